@@ -1,0 +1,4 @@
+//! kantor solves Schrödinger-type equations that a TOML deck describes.
+
+mod model;
+mod solve;

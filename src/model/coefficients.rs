@@ -1,0 +1,94 @@
+//! The seam between an equation and its solvers: coefficients at a batch of points.
+//!
+//! H Φ = −(c/w)(s Φ′)′ + V Φ + (c/w)(s Q Φ′ + (s Q Φ)′)
+
+use num_complex::Complex64;
+
+use super::Fault;
+
+/// N×N matrices at a batch of points: element (row, col) of point k is at `k·N² + col·N + row`.
+#[derive(Clone, Debug)]
+pub enum Values {
+    Real(Vec<f64>),
+    Complex(Vec<Complex64>),
+}
+
+/// The scalar coefficients at a batch of points.
+#[derive(Clone, Debug, Default)]
+pub struct Weights {
+    /// w
+    pub weight: Vec<f64>,
+    /// c·s
+    pub stiffness: Vec<f64>,
+}
+
+/// Points that a mesh must know about. Each list ascends and lies strictly inside the range.
+#[derive(Clone, Debug, Default)]
+pub struct Features {
+    /// A coefficient jumps or bends here.
+    pub breaks: Vec<f64>,
+    /// A narrow peak or step may be centred here, such as the 1000 in exp(−(x − 1000)²).
+    pub landmarks: Vec<f64>,
+    /// A high derivative of an interpolated table jumps here.
+    pub knots: Vec<f64>,
+}
+
+impl Features {
+    /// Adds the points of `other`, keeping each list ascending and free of repeats.
+    pub fn merge(&mut self, other: &Features) {
+        for (own, more) in [
+            (&mut self.breaks, &other.breaks),
+            (&mut self.landmarks, &other.landmarks),
+            (&mut self.knots, &other.knots),
+        ] {
+            own.extend(more);
+            own.sort_by(f64::total_cmp);
+            own.dedup();
+        }
+    }
+}
+
+/// A term `matrix`·δ(z − `at`).
+#[derive(Clone, Debug)]
+pub struct Delta {
+    pub at: f64,
+    /// One N×N matrix.
+    pub matrix: Values,
+}
+
+/// An N×N matrix that depends on the axis variable: V, Q or an observable.
+pub trait MatrixFunction: Send + Sync {
+    /// Whether `sample` or a δ term gives complex values.
+    fn is_complex(&self) -> bool;
+
+    /// The matrix at each point, without δ terms.
+    ///
+    /// NaN, a broken symmetry or a point outside a table is a fault that names the point. A value
+    /// too large for a float is returned as ±∞, because solvers probe far beyond what they need.
+    fn sample(&self, points: &[f64]) -> Result<Values, Fault>;
+
+    fn deltas(&self) -> &[Delta] {
+        &[]
+    }
+}
+
+/// An equation on one axis, wherever its coefficients come from.
+pub trait Coefficients: Send + Sync {
+    fn channels(&self) -> usize;
+
+    /// w and c·s. NaN or a negative value is a fault; 0 and ∞ are left for the solver to judge,
+    /// since a weight may underflow far out.
+    fn weights(&self, points: &[f64]) -> Result<Weights, Fault>;
+
+    /// Whether w and c·s are the same everywhere.
+    fn has_constant_weights(&self) -> bool;
+
+    /// V, which is symmetric.
+    fn potential(&self) -> &dyn MatrixFunction;
+
+    /// Q, which is antisymmetric.
+    fn coupling(&self) -> Option<&dyn MatrixFunction>;
+
+    /// The features of all the coefficients together. δ terms are not among them.
+    fn features(&self) -> &Features;
+}

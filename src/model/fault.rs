@@ -1,0 +1,53 @@
+//! Why a problem was not solved, and which part of the deck is to blame.
+
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FaultKind {
+    /// The deck asks for something that has no answer.
+    BadInput,
+    /// The deck is sound, but the computation failed.
+    Failed,
+}
+
+/// The part of the deck that a fault is about.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Place {
+    Unknown,
+    /// A dotted key such as `bound.below`. `axis.left` means that key of the axis being solved.
+    /// A key that the deck leaves out stands for the nearest table above it.
+    Key(String),
+    /// Bytes of the deck's text.
+    Span(Range<usize>),
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Fault {
+    pub kind: FaultKind,
+    pub place: Place,
+    /// What is wrong.
+    pub message: String,
+    /// How to mend it.
+    pub help: String,
+}
+
+impl Fault {
+    pub fn bad_input(key: &str, message: impl Into<String>, help: impl Into<String>) -> Self {
+        Self {
+            kind: FaultKind::BadInput,
+            place: Place::Key(key.to_owned()),
+            message: message.into(),
+            help: help.into(),
+        }
+    }
+
+    pub fn failed(message: impl Into<String>, help: impl Into<String>) -> Self {
+        Self {
+            kind: FaultKind::Failed,
+            place: Place::Unknown,
+            message: message.into(),
+            help: help.into(),
+        }
+    }
+}

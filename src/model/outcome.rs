@@ -1,0 +1,49 @@
+//! What a stage hands back, and how it tells of its progress.
+
+use serde::Serialize;
+
+use super::Table;
+
+#[derive(Clone, Debug, Default)]
+pub struct Outcome {
+    /// The first is the stage's main table, which the terminal summarises.
+    pub tables: Vec<Table>,
+    /// Findings that are no cause for alarm, such as the tails that were fitted.
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+    /// An automatic choice fell short of the tolerance; a warning says where.
+    pub missed_tolerance: bool,
+    pub meshes: Vec<MeshRecord>,
+}
+
+impl Outcome {
+    pub fn miss_tolerance(&mut self, warning: String) {
+        self.warnings.push(warning);
+        self.missed_tolerance = true;
+    }
+}
+
+/// A mesh that a result was computed on.
+#[derive(Clone, Debug, Serialize)]
+pub struct MeshRecord {
+    pub axis: String,
+    pub nodes: Vec<f64>,
+    /// The polynomial degree of each element.
+    pub orders: Vec<usize>,
+    pub unknowns: usize,
+}
+
+/// Hears how far a long computation has come. Calls are frequent and come from any thread.
+pub trait Progress: Sync {
+    /// A task of `steps` steps begins and replaces the one before.
+    fn begin(&self, task: &str, steps: usize);
+
+    fn advance(&self, steps: usize);
+}
+
+/// Nobody is listening.
+impl Progress for () {
+    fn begin(&self, _: &str, _: usize) {}
+
+    fn advance(&self, _: usize) {}
+}

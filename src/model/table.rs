@@ -1,0 +1,99 @@
+//! The seam between solvers and output: a result is a set of typed tables.
+
+/// The values of one column.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Cells {
+    Integers(Vec<i64>),
+    /// NaN stands for a value that does not exist, and is written as an empty cell.
+    Reals(Vec<f64>),
+    Text(Vec<String>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Column {
+    name: String,
+    cells: Cells,
+}
+
+impl Column {
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn cells(&self) -> &Cells {
+        &self.cells
+    }
+
+    fn len(&self) -> usize {
+        match &self.cells {
+            Cells::Integers(values) => values.len(),
+            Cells::Reals(values) => values.len(),
+            Cells::Text(values) => values.len(),
+        }
+    }
+}
+
+/// Columns of equal length, written to the file `<name>.csv`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Table {
+    name: String,
+    columns: Vec<Column>,
+}
+
+impl Table {
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn columns(&self) -> &[Column] {
+        &self.columns
+    }
+
+    pub fn rows(&self) -> usize {
+        self.columns.first().map_or(0, Column::len)
+    }
+
+    /// The column of real numbers with this name.
+    pub fn reals(&self, name: &str) -> Option<&[f64]> {
+        match &self.columns.iter().find(|c| c.name == name)?.cells {
+            Cells::Reals(values) => Some(values),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn new(name: &str) -> Self {
+        Self {
+            name: name.to_owned(),
+            columns: Vec::new(),
+        }
+    }
+
+    pub(crate) fn with(mut self, name: &str, cells: Cells) -> Self {
+        let column = Column {
+            name: name.to_owned(),
+            cells,
+        };
+        assert!(self.columns.is_empty() || column.len() == self.rows());
+        self.columns.push(column);
+        self
+    }
+
+    pub(crate) fn with_reals(self, name: &str, values: impl IntoIterator<Item = f64>) -> Self {
+        self.with(name, Cells::Reals(values.into_iter().collect()))
+    }
+
+    pub(crate) fn with_indices(self, name: &str, values: impl IntoIterator<Item = usize>) -> Self {
+        let values = values.into_iter().map(|value| value as i64);
+        self.with(name, Cells::Integers(values.collect()))
+    }
+
+    pub(crate) fn with_text<'a>(
+        self,
+        name: &str,
+        values: impl IntoIterator<Item = &'a str>,
+    ) -> Self {
+        let values = values.into_iter().map(str::to_owned);
+        self.with(name, Cells::Text(values.collect()))
+    }
+}

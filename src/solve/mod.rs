@@ -1,0 +1,3 @@
+//! One submodule for each stage.
+
+pub mod bound;
