@@ -15,6 +15,31 @@ pub struct Problem {
     pub output: Output,
 }
 
+impl Problem {
+    /// Whether the equation or an end condition is complex.
+    pub fn is_complex(&self) -> bool {
+        let complex_end = |end: &End| matches!(end, End::Robin(matrix) if matrix.is_complex());
+        self.coefficients.potential().is_complex()
+            || self.coefficients.coupling().is_some_and(|q| q.is_complex())
+            || self.axis.ends.iter().any(complex_end)
+    }
+
+    /// The limits of w and c·s at `z`, from the side that the sign of `direction` says.
+    pub fn weights_at(&self, z: f64, direction: f64) -> Result<[f64; 2], Fault> {
+        let beside = z + (4.0 * f64::EPSILON * z.abs()).max(1e-100).copysign(direction);
+        let weights = self.coefficients.weights(&[beside])?;
+        Ok([weights.weight[0], weights.stiffness[0]])
+    }
+
+    /// The weight of a δ term at `z`: the mean of both sides, or of the one in the range.
+    pub fn weight_at(&self, z: f64) -> Result<f64, Fault> {
+        let [low, high] = self.axis.range;
+        let left = self.weights_at(z, if z > low { -1.0 } else { 1.0 })?;
+        let right = self.weights_at(z, if z < high { 1.0 } else { -1.0 })?;
+        Ok(0.5 * (left[0] + right[0]))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Side {
     Left = 0,
@@ -48,6 +73,26 @@ pub struct Axis {
     /// Left, then right. An infinite end is `Unstated` or `Tail`; `Periodic` comes in pairs.
     pub ends: [End; 2],
     pub mesh: MeshOptions,
+}
+
+impl Axis {
+    /// `key` is `weight` or `stiffness`.
+    pub fn unfit_weight(&self, key: &str, z: f64, value: f64) -> Fault {
+        Fault::bad_input(
+            &format!("axis.{key}"),
+            format!("the {key} is {value} at {} = {z:.6e}", self.name),
+            "it must be positive and finite inside the range: mend the formula or shorten `range`",
+        )
+    }
+
+    /// `key` is `potential` or `coupling`.
+    pub fn infinite_coefficient(&self, key: &str, z: f64) -> Fault {
+        Fault::bad_input(
+            &format!("equation.{key}"),
+            format!("the {key} is infinite at {} = {z:.6e}", self.name),
+            "end `range` at an impenetrable wall, or give the wall a finite height",
+        )
+    }
 }
 
 #[derive(Clone)]

@@ -1,0 +1,196 @@
+//! Element matrices of the form
+//!
+//! ∫ c·s (Ψ′·Φ′ + Ψ·QΦ′ − Ψ′·QΦ) + w Ψ·(V − E)Φ dz.
+
+use rayon::prelude::*;
+
+use super::mesh::{Limit, Mesh, between};
+use super::quadrature::gauss;
+use crate::linalg::{Chain, Link, Matrix, Scalar};
+use crate::model::{Fault, Problem, Values};
+
+/// N×N matrices as the columns of one.
+pub fn matrices<T: Scalar>(values: Values, channels: usize) -> Matrix<T> {
+    let entries: Vec<T> = match values {
+        Values::Real(values) => values.into_iter().map(T::from).collect(),
+        Values::Complex(values) => values.into_iter().map(T::from_complex).collect(),
+    };
+    let size = channels * channels;
+    Matrix::from_columns(size, entries.len() / size, entries)
+}
+
+pub struct Assembler<'a> {
+    pub problem: &'a Problem,
+    pub mesh: &'a Mesh,
+}
+
+/// Quadrature points with their weights times w, and times c·s.
+struct Measure {
+    points: Vec<f64>,
+    mass: Vec<f64>,
+    stiffness: Vec<f64>,
+}
+
+/// The most memory that a chain and one factorisation of it may take, in bytes.
+const MOST_MEMORY: f64 = 12e9;
+
+impl Assembler<'_> {
+    /// All elements, with the interiors diagonalised if many energies are to come.
+    pub fn chain<T: Scalar>(&self, diagonalise: bool) -> Result<Chain<T>, Fault> {
+        let channels = self.problem.coefficients.channels();
+        let entries = |degree: &usize| ((degree + 1) as f64 * channels as f64).powi(2);
+        let entries: f64 = self.mesh.degrees.iter().map(entries).sum();
+        let memory = 3.0 * entries * size_of::<T>() as f64;
+        if memory > MOST_MEMORY {
+            return Err(Fault::failed(
+                format!(
+                    "{} elements with {channels} channels need about {:.0} GB of memory",
+                    self.mesh.elements(),
+                    memory / 1e9
+                ),
+                "loosen `tolerance`, or ask for fewer channels or lower energies",
+            ));
+        }
+        let link = |element: usize| {
+            let mut link = self.link(element)?;
+            if diagonalise {
+                link.diagonalise();
+            }
+            Ok(link)
+        };
+        let elements = 0..self.mesh.elements();
+        let links: Vec<Result<Link<T>, Fault>> = if entries > 1e5 {
+            elements.into_par_iter().map(link).collect()
+        } else {
+            elements.map(link).collect()
+        };
+        Ok(Chain::new(links.into_iter().collect::<Result<_, _>>()?))
+    }
+
+    fn measure(&self, element: usize) -> Result<Measure, Fault> {
+        let coefficients = &self.problem.coefficients;
+        let (a, b) = (self.mesh.nodes[element], self.mesh.nodes[element + 1]);
+        let rule = gauss(self.mesh.degrees[element] + if coefficients.has_constant_weights() { 3 } else { 5 });
+        let inner = between(&coefficients.features().breaks, a, b);
+        let cuts: Vec<f64> = [a].iter().chain(inner).chain(&[b]).copied().collect();
+        let (mut points, mut mass): (Vec<f64>, Vec<f64>) = (cuts.windows(2))
+            .flat_map(|piece| rule.on(piece[0], piece[1]))
+            .unzip();
+        let mut stiffness = mass.clone();
+        for (limit, node) in self.mesh.limits.iter().zip(self.mesh.span()) {
+            if let Limit::Power { cap, .. } = *limit
+                && cap > 0.0
+                && (node == a || node == b)
+            {
+                points.push(node);
+                mass.push(cap);
+                stiffness.push(0.0);
+            }
+        }
+        let weights = coefficients.weights(&points)?;
+        for (key, values, measure) in [
+            ("weight", &weights.weight, &mut mass),
+            ("stiffness", &weights.stiffness, &mut stiffness),
+        ] {
+            for ((&z, &value), share) in points.iter().zip(values).zip(measure) {
+                if !(value > 0.0 && value.is_finite()) {
+                    return Err(self.problem.axis.unfit_weight(key, z, value));
+                }
+                *share *= value;
+            }
+        }
+        Ok(Measure {
+            points,
+            mass,
+            stiffness,
+        })
+    }
+
+    fn sample<T: Scalar>(&self, key: &str, values: Values, at: &[f64]) -> Result<Matrix<T>, Fault> {
+        let values = matrices::<T>(values, self.problem.coefficients.channels());
+        if values.largest().is_finite() {
+            return Ok(values);
+        }
+        let finite = |col: &usize| values.col(*col).iter().all(|v| v.size().is_finite());
+        let point = (0..at.len()).find(|col| !finite(col)).unwrap_or(0);
+        Err(self.problem.axis.infinite_coefficient(key, at[point]))
+    }
+
+    pub fn link<T: Scalar>(&self, element: usize) -> Result<Link<T>, Fault> {
+        let coefficients = &self.problem.coefficients;
+        let (n, shapes) = (coefficients.channels(), self.mesh.shapes(element));
+        let Measure {
+            points,
+            mass,
+            stiffness,
+        } = self.measure(element)?;
+        let [values, slopes] = shapes.at(&points).map(|table| table.transposed());
+        let weighted = |table: &Matrix<f64>, shares: &[f64]| {
+            Matrix::from_fn(table.rows(), table.cols(), |k, a| table[(k, a)] * shares[k])
+        };
+        let (heavy_values, stiff_slopes) = (weighted(&values, &mass), weighted(&slopes, &stiffness));
+        let kinetic = slopes.dot(&stiff_slopes);
+
+        // One product gives every block: (N² entries × points) · (points × pairs of shapes).
+        let pairs: Vec<(usize, usize)> = (0..shapes.count())
+            .flat_map(|b| (0..=b).map(move |a| (a, b)))
+            .collect();
+        let table = |entry: &dyn Fn(usize, usize, &mut [T])| {
+            let mut table = Matrix::zeros(points.len(), pairs.len());
+            for (pair, &(a, b)) in pairs.iter().enumerate() {
+                entry(a, b, table.col_mut(pair));
+            }
+            table
+        };
+        let potential = coefficients.potential();
+        let mut blocks = self
+            .sample::<T>("potential", potential.sample(&points)?, &points)?
+            .times(&table(&|a, b, column| {
+                for (entry, (u, v)) in column.iter_mut().zip(values.col(a).iter().zip(heavy_values.col(b))) {
+                    *entry = T::from(u * v);
+                }
+            }));
+        if let Some(coupling) = coefficients.coupling() {
+            let wronskians = table(&|a, b, column| {
+                for (k, entry) in column.iter_mut().enumerate() {
+                    let term = |a: usize, b: usize| values[(k, a)] * stiff_slopes[(k, b)];
+                    *entry = T::from(term(a, b) - term(b, a));
+                }
+            });
+            let coupling = self.sample::<T>("coupling", coupling.sample(&points)?, &points)?;
+            blocks = blocks.plus(T::ONE, &coupling.times(&wronskians));
+        }
+        let deltas = potential.deltas().iter();
+        for delta in deltas.filter(|delta| self.holds(element, delta.at)) {
+            let [at, _] = shapes.at(&[delta.at]);
+            let weight = self.problem.weight_at(delta.at)?;
+            let products = Matrix::from_fn(1, pairs.len(), |_, pair| {
+                T::from(weight * at[(pairs[pair].0, 0)] * at[(pairs[pair].1, 0)])
+            });
+            let strength = matrices::<T>(delta.matrix.clone(), n);
+            blocks = blocks.plus(T::ONE, &strength.times(&products));
+        }
+
+        let size = shapes.count() * n;
+        let mut matrix = Matrix::zeros(size, size);
+        let entries = matrix.entries_mut();
+        for (pair, &(a, b)) in pairs.iter().enumerate() {
+            let block = blocks.col_mut(pair);
+            (0..n).for_each(|i| block[i * n + i] += T::from(kinetic[(a, b)]));
+            for j in 0..n {
+                for i in 0..n {
+                    entries[(b * n + j) * size + a * n + i] = block[j * n + i];
+                    entries[(a * n + i) * size + b * n + j] = block[j * n + i];
+                }
+            }
+        }
+        let mass = values.dot(&heavy_values);
+        Ok(Link::new(shapes.node_shapes, matrix, &mass, &kinetic))
+    }
+
+    fn holds(&self, element: usize, z: f64) -> bool {
+        let span = self.mesh.span();
+        (span[0]..=span[1]).contains(&z)
+            && self.mesh.locate(z) == element
+    }
+}

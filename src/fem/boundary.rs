@@ -1,0 +1,81 @@
+//! The terms that the ends of a mesh add to the form: ∓c·s·R at the right and the left.
+
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use super::mesh::{Limit, Mesh};
+use crate::linalg::{Closure, Matrix, Scalar};
+use crate::model::{End, EnergyMatrix, Fault, Problem, Side};
+
+#[derive(Clone)]
+enum Term {
+    Zero,
+    Constant(Matrix<f64>),
+    /// The factor times R(E).
+    Robin(f64, Arc<dyn EnergyMatrix>),
+    Periodic,
+}
+
+#[derive(Clone)]
+pub struct Boundary {
+    channels: usize,
+    terms: [Term; 2],
+}
+
+impl Boundary {
+    pub fn new(problem: &Problem, mesh: &Mesh) -> Result<Self, Fault> {
+        let channels = problem.coefficients.channels();
+        let term = |side: Side| -> Result<Term, Fault> {
+            let node = mesh.span()[side as usize];
+            let factor = || Ok::<_, Fault>(-side.outward() * problem.weights_at(node, -side.outward())?[1]);
+            Ok(
+                match (&mesh.limits[side as usize], &problem.axis.ends[side as usize]) {
+                    (Limit::Zero, _) => Term::Zero,
+                    (Limit::Power { origin, exponents, .. }, _) => {
+                        Term::Constant(exponents.scaled(factor()? / (node - origin)))
+                    }
+                    (Limit::Stated, End::Robin(matrix)) => Term::Robin(factor()?, matrix.clone()),
+                    (Limit::Stated, End::Periodic) => Term::Periodic,
+                    _ => Term::Constant(Matrix::zeros(channels, channels)),
+                },
+            )
+        };
+        Ok(Self {
+            channels,
+            terms: [term(Side::Left)?, term(Side::Right)?],
+        })
+    }
+
+    pub fn depends_on_energy(&self) -> bool {
+        (self.terms.iter()).any(|term| matches!(term, Term::Robin(_, r) if r.depends_on_energy()))
+    }
+
+    /// The matrix added at one end, or `None` if Φ vanishes there.
+    pub fn term<T: Scalar>(&self, side: Side, energy: T) -> Result<Option<Matrix<T>>, Fault> {
+        let n = self.channels;
+        Ok(match &self.terms[side as usize] {
+            Term::Zero | Term::Periodic => None,
+            Term::Constant(matrix) => Some(matrix.map(T::from)),
+            Term::Robin(factor, matrix) => {
+                let energy: Complex64 = energy.into();
+                let entries = if energy.im == 0.0 {
+                    matrix.at(energy.re)?
+                } else {
+                    matrix.at_complex(energy)?
+                };
+                Some(Matrix::from_columns(n, n, entries).map(|r| T::from_complex(r * factor)))
+            }
+        })
+    }
+
+    pub fn closure<T: Scalar>(&self, energy: T) -> Result<Closure<T>, Fault> {
+        Ok(match self.terms[0] {
+            Term::Periodic => Closure::Periodic,
+            _ => Closure::Ends([
+                self.term(Side::Left, energy)?,
+                self.term(Side::Right, energy)?,
+            ]),
+        })
+    }
+}

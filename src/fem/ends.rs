@@ -1,0 +1,192 @@
+//! How the equation behaves toward an end.
+//!
+//! With d the distance to a finite end, or from the origin at an infinite one, let s ∼ dᵃ. Solutions
+//! go as d^((1 − a)/2 ± ν) with ν² = d²·U·w/(c·s) + (a − 1)²/4, as long as the energy does not count.
+
+use super::samples::{Sample, effective_potential};
+use crate::linalg::{Matrix, symmetric_eigen};
+use crate::model::{End, Fault, Problem, Side};
+
+#[derive(Clone, Debug)]
+pub enum Reach {
+    /// The energy does not count at the end, and solutions go as powers. Regular ends are so.
+    Short(Powers),
+    /// Solutions decay or oscillate all the way.
+    Long {
+        /// The lowest limit of the potential, which may be ∞.
+        threshold: f64,
+        /// Endlessly many states gather below the threshold.
+        endless: bool,
+    },
+    /// The potential falls too fast for a lowest state to exist.
+    Bottomless,
+}
+
+#[derive(Clone, Debug)]
+pub struct Powers {
+    pub origin: f64,
+    /// The powers of d in w and in s.
+    pub weight: f64,
+    pub stiffness: f64,
+    /// The limit of d²·level·w/(c·s) for each level.
+    pub strengths: Vec<f64>,
+    /// Φ ∼ d^exponents, as a matrix and as its least eigenvalue.
+    pub exponents: Matrix<f64>,
+    pub least_exponent: f64,
+    /// All powers are small whole numbers, so polynomials do well up to the end itself.
+    pub analytic: bool,
+}
+
+impl Powers {
+    pub fn is_regular(&self) -> bool {
+        self.weight == 0.0 && self.stiffness == 0.0 && self.strengths.iter().all(|&f| f == 0.0)
+    }
+}
+
+impl Reach {
+    pub fn threshold(&self) -> f64 {
+        match *self {
+            Reach::Long { threshold, .. } => threshold,
+            _ => f64::INFINITY,
+        }
+    }
+}
+
+/// The local powers between two neighbours on a ladder, measured at the one nearer the end.
+struct Rung<'a> {
+    sample: &'a Sample,
+    distance: f64,
+    weight: f64,
+    stiffness: f64,
+}
+
+impl Rung<'_> {
+    fn strength(&self, level: f64) -> f64 {
+        self.distance.powi(2) * self.sample.slowness() * level
+    }
+
+    fn order_squared(&self) -> f64 {
+        self.strength(self.sample.levels[0]) + 0.25 * (self.stiffness - 1.0).powi(2)
+    }
+
+    fn difference(&self, other: &Rung) -> f64 {
+        let (own, others) = (self.order_squared(), other.order_squared());
+        ((own - others).abs() / (1.0 + own.abs()))
+            .max((self.weight - other.weight).abs())
+            .max((self.stiffness - other.stiffness).abs())
+    }
+}
+
+/// Judges an end from finite samples on a ladder, of which the first is nearest to the end.
+pub fn classify(
+    problem: &Problem,
+    side: Side,
+    origin: f64,
+    ladder: &[Sample],
+) -> Result<Reach, Fault> {
+    let finite = problem.axis.range[side as usize].is_finite();
+    let rungs: Vec<Rung> = (ladder.windows(2))
+        .map(|pair| {
+            let span = ((pair[0].z - origin) / (pair[1].z - origin)).ln();
+            Rung {
+                sample: &pair[0],
+                distance: (pair[0].z - origin).abs(),
+                weight: (pair[0].weight / pair[1].weight).ln() / span,
+                stiffness: (pair[0].stiffness / pair[1].stiffness).ln() / span,
+            }
+        })
+        .collect();
+    if rungs.len() < 4 {
+        return Err(Fault::bad_input(
+            "axis.range",
+            format!("the equation cannot be sampled near the {} end of the range", side.name()),
+            "move the origin closer to the range, and check that the coefficients are finite there",
+        ));
+    }
+    let rising = |pair: &[Rung]| pair[0].order_squared() / pair[1].order_squared() > 1.02;
+    let runaway = rungs[..rungs.len().min(12)].windows(2).all(rising) && rungs[0].order_squared().abs() > 1.0;
+    // Rounding in the formulas may spoil the last rungs: take the steadiest ones.
+    let noise = |k: usize| rungs[k].difference(&rungs[k + 1]).max(rungs[k].difference(&rungs[k + 2]));
+    let candidates = 0..(rungs.len() - 2).min(45);
+    let steady = candidates.min_by(|&a, &b| noise(a).total_cmp(&noise(b))).unwrap_or(0);
+    let rung = &rungs[steady];
+    let energy_power = (2.0 + rung.weight - rung.stiffness) * if finite { 1.0 } else { -1.0 };
+    if runaway || energy_power < 0.01 || noise(steady) > 0.1 {
+        return Ok(long_end(&rungs));
+    }
+    short_end(problem, side, origin, rung, 10.0 * noise(steady) + 1e-12)
+}
+
+fn short_end(problem: &Problem, side: Side, origin: f64, rung: &Rung, noise: f64) -> Result<Reach, Fault> {
+    let snap = |value: f64| {
+        let round = (value * 144.0).round() / 144.0;
+        if (value - round).abs() <= noise.min(1e-3) * (1.0 + value.abs()) { round } else { value }
+    };
+    let (weight, stiffness) = (snap(rung.weight), snap(rung.stiffness));
+    let matrix = effective_potential(problem, rung.sample)?.scaled(rung.strength(1.0));
+    let Some((strengths, axes)) = symmetric_eigen(&matrix) else {
+        return Ok(Reach::Bottomless);
+    };
+    let strengths: Vec<f64> = strengths.into_iter().map(snap).collect();
+    let centre = 0.5 * (1.0 - stiffness);
+    if strengths[0] + centre * centre < -noise {
+        return Ok(Reach::Bottomless);
+    }
+    let finite = problem.axis.range[side as usize].is_finite();
+    let flux_is_stated = matches!(problem.axis.ends[side as usize], End::Neumann | End::Robin(_));
+    let exponent = |&strength: &f64| match (strength + centre * centre).max(0.0).sqrt() {
+        _ if flux_is_stated && strength == 0.0 => 0.0,
+        order if finite => snap(centre + order),
+        order => snap(centre - order),
+    };
+    let powers: Vec<f64> = strengths.iter().map(exponent).collect();
+    let small_whole = |value: f64| value.fract() == 0.0 && (0.0..=4.0).contains(&value);
+    let harmless = |&power: &f64| power.fract() == 0.0 || power > 8.0;
+    Ok(Reach::Short(Powers {
+        origin,
+        weight,
+        stiffness,
+        strengths,
+        exponents: axes.times(&Matrix::diagonal(&powers)).times(&axes.transposed()),
+        least_exponent: powers[0],
+        analytic: finite
+            && [weight, stiffness, powers[0]].into_iter().all(small_whole)
+            && powers.iter().all(harmless),
+    }))
+}
+
+fn long_end(rungs: &[Rung]) -> Reach {
+    // The weights' share counts at an end that is reached in finite distance but infinite time.
+    let level = |rung: &Rung| match rung.sample.extra {
+        0.0 => rung.order_squared() / rung.strength(1.0),
+        _ => rung.sample.lowest(),
+    };
+    let last: Vec<f64> = rungs.iter().take(6).map(level).collect();
+    let steps: Vec<f64> = last.windows(2).map(|pair| pair[0] - pair[1]).collect();
+    let ratios: Vec<f64> = steps.windows(2).map(|pair| pair[0] / pair[1]).collect();
+    let moving = steps[0].abs() > 1e-5 * last[0].abs();
+    let threshold = if moving && ratios.iter().all(|&ratio| ratio > 0.99) {
+        f64::INFINITY.copysign(steps[0])
+    } else if moving && ratios.iter().all(|ratio| (0.0..0.99).contains(ratio)) {
+        // Aitken's extrapolation; what is left of a power's limit is rounding.
+        let limit = last[0] + steps[0] * ratios[0] / (1.0 - ratios[0]);
+        if limit.abs() < 1e-2 * last[0].abs() { 0.0 } else { limit }
+    } else if moving {
+        rungs.iter().take(24).map(level).fold(f64::INFINITY, f64::min)
+    } else {
+        last[0]
+    };
+    if threshold == f64::NEG_INFINITY {
+        return Reach::Bottomless;
+    }
+    // Solutions at the threshold oscillate for ever if ν² stays negative there.
+    let resolved = |rung: &&Rung| (level(rung) - threshold).abs() > 1e-9 * threshold.abs();
+    let orders: Vec<f64> = (rungs.iter().filter(resolved).take(3))
+        .map(|rung| rung.strength(level(rung) - threshold))
+        .collect();
+    let lasting = |pair: &[f64]| pair[1] < -1e-6 && pair[0] <= 0.99 * pair[1];
+    Reach::Long {
+        threshold,
+        endless: threshold.is_finite() && orders.len() == 3 && orders.windows(2).all(lasting),
+    }
+}

@@ -1,0 +1,176 @@
+//! How large and how fast the solutions at a range of energies can be, point by point.
+
+use super::profile::Profile;
+use super::samples::Sample;
+use crate::model::{End, Fault, Problem};
+
+/// What a mesh must be good for.
+#[derive(Clone, Copy, Debug)]
+pub struct Design {
+    /// The lowest and the highest energy.
+    pub energies: [f64; 2],
+    /// The relative error allowed in an energy, or in a phase for each radian.
+    pub accuracy: f64,
+    /// Each level is richer than the one before in every way: degree, quadrature, grading and range.
+    pub level: usize,
+    /// Where the stage takes over from the mesh. Waves enter there, and since they may have to
+    /// tunnel, small amplitudes keep their relative accuracy.
+    pub ports: [Option<f64>; 2],
+}
+
+impl Design {
+    /// The accuracy for errors that a higher degree hardly reduces.
+    pub(super) fn deep_accuracy(&self) -> f64 {
+        (self.accuracy * 0.01f64.powi(self.level as i32)).max(1e-20)
+    }
+
+    /// The mesh ends where solutions have decayed by e to this power.
+    pub(super) fn cutoff(&self) -> f64 {
+        4.0 + 3.0 * self.level as f64 - 0.5 * self.accuracy.ln()
+    }
+
+    /// The least distance from a singular point, relative to what floats resolve there. It
+    /// alternates, so that two levels never agree merely because both have hit it.
+    pub(super) fn floor_factor(&self) -> f64 {
+        if self.level.is_multiple_of(2) { 256.0 } else { 1.0 }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Point {
+    pub z: f64,
+    /// Solutions are at most e^(−action) of their peak.
+    pub action: f64,
+    /// The fastest oscillation, or the decay where there is none.
+    pub rate: f64,
+    /// The decay rates of the lowest and the highest channel at the lowest energy.
+    pub decays: [f64; 2],
+}
+
+pub(super) struct Envelope {
+    /// One for each sample of the profile.
+    pub points: Vec<Point>,
+    /// Where states of the lowest energy live, ascending.
+    pub wells: Vec<f64>,
+    /// About half a wavelength.
+    pub length: f64,
+}
+
+/// Points where a solution can peak although no channel is open.
+fn sources(problem: &Problem, design: &Design) -> Vec<f64> {
+    let deltas = problem.coefficients.potential().deltas().iter();
+    let ends = problem.axis.ends.iter().zip(problem.axis.range);
+    let robin = ends.filter(|(end, _)| matches!(end, End::Robin(_) | End::Periodic));
+    (deltas.map(|delta| delta.at))
+        .chain(robin.map(|(_, z)| z))
+        .chain(design.ports.into_iter().flatten())
+        .collect()
+}
+
+/// ∫κ dz from each sample to the nearest place where a solution at `energy` can peak.
+fn actions(samples: &[Sample], energy: f64, sources: &[f64], tunnelling: bool) -> Vec<f64> {
+    let decays: Vec<f64> = samples.iter().map(|at| at.decay(energy)).collect();
+    let start = |decay: &f64| if *decay == 0.0 { 0.0 } else { f64::INFINITY };
+    let mut actions: Vec<f64> = decays.iter().map(start).collect();
+    for &z in sources {
+        let next = samples.partition_point(|at| at.z < z);
+        actions[next.saturating_sub(1)] = 0.0;
+        actions[next.min(samples.len() - 1)] = 0.0;
+    }
+    let peak = |action: &f64| *action == 0.0;
+    match (actions.iter().position(peak), actions.iter().rposition(peak)) {
+        (Some(first), Some(last)) if tunnelling => actions[first..last].fill(0.0),
+        (Some(_), _) => {}
+        _ => {
+            let by_level = |&a: &usize, &b: &usize| {
+                let level = |k: usize| (samples[k].lowest(), samples[k].z.abs());
+                level(a).partial_cmp(&level(b)).unwrap_or(std::cmp::Ordering::Equal)
+            };
+            actions[(0..samples.len()).min_by(by_level).unwrap_or(0)] = 0.0;
+        }
+    }
+    let step = |k: usize| decays[k].sqrt() * decays[k + 1].sqrt() * (samples[k + 1].z - samples[k].z);
+    for k in 0..samples.len() - 1 {
+        actions[k + 1] = actions[k + 1].min(actions[k] + step(k));
+    }
+    for k in (0..samples.len() - 1).rev() {
+        actions[k] = actions[k].min(actions[k + 1] + step(k));
+    }
+    actions
+}
+
+impl Envelope {
+    /// Samples the profile more densely where the design needs it.
+    pub fn new(problem: &Problem, profile: &mut Profile, design: &Design) -> Result<Self, Fault> {
+        let [low, high] = design.energies;
+        let sources = sources(problem, design);
+        let tunnelling = design.ports.iter().any(Option::is_some);
+        let inside = |z: f64| design.ports[0].is_none_or(|a| z >= a) && design.ports[1].is_none_or(|b| z <= b);
+        profile.refine(problem, |profile| {
+            let samples = &profile.samples;
+            let actions = actions(samples, high, &sources, tunnelling);
+            let uneven = |k: usize| {
+                let [a, b] = [k, k + 1].map(|k| samples[k].slowness() * (samples[k].lowest() - high));
+                let wide = (a - b).abs() * (samples[k + 1].z - samples[k].z).powi(2) > 0.3;
+                wide && (a - b).abs() > 0.3 * a.abs().max(b.abs())
+            };
+            let wanted = |k: usize| inside(samples[k].z) || inside(samples[k + 1].z);
+            (0..samples.len() - 1)
+                .filter(|&k| actions[k].min(actions[k + 1]) < design.cutoff() && wanted(k) && uneven(k))
+                .collect()
+        })?;
+        let samples = &profile.samples;
+        let point = |(at, action): (&Sample, f64)| {
+            let rate = |energy: f64| (at.slowness() * (energy.max(0.0) + at.damping())).sqrt();
+            Point {
+                z: at.z,
+                action,
+                rate: rate((high - at.levels[0]).abs()) + at.twist + at.steepness.abs(),
+                decays: [rate(at.levels[0] - low), rate(at.highest() - low)],
+            }
+        };
+        let points = samples.iter().zip(actions(samples, high, &sources, tunnelling));
+        let points: Vec<Point> = points.map(point).collect();
+        let lowest = samples.iter().zip(actions(samples, low, &sources, false));
+        let wells = lowest.filter(|(_, action)| *action == 0.0).map(|(at, _)| at.z);
+
+        let (mut extent, mut phase) = (0.0, 1.0);
+        for pair in points.windows(2) {
+            if pair[0].action.max(pair[1].action) < 1.0 && inside(pair[0].z) && inside(pair[1].z) {
+                extent += pair[1].z - pair[0].z;
+                phase += pair[0].rate.min(pair[1].rate) * (pair[1].z - pair[0].z);
+            }
+        }
+        Ok(Self {
+            wells: wells.collect(),
+            length: extent / phase,
+            points,
+        })
+    }
+
+    /// The envelope at any point, by linear interpolation.
+    fn at(&self, z: f64) -> Point {
+        let next = self.points.partition_point(|point| point.z < z);
+        let [a, b] = [next.saturating_sub(1), next.min(self.points.len() - 1)].map(|k| self.points[k]);
+        let share = if b.z > a.z { (z - a.z) / (b.z - a.z) } else { 0.0 };
+        let mix = |a: f64, b: f64| (1.0 - share) * a + share * b;
+        Point {
+            z,
+            action: a.action.min(b.action),
+            rate: mix(a.rate, b.rate),
+            decays: [0, 1].map(|k| mix(a.decays[k], b.decays[k])),
+        }
+    }
+
+    /// The indices of the points strictly inside (a, b).
+    pub fn inside(&self, a: f64, b: f64) -> std::ops::Range<usize> {
+        let first = self.points.partition_point(|point| point.z <= a);
+        first..self.points.partition_point(|point| point.z < b).max(first)
+    }
+
+    /// The points of [a, b], with both its ends.
+    pub fn over(&self, a: f64, b: f64) -> Vec<Point> {
+        let inner = self.points[self.inside(a, b)].iter().copied();
+        [self.at(a)].into_iter().chain(inner).chain([self.at(b)]).collect()
+    }
+}

@@ -1,0 +1,80 @@
+//! A mesh on one axis.
+
+use super::shapes::Shapes;
+use crate::linalg::Matrix;
+use crate::model::MeshRecord;
+
+#[derive(Clone, Debug)]
+pub struct Mesh {
+    pub nodes: Vec<f64>,
+    pub degrees: Vec<usize>,
+    /// For each node, one more than the number of derivatives that are continuous there.
+    pub node_shapes: Vec<usize>,
+    pub limits: [Limit; 2],
+}
+
+/// What holds at the first or the last node.
+#[derive(Clone, Debug)]
+pub enum Limit {
+    Zero,
+    /// s(Φ′ − QΦ) = 0, or whatever the stage adds.
+    Natural,
+    /// The deck's Robin or periodic condition.
+    Stated,
+    /// The mesh stops short of a singular end at `origin`, where Φ goes as |z − origin|^exponents.
+    Power {
+        origin: f64,
+        exponents: Matrix<f64>,
+        /// ∫w over what is left out is this times w at the node.
+        cap: f64,
+    },
+}
+
+impl Mesh {
+    pub fn elements(&self) -> usize {
+        self.degrees.len()
+    }
+
+    pub fn span(&self) -> [f64; 2] {
+        [self.nodes[0], self.nodes[self.elements()]]
+    }
+
+    pub fn shapes(&self, element: usize) -> Shapes {
+        let length = |element: usize| self.nodes[element + 1] - self.nodes[element];
+        let node_length = |node: usize| {
+            length(node.saturating_sub(1)).min(length(node.min(self.elements() - 1)))
+        };
+        Shapes {
+            span: [self.nodes[element], self.nodes[element + 1]],
+            degree: self.degrees[element],
+            node_shapes: [self.node_shapes[element], self.node_shapes[element + 1]],
+            node_lengths: [node_length(element), node_length(element + 1)],
+        }
+    }
+
+    /// The element that holds `z`; a node belongs to the element on its left.
+    pub fn locate(&self, z: f64) -> usize {
+        self.nodes[1..self.elements()].partition_point(|&node| node < z)
+    }
+
+    pub fn unknowns(&self, channels: usize) -> usize {
+        let shapes: usize = self.degrees.iter().map(|degree| degree + 1).sum();
+        let shared: usize = self.node_shapes[1..self.elements()].iter().sum();
+        (shapes - shared) * channels
+    }
+
+    pub fn record(&self, axis: &str, channels: usize) -> MeshRecord {
+        MeshRecord {
+            axis: axis.to_owned(),
+            nodes: self.nodes.clone(),
+            orders: self.degrees.clone(),
+            unknowns: self.unknowns(channels),
+        }
+    }
+}
+
+/// The part of an ascending list that lies strictly between `a` and `b`.
+pub fn between(points: &[f64], a: f64, b: f64) -> &[f64] {
+    let first = points.partition_point(|&z| z <= a);
+    &points[first..points.partition_point(|&z| z < b).max(first)]
+}

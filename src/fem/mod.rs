@@ -1,0 +1,24 @@
+//! Finite elements on one axis: what the equation looks like, the mesh for it, and its matrices.
+
+mod assembly;
+mod boundary;
+mod ends;
+mod envelope;
+mod field;
+mod mesh;
+mod mesher;
+mod profile;
+mod quadrature;
+mod resolution;
+mod samples;
+mod shapes;
+
+pub use assembly::{Assembler, matrices};
+pub use boundary::Boundary;
+pub use ends::Reach;
+pub use envelope::Design;
+pub use field::Field;
+pub use mesh::{Limit, Mesh};
+pub use mesher::{design_mesh, given_mesh};
+pub use profile::Profile;
+pub use quadrature::gauss;

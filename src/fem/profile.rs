@@ -1,0 +1,293 @@
+//! The equation sampled over its whole range, on every scale: where waves can go, and how many.
+
+use std::f64::consts::PI;
+
+use super::ends::{Reach, classify};
+use super::mesh::between;
+use super::samples::{Sample, ladder, sample};
+use crate::model::{End, Fault, Problem, Side};
+
+#[derive(Clone)]
+pub struct Profile {
+    /// Ascending, with finite values.
+    pub(super) samples: Vec<Sample>,
+    pub ends: [Reach; 2],
+    /// The finite ends and every point where something may happen, ascending.
+    anchors: Vec<f64>,
+    range: [f64; 2],
+    /// The imaginary part of the potential grows without bound, and so confines.
+    pub damped: bool,
+}
+
+impl Profile {
+    pub fn survey(problem: &Problem) -> Result<Self, Fault> {
+        let (range, features) = (problem.axis.range, problem.coefficients.features());
+        let deltas = problem.coefficients.potential().deltas().iter();
+        let mut anchors: Vec<f64> = (features.breaks.iter().chain(&features.landmarks))
+            .chain(deltas.map(|delta| &delta.at))
+            .chain(range.iter().filter(|end| end.is_finite()))
+            .chain(between(&[0.0], range[0], range[1]))
+            .copied()
+            .collect();
+        anchors.sort_by(f64::total_cmp);
+        // A landmark that all but touches an end would leave no room to study the end.
+        let crowding = |z: f64, end: f64| z != end && (z - end).abs() < 1e-7 * z.abs();
+        anchors.retain(|&z| !range.iter().any(|&end| crowding(z, end)));
+        anchors.dedup_by(|z, before| *z - *before <= 1e-9 * before.abs());
+        let mut stops = anchors.clone();
+        stops.splice(0..0, range[..1].iter().copied().filter(|z| z.is_infinite()));
+        stops.extend(range[1..].iter().filter(|z| z.is_infinite()));
+
+        let inner_octaves = if anchors.len() > 32 { 6 } else { 24 };
+        let (mut samples, mut end_ladders) = (Vec::new(), [Vec::new(), Vec::new()]);
+        for gap in stops.windows(2) {
+            for (side, anchor, other) in [(0, gap[0], gap[1]), (1, gap[1], gap[0])] {
+                if anchor.is_infinite() {
+                    continue;
+                }
+                let octaves = if anchor == range[side] { 80 } else { inner_octaves };
+                let found = ladder(problem, anchor, other - anchor, octaves)?;
+                let rungs = usable(problem, found, anchor == range[side], other.is_infinite())?;
+                if anchor == range[side] {
+                    end_ladders[side] = rungs.clone();
+                }
+                if other.is_infinite() {
+                    end_ladders[1 - side] = rungs.iter().rev().cloned().collect();
+                }
+                samples.extend(rungs);
+            }
+        }
+        let mut profile = Self {
+            samples: Vec::new(),
+            ends: [Reach::Bottomless, Reach::Bottomless],
+            anchors,
+            range,
+            damped: end_ladders.iter().any(|ladder| {
+                let rising = |pair: &[Sample]| pair[0].damping() > 1.2 * pair[1].damping();
+                let growing = ladder.len() > 6 && ladder[..6].windows(2).all(rising);
+                growing && ladder[0].z.abs() > ladder[1].z.abs() && range.iter().any(|z| z.is_infinite())
+            }),
+        };
+        let mut ends = profile.ends.clone();
+        for (side, ladder) in Side::BOTH.into_iter().zip(&mut end_ladders) {
+            ladder.iter_mut().for_each(|at| at.extra = profile.extra(at));
+            let end = range[side as usize];
+            let origin = if end.is_finite() { end } else { profile.origin(end) };
+            ends[side as usize] = classify(problem, side, origin, ladder)?;
+        }
+        profile.ends = ends;
+        profile.insert(samples);
+
+        let count = if profile.anchors.len() > 32 { 4 } else { 32 };
+        let even = profile.anchors.windows(2).flat_map(|gap| {
+            (1..count).map(move |k| gap[0] + (gap[1] - gap[0]) * (k as f64 - 0.013) / count as f64)
+        });
+        profile.add(problem, &even.collect::<Vec<_>>())?;
+        profile.find_wells(problem)?;
+        Ok(profile)
+    }
+
+    /// The lowest threshold of the two ends.
+    pub fn threshold(&self) -> f64 {
+        self.ends[0].threshold().min(self.ends[1].threshold())
+    }
+
+    /// The nearest finite end, or zero.
+    fn origin(&self, z: f64) -> f64 {
+        let finite = self.range.into_iter().filter(|end| end.is_finite());
+        let nearest = finite.min_by(|a, b| (a - z).abs().total_cmp(&(b - z).abs()));
+        nearest.unwrap_or(0.0)
+    }
+
+    /// The ends where solutions go as a power, with Langer's addition (a − 1)²/4 to ν².
+    pub(super) fn singular_ends(&self) -> impl Iterator<Item = (f64, f64)> {
+        (self.ends.iter().zip(self.range)).filter_map(|(reach, end)| match reach {
+            Reach::Short(powers) if end.is_finite() && !powers.is_regular() => {
+                let free = powers.least_exponent == 0.0 && powers.stiffness < 1.0;
+                (!free).then(|| (end, 0.25 * (powers.stiffness - 1.0).powi(2)))
+            }
+            _ => None,
+        })
+    }
+
+    fn extra(&self, at: &Sample) -> f64 {
+        let exponential = (at.steepness * (at.z - self.origin(at.z))).abs() > 10.0;
+        let langer = |(end, strength): (f64, f64)| strength / (at.z - end).powi(2);
+        let wave_number_squared = match exponential {
+            true => at.steepness.powi(2),
+            false => self.singular_ends().map(langer).sum(),
+        };
+        // (Re √(a + ib))² is at least about a + |b|/2.
+        let least_damping = at.imaginary[0].max(-at.imaginary[1]).max(0.0);
+        let confinement = if self.damped { 0.5 * least_damping } else { 0.0 };
+        wave_number_squared / at.slowness() + confinement
+    }
+
+    fn insert(&mut self, mut samples: Vec<Sample>) {
+        samples.iter_mut().for_each(|at| at.extra = self.extra(at));
+        self.samples.extend(samples);
+        self.samples.sort_by(|a, b| a.z.total_cmp(&b.z));
+        self.samples.dedup_by(|a, b| a.z == b.z);
+    }
+
+    fn add(&mut self, problem: &Problem, points: &[f64]) -> Result<(), Fault> {
+        let reach = |z: f64| {
+            let next = self.anchors.partition_point(|&anchor| anchor < z);
+            let beside = self.anchors[next.saturating_sub(1)..].iter().take(2);
+            beside.map(|anchor| (z - anchor).abs()).fold(f64::MAX, f64::min)
+        };
+        let mut samples = sample(problem, points, &reach)?;
+        samples.retain(Sample::is_finite);
+        self.insert(samples);
+        Ok(())
+    }
+
+    /// Halves the intervals that `choose` picks, until it picks none.
+    pub(super) fn refine(
+        &mut self,
+        problem: &Problem,
+        choose: impl Fn(&Profile) -> Vec<usize>,
+    ) -> Result<(), Fault> {
+        const MOST_SAMPLES: usize = 40_000;
+        for _ in 0..40 {
+            let ends = |k: usize| (self.samples[k].z, self.samples[k + 1].z);
+            let halves = choose(self).into_iter().map(ends).filter(|&(a, b)| {
+                b - a > 1e-9 * a.abs() && between(&self.anchors, a, b).is_empty()
+            });
+            let points: Vec<f64> = halves.map(|(a, b)| 0.5 * (a + b)).collect();
+            if points.is_empty() || self.samples.len() + points.len() > MOST_SAMPLES {
+                break;
+            }
+            self.add(problem, &points)?;
+        }
+        Ok(())
+    }
+
+    /// Whether the lowest level changes enough over an interval to matter to a wave.
+    pub(super) fn is_coarse(&self, interval: usize) -> bool {
+        let (a, b) = (&self.samples[interval], &self.samples[interval + 1]);
+        let change = (a.lowest() - b.lowest()).abs();
+        change > 1e-9 * a.lowest().abs()
+            && change * a.slowness().max(b.slowness()) * (b.z - a.z).powi(2) > 0.3
+    }
+
+    /// Closes in on the deepest minima, which may be narrow and far from any anchor.
+    fn find_wells(&mut self, problem: &Problem) -> Result<(), Fault> {
+        let rounds = std::cell::Cell::new(0);
+        self.refine(problem, |profile| {
+            let level = |k: usize| profile.samples[k].lowest();
+            let mut minima: Vec<usize> = (1..profile.samples.len() - 1)
+                .filter(|&k| level(k) < level(k - 1) && level(k) <= level(k + 1))
+                .collect();
+            minima.sort_by(|&a, &b| level(a).total_cmp(&level(b)));
+            minima.truncate(if rounds.replace(rounds.get() + 1) < 24 { 16 } else { 0 });
+            let beside = minima.into_iter().flat_map(|k| [k - 1, k]);
+            beside.filter(|&k| profile.is_coarse(k)).collect()
+        })
+    }
+
+    /// The WKB number of states below an energy.
+    pub fn count(&self, energy: f64) -> f64 {
+        let density = |at: &Sample| -> f64 {
+            let depths = at.levels.iter().map(|level| energy - level - at.extra);
+            (depths.take_while(|&depth| depth > 0.0))
+                .map(|depth| (at.slowness() * depth).sqrt())
+                .sum()
+        };
+        let mut before = (self.samples[0].z, 0.0);
+        let mut sum = 0.0;
+        for at in &self.samples {
+            let here = density(at);
+            sum += 0.5 * (here + before.1) * (at.z - before.0);
+            before = (at.z, here);
+        }
+        sum / PI
+    }
+
+    /// The energy below `ceiling` with this WKB count, to a few per cent of the count.
+    pub fn energy_for(&self, count: f64, ceiling: f64) -> f64 {
+        // Floats are ordered as their bits are, so this bisects the exponent first.
+        let key = |x: f64| (x.abs().to_bits() as i64) * if x < 0.0 { -1 } else { 1 };
+        let value = |key: i64| f64::from_bits(key.unsigned_abs()).copysign(key as f64);
+        let floor = self.samples.iter().map(Sample::lowest).fold(ceiling, f64::min);
+        let (mut low, mut high) = (key(floor), key(ceiling.min(1e200)));
+        if self.count(value(high)) <= count {
+            return value(high);
+        }
+        while high.abs_diff(low) > 1 {
+            let middle = low.midpoint(high);
+            match self.count(value(middle)) {
+                found if found < count => low = middle,
+                found if found < 1.02 * count => return value(middle),
+                _ => high = middle,
+            }
+        }
+        value(high)
+    }
+
+    /// The size of the energies in the problem, for want of a state to measure: how deep the
+    /// well is that holds half a state, or what it costs to confine one.
+    pub fn energy_scale(&self, problem: &Problem) -> f64 {
+        let threshold = self.threshold();
+        let reference = if threshold.is_finite() { threshold } else { self.energy_for(2.0, threshold) };
+        let mut scale = reference - self.energy_for(0.5, threshold);
+        let mut previous = self.samples[0].z;
+        let mut shallow: f64 = 0.0;
+        for at in self.samples.iter().filter(|_| scale == 0.0) {
+            // A shallow well of area A binds at about −A²/4.
+            let depth = (reference - at.lowest()).max(0.0);
+            shallow += 0.5 * depth * at.slowness().sqrt() * (at.z - previous).min(at.z.abs());
+            previous = at.z;
+        }
+        scale = scale.max(shallow.powi(2));
+        for delta in problem.coefficients.potential().deltas() {
+            let strength = super::samples::real_entries(delta.matrix.clone(), 1).largest();
+            scale = scale.max(0.25 * strength.powi(2) * self.nearest(delta.at).slowness());
+        }
+        for (end, z) in problem.axis.ends.iter().zip(self.range) {
+            if let End::Robin(matrix) = end
+                && let Ok(entries) = matrix.at(reference - scale)
+            {
+                let rate = entries.iter().map(|r| r.norm()).fold(0.0, f64::max);
+                scale = scale.max(rate.powi(2) / self.nearest(z).slowness());
+            }
+        }
+        if scale.is_normal() { scale } else { 1.0 / self.nearest(1.0).slowness() }
+    }
+
+    pub(super) fn nearest(&self, z: f64) -> &Sample {
+        let next = self.samples.partition_point(|at| at.z < z);
+        &self.samples[next.min(self.samples.len() - 1)]
+    }
+
+    /// Bounds on Im V over a span.
+    pub fn imaginary_range(&self, span: [f64; 2]) -> [f64; 2] {
+        let inside = self.samples.iter().filter(|at| (span[0]..=span[1]).contains(&at.z));
+        inside.fold([0.0; 2], |[low, high], at| {
+            [at.imaginary[0].min(low), at.imaginary[1].max(high)]
+        })
+    }
+}
+
+/// The finite part of a ladder. Overflow toward its ends is expected; elsewhere it is a fault.
+fn usable(problem: &Problem, mut rungs: Vec<Sample>, at_end: bool, endless: bool) -> Result<Vec<Sample>, Fault> {
+    let unfit = |at: &Sample| match (at.weight, at.stiffness) {
+        (w, _) if !w.is_normal() => problem.axis.unfit_weight("weight", at.z, w),
+        (_, s) if !s.is_normal() => problem.axis.unfit_weight("stiffness", at.z, s),
+        _ => problem.axis.infinite_coefficient("potential", at.z),
+    };
+    let (Some(first), Some(last)) = (
+        rungs.iter().position(Sample::is_finite),
+        rungs.iter().rposition(Sample::is_finite),
+    ) else {
+        // A landmark may lie deep inside a wall, but an end has to be understood.
+        return match rungs.last() {
+            Some(at) if at_end || endless => Err(unfit(at)),
+            _ => Ok(Vec::new()),
+        };
+    };
+    rungs.truncate(last + 1);
+    rungs.drain(..first);
+    rungs.retain(Sample::is_finite);
+    Ok(rungs)
+}

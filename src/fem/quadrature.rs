@@ -1,0 +1,78 @@
+//! Gauss–Legendre rules and Legendre polynomials on [−1, 1].
+
+use std::f64::consts::PI;
+use std::sync::OnceLock;
+
+pub struct Rule {
+    /// Ascending.
+    pub points: Vec<f64>,
+    pub weights: Vec<f64>,
+}
+
+impl Rule {
+    /// The points and weights on [a, b]. Each point is measured from the nearer end, so that its
+    /// distance from a singular end is exact.
+    pub fn on(&self, a: f64, b: f64) -> impl Iterator<Item = (f64, f64)> {
+        let half = 0.5 * (b - a);
+        self.points.iter().zip(&self.weights).map(move |(&x, &w)| {
+            let z = if x < 0.0 {
+                a + half * (1.0 + x)
+            } else {
+                b - half * (1.0 - x)
+            };
+            (z, half * w)
+        })
+    }
+}
+
+/// P₀(x), P₁(x), …
+pub fn legendre(x: f64) -> impl Iterator<Item = f64> {
+    (0..).scan((0.0, 1.0), move |(before, current), n| {
+        let (n, value) = (f64::from(n), *current);
+        *current = ((2.0 * n + 1.0) * x * value - n * *before) / (n + 1.0);
+        *before = value;
+        Some(value)
+    })
+}
+
+const MOST_POINTS: usize = 256;
+
+/// The rule with `count` points, or with the most there are.
+pub fn gauss(count: usize) -> &'static Rule {
+    static RULES: [OnceLock<Rule>; MOST_POINTS] = [const { OnceLock::new() }; MOST_POINTS];
+    let count = count.clamp(1, MOST_POINTS);
+    RULES[count - 1].get_or_init(|| {
+        let n = count as f64;
+        let value_and_slope = |x: f64| {
+            let mut last = legendre(x).skip(count - 1);
+            let (before, value) = (last.next().unwrap_or(0.0), last.next().unwrap_or(0.0));
+            (value, n * (before - x * value) / ((1.0 - x) * (1.0 + x)))
+        };
+        let (mut points, mut weights) = (vec![0.0; count], vec![0.0; count]);
+        for k in 0..count.div_ceil(2) {
+            let mut x = (PI * (k as f64 + 0.75) / (n + 0.5)).cos();
+            for _ in 0..5 {
+                let (value, slope) = value_and_slope(x);
+                x -= value / slope;
+            }
+            let weight = 2.0 / ((1.0 - x) * (1.0 + x) * value_and_slope(x).1.powi(2));
+            (points[k], points[count - 1 - k]) = (-x, x);
+            (weights[k], weights[count - 1 - k]) = (weight, weight);
+        }
+        Rule { points, weights }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rule_of_n_points_is_exact_to_degree_2n_minus_1() {
+        for count in [1, 2, 7, 24, 101] {
+            let power = 2 * count as i32 - 1;
+            let sum: f64 = gauss(count).on(0.0, 1.0).map(|(z, w)| w * z.powi(power)).sum();
+            assert!((sum * f64::from(power + 1) - 1.0).abs() < 1e-13, "{count}");
+        }
+    }
+}

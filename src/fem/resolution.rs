@@ -1,0 +1,255 @@
+//! The degree that an element needs, before anything is solved.
+//!
+//! An element's relative error in the energy is about the square of the first Legendre coefficient
+//! of Φ′ that it cannot hold. Three things feed that coefficient: waves, layers that decay from
+//! a point, and the variation of the coefficients.
+
+use std::sync::OnceLock;
+
+use super::ends::{Powers, Reach};
+use super::envelope::{Design, Envelope, Point};
+use super::profile::Profile;
+use super::quadrature::{gauss, legendre};
+use super::samples::{real_entries, signature};
+use crate::linalg::Matrix;
+use crate::model::{Fault, Problem};
+
+/// The coefficients are expanded in this many Legendre polynomials.
+const PROBES: usize = 24;
+
+pub(super) enum Verdict {
+    Degree(usize),
+    /// Too many waves: the element should be cut here.
+    CutAt(f64),
+    /// A layer or a feature of the coefficients is too sharp.
+    Rough,
+}
+
+pub(super) struct Judge<'a> {
+    pub problem: &'a Problem,
+    pub profile: &'a Profile,
+    pub envelope: &'a Envelope,
+    pub design: &'a Design,
+    /// Jumps, δ terms and ends, from which closed channels decay. Ascending.
+    pub edges: &'a [f64],
+    pub degrees: [usize; 2],
+}
+
+/// √(2n + 1)·xⁿ/(2n + 1)!!, which bounds Legendre coefficient n of a wave with kh/2 = x.
+fn wave_coefficient(x: f64, n: usize) -> f64 {
+    let product: f64 = (1..=n).map(|k| x / (2 * k + 1) as f64).product();
+    (product * ((2 * n + 1) as f64).sqrt()).min(1.0)
+}
+
+/// The same for a decay with κh/2 = x, from the uniform asymptotics of Bessel's I.
+fn layer_coefficient(x: f64, n: usize) -> f64 {
+    let order = n as f64 + 0.5;
+    let radius = order.hypot(x);
+    let exponent = order * order / (radius + x) + order * (x / (order + radius)).ln();
+    exponent.exp() * (order / radius * (1.0 + 0.25 / x)).sqrt()
+}
+
+fn integral(points: &[Point], value: impl Fn(&Point) -> f64) -> f64 {
+    let piece = |pair: &[Point]| 0.5 * (value(&pair[0]) + value(&pair[1])) * (pair[1].z - pair[0].z);
+    points.windows(2).map(piece).sum()
+}
+
+/// The distance from [a, b] to the nearest of some ascending points.
+fn gap(points: &[f64], a: f64, b: f64) -> f64 {
+    let next = points.partition_point(|&z| z < a);
+    let beside = points[next.saturating_sub(1)..].iter().take(2);
+    beside.map(|&z| (a - z).max(z - b).max(0.0)).fold(f64::INFINITY, f64::min)
+}
+
+/// Takes values at the Gauss points to Legendre coefficients.
+fn expansion() -> &'static Matrix<f64> {
+    static MATRIX: OnceLock<Matrix<f64>> = OnceLock::new();
+    MATRIX.get_or_init(|| {
+        let rule = gauss(PROBES);
+        let values: Vec<Vec<f64>> = (rule.points.iter()).map(|&x| legendre(x).take(PROBES).collect()).collect();
+        Matrix::from_fn(PROBES, PROBES, |k, n| (n as f64 + 0.5) * rule.weights[k] * values[k][n])
+    })
+}
+
+/// How the coefficients vary over an element, in units of its own kinetic term.
+struct Variation {
+    /// The largest Legendre coefficient of each degree or higher.
+    tail: [f64; PROBES],
+    /// The area of what the profile saw and the probes did not.
+    unseen: f64,
+}
+
+impl Variation {
+    /// The tail at any degree, continued geometrically past the probes.
+    fn at(&self, degree: usize) -> f64 {
+        let (middle, last) = (self.tail[12], self.tail[PROBES - 3]);
+        match degree.checked_sub(PROBES - 3) {
+            Some(more) if last > 0.0 => last * (last / middle).powf(more as f64 / 9.0),
+            Some(_) => 0.0,
+            None => self.tail[degree],
+        }
+    }
+}
+
+impl Judge<'_> {
+    /// The singular end that the element touches, if any.
+    fn touched_end(&self, a: f64, b: f64) -> Option<&Powers> {
+        self.profile.ends.iter().find_map(|reach| match reach {
+            Reach::Short(powers) if powers.analytic && !powers.is_regular() => {
+                (powers.origin == a || powers.origin == b).then_some(powers)
+            }
+            _ => None,
+        })
+    }
+
+    pub fn judge(&self, a: f64, b: f64) -> Result<Verdict, Fault> {
+        let (h, [least, most]) = (b - a, self.degrees);
+        let end = self.touched_end(a, b);
+        // A power at the end costs its own degree, however its rate diverges.
+        let margin = |node: f64| if end.is_some_and(|end| end.origin == node) { h / 8.0 } else { 0.0 };
+        let points = self.envelope.over(a + margin(a), b - margin(b));
+        let covered = points[points.len() - 1].z - points[0].z;
+        let mean = |value: &dyn Fn(&Point) -> f64| integral(&points, value) / covered;
+        let action = points.iter().map(|point| point.action).fold(f64::INFINITY, f64::min);
+        if action > self.design.cutoff() {
+            return Ok(Verdict::Degree(least));
+        }
+        let amplitude = (-action).exp();
+        let allowed = self.design.accuracy.sqrt();
+        let x = 0.55 * h * mean(&|point| point.rate);
+        let spent = end.map_or(0, |end| end.least_exponent as usize).min(most - 1);
+        let waves_fit = |x: f64, degree: usize| {
+            amplitude * wave_coefficient(x, degree.saturating_sub(spent)) <= allowed
+        };
+        if !waves_fit(x, most) {
+            let widest = (allowed / amplitude / wave_coefficient(1.0, most - spent)).powf(1.0 / (most - spent) as f64);
+            let pieces = (x / widest / 0.9).ceil().max(2.0);
+            return Ok(Verdict::CutAt(phase_quantile(&points, (pieces / 2.0).floor() / pieces)));
+        }
+
+        let singular = self.profile.singular_ends().map(|(end, _)| (a - end).abs().max((b - end).abs()));
+        let length = singular.fold(self.envelope.length, f64::min).max(h);
+        let [slow, fast] = [0, 1].map(|k| mean(&|point| point.decays[k]));
+        let own_rate = (self.profile.nearest(0.5 * (a + b)).slowness()
+            * (self.design.energies[1] - self.design.energies[0]))
+            .sqrt()
+            .max(1.0 / length);
+        let layer = |fastest: f64, distance: f64, degree: usize| {
+            let top = fastest.min(4.0 * (degree * degree) as f64 / h);
+            let rates = std::iter::successors(Some(top), |rate| Some(0.5 * rate));
+            (rates.take_while(|rate| rate * h > 1e-3).take(12))
+                .map(|rate| {
+                    // A layer much faster than the solution itself carries little of its energy.
+                    let share = (own_rate / rate).min(1.0).sqrt();
+                    share * amplitude.min((-rate * distance).exp()) * layer_coefficient(0.5 * rate * h, degree)
+                })
+                .fold(0.0, f64::max)
+        };
+        let (to_edge, to_well) = (gap(self.edges, a, b), gap(&self.envelope.wells, a, b));
+        let from_well = if to_well > 0.0 { fast } else { slow };
+        let layers_fit = |degree: usize| {
+            layer(fast, to_edge, degree).max(layer(from_well, to_well, degree)) <= allowed
+        };
+        if !layers_fit(most) {
+            return Ok(Verdict::Rough);
+        }
+
+        let variation = self.variation(a, b, end, x.max(h / length))?;
+        let weight = amplitude * amplitude * length / h;
+        let deep = self.design.deep_accuracy();
+        let waves: Vec<f64> = (0..=most).map(|n| wave_coefficient(x, n)).collect();
+        let smooth = variation.at(PROBES - 3) < 0.01 * variation.at(12);
+        let coefficients_fit = |degree: usize| {
+            // Degree j of a coefficient and degree n of a wave drive degree j + n + 1 of Φ′.
+            let driven = (1..degree.max(2)).map(|j| variation.at(j) * waves[degree.saturating_sub(j + 1)]);
+            let driven = driven.sum::<f64>() / (2 * degree) as f64;
+            // Quadrature errs in first order.
+            let missed = variation.at(2 * degree + 4);
+            weight * driven * driven <= self.design.accuracy
+                && weight * missed <= if smooth { self.design.accuracy } else { deep }
+                && weight * variation.unseen <= deep
+        };
+        let fitting = (least..=most).find(|&p| waves_fit(x, p) && coefficients_fit(p) && layers_fit(p));
+        Ok(fitting.map_or(Verdict::Rough, Verdict::Degree))
+    }
+
+    /// `slope` is the size of Φ′ in units of the element.
+    fn variation(&self, a: f64, b: f64, end: Option<&Powers>, slope: f64) -> Result<Variation, Fault> {
+        let (coefficients, half) = (&self.problem.coefficients, 0.5 * (b - a));
+        let probes: Vec<f64> = gauss(PROBES).on(a, b).map(|(z, _)| z).collect();
+        let weights = coefficients.weights(&probes)?;
+        let energy = self.design.energies[0].abs().max(self.design.energies[1].abs());
+        // The factors of V and Q, and the terms of E and s, with the powers at the end taken out.
+        let terms = |z: f64, weight: f64, stiffness: f64| {
+            let (near, power) = end.map_or((1.0, 0.0), |end| ((z - end.origin).abs() / (b - a), end.stiffness));
+            let factor = weight / stiffness * (half * near).powi(2);
+            let log = (stiffness / weights.stiffness[PROBES / 2]).ln() - power * near.ln();
+            [factor, half * near * (1.0 + slope), factor * energy, log * slope]
+        };
+        let probed: Vec<[f64; 4]> = (0..PROBES).map(|k| terms(probes[k], weights.weight[k], weights.stiffness[k])).collect();
+        let mut tail = [0.0f64; PROBES];
+        let mut signatures = Matrix::zeros(4, PROBES);
+        let functions = [Some(coefficients.potential()), coefficients.coupling()];
+        for term in 0..4 {
+            let mut entries = match functions.get(term) {
+                Some(Some(function)) => real_entries(function.sample(&probes)?, PROBES),
+                None if !coefficients.has_constant_weights() => Matrix::from_fn(1, PROBES, |_, _| 1.0),
+                _ => continue,
+            };
+            for (k, terms) in probed.iter().enumerate() {
+                signatures[(term, k)] = terms[term] * if term < 2 { signature(entries.col(k)) } else { 1.0 };
+                entries.scale_col(k, terms[term]);
+            }
+            let noise = 1e-13 * entries.largest().max(if term == 3 { slope } else { 0.0 });
+            let expanded = entries.times(expansion());
+            for (n, largest) in tail.iter_mut().enumerate() {
+                let size = expanded.select_cols([n]).largest();
+                // Q and s act on Φ′ directly, where V and E act through an integral.
+                let gain = if term % 2 == 1 { 2.0 * n as f64 } else { 1.0 };
+                if size > noise || size.is_infinite() {
+                    *largest = largest.max(size * gain);
+                }
+            }
+        }
+        (0..PROBES - 1).rev().for_each(|n| tail[n] = tail[n].max(tail[n + 1]));
+
+        let expanded = signatures.times(expansion());
+        let (samples, mut unseen) = (&self.profile.samples, 0.0);
+        let largest = signatures.largest();
+        let expected = 10.0 * (coefficients.channels() as f64) * tail[PROBES - 3] + 1e-11 * largest;
+        for k in self.envelope.inside(a, b) {
+            let at = &samples[k];
+            let spacing = samples[(k + 1).min(samples.len() - 1)].z - samples[k.saturating_sub(1)].z;
+            if spacing < 1e-7 * half {
+                continue;
+            }
+            let seen = terms(at.z, at.weight, at.stiffness);
+            let seen = [seen[0] * at.signatures[0], seen[1] * at.signatures[1], seen[2], seen[3]];
+            let mut miss = seen;
+            for (n, value) in legendre((at.z - a) / half - 1.0).take(PROBES).enumerate() {
+                miss.iter_mut().zip(expanded.col(n)).for_each(|(miss, c)| *miss -= c * value);
+            }
+            let terms = if coefficients.has_constant_weights() { 2 } else { 4 };
+            let miss: f64 = miss[..terms].iter().map(|miss| miss.abs()).sum();
+            if miss > expected {
+                unseen += miss * (0.5 * spacing / half).min(1.0);
+            }
+        }
+        Ok(Variation { tail, unseen })
+    }
+}
+
+/// The point before which this share of the phase lies, kept away from the ends.
+fn phase_quantile(points: &[Point], share: f64) -> f64 {
+    let (a, b) = (points[0].z, points[points.len() - 1].z);
+    let mut left = share * integral(points, |point| point.rate);
+    for pair in points.windows(2) {
+        let phase = integral(pair, |point| point.rate);
+        if phase >= left {
+            let z = pair[0].z + (pair[1].z - pair[0].z) * left / phase;
+            return z.clamp(a + 0.1 * (b - a), b - 0.1 * (b - a));
+        }
+        left -= phase;
+    }
+    0.5 * (a + b)
+}

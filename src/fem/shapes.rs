@@ -1,0 +1,95 @@
+//! The shape functions of one element, Lagrange or Hermite.
+//!
+//! In order: Hermite polynomials of the left node, of the right node, then bubbles. The right
+//! node's first shape is the constant 1, as `linalg::Link` expects.
+
+use crate::linalg::Matrix;
+
+pub struct Shapes {
+    pub span: [f64; 2],
+    pub degree: usize,
+    /// How many of the value and its derivatives each node shares with its neighbour.
+    pub node_shapes: [usize; 2],
+    /// The unit of length in which each node measures derivatives.
+    pub node_lengths: [f64; 2],
+}
+
+/// tᵃ(1 − t)ᵇ and its derivative.
+fn beta_kernel(t: f64, rest: f64, a: usize, b: usize) -> (f64, f64) {
+    let power = |base: f64, n: usize| base.powi(n as i32);
+    let slope = |base: f64, n: usize| n as f64 * power(base, n.saturating_sub(1));
+    let (left, right) = (power(t, a), power(rest, b));
+    (left * right, slope(t, a) * right - left * slope(rest, b))
+}
+
+/// The polynomial whose `order`-th derivative is 1 at t = 0, and whose other derivatives vanish:
+/// the first `own` there, and the first `other` at t = 1.
+fn hermite(t: f64, rest: f64, order: usize, own: usize, other: usize) -> (f64, f64) {
+    let mut factor = 1.0 / (1..=order).map(|k| k as f64).product::<f64>();
+    let mut sum = (0.0, 0.0);
+    for k in 0..own - order {
+        let (value, slope) = beta_kernel(t, rest, order + k, other);
+        sum = (sum.0 + factor * value, sum.1 + factor * slope);
+        factor *= (other + k) as f64 / (k + 1) as f64;
+    }
+    sum
+}
+
+/// (aₙ, bₙ₊₁) in x·pₙ = bₙ₊₁pₙ₊₁ + aₙpₙ + bₙpₙ₋₁, for orthonormal Jacobi polynomials.
+fn jacobi_recurrence(alpha: f64, beta: f64, n: f64) -> (f64, f64) {
+    let (sum, next) = (2.0 * n + alpha + beta, n + 1.0);
+    let top = 4.0 * next * (next + alpha) * (next + beta) * (next + alpha + beta);
+    (
+        (beta * beta - alpha * alpha) / (sum * (sum + 2.0)),
+        (top / ((sum + 1.0) * (sum + 2.0).powi(2) * (sum + 3.0))).sqrt(),
+    )
+}
+
+impl Shapes {
+    pub fn count(&self) -> usize {
+        self.degree + 1
+    }
+
+    /// The values and the derivatives, with a column for each point.
+    pub fn at(&self, points: &[f64]) -> [Matrix<f64>; 2] {
+        let ([left, right], length) = (self.node_shapes, self.span[1] - self.span[0]);
+        let (alpha, beta) = ((2 * right - 1) as f64, (2 * left - 1) as f64);
+        let recurrence: Vec<_> = (0..self.count() - left - right)
+            .map(|n| jacobi_recurrence(alpha, beta, n as f64))
+            .map(|(a, b)| (a, b, 1.0 / b))
+            .collect();
+        let mut values = Matrix::zeros(self.count(), points.len());
+        let mut slopes = values.clone();
+        for (col, &z) in points.iter().enumerate() {
+            let (t, rest) = ((z - self.span[0]) / length, (self.span[1] - z) / length);
+            let (values, slopes) = (values.col_mut(col), slopes.col_mut(col));
+            for order in 0..left {
+                let scale = (length / self.node_lengths[0]).powi(order as i32);
+                let (value, slope) = hermite(t, rest, order, left, right);
+                (values[order], slopes[order]) = (scale * value, scale * slope / length);
+            }
+            values[left] = 1.0;
+            for order in 1..right {
+                let scale = (-length / self.node_lengths[1]).powi(order as i32);
+                let (value, slope) = hermite(rest, t, order, right, left);
+                values[left + order] = scale * value;
+                slopes[left + order] = -scale * slope / length;
+            }
+            // The recurrence is linear, so the bubble's factor can ride on it from the start.
+            let scale = 2f64.powi((left + right) as i32);
+            let (value, slope) = beta_kernel(t, rest, left, right);
+            let mut current = (scale * value, scale * slope / length);
+            let (mut before, mut coupling) = ((0.0, 0.0), 0.0);
+            for (shape, &(a, b, inverse)) in (left + right..).zip(&recurrence) {
+                (values[shape], slopes[shape]) = current;
+                let x = t - rest - a;
+                let next = (
+                    (x * current.0 - coupling * before.0) * inverse,
+                    (x * current.1 + 2.0 / length * current.0 - coupling * before.1) * inverse,
+                );
+                (before, current, coupling) = (current, next, b);
+            }
+        }
+        [values, slopes]
+    }
+}

@@ -1,0 +1,189 @@
+//! Elimination of A − E·M from left to right, one element at a time.
+//!
+//! Global unknowns run node, interior, node, interior, …, node. The front is the Schur complement
+//! on those not yet eliminated: the first node if it is held, any whose pivot was put off, and the
+//! latest node.
+
+use super::link::{Condensed, Indices, Interior, growth_limit};
+use super::{Factor, Link, Matrix, Scalar, Tally, multiply_add};
+
+/// What becomes of the first node.
+pub enum Start<'a, T> {
+    /// Its values are zero.
+    Fixed,
+    /// This matrix is added to its block.
+    Term(&'a Matrix<T>),
+    /// It stays in the front to the end.
+    Held,
+}
+
+pub struct Front<T: Scalar> {
+    matrix: Matrix<T>,
+    unknowns: Indices,
+    held: usize,
+    /// The global index of the latest node.
+    offset: usize,
+    /// The first element has yet to come, and the first node is not to be eliminated with it.
+    bare: bool,
+    delays: usize,
+    pub tally: Tally,
+    pub(super) record: Option<Record<T>>,
+}
+
+/// What a solve needs of the eliminations.
+pub(super) struct Record<T: Scalar> {
+    pub interiors: Vec<Interior<T>>,
+    pub steps: Vec<Step<T>>,
+}
+
+pub(super) struct Step<T: Scalar> {
+    pub eliminated: Indices,
+    pub remaining: Indices,
+    pub pivot: Factor<T>,
+    pub multipliers: Matrix<T>,
+}
+
+/// The front grows with each pivot that is put off, so only a few in a row are.
+const MOST_DELAYS: usize = 3;
+
+impl<T: Scalar> Front<T> {
+    /// With `elements`, the number to come, the eliminations are recorded for solving.
+    pub fn new(channels: usize, start: Start<'_, T>, elements: Option<usize>) -> Self {
+        let (matrix, held, bare) = match start {
+            Start::Fixed => (Matrix::zeros(0, 0), 0, true),
+            Start::Term(term) => (term.clone(), 0, false),
+            Start::Held => (Matrix::zeros(channels, channels), channels, true),
+        };
+        Self {
+            unknowns: (0..matrix.rows()).collect(),
+            matrix,
+            held,
+            offset: 0,
+            bare,
+            delays: 0,
+            tally: Tally::default(),
+            record: elements.map(|elements| Record {
+                interiors: Vec::with_capacity(elements),
+                steps: Vec::with_capacity(elements),
+            }),
+        }
+    }
+
+    /// The Schur complement. The held node comes first and the latest node last.
+    pub fn matrix(&self) -> &Matrix<T> {
+        &self.matrix
+    }
+
+    /// The global index of each row of the matrix.
+    pub fn unknowns(&self) -> &[usize] {
+        &self.unknowns
+    }
+
+    pub fn advance(&mut self, link: &Link<T>, energy: T) {
+        let condensed = link.condense(energy, &mut self.tally);
+        let (n, right) = (link.channels, link.nodes[1]);
+        let (mut joined, mut unknowns) = self.join(link, &condensed);
+        let (held, size) = (self.held, joined.rows());
+        let last = size - right;
+        let mut step = None;
+        if !std::mem::take(&mut self.bare) {
+            let outer = |index: usize| if index < held { index } else { index - held + last };
+            let pivot = Factor::new(&joined.block(held..last, held..last));
+            let coupling = Matrix::from_fn(last - held, held + right, |row, col| {
+                joined[(held + row, outer(col))]
+            });
+            let multipliers = pivot.solve(coupling.clone());
+            if multipliers.largest() <= growth_limit(n) || self.delays == MOST_DELAYS {
+                pivot.tally(&mut self.tally);
+                let mut rest = Matrix::from_fn(held + right, held + right, |row, col| {
+                    joined[(outer(row), outer(col))]
+                });
+                let mut coupling = coupling;
+                self.use_row_sums(link, &condensed, &mut coupling, &mut rest);
+                multiply_add(rest.view_mut(), -T::ONE, multipliers.t(), coupling.view());
+                for col in held..held + right {
+                    (0..held).for_each(|row| rest[(row, col)] = rest[(col, row)]);
+                }
+                rest.symmetrise();
+                let remaining: Indices = (0..held + right).map(|k| unknowns[outer(k)]).collect();
+                step = Some(Step {
+                    eliminated: Indices::from_slice(&unknowns[held..last]),
+                    remaining: remaining.clone(),
+                    pivot,
+                    multipliers,
+                });
+                (joined, unknowns) = (rest, remaining);
+            }
+            self.delays = if step.is_some() { 0 } else { self.delays + 1 };
+        }
+        (self.matrix, self.unknowns) = (joined, unknowns);
+        self.offset += link.nodes[0] + link.interior_unknowns();
+        if let Some(record) = &mut self.record {
+            record.interiors.push(condensed.interior);
+            record.steps.extend(step);
+        }
+    }
+
+    /// The front with the element added, on its own unknowns, those kept, and the next node's.
+    #[inline]
+    fn join(&self, link: &Link<T>, condensed: &Condensed<T>) -> (Matrix<T>, Indices) {
+        let (n, [left, right]) = (link.channels, link.nodes);
+        let (old, kept) = (self.matrix.rows(), condensed.kept.len());
+        let mut unknowns = self.unknowns.clone();
+        let interior = self.offset + left;
+        unknowns.extend(condensed.kept.iter().map(|index| interior + index));
+        unknowns.extend((0..right).map(|index| interior + link.interior_unknowns() + index));
+
+        // From the constant function back to the right node's own shape.
+        let mut local = condensed.matrix.clone();
+        let size = local.rows();
+        for i in 0..n {
+            (0..size).for_each(|row| local[(row, left + i)] -= condensed.matrix[(row, i)]);
+        }
+        for col in 0..size {
+            let column = local.col_mut(col);
+            (0..n).for_each(|i| column[left + i] = column[left + i] - column[i]);
+        }
+
+        let skipped = if old == 0 { left } else { 0 };
+        let place = |index: usize| match index {
+            _ if index < left => old + index - left,
+            _ if index < left + right => old + kept + index - left,
+            _ => old + index - left - right,
+        };
+        let mut joined = Matrix::zeros(unknowns.len(), unknowns.len());
+        joined.add_block(0, 0, T::ONE, &self.matrix);
+        for col in skipped..size {
+            let target = joined.col_mut(place(col));
+            for (row, &value) in local.col(col).iter().enumerate().skip(skipped) {
+                target[place(row)] += value;
+            }
+        }
+        (joined, unknowns)
+    }
+
+    /// Adds the columns of the old node's values to those of the new node's values, which leaves
+    /// the Schur complement as it is. The sums are small where the terms are huge, and are known
+    /// without cancellation: they are the element's columns for the constant function.
+    #[inline]
+    fn use_row_sums(
+        &self,
+        link: &Link<T>,
+        condensed: &Condensed<T>,
+        coupling: &mut Matrix<T>,
+        rest: &mut Matrix<T>,
+    ) {
+        let (n, [left, right]) = (link.channels, link.nodes);
+        let (held, old) = (self.held, self.matrix.rows());
+        for i in 0..n {
+            let constant = condensed.matrix.col(left + i);
+            let sums = coupling.col_mut(held + i);
+            sums[..old - held].copy_from_slice(&self.matrix.col(old - left + i)[held..]);
+            (0..left).for_each(|row| sums[old - held - left + row] += constant[row]);
+            sums[old - held..].copy_from_slice(&constant[left + right..]);
+            let sums = &mut rest.col_mut(held + i)[held..];
+            sums.copy_from_slice(&constant[left..left + right]);
+            (0..n).for_each(|row| sums[row] -= constant[row]);
+        }
+    }
+}

@@ -1,0 +1,322 @@
+//! One element's share of A − E·M, and the elimination of its interior.
+//!
+//! Local unknowns run left node, right node, interior, with the channel fastest and a node's values
+//! before its derivatives. The right node's value multiplies the constant function, so the left
+//! node's unknown is the difference of the two values. A short element's huge stiffness then
+//! touches that difference alone, and nothing has to cancel it.
+
+use faer::{MatMut, MatRef};
+use num_complex::Complex64;
+use smallvec::SmallVec;
+
+use super::{Factor, Matrix, Scalar, Tally, multiply_add, symmetric_pencil_eigen};
+
+pub(super) type Indices = SmallVec<[usize; 4]>;
+
+/// A pivot whose multipliers exceed this is put off until more unknowns can be pivoted with it.
+pub(super) fn growth_limit(channels: usize) -> f64 {
+    200.0 + 8.0 * channels as f64
+}
+
+#[derive(Clone)]
+pub struct Link<T> {
+    pub(super) channels: usize,
+    /// The numbers of unknowns at the two nodes.
+    pub(super) nodes: [usize; 2],
+    matrix: Matrix<T>,
+    /// M and the kinetic part of A for one channel; every channel has the same.
+    mass: Matrix<T>,
+    kinetic: Matrix<T>,
+    modes: Option<Modes<T>>,
+}
+
+/// The interior in its eigenbasis, where A = mass·diag(levels) and M = mass·1.
+#[derive(Clone)]
+struct Modes<T> {
+    levels: Vec<f64>,
+    mass: f64,
+    vectors: Matrix<T>,
+    /// The blocks of A and M that couple the modes to the nodes.
+    coupling: Matrix<T>,
+    mass_coupling: Matrix<T>,
+    node_mass: Matrix<T>,
+}
+
+/// A − E·M on the two nodes, followed by the interior unknowns that were `kept`.
+pub(super) struct Condensed<T: Scalar> {
+    pub matrix: Matrix<T>,
+    pub kept: Indices,
+    pub interior: Interior<T>,
+}
+
+/// An eliminated interior. Kept unknowns have no multipliers and a unit pivot.
+pub(super) struct Interior<T: Scalar> {
+    pub multipliers: Matrix<T>,
+    pivots: Pivots<T>,
+}
+
+enum Pivots<T: Scalar> {
+    Reciprocals(Vec<T>),
+    Block(Factor<T>),
+}
+
+impl<T: Scalar> Interior<T> {
+    #[inline]
+    pub fn divide(&self, mut rhs: MatMut<'_, T>) {
+        match &self.pivots {
+            Pivots::Block(factor) => factor.solve_in_place(rhs),
+            Pivots::Reciprocals(factors) => {
+                for col in 0..rhs.ncols() {
+                    for (row, &factor) in factors.iter().enumerate() {
+                        rhs[(row, col)] *= factor;
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl<T: Scalar> Link<T> {
+    /// `node_shapes` counts the shape functions of the left and the right node.
+    pub fn new(
+        node_shapes: [usize; 2],
+        matrix: Matrix<T>,
+        mass: &Matrix<f64>,
+        kinetic: &Matrix<f64>,
+    ) -> Self {
+        let channels = matrix.rows() / mass.rows();
+        Self {
+            channels,
+            nodes: node_shapes.map(|shapes| shapes * channels),
+            matrix,
+            mass: mass.map(T::from),
+            kinetic: kinetic.map(T::from),
+            modes: None,
+        }
+    }
+
+    #[inline]
+    pub(super) fn node_unknowns(&self) -> usize {
+        self.nodes[0] + self.nodes[1]
+    }
+
+    #[inline]
+    pub(super) fn interior_unknowns(&self) -> usize {
+        self.matrix.rows() - self.node_unknowns()
+    }
+
+    /// ∫w over the element.
+    pub(super) fn measure(&self) -> f64 {
+        let constant = self.nodes[0] / self.channels;
+        self.mass[(constant, constant)].real()
+    }
+
+    pub fn matrix(&self) -> &Matrix<T> {
+        &self.matrix
+    }
+
+    /// M times coefficients of the shape functions.
+    pub fn mass_times(&self, vectors: &Matrix<T>) -> Matrix<T> {
+        vectors.mix_blocks(&self.mass)
+    }
+
+    pub fn kinetic_times(&self, vectors: &Matrix<T>) -> Matrix<T> {
+        vectors.mix_blocks(&self.kinetic)
+    }
+
+    /// Diagonalises a real interior, after which an energy costs one matrix product.
+    ///
+    /// An interior stays as it is where its eigenvalues span so much that the low ones would blur.
+    pub fn diagonalise(&mut self) {
+        const WIDEST_SPECTRUM: f64 = 1e6;
+        let (nodes, size) = (self.node_unknowns(), self.matrix.rows());
+        if T::IS_COMPLEX || size == nodes || self.modes.is_some() {
+            return;
+        }
+        let scale = self.measure();
+        let mass = self.mass_times(&Matrix::identity(size));
+        let inner = |matrix: &Matrix<T>| {
+            (matrix.block(nodes..size, nodes..size)).map(|value| value.real() / scale)
+        };
+        let Some((levels, vectors)) = symmetric_pencil_eigen(&inner(&self.matrix), &inner(&mass))
+        else {
+            return;
+        };
+        let first = nodes / self.channels;
+        let gentlest = self.kinetic[(first, first)].real() / self.mass[(first, first)].real();
+        if levels[levels.len() - 1] - levels[0] > WIDEST_SPECTRUM * gentlest {
+            return;
+        }
+        let vectors = vectors.map(T::from);
+        self.modes = Some(Modes {
+            levels,
+            mass: scale,
+            coupling: vectors.dot(&self.matrix.block(nodes..size, 0..nodes)),
+            mass_coupling: vectors.dot(&mass.block(nodes..size, 0..nodes)),
+            node_mass: mass.block(0..nodes, 0..nodes),
+            vectors,
+        });
+    }
+
+    pub fn to_complex(&self) -> Link<Complex64> {
+        Link {
+            channels: self.channels,
+            nodes: self.nodes,
+            matrix: self.matrix.to_complex(),
+            mass: self.mass.to_complex(),
+            kinetic: self.kinetic.to_complex(),
+            modes: self.modes.as_ref().map(|modes| Modes {
+                levels: modes.levels.clone(),
+                mass: modes.mass,
+                vectors: modes.vectors.to_complex(),
+                coupling: modes.coupling.to_complex(),
+                mass_coupling: modes.mass_coupling.to_complex(),
+                node_mass: modes.node_mass.to_complex(),
+            }),
+        }
+    }
+
+    /// Coefficients of the shape functions, from the unknowns of the nodes and of the interior.
+    pub(super) fn shape_coefficients(&self, nodes: &Matrix<T>, inner: MatRef<'_, T>) -> Matrix<T> {
+        let mut result = Matrix::zeros(self.matrix.rows(), nodes.cols());
+        result.add_block(0, 0, T::ONE, nodes);
+        let inner = match &self.modes {
+            Some(modes) => Matrix::product(modes.vectors.view(), inner),
+            None => Matrix::from_view(inner),
+        };
+        result.add_block(nodes.rows(), 0, T::ONE, &inner);
+        result
+    }
+
+    /// Turns integrals against the shape functions into the right-hand sides of the interior.
+    pub(super) fn interior_load(&self, loads: &Matrix<T>) -> Matrix<T> {
+        let inner = loads.block(self.node_unknowns()..loads.rows(), 0..loads.cols());
+        match &self.modes {
+            Some(modes) => modes.vectors.dot(&inner),
+            None => inner,
+        }
+    }
+
+    /// Adds the interior's rows of M·x to `inner_sum`, and returns the nodes' rows.
+    #[inline]
+    pub(super) fn apply_mass(
+        &self,
+        nodes: &Matrix<T>,
+        inner: MatRef<'_, T>,
+        mut inner_sum: MatMut<'_, T>,
+    ) -> Matrix<T> {
+        let (first, cols) = (nodes.rows(), nodes.cols());
+        let Some(modes) = &self.modes else {
+            let all = self.mass_times(&self.shape_coefficients(nodes, inner));
+            for col in 0..cols {
+                for (row, &value) in all.col(col)[first..].iter().enumerate() {
+                    inner_sum[(row, col)] += value;
+                }
+            }
+            return all.block(0..first, 0..cols);
+        };
+        for col in 0..cols {
+            for row in 0..inner.nrows() {
+                inner_sum[(row, col)] += inner[(row, col)] * modes.mass;
+            }
+        }
+        multiply_add(inner_sum, T::ONE, modes.mass_coupling.view(), nodes.view());
+        let mut result = modes.node_mass.times(nodes);
+        multiply_add(result.view_mut(), T::ONE, modes.mass_coupling.t(), inner);
+        result
+    }
+
+    #[inline]
+    pub(super) fn condense(&self, energy: T, tally: &mut Tally) -> Condensed<T> {
+        match &self.modes {
+            Some(modes) => self.condense_modes(modes, energy, tally),
+            None => self.condense_block(energy, tally),
+        }
+    }
+
+    fn condense_block(&self, energy: T, tally: &mut Tally) -> Condensed<T> {
+        let (nodes, size, n) = (self.node_unknowns(), self.matrix.rows(), self.channels);
+        let mut shifted = self.matrix.clone();
+        for b in 0..self.mass.cols() {
+            for (a, &mass) in self.mass.col(b).iter().enumerate() {
+                (0..n).for_each(|i| shifted[(a * n + i, b * n + i)] -= energy * mass);
+            }
+        }
+        let factor = Factor::new(&shifted.block(nodes..size, nodes..size));
+        let coupling = shifted.block(nodes..size, 0..nodes);
+        let multipliers = factor.solve(coupling.clone());
+        if multipliers.largest() > growth_limit(n) {
+            return Condensed {
+                matrix: shifted,
+                kept: (0..size - nodes).collect(),
+                interior: Interior {
+                    multipliers: Matrix::zeros(size - nodes, nodes),
+                    pivots: Pivots::Block(Factor::Empty),
+                },
+            };
+        }
+        factor.tally(tally);
+        let mut matrix = shifted.block(0..nodes, 0..nodes);
+        multiply_add(matrix.view_mut(), -T::ONE, coupling.t(), multipliers.view());
+        Condensed {
+            matrix,
+            kept: Indices::new(),
+            interior: Interior {
+                multipliers,
+                pivots: Pivots::Block(factor),
+            },
+        }
+    }
+
+    #[inline]
+    fn condense_modes(&self, modes: &Modes<T>, energy: T, tally: &mut Tally) -> Condensed<T> {
+        let (nodes, count) = (self.node_unknowns(), modes.levels.len());
+        let pivot = |mode: usize| (T::from(modes.levels[mode]) - energy) * modes.mass;
+        let mut reciprocals: Vec<T> = (0..count).map(|mode| pivot(mode).reciprocal()).collect();
+        let mut coupling = Matrix::zeros(count, nodes);
+        let mut multipliers = Matrix::zeros(count, nodes);
+        for col in 0..nodes {
+            let given = (modes.coupling.col(col).iter()).zip(modes.mass_coupling.col(col));
+            let wanted = (coupling.col_mut(col).iter_mut()).zip(multipliers.col_mut(col));
+            for (((&a, &m), (entry, multiplier)), &factor) in given.zip(wanted).zip(&reciprocals) {
+                *entry = a - energy * m;
+                *multiplier = *entry * factor;
+            }
+        }
+        let limit = growth_limit(self.channels);
+        let mut kept = Indices::new();
+        if multipliers.largest() > limit {
+            let tame = |mode: usize| (0..nodes).all(|col| multipliers[(mode, col)].size() <= limit);
+            kept.extend((0..count).filter(|&mode| !tame(mode)));
+        }
+        for mode in (0..count).filter(|mode| !kept.contains(mode)) {
+            tally.record(pivot(mode));
+        }
+        let size = nodes + kept.len();
+        let mut matrix = Matrix::zeros(size, size);
+        for col in 0..nodes {
+            for row in 0..nodes {
+                matrix[(row, col)] = self.matrix[(row, col)] - energy * modes.node_mass[(row, col)];
+            }
+        }
+        for (place, &mode) in (nodes..).zip(&kept) {
+            reciprocals[mode] = T::ONE;
+            matrix[(place, place)] = pivot(mode);
+            for col in 0..nodes {
+                multipliers[(mode, col)] = T::ZERO;
+                matrix[(place, col)] = coupling[(mode, col)];
+                matrix[(col, place)] = coupling[(mode, col)];
+            }
+        }
+        let corner = matrix.view_mut().submatrix_mut(0, 0, nodes, nodes);
+        multiply_add(corner, -T::ONE, coupling.t(), multipliers.view());
+        Condensed {
+            matrix,
+            kept,
+            interior: Interior {
+                multipliers,
+                pivots: Pivots::Reciprocals(reciprocals),
+            },
+        }
+    }
+}

@@ -1,0 +1,297 @@
+//! A dense matrix stored by columns. The smallest ones, which one channel needs, stay off the heap.
+
+use std::ops::{Index, IndexMut, Range};
+
+use faer::{MatMut, MatRef};
+use num_complex::Complex64;
+use smallvec::SmallVec;
+
+use super::Scalar;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Matrix<T> {
+    rows: usize,
+    cols: usize,
+    data: SmallVec<[T; 4]>,
+}
+
+/// `sum += factor·left·right`
+#[inline]
+pub fn multiply_add<T: Scalar>(
+    mut sum: MatMut<'_, T>,
+    factor: T,
+    left: MatRef<'_, T>,
+    right: MatRef<'_, T>,
+) {
+    /// Below this many products a plain loop beats the call to a vector kernel.
+    const SMALL: usize = 100;
+    let (rows, inner, cols) = (left.nrows(), left.ncols(), right.ncols());
+    if rows * inner * cols > SMALL {
+        return T::multiply_add(sum, factor, left, right);
+    }
+    assert!(sum.nrows() == rows && sum.ncols() == cols && right.nrows() == inner);
+    for col in 0..cols {
+        for row in 0..rows {
+            let dot: T = (0..inner).map(|k| left[(row, k)] * right[(k, col)]).sum();
+            sum[(row, col)] += factor * dot;
+        }
+    }
+}
+
+impl<T: Scalar> Matrix<T> {
+    #[inline]
+    pub fn zeros(rows: usize, cols: usize) -> Self {
+        let data = match rows * cols {
+            len @ 0..=4 => SmallVec::from_buf_and_len([T::ZERO; 4], len),
+            len => SmallVec::from_vec(vec![T::ZERO; len]),
+        };
+        Self { rows, cols, data }
+    }
+
+    #[inline]
+    pub fn from_fn(rows: usize, cols: usize, mut entry: impl FnMut(usize, usize) -> T) -> Self {
+        let mut matrix = Self::zeros(rows, cols);
+        let data = matrix.entries_mut();
+        for col in 0..cols {
+            for (row, value) in data[col * rows..][..rows].iter_mut().enumerate() {
+                *value = entry(row, col);
+            }
+        }
+        matrix
+    }
+
+    pub fn from_columns(rows: usize, cols: usize, data: Vec<T>) -> Self {
+        assert_eq!(data.len(), rows * cols);
+        let data = SmallVec::from_vec(data);
+        Self { rows, cols, data }
+    }
+
+    pub fn from_view(view: MatRef<'_, T>) -> Self {
+        Self::from_fn(view.nrows(), view.ncols(), |row, col| view[(row, col)])
+    }
+
+    pub fn diagonal(values: &[T]) -> Self {
+        let n = values.len();
+        Self::from_fn(n, n, |i, j| if i == j { values[i] } else { T::ZERO })
+    }
+
+    pub fn identity(size: usize) -> Self {
+        Self::diagonal(&vec![T::ONE; size])
+    }
+
+    /// The same numbers on every call, spread evenly over (−1, 1).
+    pub fn scrambled(rows: usize, cols: usize, seed: u64) -> Self {
+        let mut state = seed.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15) | 1;
+        Self::from_fn(rows, cols, |_, _| {
+            state ^= state << 13;
+            state ^= state >> 7;
+            state ^= state << 17;
+            T::from(state as i64 as f64 / i64::MAX as f64)
+        })
+    }
+
+    #[inline]
+    pub fn product(left: MatRef<'_, T>, right: MatRef<'_, T>) -> Self {
+        let mut result = Self::zeros(left.nrows(), right.ncols());
+        multiply_add(result.view_mut(), T::ONE, left, right);
+        result
+    }
+
+    #[inline]
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    #[inline]
+    pub fn cols(&self) -> usize {
+        self.cols
+    }
+
+    #[inline]
+    pub fn entries(&self) -> &[T] {
+        &self.data
+    }
+
+    #[inline]
+    pub fn entries_mut(&mut self) -> &mut [T] {
+        &mut self.data
+    }
+
+    #[inline]
+    pub fn col(&self, col: usize) -> &[T] {
+        &self.data[col * self.rows..][..self.rows]
+    }
+
+    #[inline]
+    pub fn col_mut(&mut self, col: usize) -> &mut [T] {
+        &mut self.data[col * self.rows..][..self.rows]
+    }
+
+    #[inline]
+    pub fn view(&self) -> MatRef<'_, T> {
+        MatRef::from_column_major_slice(&self.data, self.rows, self.cols)
+    }
+
+    #[inline]
+    pub fn view_mut(&mut self) -> MatMut<'_, T> {
+        MatMut::from_column_major_slice_mut(&mut self.data, self.rows, self.cols)
+    }
+
+    /// A view of the transpose.
+    #[inline]
+    pub fn t(&self) -> MatRef<'_, T> {
+        self.view().transpose()
+    }
+
+    pub fn transposed(&self) -> Self {
+        Self::from_view(self.t())
+    }
+
+    pub fn adjoint(&self) -> Self {
+        Self::from_fn(self.cols, self.rows, |i, j| self[(j, i)].conjugate())
+    }
+
+    #[inline]
+    pub fn block(&self, rows: Range<usize>, cols: Range<usize>) -> Self {
+        Self::from_fn(rows.len(), cols.len(), |row, col| {
+            self[(rows.start + row, cols.start + col)]
+        })
+    }
+
+    #[inline]
+    pub fn select_rows(&self, rows: &[usize]) -> Self {
+        Self::from_fn(rows.len(), self.cols, |row, col| self[(rows[row], col)])
+    }
+
+    #[inline]
+    pub fn set_rows(&mut self, rows: &[usize], values: &Self) {
+        for col in 0..self.cols {
+            let target = self.col_mut(col);
+            for (&row, &value) in rows.iter().zip(values.col(col)) {
+                target[row] = value;
+            }
+        }
+    }
+
+    pub fn select_cols(&self, cols: impl IntoIterator<Item = usize>) -> Self {
+        let mut result = Self::zeros(self.rows, 0);
+        for col in cols {
+            result.data.extend_from_slice(self.col(col));
+            result.cols += 1;
+        }
+        result
+    }
+
+    pub fn append_cols(&mut self, more: &Self) {
+        assert_eq!(self.rows, more.rows);
+        self.data.extend_from_slice(&more.data);
+        self.cols += more.cols;
+    }
+
+    /// Adds `factor·block` with its first entry at (`row`, `col`).
+    #[inline]
+    pub fn add_block(&mut self, row: usize, col: usize, factor: T, block: &Self) {
+        for j in 0..block.cols {
+            let target = &mut self.col_mut(col + j)[row..row + block.rows];
+            for (sum, &value) in target.iter_mut().zip(block.col(j)) {
+                *sum += factor * value;
+            }
+        }
+    }
+
+    /// `self + factor·other`
+    pub fn plus(mut self, factor: T, other: &Self) -> Self {
+        self.add_block(0, 0, factor, other);
+        self
+    }
+
+    pub fn times(&self, right: &Self) -> Self {
+        Self::product(self.view(), right.view())
+    }
+
+    /// `selfᵀ·right`, without conjugation.
+    pub fn dot(&self, right: &Self) -> Self {
+        Self::product(self.t(), right.view())
+    }
+
+    /// `(mixingᵀ ⊗ 1)·self`: each column is a stack of equal blocks, one for each row of `mixing`.
+    pub fn mix_blocks(&self, mixing: &Self) -> Self {
+        let block = self.rows / mixing.rows;
+        if block == 1 {
+            return mixing.dot(self);
+        }
+        let mut result = Self::zeros(block * mixing.cols, self.cols);
+        for col in 0..self.cols {
+            multiply_add(
+                MatMut::from_column_major_slice_mut(result.col_mut(col), block, mixing.cols),
+                T::ONE,
+                MatRef::from_column_major_slice(self.col(col), block, mixing.rows),
+                mixing.view(),
+            );
+        }
+        result
+    }
+
+    pub fn map<U: Scalar>(&self, change: impl Fn(T) -> U) -> Matrix<U> {
+        Matrix {
+            rows: self.rows,
+            cols: self.cols,
+            data: self.data.iter().map(|&value| change(value)).collect(),
+        }
+    }
+
+    pub fn scaled(&self, factor: T) -> Self {
+        self.map(|value| value * factor)
+    }
+
+    pub fn scale_col(&mut self, col: usize, factor: T) {
+        self.col_mut(col).iter_mut().for_each(|v| *v *= factor);
+    }
+
+    pub fn to_complex(&self) -> Matrix<Complex64> {
+        self.map(Into::into)
+    }
+
+    /// The size of the largest entry, or ∞ if any is NaN.
+    #[inline]
+    pub fn largest(&self) -> f64 {
+        let (largest, sum) = self.data.iter().fold((0.0, 0.0), |(largest, sum), value| {
+            let size = value.size();
+            (if size > largest { size } else { largest }, sum + size)
+        });
+        if f64::is_nan(sum) {
+            f64::INFINITY
+        } else {
+            largest
+        }
+    }
+
+    #[inline]
+    pub fn symmetrise(&mut self) {
+        for col in 1..self.cols {
+            for row in 0..col {
+                let mean = (self[(row, col)] + self[(col, row)]) * 0.5;
+                self[(row, col)] = mean;
+                self[(col, row)] = mean;
+            }
+        }
+    }
+}
+
+impl<T> Index<(usize, usize)> for Matrix<T> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, (row, col): (usize, usize)) -> &T {
+        debug_assert!(row < self.rows);
+        &self.data[col * self.rows + row]
+    }
+}
+
+impl<T> IndexMut<(usize, usize)> for Matrix<T> {
+    #[inline]
+    fn index_mut(&mut self, (row, col): (usize, usize)) -> &mut T {
+        debug_assert!(row < self.rows);
+        &mut self.data[col * self.rows + row]
+    }
+}
