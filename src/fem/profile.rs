@@ -260,12 +260,34 @@ impl Profile {
         &self.samples[next.min(self.samples.len() - 1)]
     }
 
-    /// Bounds on Im V over a span.
-    pub fn imaginary_range(&self, span: [f64; 2]) -> [f64; 2] {
-        let inside = self.samples.iter().filter(|at| (span[0]..=span[1]).contains(&at.z));
-        inside.fold([0.0; 2], |[low, high], at| {
-            [at.imaginary[0].min(low), at.imaginary[1].max(high)]
+    /// Bounds on Im V over a span. Peaks above `modest` count only if a wave can sit on them.
+    pub fn imaginary_range(&self, span: [f64; 2], modest: f64) -> [f64; 2] {
+        let counts = |pair: &&[Sample]| {
+            let (at, spacing) = (&pair[0], pair[1].z - pair[0].z);
+            let broad = at.damping() * at.slowness() * spacing * spacing > 0.01;
+            (span[0]..=span[1]).contains(&at.z) && (broad || at.damping() < 10.0 * modest)
+        };
+        (self.samples.windows(2).filter(counts)).fold([0.0; 2], |[low, high], pair| {
+            [pair[0].imaginary[0].min(low), pair[0].imaginary[1].max(high)]
         })
+    }
+
+    pub fn require_bottom(&self, problem: &Problem) -> Result<(), Fault> {
+        let name = &problem.axis.name;
+        let mut ends = self.ends.iter().zip(self.range);
+        match ends.find(|(reach, _)| matches!(reach, Reach::Bottomless)) {
+            None => Ok(()),
+            Some((_, end)) if end.is_finite() => Err(Fault::bad_input(
+                "equation.potential",
+                format!("the spectrum has no bottom: toward {name} = {end} the potential falls faster than −kinetic/(4·distance²)"),
+                "soften the potential there, or start `range` at a hard core",
+            )),
+            Some((_, end)) => Err(Fault::bad_input(
+                "equation.potential",
+                format!("the spectrum has no bottom: the potential falls without limit toward {name} = {end}"),
+                "check its sign, or end `range` at a finite point",
+            )),
+        }
     }
 }
 

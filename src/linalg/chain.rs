@@ -198,6 +198,15 @@ impl<T: Scalar> Chain<T> {
         [matrix, mass]
     }
 
+    /// Σ|Aᵢᵢ||xᵢ|² for each vector: the size of the terms whose rounding blurs xᵀ·A·x.
+    pub fn magnitudes(&self, vectors: &Matrix<T>) -> Vec<f64> {
+        let mut sums = vec![0.0; vectors.cols()];
+        for (element, link) in self.links.iter().enumerate() {
+            link.add_magnitudes(&self.shape_coefficients(element, vectors), &mut sums);
+        }
+        sums
+    }
+
     /// The share of the ends in Xᵀ·A·X.
     pub fn project_ends(&self, vectors: &Matrix<T>, closure: &Closure<T>) -> Matrix<T> {
         let mut sum = Matrix::zeros(vectors.cols(), vectors.cols());

@@ -18,10 +18,6 @@ pub struct Ritz {
     pub converged: bool,
 }
 
-fn dot(left: &[f64], right: &[f64]) -> f64 {
-    left.iter().zip(right).map(|(a, b)| a * b).sum()
-}
-
 /// An M-orthonormal basis, and M times it.
 struct Basis {
     vectors: Matrix<f64>,
@@ -55,14 +51,14 @@ impl Basis {
             let mut vector = block.select_cols([col]);
             let removed = fresh.remove_from(&mut vector);
             let mut weighted = (operator.mass_times)(&vector);
-            let mut norm = dot(vector.col(0), weighted.col(0)).sqrt();
+            let mut norm = vector.column_products(&weighted)[0].sqrt();
             let lost = removed.largest();
             if norm < 1e-3 * lost {
                 // What is left of a nearly dependent vector has drifted back into the basis.
                 self.remove_from(&mut vector);
                 fresh.remove_from(&mut vector);
                 weighted = (operator.mass_times)(&vector);
-                norm = dot(vector.col(0), weighted.col(0)).sqrt();
+                norm = vector.column_products(&weighted)[0].sqrt();
             }
             if norm > 1e-14 * lost && norm.is_normal() {
                 fresh.vectors.append_cols(&vector.scaled(1.0 / norm));
@@ -119,11 +115,9 @@ pub fn iterate(
             }
             let converged = inside.len() == states && {
                 let left = block.times(&chosen.block(newest, 0..states));
-                let weighted = (operator.mass_times)(&left);
-                inside.iter().enumerate().all(|(col, &index)| {
-                    dot(left.col(col), weighted.col(col)).abs().sqrt()
-                        <= residual * thetas[index].abs()
-                })
+                let squares = left.column_products(&(operator.mass_times)(&left));
+                (inside.iter().zip(squares))
+                    .all(|(&index, square)| square.abs().sqrt() <= residual * thetas[index].abs())
             };
             added = if converged || full {
                 0

@@ -124,6 +124,15 @@ impl<T: Scalar> Link<T> {
         vectors.mix_blocks(&self.kinetic)
     }
 
+    /// Adds Σ|Aᵢᵢ||xᵢ|² for each column of coefficients.
+    pub fn add_magnitudes(&self, vectors: &Matrix<T>, sums: &mut [f64]) {
+        let diagonal: Vec<f64> = (0..vectors.rows()).map(|i| self.matrix[(i, i)].size()).collect();
+        for (col, sum) in sums.iter_mut().enumerate() {
+            let terms = vectors.col(col).iter().zip(&diagonal);
+            *sum += terms.map(|(x, a)| a * x.square_modulus()).sum::<f64>();
+        }
+    }
+
     /// Diagonalises a real interior, after which an energy costs one matrix product.
     ///
     /// An interior stays as it is where its eigenvalues span so much that the low ones would blur.

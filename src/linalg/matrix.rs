@@ -214,6 +214,15 @@ impl<T: Scalar> Matrix<T> {
         Self::product(self.t(), right.view())
     }
 
+    /// Each column's product with the same column of `right`, conjugating the former.
+    pub fn column_products(&self, right: &Self) -> Vec<T> {
+        let product = |col: usize| {
+            let pairs = self.col(col).iter().zip(right.col(col));
+            pairs.map(|(&a, &b)| a.conjugate() * b).sum()
+        };
+        (0..self.cols).map(product).collect()
+    }
+
     /// `(mixingᵀ ⊗ 1)·self`: each column is a stack of equal blocks, one for each row of `mixing`.
     pub fn mix_blocks(&self, mixing: &Self) -> Self {
         let block = self.rows / mixing.rows;

@@ -6,6 +6,7 @@ mod front;
 mod krylov;
 mod link;
 mod matrix;
+mod roots;
 mod scalar;
 mod slices;
 
@@ -16,5 +17,6 @@ pub use dense::{
 pub use front::{Front, Start};
 pub use link::Link;
 pub use matrix::{Matrix, multiply_add};
+pub use roots::{Root, RootFinder, Trouble};
 pub use scalar::Scalar;
 pub use slices::{Bracket, Eigenpairs, Slicer};

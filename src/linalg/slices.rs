@@ -13,6 +13,18 @@ pub struct Bracket {
     pub count: usize,
 }
 
+impl Bracket {
+    pub fn new(chain: &Chain<f64>, closure: &Closure<f64>, energy: f64) -> Self {
+        let count = chain.tally(energy, closure).negatives;
+        Self { energy, count }
+    }
+
+    /// Energies to try, ever farther from `from`.
+    pub fn steps(from: f64, step: f64) -> impl Iterator<Item = f64> {
+        (0..120).map(move |k| from + step * 3f64.powi(k))
+    }
+}
+
 /// Consecutive states, of which the first has the index `first`, counted from 0.
 pub struct Eigenpairs {
     pub first: usize,
@@ -98,17 +110,6 @@ impl Window {
 }
 
 impl Slicer<'_> {
-    pub fn bracket(&self, energy: f64) -> Bracket {
-        let count = self.chain.tally(energy, self.closure).negatives;
-        Bracket { energy, count }
-    }
-
-    /// Steps away from `from`, ever faster, until the count passes the test.
-    pub fn widen(&self, from: f64, step: f64, test: impl Fn(usize) -> bool) -> Option<Bracket> {
-        let steps = std::iter::successors(Some(step), |step| Some(3.0 * step));
-        (steps.take(200).map(|step| self.bracket(from + step))).find(|end| test(end.count))
-    }
-
     /// Whether a factorisation costs about as little as a solve.
     fn shifts_are_cheap(&self) -> bool {
         self.chain.channels() <= 4
@@ -160,7 +161,7 @@ impl Slicer<'_> {
             let stubborn = window.tries >= if window.states() > 8 { 12 } else { 2 };
             window.tries += 1;
             let count = if crowded && aim.is_none() && !stubborn {
-                self.bracket(shift).count
+                Bracket::new(self.chain, self.closure, shift).count
             } else {
                 let (count, done) = self.iterate_at(shift, &mut window, aim.is_some());
                 if done {

@@ -133,6 +133,16 @@ pub struct StatedTail {
     pub coulomb: Vec<f64>,
 }
 
+impl StatedTail {
+    /// Vⱼⱼ where c·s/w is `kinetic` and s goes as z to the `power`.
+    pub fn potential(&self, channel: usize, z: f64, kinetic: f64, power: f64) -> f64 {
+        let l = self.l[channel];
+        let centrifugal = kinetic * (l * (l + 1.0) - 0.25 * power * (power - 2.0));
+        let over = |strength: f64, size: f64| if strength == 0.0 { 0.0 } else { strength / size };
+        self.thresholds[channel] + over(self.coulomb[channel], z.abs()) + over(centrifugal, z * z)
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct MeshOptions {
     /// Left out, the mesh is found automatically.

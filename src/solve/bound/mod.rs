@@ -1,12 +1,87 @@
-//! Bound states.
+//! Bound states. Meshes of rising level are solved until two agree; the richer one is reported,
+//! with their difference as its error.
 
-use crate::model::{Fault, Outcome, Problem, Progress, Selection};
+mod complex;
+mod estimate;
+mod real;
+mod robin;
+mod search;
+mod spectrum;
+mod tables;
 
-pub fn solve(_: &Problem, _: Selection, _: &dyn Progress) -> Result<Outcome, Fault> {
-    Err(Fault::failed("there is no bound-state solver yet", ""))
+use num_complex::Complex64;
+
+use super::continued::continue_past_ends;
+use crate::fem::{Reach, given_mesh};
+use crate::linalg::Scalar;
+use crate::model::{Fault, Outcome, Problem, Progress, Selection, Side};
+use estimate::{Estimate, Measured};
+use search::{Eigensolver, Search};
+
+const MOST_LEVELS: usize = 6;
+
+pub fn solve(problem: &Problem, selection: Selection, progress: &dyn Progress) -> Result<Outcome, Fault> {
+    match problem.is_complex() {
+        true => converge::<Complex64>(problem, selection, progress),
+        false => converge::<f64>(problem, selection, progress),
+    }
+}
+
+fn converge<T: Scalar + Eigensolver>(
+    deck_problem: &Problem,
+    selection: Selection,
+    progress: &dyn Progress,
+) -> Result<Outcome, Fault> {
+    let problem = &continue_past_ends(deck_problem)?;
+    let mut search = Search::new(problem, selection, progress)?;
+    let mut coarse = Measured::new(problem, search.solve::<T>(0, &[])?, 0)?;
+    let mut best: Option<Estimate<T>> = None;
+    for level in 1..MOST_LEVELS {
+        let fine = Measured::new(problem, search.solve(level, &coarse.spectrum.energies)?, level)?;
+        let estimate = Estimate::new(&search, fine.clone(), &coarse, None);
+        let (excess, hopeless) = (estimate.excess, estimate.limited_by_rounding);
+        let before = best.as_ref().map_or(f64::INFINITY, |best| best.excess);
+        if excess <= before {
+            best = Some(estimate);
+        }
+        if excess <= 1.0 || hopeless || (level >= 3 && excess > 0.5 * before) {
+            break;
+        }
+        coarse = fine;
+    }
+    let mut best = best.ok_or_else(|| Fault::failed("the energies are not finite", "check the size of the coefficients"))?;
+    if let Some(fixed) = &problem.axis.mesh.fixed {
+        let design = search.design(best.measured.level);
+        let mesh = given_mesh(problem, &mut search.profile, &design, fixed)?;
+        let spectrum = T::solve_like(&search, &mesh, &best.measured.spectrum)?;
+        let measured = Measured::new(problem, spectrum, design.level)?;
+        best = Estimate::new(&search, measured, &best.measured, Some(&best));
+    }
+    Ok(tables::outcome(deck_problem, &search, &best))
 }
 
 /// Examines the equation and its ends without solving, and says what was found, a line each.
-pub fn examine(_: &Problem, _: Selection) -> Result<Vec<String>, Fault> {
-    Ok(Vec::new())
+pub fn examine(problem: &Problem, selection: Selection) -> Result<Vec<String>, Fault> {
+    let problem = &continue_past_ends(problem)?;
+    let search = Search::new(problem, selection, &())?;
+    let name = &problem.axis.name;
+    let describe = |side: Side| {
+        let finding = match &search.profile.ends[side as usize] {
+            Reach::Short(powers) if powers.is_regular() => return None,
+            Reach::Short(powers) if powers.origin == 0.0 => {
+                format!("singular; the solution goes as |{name}|^{:.6}", powers.least_exponent)
+            }
+            Reach::Short(powers) => {
+                format!("singular; the solution goes as the distance^{:.6}", powers.least_exponent)
+            }
+            Reach::Long { threshold, .. } if threshold.is_infinite() => "the potential confines".to_owned(),
+            Reach::Long { threshold, endless } => format!(
+                "the continuum starts at {threshold}{}",
+                if *endless { ", with endlessly many states below it" } else { "" }
+            ),
+            Reach::Bottomless => return None,
+        };
+        Some(format!("{} end: {finding}", side.name()))
+    };
+    Ok(Side::BOTH.into_iter().filter_map(describe).collect())
 }

@@ -1,0 +1,165 @@
+//! The range of energies that holds the states asked for, which the mesh is designed for.
+
+use crate::fem::{Design, Mesh, Profile, Reach, design_mesh};
+use crate::linalg::Scalar;
+use crate::model::{End, Fault, Problem, Progress, Selection, Side};
+
+use super::spectrum::Spectrum;
+
+const MOST_STATES: f64 = 1e6;
+
+pub struct Search<'a> {
+    pub problem: &'a Problem,
+    pub selection: Selection,
+    pub progress: &'a dyn Progress,
+    pub profile: Profile,
+    /// Where the continuum starts, or a Robin condition ceases to be real.
+    pub threshold: f64,
+    /// The highest energy at which a state can be told from the threshold.
+    pub ceiling: f64,
+    /// A typical difference of energies.
+    pub scale: f64,
+    /// The lowest and the highest energy that the mesh is for.
+    pub energies: [f64; 2],
+}
+
+pub enum Attempt<T> {
+    Found(Spectrum<T>),
+    /// About this many more states lie above the highest energy.
+    TooLow(usize),
+}
+
+/// Finding the selected states on one mesh, in real or in complex arithmetic.
+pub trait Eigensolver: Scalar {
+    /// States this near the threshold, relative to the scale and to the threshold, are not sought.
+    const MARGINS: [f64; 2];
+
+    fn attempt(search: &Search, mesh: &Mesh, hints: &[Self]) -> Result<Attempt<Self>, Fault>;
+
+    /// The counterparts of `known` on a mesh that may be much poorer.
+    fn solve_like(search: &Search, mesh: &Mesh, known: &Spectrum<Self>) -> Result<Spectrum<Self>, Fault>;
+}
+
+impl<'a> Search<'a> {
+    pub fn new(problem: &'a Problem, selection: Selection, progress: &'a dyn Progress) -> Result<Self, Fault> {
+        let profile = Profile::survey(problem)?;
+        profile.require_bottom(problem)?;
+        let scale = profile.energy_scale(problem);
+        let mut threshold = profile.threshold();
+        let floor = profile.energy_for(0.25, threshold);
+        if !problem.is_complex() {
+            threshold = threshold.min(super::robin::highest_energy(problem, floor, scale)?);
+        }
+        let margins = match problem.is_complex() {
+            true => num_complex::Complex64::MARGINS,
+            false => f64::MARGINS,
+        };
+        let margin = (margins[0] * scale).max(margins[1] * threshold.abs());
+        let mut search = Self {
+            ceiling: if threshold.is_finite() { threshold - margin } else { threshold },
+            energies: [0.0; 2],
+            problem,
+            selection,
+            progress,
+            profile,
+            threshold,
+            scale,
+        };
+        search.energies = search.first_guess(floor)?;
+        Ok(search)
+    }
+
+    fn first_guess(&self, floor: f64) -> Result<[f64; 2], Fault> {
+        let (profile, ceiling) = (&self.profile, self.ceiling);
+        let count_below = |key: &str, energy: f64| {
+            let endless = |side: &Side| {
+                matches!(profile.ends[*side as usize], Reach::Long { threshold, endless: true } if threshold <= energy && threshold == self.threshold)
+            };
+            if Side::BOTH.iter().any(endless) {
+                return Err(Fault::bad_input(
+                    key,
+                    format!("endlessly many states lie below {energy}: they gather at the threshold {}", self.threshold),
+                    "choose an energy below the threshold, or ask for a `count`",
+                ));
+            }
+            match profile.count(energy.min(ceiling)) {
+                count if count < MOST_STATES => Ok(count),
+                count => Err(Fault::bad_input(
+                    key,
+                    format!("about {count:.1e} states lie below {energy}"),
+                    "choose a lower energy, or check the units",
+                )),
+            }
+        };
+        let (first, high) = match self.selection {
+            Selection::Indices { first, last } => (first as f64, profile.energy_for(last as f64 + 0.7, ceiling)),
+            Selection::Below(energy) => {
+                count_below("bound.below", energy)?;
+                (0.0, energy.min(ceiling))
+            }
+            Selection::Near { energy, count } => {
+                let (below, count) = (count_below("bound.near", energy.re)?, count as f64);
+                (below - count, profile.energy_for(below + count + 0.7, ceiling).max(energy.re.min(ceiling)))
+            }
+        };
+        let robin = self.problem.axis.ends.iter().any(|end| matches!(end, End::Robin(_)));
+        let contact = robin || !self.problem.coefficients.potential().deltas().is_empty();
+        let low = match first {
+            _ if first > 2.0 && !self.problem.is_complex() => profile.energy_for(first - 1.5, ceiling),
+            _ if contact => floor.min(ceiling) - self.scale,
+            _ => floor,
+        };
+        Ok([low.min(high), high])
+    }
+
+    pub fn design(&self, level: usize) -> Design {
+        // A richer mesh is nearly free with few channels, and sharpens the wave functions.
+        let margin = if self.problem.coefficients.channels() <= 8 { 0.01 } else { 0.1 };
+        Design {
+            energies: self.energies,
+            accuracy: (margin * self.problem.tolerance).clamp(1e-16, 1e-5),
+            level,
+            ports: [None; 2],
+        }
+    }
+
+    /// Whether the search has reached the threshold, so that no higher state exists.
+    pub fn is_exhausted(&self) -> bool {
+        self.energies[1] >= self.ceiling
+    }
+
+    /// The selected states on the mesh of one level.
+    pub fn solve<T: Eigensolver>(&mut self, level: usize, hints: &[T]) -> Result<Spectrum<T>, Fault> {
+        for attempt in 1..60 {
+            let design = self.design(level);
+            let mesh = design_mesh(self.problem, &mut self.profile, &design)?;
+            match T::attempt(self, &mesh, hints)? {
+                Attempt::Found(spectrum) => {
+                    let lowest = spectrum.energies.first().map_or(f64::INFINITY, |energy| energy.real());
+                    self.energies[0] = self.energies[0].min(lowest);
+                    return Ok(spectrum);
+                }
+                Attempt::TooLow(missing) => {
+                    let count = self.profile.count(self.energies[1]) + (attempt * missing) as f64;
+                    self.energies[1] = self.profile.energy_for(1.03 * count, self.ceiling).max(self.energies[1]);
+                }
+            }
+        }
+        Err(Fault::failed(
+            format!("the states asked for were not found below E = {:e}", self.energies[1]),
+            "ask for fewer states, or check an end condition that depends on E",
+        ))
+    }
+
+    /// Refuses a request whose vectors would not fit in memory.
+    pub fn check_size(&self, states: usize, unknowns: usize) -> Result<(), Fault> {
+        if states as f64 * unknowns as f64 <= 2e8 {
+            return Ok(());
+        }
+        Err(Fault::bad_input(
+            "bound",
+            format!("{states} states of {unknowns} unknowns each are too many to hold at once"),
+            "ask for them in parts, with `states = [first, last]`",
+        ))
+    }
+}
