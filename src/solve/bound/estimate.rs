@@ -82,9 +82,9 @@ impl<T: Scalar> Estimate<T> {
         let excess = |state: &usize| estimate.errors[*state] / (tolerance * estimate.scale(search, *state));
         if let Some(worst) = estimate.chosen.iter().max_by(|a, b| excess(a).total_cmp(&excess(b))) {
             let settled = |state: &usize| excess(state) <= 1.0 || estimate.errors[*state] < 4.0 * spectrum.rounding[*state];
-            estimate.limited_by_rounding = excess(worst) > 1.0 && estimate.chosen.iter().all(settled);
+            let (excess, settled) = (excess(worst), estimate.chosen.iter().all(settled));
             estimate.worst = format!("the energy of state {}", spectrum.indices[*worst] + 1);
-            estimate.excess = excess(worst);
+            (estimate.excess, estimate.limited_by_rounding) = (excess, excess > 1.0 && settled);
         }
         for index in 0..estimate.measured.observables.len() {
             estimate.compare_observable(search, index, other, &partners, known);
