@@ -1,4 +1,23 @@
 //! kantor solves Schrödinger-type equations that a TOML deck describes.
+//!
+//! ```no_run
+//! let mut deck = kantor::Deck::load("decks/hydrogen.toml")?;
+//! deck.set("l", "2")?;
+//! let results = deck.run()?;
+//! let energies = results.table("eigenvalues").and_then(|table| table.reals("energy"));
+//! # Ok::<(), kantor::Error>(())
+//! ```
 
+mod cli;
+mod deck;
+mod formula;
 mod model;
+mod output;
+mod run;
 mod solve;
+
+#[doc(hidden)]
+pub use cli::command_line;
+pub use deck::{Deck, Error};
+pub use model::{Cells, Column, Table};
+pub use run::Results;

@@ -1,0 +1,76 @@
+//! The command line: arguments, summaries, progress and the exit status.
+
+mod arguments;
+mod examples;
+mod progress;
+mod run;
+mod summary;
+mod terminal;
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::deck::{Deck, Error};
+use arguments::{Arguments, Command, Decks};
+
+/// How a command ended, from best to worst. Of several decks the worst counts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Status {
+    Done,
+    MissedTolerance,
+    Failed,
+    BadInput,
+}
+
+/// Runs the `kantor` program on the arguments of this process.
+pub fn command_line() -> ExitCode {
+    let status = match Arguments::parse().command {
+        Command::Run(options) => settle(run::run(&options)),
+        Command::Check(decks) => check(&decks),
+        Command::New { example: None } => settle(examples::list()),
+        Command::New {
+            example: Some(name),
+        } => settle(examples::print(&name)),
+    };
+    ExitCode::from(match status {
+        Status::Done => 0,
+        Status::Failed => 1,
+        Status::BadInput => 2,
+        Status::MissedTolerance => 3,
+    })
+}
+
+/// Reports an error, if there was one.
+fn settle(result: Result<Status, Error>) -> Status {
+    result.unwrap_or_else(|error| {
+        terminal::error(&error);
+        if error.is_bad_input() {
+            Status::BadInput
+        } else {
+            Status::Failed
+        }
+    })
+}
+
+fn load(path: &Path, settings: &[(String, String)]) -> Result<Deck, Error> {
+    let mut deck = Deck::load(path)?;
+    for (key, value) in settings {
+        deck.set(key, value)?;
+    }
+    Ok(deck)
+}
+
+fn check(decks: &Decks) -> Status {
+    let check_one = |path: &Path| {
+        let deck = load(path, &decks.settings)?;
+        let lines = crate::run::check(&deck).map_err(|fault| deck.explain(fault))?;
+        let mut report = vec![format!("{} is valid", deck.name())];
+        report.extend(lines.iter().map(|line| format!("  {line}")));
+        terminal::print_lines(&report)?;
+        Ok(Status::Done)
+    };
+    let statuses = decks.paths.iter().map(|path| settle(check_one(path)));
+    statuses.fold(Status::Done, Status::max)
+}

@@ -1,0 +1,96 @@
+//! Progress on standard error, once a run has taken a second: a bar on a terminal, and plain
+//! lines at growing intervals in a log.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::sync::{Mutex, PoisonError};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::terminal;
+use crate::model::Progress;
+
+const SILENCE: Duration = Duration::from_secs(1);
+const REDRAW: Duration = Duration::from_millis(100);
+const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+
+/// Does `work`, and shows the progress that it reports under the heading `name`.
+pub fn show<T>(name: &str, work: impl FnOnce(&dyn Progress) -> T) -> T {
+    let meter = &Meter {
+        name,
+        start: Instant::now(),
+        task: Mutex::new(("solving".to_owned(), 0)),
+        done: AtomicUsize::new(0),
+    };
+    thread::scope(|scope| {
+        // The channel closes when the work ends, in whatever way.
+        let (_working, ended) = mpsc::channel();
+        // Where no thread is to be had, the work goes on unwatched.
+        let _ = thread::Builder::new().spawn_scoped(scope, move || meter.watch(&ended));
+        work(meter)
+    })
+}
+
+struct Meter<'a> {
+    name: &'a str,
+    start: Instant,
+    /// What is being done, and in how many steps.
+    task: Mutex<(String, usize)>,
+    done: AtomicUsize,
+}
+
+impl Progress for Meter<'_> {
+    fn begin(&self, task: &str, steps: usize) {
+        *self.task.lock().unwrap_or_else(PoisonError::into_inner) = (task.to_owned(), steps);
+        self.done.store(0, Relaxed);
+    }
+
+    fn advance(&self, steps: usize) {
+        self.done.fetch_add(steps, Relaxed);
+    }
+}
+
+impl Meter<'_> {
+    fn watch(&self, ended: &Receiver<()>) {
+        let outlasts = |pause| ended.recv_timeout(pause) == Err(RecvTimeoutError::Timeout);
+        if !outlasts(SILENCE) {
+            return;
+        }
+        let bar = terminal::is_interactive().then(|| {
+            let style = ProgressStyle::with_template("[{bar:24}] {wide_msg}");
+            let style = style.expect("the template is valid").progress_chars("=> ");
+            ProgressBar::new(1).with_style(style)
+        });
+        loop {
+            let (line, done, steps) = self.reading();
+            let pause = if let Some(bar) = &bar {
+                bar.set_length(steps.max(1) as u64);
+                bar.set_position(done as u64);
+                bar.set_message(line);
+                REDRAW
+            } else {
+                terminal::message(&line);
+                (2 * self.start.elapsed()).min(LONGEST_PAUSE)
+            };
+            if !outlasts(pause) {
+                break;
+            }
+        }
+        if let Some(bar) = bar {
+            bar.finish_and_clear();
+        }
+    }
+
+    /// The state of the work in words, the steps done, and the steps in all.
+    fn reading(&self) -> (String, usize, usize) {
+        let (task, steps) = &*self.task.lock().unwrap_or_else(PoisonError::into_inner);
+        let done = self.done.load(Relaxed).min(*steps);
+        let share = (100 * done).checked_div(*steps);
+        let share = share.map_or(String::new(), |percent| format!(", {percent}%"));
+        let seconds = self.start.elapsed().as_secs();
+        let line = format!("{}: {task}{share} ({seconds} s)", self.name);
+        (line, done, *steps)
+    }
+}

@@ -1,0 +1,130 @@
+//! The terminal's summary of a run: each stage's main table, with only its significant digits.
+
+use std::path::Path;
+
+use crate::model::{Cells, Column, Table};
+use crate::run::{Results, StageResult};
+
+/// A longer table loses its middle.
+const MOST_ROWS: usize = 25;
+const HEAD_ROWS: usize = 15;
+const TAIL_ROWS: usize = 5;
+/// For a number that has no error estimate of its own.
+const MOST_PLAIN_DIGITS: f64 = 6.0;
+
+pub fn lines(results: &Results, folder: &Path) -> Vec<String> {
+    let mut lines = vec![results.title.as_ref().unwrap_or(&results.source).clone()];
+    for stage in &results.stages {
+        if let Some(table) = stage.outcome.tables.first() {
+            lines.extend(table_lines(table, stage));
+        }
+    }
+    let files: Vec<_> = results.tables().map(Table::name).collect();
+    let time = match results.seconds {
+        seconds if seconds < 1.0 => format!("{:.1} ms", 1e3 * seconds),
+        seconds => format!("{seconds:.1} s"),
+    };
+    lines.push(format!(
+        "Solved in {time}. Wrote {}.csv and run.json into {}",
+        files.join(".csv, "),
+        folder.display()
+    ));
+    lines
+}
+
+fn table_lines(table: &Table, stage: &StageResult) -> Vec<String> {
+    let count = table.rows();
+    if count == 0 {
+        return vec![format!("  {}.csv has no rows", table.name())];
+    }
+    let is_long = count > MOST_ROWS;
+    let rows: Vec<_> = if is_long {
+        (0..HEAD_ROWS).chain(count - TAIL_ROWS..count).collect()
+    } else {
+        (0..count).collect()
+    };
+    let mut lines = vec![String::new(); rows.len() + 1];
+    for column in table.columns() {
+        let cells = rows.iter().map(|&row| cell(table, column, row, stage));
+        let mut cells = align_points(cells.collect());
+        cells.insert(0, column.name().to_owned());
+        let width = cells.iter().map(|c| c.chars().count()).max().unwrap_or(0);
+        for (line, cell) in lines.iter_mut().zip(cells) {
+            *line += &format!("  {cell:>width$}");
+        }
+    }
+    if is_long {
+        let hidden = count - rows.len();
+        lines.insert(1 + HEAD_ROWS, format!("  ... {hidden} more rows ..."));
+    }
+    lines.iter().map(|line| line.trim_end().into()).collect()
+}
+
+fn cell(table: &Table, column: &Column, row: usize, stage: &StageResult) -> String {
+    let value = match column.cells() {
+        Cells::Integers(values) => return values[row].to_string(),
+        Cells::Text(values) => return values[row].clone(),
+        Cells::Reals(values) => values[row],
+    };
+    let error = table.reals("error").map_or(0.0, |errors| errors[row]);
+    if value.is_nan() {
+        "-".to_owned()
+    } else if column.name() == "error" {
+        format!("{value:.1e}")
+    } else if stage.estimated.contains(&column.name()) {
+        significant(value, error)
+    } else {
+        // No better than the row's main value, whose size is that of its column.
+        let main = stage.estimated.iter().filter_map(|name| table.reals(name));
+        let size = main.flatten().fold(0.0, |size, x| x.abs().max(size));
+        let digits = (size / error).log10().floor().clamp(1.0, MOST_PLAIN_DIGITS);
+        let digits = digits.min(MOST_PLAIN_DIGITS);
+        significant(value, value.abs() * 10f64.powf(-digits))
+    }
+}
+
+/// `value` down to the last decimal place that `error` leaves uncertain by at most one.
+fn significant(value: f64, error: f64) -> String {
+    if value == 0.0 || !value.is_finite() {
+        return value.to_string();
+    }
+    let first = value.abs().log10().floor() as i32;
+    let last = (error.log10().ceil() as i32).max(first - 14);
+    if last > first {
+        // Not one digit is sure: the value is zero within its error, or a rough guess.
+        return if value.abs() <= error && error.is_finite() {
+            "0".to_owned()
+        } else {
+            format!("{value:.0e}")
+        };
+    }
+    if last <= 0 && (-4..9).contains(&first) {
+        format!("{value:.*}", -last as usize)
+    } else {
+        format!("{value:.*e}", (first - last) as usize)
+    }
+}
+
+/// Pads numbers on the right so that their decimal points line up.
+fn align_points(cells: Vec<String>) -> Vec<String> {
+    let fraction = |cell: &str| cell.find('.').map_or(0, |point| cell.len() - point);
+    let longest = cells.iter().map(|cell| fraction(cell)).max().unwrap_or(0);
+    let pad = |cell: String| cell.clone() + &" ".repeat(longest - fraction(&cell));
+    cells.into_iter().map(pad).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::significant;
+
+    #[test]
+    fn only_significant_digits_are_shown() {
+        assert_eq!(significant(-0.125_000_003, 4e-8), "-0.1250000");
+        assert_eq!(significant(1234.5678, 0.03), "1234.6");
+        assert_eq!(significant(1234.5678, 30.0), "1.2e3");
+        assert_eq!(significant(6.626_07e-34, 2e-38), "6.626e-34");
+        assert_eq!(significant(3e-13, 1e-11), "0");
+        assert_eq!(significant(0.1, 0.0), "0.100000000000000");
+        assert_eq!(significant(2.6, f64::INFINITY), "3e0");
+    }
+}

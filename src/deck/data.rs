@@ -1,0 +1,66 @@
+//! The data files that a deck names. Each is read once, however often the deck is instantiated.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::node::Node;
+use crate::formula::{DataError, NumberTable, Spline};
+use crate::model::Fault;
+
+type Cache<T> = Mutex<HashMap<PathBuf, Arc<T>>>;
+
+#[derive(Debug)]
+pub struct DataFiles {
+    /// The deck's folder, to which its paths are relative.
+    folder: PathBuf,
+    tables: Cache<NumberTable>,
+    splines: Cache<Spline>,
+}
+
+impl DataFiles {
+    pub fn new(folder: &Path) -> Self {
+        Self {
+            folder: folder.into(),
+            tables: Cache::default(),
+            splines: Cache::default(),
+        }
+    }
+
+    /// The numbers in the file whose path is the value `file`.
+    pub fn table(&self, file: &Node) -> Result<Arc<NumberTable>, Fault> {
+        let path = self.folder.join(file.text()?);
+        cached(&self.tables, &path, || {
+            if !path.exists() {
+                let message = format!("there is no file {}", path.display());
+                return Err(file.fault(message, "a path is relative to the deck's folder"));
+            }
+            NumberTable::read(&path).map_err(|error| data_fault(file, error))
+        })
+    }
+
+    /// That file's columns as functions of its first.
+    pub fn spline(&self, file: &Node) -> Result<Arc<Spline>, Fault> {
+        cached(&self.splines, &self.folder.join(file.text()?), || {
+            Spline::new(&*self.table(file)?).map_err(|error| data_fault(file, error))
+        })
+    }
+}
+
+fn cached<T>(
+    cache: &Cache<T>,
+    path: &Path,
+    make: impl FnOnce() -> Result<T, Fault>,
+) -> Result<Arc<T>, Fault> {
+    let mut cache = cache.lock().unwrap_or_else(PoisonError::into_inner);
+    if !cache.contains_key(path) {
+        cache.insert(path.into(), Arc::new(make()?));
+    }
+    Ok(cache[path].clone())
+}
+
+/// A fault inside the file that the value `file` names.
+pub fn data_fault(file: &Node, error: DataError) -> Fault {
+    let message = format!("{}: {error}", file.as_text().unwrap_or(&file.key));
+    file.fault(message, error.help.unwrap_or_default())
+}

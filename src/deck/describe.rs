@@ -1,0 +1,131 @@
+//! A deck as it was understood: in words for `kantor check`, and as JSON for run.json.
+
+use serde_json::Value as Json;
+
+use super::node::{Node, Value, number_to_json};
+use super::reader::{show, show_complex};
+use super::{Deck, FORMAT, Instance};
+use crate::model::{End, MeshOptions, Problem, Side};
+
+/// A longer list is cut short.
+const MOST_ITEMS: usize = 8;
+
+impl Deck {
+    /// The deck with its overrides applied, its parameters evaluated and its defaults filled in.
+    pub(crate) fn resolved(&self, instance: &Instance) -> Json {
+        let mut deck = self.root.to_json();
+        deck["format"] = FORMAT.into();
+        deck["tolerance"] = instance.problem.tolerance.into();
+        for (name, value) in instance.scope.parameters() {
+            deck["parameters"][name] = match value.im {
+                0.0 => number_to_json(value.re),
+                _ => show_complex(value).into(),
+            };
+        }
+        deck
+    }
+
+    /// The equation, a line for each part.
+    pub(crate) fn describe(&self, instance: &Instance) -> Vec<String> {
+        let problem = &instance.problem;
+        let axis = &problem.axis;
+        let entries = |key| self.root.get(key).map_or(&[][..], Node::entries);
+        let of_axis = |key| self.root.get("axis")?.get(&axis.name)?.get(key);
+        let of_equation = |key| self.root.get("equation")?.get(key);
+
+        let mut lines: Vec<_> = self.title().map(str::to_owned).into_iter().collect();
+        lines.push(operator(problem));
+        let [from, to] = axis.range.map(show);
+        lines.push(format!("  {} from {from} to {to}", axis.name));
+        for (symbol, key) in [("c", "kinetic"), ("w", "weight"), ("s", "stiffness")] {
+            lines.push(format!("  {symbol} = {}", of_axis(key).map_or("1".to_owned(), brief)));
+        }
+        let terms = of_equation("terms").map_or(&[][..], Node::one_or_more);
+        let mut parts = of_equation("potential").map(brief).into_iter().chain(terms.iter().map(|t| term(t, &axis.name)));
+        lines.push(format!("  V = {}", parts.next().unwrap_or("0".to_owned())));
+        lines.extend(parts.map(|part| format!("    + {part}")));
+        lines.extend(of_equation("coupling").map(|q| format!("  Q = {}", brief(q))));
+
+        for side in Side::BOTH {
+            let condition = match &axis.ends[side as usize] {
+                End::Unstated if axis.range[side as usize].is_infinite() => "as the potential's tail says".to_owned(),
+                End::Unstated => "the smallest solution if it is singular, else Φ = 0".to_owned(),
+                End::Dirichlet => "Φ = 0".to_owned(),
+                End::Neumann => "s(Φ′ − QΦ) = 0".to_owned(),
+                _ => of_axis(side.name()).map(brief).unwrap_or_default(),
+            };
+            lines.push(format!("{} end: {condition}", side.name()));
+        }
+        let breaks = &problem.coefficients.features().breaks;
+        if !breaks.is_empty() {
+            lines.push(format!("breaks: {}", list(breaks.iter().map(|&point| show(point)))));
+        }
+        for (name, value) in instance.scope.parameters() {
+            lines.push(format!("parameter {name} = {}", show_complex(value)));
+        }
+        for (kind, key) in [("function", "functions"), ("observable", "observables")] {
+            lines.extend(entries(key).iter().map(|node| format!("{kind} {} = {}", node.key, brief(node))));
+        }
+        lines.push(format!("mesh: {}", mesh(&axis.mesh)));
+        lines.push(format!("tolerance: {:e}", problem.tolerance));
+        lines
+    }
+}
+
+fn operator(problem: &Problem) -> String {
+    let coefficients = &problem.coefficients;
+    let coupling = coefficients.coupling();
+    let has_complex_end = problem.axis.ends.iter().any(|end| matches!(end, End::Robin(r) if r.is_complex()));
+    let is_complex = has_complex_end || coefficients.potential().is_complex() || coupling.is_some_and(|q| q.is_complex());
+    format!(
+        "−(c/w)(sΦ′)′ + VΦ{} = EΦ, {}, {}",
+        coupling.map_or("", |_| " + (c/w)(sQΦ′ + (sQΦ)′)"),
+        if is_complex { "complex" } else { "real" },
+        match coefficients.channels() {
+            1 => "1 channel".to_owned(),
+            channels => format!("{channels} channels"),
+        }
+    )
+}
+
+fn term(node: &Node, variable: &str) -> String {
+    let formula = node.get("formula").map(|formula| format!("({})", brief(formula)));
+    let delta = node.get("at").map(|at| format!("δ({variable} − ({}))", brief(at)));
+    let factors: Vec<_> = [formula, node.get("matrix").map(brief), delta].into_iter().flatten().collect();
+    let product = if factors.is_empty() { "1".to_owned() } else { factors.join(" × ") };
+    product + &node.get("on").map_or(String::new(), |on| format!(" on {}", brief(on)))
+}
+
+fn mesh(options: &MeshOptions) -> String {
+    let mut text = match &options.fixed {
+        Some(mesh) => format!("{} elements", mesh.elements.iter().sum::<usize>()),
+        None => "automatic".to_owned(),
+    };
+    if let Some(order) = options.order {
+        text += &format!(", order {order}");
+    }
+    if options.smoothness > 0 {
+        text += &format!(", smoothness {}", options.smoothness);
+    }
+    text
+}
+
+/// A value on one line.
+fn brief(node: &Node) -> String {
+    match &node.value {
+        Value::Number(number) => show(*number),
+        Value::Flag(flag) => flag.to_string(),
+        Value::Text { text, .. } => text.split_whitespace().collect::<Vec<_>>().join(" "),
+        Value::List(items) => format!("[{}]", list(items.iter().map(brief))),
+        Value::Table(entries) => {
+            let entries = entries.iter().map(|e| format!("{} = {}", e.key, brief(e)));
+            format!("{{ {} }}", list(entries))
+        }
+    }
+}
+
+fn list(items: impl ExactSizeIterator<Item = String>) -> String {
+    let count = items.len();
+    let shown = items.take(MOST_ITEMS).collect::<Vec<_>>().join(", ");
+    if count > MOST_ITEMS { format!("{shown}, … {count} in all") } else { shown }
+}

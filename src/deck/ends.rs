@@ -1,0 +1,165 @@
+//! The conditions `left` and `right` of an axis.
+
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use super::matrix::{Symmetry, compile_elements};
+use super::nearest;
+use super::node::{Node, Value};
+use super::reader::{Locator, Reader, show, show_complex};
+use super::source::Span;
+use crate::formula::{Input, Program, Variable};
+use crate::model::{End, EnergyMatrix, Fault, Side, StatedTail};
+
+const NAMES: [&str; 4] = ["dirichlet", "neumann", "periodic", "open"];
+const CHOICES: &str = "an end is \"dirichlet\", \"neumann\", \"periodic\", \"open\", \
+                       { robin = R } or { thresholds = [...] }";
+
+pub fn read(reader: &Reader, axis: &Node, range: [f64; 2], channels: usize) -> Result<[End; 2], Fault> {
+    let nodes = Side::BOTH.map(|side| axis.get(side.name()));
+    let end = |side: usize| match nodes[side] {
+        Some(node) => condition(reader, node, (&axis.key, range[side]), channels),
+        None => Ok(End::Unstated),
+    };
+    let ends = [end(0)?, end(1)?];
+    let is_periodic = |side: usize| matches!(ends[side], End::Periodic);
+    if is_periodic(0) != is_periodic(1)
+        && let Some(node) = nodes[usize::from(is_periodic(1))]
+    {
+        let help = "write both `left = \"periodic\"` and `right = \"periodic\"`";
+        return Err(node.fault("only one end is periodic", help));
+    }
+    Ok(ends)
+}
+
+/// The condition at the end where the variable `name` has the value `place`.
+fn condition(reader: &Reader, node: &Node, (name, place): (&str, f64), channels: usize) -> Result<End, Fault> {
+    let finite = || {
+        place.is_finite().then_some(()).ok_or_else(|| {
+            let help = format!("leave `{}` out for a decaying solution, or end the range at a finite point", node.key);
+            node.fault("this condition needs a finite end", help)
+        })
+    };
+    match &node.value {
+        Value::Text { text, .. } => match text.as_str() {
+            // To vanish at infinity is to decay.
+            "dirichlet" if place.is_infinite() => Ok(End::Unstated),
+            "dirichlet" => Ok(End::Dirichlet),
+            "neumann" => finite().map(|()| End::Neumann),
+            "periodic" => finite().map(|()| End::Periodic),
+            "open" => finite().map(|()| End::Open),
+            _ => {
+                let guess = nearest(text, NAMES.into_iter());
+                let help = guess.map_or(CHOICES.to_owned(), |name| format!("did you mean \"{name}\"?"));
+                Err(node.fault(format!("unknown end condition \"{text}\""), help))
+            }
+        },
+        Value::Table(entries) => {
+            node.refuse(&["absorbing", "value"])?;
+            node.check_keys(&["robin", "thresholds", "l", "coulomb"])?;
+            let Some(robin) = node.get("robin") else {
+                return tail(reader, node, channels).map(End::Tail);
+            };
+            if let Some(other) = entries.iter().find(|entry| entry.key != "robin") {
+                let message = format!("`{}` does not go with `robin`", other.key);
+                return Err(other.key_fault(message, CHOICES));
+            }
+            finite()?;
+            Ok(End::Robin(Arc::new(Robin::read(reader, robin, (name, place), channels)?)))
+        }
+        _ => Err(node.mismatch("an end condition", CHOICES)),
+    }
+}
+
+fn tail(reader: &Reader, table: &Node, channels: usize) -> Result<StatedTail, Fault> {
+    table.require("thresholds", "0")?;
+    let for_each_channel = |key: &str| {
+        let Some(node) = table.get(key) else {
+            return Ok(vec![0.0; channels]);
+        };
+        match reader.values(node)? {
+            values if key == "l" && values.iter().any(|&l| l < -0.5) => {
+                Err(node.fault("`l` cannot lie below −1/2", "l and −1 − l give the same tail"))
+            }
+            values if values.len() == channels => Ok(values),
+            values if values.len() == 1 => Ok(vec![values[0]; channels]),
+            values => Err(node.fault(
+                format!("`{key}` has {} values, but the number of channels is {channels}", values.len()),
+                "give one for each channel, or one for all",
+            )),
+        }
+    };
+    Ok(StatedTail {
+        thresholds: for_each_channel("thresholds")?,
+        l: for_each_channel("l")?,
+        coulomb: for_each_channel("coulomb")?,
+    })
+}
+
+/// The R of Φ′ − QΦ = RΦ, as a function of the axis variable and the energy.
+struct Robin {
+    real: Program,
+    complex: Program,
+    place: f64,
+    channels: usize,
+    span: Span,
+    locator: Locator,
+}
+
+impl Robin {
+    fn read(reader: &Reader, node: &Node, (name, place): (&str, f64), channels: usize) -> Result<Self, Fault> {
+        // An axis called E hides the energy, like any name of the deck's own.
+        let energy = if name == "E" { "energy" } else { "E" };
+        let compile = |energy: Variable| {
+            let variables = [Variable::real(name), energy.unless_defined()];
+            compile_elements(reader, node, channels, &variables)
+        };
+        let robin = Self {
+            real: compile(Variable::real(energy))?,
+            complex: compile(Variable::complex(energy))?,
+            place,
+            channels,
+            span: node.span.clone(),
+            locator: reader.locator.clone(),
+        };
+        if !robin.depends_on_energy() {
+            robin.at(0.0)?;
+        }
+        Ok(robin)
+    }
+
+    fn evaluate(&self, program: &Program, input: Input, energy: Complex64) -> Result<Vec<Complex64>, Fault> {
+        let outputs = program.eval_complex(&[Input::Scalar(self.place), input]);
+        let mut matrix = super::matrix::spread(outputs.map_err(|e| self.locator.fault(e))?, self.channels);
+        let point = |_| match self.depends_on_energy() {
+            true => format!("E = {}", show_complex(energy)),
+            false => format!("the end {}", show(self.place)),
+        };
+        if matrix.iter().any(|element| !element.is_finite()) {
+            let message = format!("`robin` is infinite at {}", point(0));
+            let help = "for a solution that vanishes there, write \"dirichlet\"";
+            return Err(super::error::fault_at(&self.span, message, help));
+        }
+        Symmetry::Symmetric.enforce(&mut matrix, self.channels, ("robin", &self.span), point)?;
+        Ok(matrix)
+    }
+}
+
+impl EnergyMatrix for Robin {
+    fn is_complex(&self) -> bool {
+        self.real.is_complex()
+    }
+
+    fn depends_on_energy(&self) -> bool {
+        self.real.depends_on(1)
+    }
+
+    fn at(&self, energy: f64) -> Result<Vec<Complex64>, Fault> {
+        self.evaluate(&self.real, Input::Scalar(energy), energy.into())
+    }
+
+    fn at_complex(&self, energy: Complex64) -> Result<Vec<Complex64>, Fault> {
+        self.evaluate(&self.complex, Input::ComplexScalar(energy), energy)
+    }
+}

@@ -1,0 +1,71 @@
+//! Matrices that are written as formulas: one for each element, one in `row` and `col`, or one
+//! that multiplies the unit matrix.
+
+use num_complex::Complex64;
+
+use crate::deck::node::Node;
+use crate::deck::reader::Reader;
+use crate::formula::{Formula, Program, Variable};
+use crate::model::Fault;
+
+pub fn uses_indices(reader: &Reader, formula: &Formula) -> bool {
+    ["row", "col"].iter().any(|index| reader.scope.uses(formula, index))
+}
+
+/// A program that gives all the elements by columns, or else the one factor of the unit matrix.
+pub fn compile_elements(reader: &Reader, node: &Node, channels: usize, variables: &[Variable]) -> Result<Program, Fault> {
+    let formulas = match node.items() {
+        Some(rows) => literal(reader, node, rows, channels)?,
+        None => match reader.formula(node)? {
+            formula if uses_indices(reader, &formula) => vec![formula],
+            formula => return reader.locate(reader.scope.compile(&formula, variables)),
+        },
+    };
+    let mut compiler = reader.scope.compiler(variables);
+    for col in 0..channels {
+        for row in 0..channels {
+            let formula = &formulas[(row * channels + col) % formulas.len()];
+            let indices = [("row", (row + 1) as f64), ("col", (col + 1) as f64)];
+            reader.locate(compiler.push(formula, &indices))?;
+        }
+    }
+    Ok(compiler.finish())
+}
+
+/// The whole matrix, from the outputs of `compile_elements` at one point.
+pub fn spread(outputs: Vec<Complex64>, channels: usize) -> Vec<Complex64> {
+    let [factor] = outputs[..] else {
+        return outputs;
+    };
+    let mut matrix = vec![Complex64::ZERO; channels * channels];
+    matrix.iter_mut().step_by(channels + 1).for_each(|element| *element = factor);
+    matrix
+}
+
+/// The formulas of a matrix that is written out, row after row.
+fn literal(reader: &Reader, node: &Node, rows: &[Node], channels: usize) -> Result<Vec<Formula>, Fault> {
+    const SHAPE: &str = "a matrix is a list of rows, each as long as that list: [[1, \"x\"], [\"x\", 2]]";
+    let mut formulas = Vec::new();
+    for row in rows {
+        let elements = row.items().ok_or_else(|| row.mismatch("a row of a matrix", SHAPE))?;
+        if elements.len() != rows.len() {
+            let message = format!("the matrix is not square: its height is {}, but this row's length is {}", rows.len(), elements.len());
+            return Err(row.fault(message, SHAPE));
+        }
+        for element in elements {
+            formulas.push(reader.formula(element)?);
+        }
+    }
+    check_size(node, rows.len(), channels)?;
+    Ok(formulas)
+}
+
+pub fn check_size(node: &Node, size: usize, channels: usize) -> Result<(), Fault> {
+    if size == channels {
+        return Ok(());
+    }
+    Err(node.fault(
+        format!("this matrix is {size}×{size}, but the number of channels is {channels}"),
+        "give every matrix one row and one column for each channel",
+    ))
+}

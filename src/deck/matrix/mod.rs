@@ -1,0 +1,132 @@
+//! V, Q or an observable: a sum of terms, each a matrix that holds on an interval, and δ terms.
+
+mod elements;
+mod frame;
+mod read;
+mod scalar;
+mod symmetry;
+mod tabulated;
+
+use num_complex::Complex64;
+
+pub use elements::{compile_elements, spread, uses_indices};
+pub use frame::Frame;
+pub use read::size_of_literal;
+pub use symmetry::Symmetry;
+pub use tabulated::size_of_table;
+
+use super::error::fault_at;
+use super::reader::{Locator, show};
+use super::source::Span;
+use crate::formula::Program;
+use crate::model::{Delta, Fault, Features, MatrixFunction, Values};
+use scalar::Scalar;
+use tabulated::Tabulated;
+
+pub struct Matrix {
+    frame: Frame,
+    terms: Vec<Term>,
+    deltas: Vec<Delta>,
+    features: Features,
+    is_complex: bool,
+    /// What each sample is checked for: nothing, if every term has its symmetry by construction.
+    unproven: Symmetry,
+    name: String,
+    span: Span,
+    locator: Locator,
+}
+
+struct Term {
+    /// It holds from the first point up to, but not at, the second.
+    on: [f64; 2],
+    body: Body,
+}
+
+enum Body {
+    /// A formula, or else 1, times a constant matrix.
+    Scaled(Option<Program>, Constant),
+    /// A formula for each element, by columns.
+    Elements(Program),
+    Tabulated(Tabulated),
+}
+
+/// The elements of a constant matrix that are not zero, each with its index by columns.
+type Constant = Vec<(usize, Complex64)>;
+
+impl Matrix {
+    pub fn features(&self) -> &Features {
+        &self.features
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.terms.is_empty() && self.deltas.is_empty()
+    }
+
+    fn sum<T: Scalar>(&self, points: &[f64]) -> Result<Vec<T>, Fault> {
+        let size = self.frame.channels.pow(2);
+        let mut sum = vec![T::default(); points.len() * size];
+        let (mut indices, mut inside) = (Vec::new(), Vec::new());
+        for Term { on, body } in &self.terms {
+            indices.clear();
+            indices.extend((0..points.len()).filter(|&k| on[0] <= points[k] && points[k] < on[1]));
+            inside.clear();
+            inside.extend(indices.iter().map(|&k| points[k]));
+            if !inside.is_empty() {
+                self.add(body, &inside, &indices, &mut sum)?;
+            }
+        }
+        let point = |k: usize| format!("{} = {}", self.frame.variable, show(points[k]));
+        if self.terms.len() > 1
+            && let Some(index) = sum.iter().position(|value| value.complex().is_nan())
+        {
+            let message = format!("the terms of `{}` add up to ∞ − ∞ at {}", self.name, point(index / size));
+            return Err(fault_at(&self.span, message, "write those terms as one formula"));
+        }
+        self.unproven.enforce(&mut sum, self.frame.channels, (&self.name, &self.span), point)?;
+        Ok(sum)
+    }
+
+    /// Adds `body` at each of `points` to the matrix of `sum` that `indices` gives for it.
+    fn add<T: Scalar>(&self, body: &Body, points: &[f64], indices: &[usize], sum: &mut [T]) -> Result<(), Fault> {
+        let size = self.frame.channels.pow(2);
+        let evaluate = |program| T::evaluate(program, points).map_err(|e| self.locator.fault(e));
+        let values = match body {
+            Body::Scaled(factor, constant) => {
+                let ones = || Ok(vec![T::from(1.0); points.len()]);
+                for (factor, k) in factor.as_ref().map_or_else(ones, evaluate)?.iter().zip(indices) {
+                    let matrix = &mut sum[k * size..][..size];
+                    for &(index, element) in constant {
+                        matrix[index] += factor.times(element);
+                    }
+                }
+                return Ok(());
+            }
+            Body::Elements(program) => evaluate(program)?,
+            Body::Tabulated(table) => table.sample(points, &self.frame.variable)?,
+        };
+        for (matrix, k) in values.chunks_exact(size).zip(indices) {
+            for (total, &element) in sum[k * size..][..size].iter_mut().zip(matrix) {
+                *total += element;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl MatrixFunction for Matrix {
+    fn is_complex(&self) -> bool {
+        self.is_complex
+    }
+
+    fn sample(&self, points: &[f64]) -> Result<Values, Fault> {
+        if self.is_complex {
+            self.sum(points).map(Values::Complex)
+        } else {
+            self.sum(points).map(Values::Real)
+        }
+    }
+
+    fn deltas(&self) -> &[Delta] {
+        &self.deltas
+    }
+}

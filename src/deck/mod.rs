@@ -1,0 +1,146 @@
+//! From TOML to a checked model, with errors that point into the text.
+//!
+//! A [`Deck`] is the parsed tree. It is read into an [`Instance`] anew for each set of parameter
+//! values, while its definitions and data files are read only once.
+
+mod axis;
+mod data;
+mod definitions;
+mod describe;
+mod ends;
+mod equation;
+mod error;
+mod instance;
+mod keys;
+mod matrix;
+mod node;
+mod overrides;
+mod reader;
+mod source;
+mod stage;
+mod suggest;
+mod values;
+
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use num_complex::Complex64;
+
+pub use error::Error;
+pub use instance::Instance;
+pub use stage::Stage;
+pub use suggest::nearest;
+
+use crate::formula::{self, Scope};
+use crate::model::{Fault, Place};
+use data::DataFiles;
+use node::Node;
+use reader::Reader;
+use source::{Source, Span};
+
+/// The version of the deck format and of the result files.
+pub const FORMAT: usize = 1;
+
+/// One equation and the questions asked of it.
+#[derive(Clone, Debug)]
+pub struct Deck {
+    source: Source,
+    root: Arc<Node>,
+    files: Arc<DataFiles>,
+    scope: OnceLock<Scope>,
+}
+
+impl Deck {
+    /// Reads a deck's file. Only its TOML syntax is checked before it runs.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let name = path.display().to_string();
+        let text = formula::read_text(path).map_err(|error| {
+            let help = "`kantor new` lists example decks to start from";
+            let message = format!("cannot read the deck {name}: {error}");
+            Error::unplaced(Fault::bad_input("", message, error.help.unwrap_or(help.into())))
+        })?;
+        Self::new(&name, &text, path.parent().unwrap_or(Path::new("")))
+    }
+
+    /// Reads a deck from text. Its paths are relative to the working directory.
+    pub fn parse(text: &str) -> Result<Self, Error> {
+        Self::new("deck", text, Path::new(""))
+    }
+
+    fn new(name: &str, text: &str, folder: &Path) -> Result<Self, Error> {
+        let mut source = Source::default();
+        source.push(name, text);
+        match Node::document(text) {
+            Ok(root) => Ok(Self {
+                source,
+                root: Arc::new(root),
+                files: Arc::new(DataFiles::new(folder)),
+                scope: OnceLock::new(),
+            }),
+            Err(fault) => Err(Error::new(fault, &source)),
+        }
+    }
+
+    /// Changes a value as `--set key=value` does. `key` is a parameter's name or a dotted path
+    /// such as `bound.count`; `value` is a TOML value or a bare formula.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<(), Error> {
+        let name = format!("--set for {}", self.name());
+        let start = self.source.push(&name, &format!("{key}={value}"));
+        let mut root = Node::clone(&self.root);
+        overrides::apply(&mut root, key, value, start).map_err(|fault| self.explain(fault))?;
+        self.root = Arc::new(root);
+        self.scope = OnceLock::new();
+        Ok(())
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        self.source.name()
+    }
+
+    pub(crate) fn title(&self) -> Option<&str> {
+        self.root.get("title")?.as_text()
+    }
+
+    pub(crate) fn reads_files(&self) -> bool {
+        let is_path = |node: &Node| node.key == "file" && node.as_text().is_some();
+        self.root.find(&is_path).is_some()
+    }
+
+    /// Checks the deck and builds its problem, with `parameters` in place of the deck's values.
+    pub(crate) fn instantiate(&self, parameters: &[(&str, Complex64)]) -> Result<Instance, Fault> {
+        instance::check_outline(&self.root)?;
+        let reader = Reader::new(self, Scope::default());
+        let scope = match self.scope.get() {
+            Some(scope) => scope,
+            None => {
+                let scope = definitions::read(&reader)?;
+                self.scope.get_or_init(|| scope)
+            }
+        };
+        let scope = reader.locate(scope.with(parameters))?;
+        instance::read(Reader::new(self, scope))
+    }
+
+    /// Puts a fault of this deck, or of its solver, together with the text that it is about.
+    pub(crate) fn explain(&self, mut fault: Fault) -> Error {
+        if let Place::Key(key) = &fault.place {
+            fault.place = self.span_of(key).map_or(Place::Unknown, Place::Span);
+        }
+        Error::new(fault, &self.source)
+    }
+
+    /// The place of a dotted key, or else of the nearest table above it.
+    fn span_of(&self, key: &str) -> Option<Span> {
+        let mut names = key.split('.');
+        let mut node = self.root.get(names.next()?)?;
+        if node.key == "axis" {
+            node = node.entries().first()?;
+        }
+        for name in names {
+            let terms = || node.get("terms").filter(|_| name == "potential");
+            node = node.get(name).or_else(terms).unwrap_or(node);
+        }
+        Some(node.span.clone())
+    }
+}

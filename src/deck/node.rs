@@ -1,0 +1,291 @@
+//! A deck as a tree of TOML values that remember where they were written.
+
+use serde_json::Value as Json;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::error::fault_at;
+use super::nearest;
+use super::source::Span;
+use crate::model::Fault;
+
+#[derive(Clone, Debug)]
+pub struct Node {
+    pub value: Value,
+    pub span: Span,
+    /// The key that holds this value, or the list that it is in.
+    pub key: String,
+    pub key_span: Span,
+    /// It comes from an override, and not from the deck's file.
+    pub is_override: bool,
+}
+
+#[derive(Clone, Debug)]
+pub enum Value {
+    Number(f64),
+    Flag(bool),
+    Text {
+        text: String,
+        /// Where each stretch of `text` that is written without escapes starts: the byte in
+        /// `text`, and the byte in the source.
+        stretches: Vec<(usize, usize)>,
+    },
+    List(Vec<Node>),
+    /// In the order written.
+    Table(Vec<Node>),
+}
+
+impl Node {
+    /// Reads a whole deck, which starts its source.
+    pub fn document(text: &str) -> Result<Self, Fault> {
+        let table = DeTable::parse(text).map_err(|error| syntax_fault(&error, text))?;
+        let value = Spanned::new(0..0, DeValue::Table(table.into_inner()));
+        Self::convert(&value, ("", 0..0), text, 0)
+    }
+
+    /// Converts a value parsed from `text`, which starts at byte `offset` of the source.
+    pub fn convert(
+        value: &Spanned<DeValue>,
+        (key, key_span): (&str, Span),
+        text: &str,
+        offset: usize,
+    ) -> Result<Self, Fault> {
+        let shift = |span: Span| span.start + offset..span.end + offset;
+        let span = shift(value.span());
+        let too_large = || fault_at(&span, "this number is too large", "for infinity write inf");
+        let value = match value.get_ref() {
+            DeValue::Boolean(flag) => Value::Flag(*flag),
+            DeValue::Integer(integer) => {
+                let number = i128::from_str_radix(integer.as_str(), integer.radix());
+                Value::Number(number.map_err(|_| too_large())? as f64)
+            }
+            DeValue::Float(float) => {
+                let digits = float.as_str();
+                let is_meant = |number: &f64| !number.is_infinite() || digits.contains("inf");
+                Value::Number(digits.parse().ok().filter(is_meant).ok_or_else(too_large)?)
+            }
+            DeValue::String(string) => Value::Text {
+                text: string.to_string(),
+                stretches: stretches(string, &text[value.span()], span.start),
+            },
+            DeValue::Datetime(_) => {
+                let message = "this reads as a date or a time, which a deck has no use for";
+                return Err(fault_at(&span, message, "put a formula or text in quotes"));
+            }
+            DeValue::Array(items) => {
+                let item = |item| Self::convert(item, (key, key_span.clone()), text, offset);
+                Value::List(items.iter().map(item).collect::<Result<_, _>>()?)
+            }
+            DeValue::Table(table) => {
+                let entries = table.iter().map(|(key, value)| {
+                    Self::convert(value, (key.get_ref(), shift(key.span())), text, offset)
+                });
+                let mut entries = entries.collect::<Result<Vec<_>, _>>()?;
+                entries.sort_by_key(|entry| entry.key_span.start);
+                Value::Table(entries)
+            }
+        };
+        Ok(Self {
+            value,
+            span,
+            key: key.to_owned(),
+            key_span,
+            is_override: offset > 0,
+        })
+    }
+
+    pub fn fault(&self, message: impl Into<String>, help: impl Into<String>) -> Fault {
+        fault_at(&self.span, message, help)
+    }
+
+    pub fn key_fault(&self, message: impl Into<String>, help: impl Into<String>) -> Fault {
+        fault_at(&self.key_span, message, help)
+    }
+
+    /// This value is of the wrong type.
+    pub fn mismatch(&self, wanted: &str, help: impl Into<String>) -> Fault {
+        let found = match self.value {
+            Value::Number(_) => "a number",
+            Value::Flag(_) => "true or false",
+            Value::Text { .. } => "text",
+            Value::List(_) => "a list",
+            Value::Table(_) => "a table",
+        };
+        self.fault(format!("`{}` needs {wanted} here, not {found}", self.key), help)
+    }
+
+    /// The entries of a table, and none for any other value.
+    pub fn entries(&self) -> &[Node] {
+        match &self.value {
+            Value::Table(entries) => entries,
+            _ => &[],
+        }
+    }
+
+    pub fn get(&self, key: &str) -> Option<&Node> {
+        self.entries().iter().find(|entry| entry.key == key)
+    }
+
+    /// The entry `key`, which must be there; `example` is a value for it.
+    pub fn require(&self, key: &str, example: &str) -> Result<&Node, Fault> {
+        self.get(key).ok_or_else(|| {
+            let message = format!("`{}` has no `{key}`", self.key);
+            self.fault(message, format!("add it, such as `{key} = {example}`"))
+        })
+    }
+
+    /// The entries of a table whose keys the user chooses.
+    pub fn named_entries(&self) -> Result<&[Node], Fault> {
+        match &self.value {
+            Value::Table(entries) => Ok(entries),
+            _ => Err(self.mismatch("a table", "a table is `[name]` or `name = { key = value }`")),
+        }
+    }
+
+    /// Makes sure that this is a table with no keys but `known`.
+    pub fn check_keys(&self, known: &[&str]) -> Result<(), Fault> {
+        let keys = || format!("the keys here are {}", quoted_list(known));
+        let Value::Table(entries) = &self.value else {
+            return Err(self.mismatch("a table", keys()));
+        };
+        let Some(entry) = entries.iter().find(|e| !known.contains(&e.key.as_str())) else {
+            return Ok(());
+        };
+        let message = match self.key.as_str() {
+            "" => format!("unknown key `{}`", entry.key),
+            table => format!("unknown key `{}` in `{table}`", entry.key),
+        };
+        let guess = nearest(&entry.key, known.iter().copied());
+        let help = match (super::keys::home_of(&entry.key), guess) {
+            (Some(home), Some(key)) => format!("did you mean `{key}`? `{}` belongs {home}", entry.key),
+            (Some(home), None) => format!("`{}` belongs {home}", entry.key),
+            (None, Some(key)) => format!("did you mean `{key}`?"),
+            (None, None) => keys(),
+        };
+        Err(entry.key_fault(message, help))
+    }
+
+    /// Makes sure that this table has none of these keys, which are for features still to come.
+    pub fn refuse(&self, unsupported: &[&str]) -> Result<(), Fault> {
+        match unsupported.iter().find_map(|key| self.get(key)) {
+            Some(entry) => Err(entry.key_fault(
+                format!("`{}` is not supported in this version", entry.key),
+                "remove it to run the rest of the deck",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    pub fn items(&self) -> Option<&[Node]> {
+        match &self.value {
+            Value::List(items) => Some(items),
+            _ => None,
+        }
+    }
+
+    /// The items of a list; any other value stands for a list of one.
+    pub fn one_or_more(&self) -> &[Node] {
+        self.items().unwrap_or(std::slice::from_ref(self))
+    }
+
+    pub fn as_text(&self) -> Option<&str> {
+        match &self.value {
+            Value::Text { text, .. } => Some(text),
+            _ => None,
+        }
+    }
+
+    pub fn text(&self) -> Result<&str, Fault> {
+        let text = self.as_text();
+        text.ok_or_else(|| self.mismatch("text", "put it in quotes"))
+    }
+
+    pub fn flag(&self) -> Result<bool, Fault> {
+        match self.value {
+            Value::Flag(flag) => Ok(flag),
+            _ => Err(self.mismatch("true or false", "write one of them, without quotes")),
+        }
+    }
+
+    /// Where these bytes of a text value were written.
+    pub fn span_within(&self, bytes: &Span) -> Span {
+        let Value::Text { stretches, .. } = &self.value else {
+            return self.span.clone();
+        };
+        let place = |byte: usize| {
+            let (start, written) = stretches.iter().rfind(|stretch| stretch.0 <= byte)?;
+            Some((written + byte - start).min(self.span.end))
+        };
+        match (place(bytes.start), place(bytes.end)) {
+            (Some(start), Some(end)) => start..end,
+            _ => self.span.clone(),
+        }
+    }
+
+    /// The first value inside this one, at any depth, for which `test` holds.
+    pub fn find(&self, test: &impl Fn(&Node) -> bool) -> Option<&Node> {
+        let mut inner = self.items().unwrap_or(self.entries()).iter();
+        inner.find_map(|node| node.find(test).or(test(node).then_some(node)))
+    }
+
+    pub fn to_json(&self) -> Json {
+        match &self.value {
+            Value::Number(number) => number_to_json(*number),
+            Value::Flag(flag) => (*flag).into(),
+            Value::Text { text, .. } => text.as_str().into(),
+            Value::List(items) => items.iter().map(Node::to_json).collect(),
+            Value::Table(entries) => entries.iter().map(|e| (&e.key, e.to_json())).collect(),
+        }
+    }
+}
+
+/// JSON has no infinity, so that becomes the formula "inf".
+pub fn number_to_json(number: f64) -> Json {
+    if !number.is_finite() {
+        number.to_string().into()
+    } else if number.fract() == 0.0 && number.abs() < 1e15 {
+        (number as i64).into()
+    } else {
+        number.into()
+    }
+}
+
+pub fn quoted_list(names: &[&str]) -> String {
+    format!("`{}`", names.join("`, `"))
+}
+
+/// Matches the characters of `text` with those of its quoted form `written`, in which line
+/// continuations and escapes add some. Where that fails, the list is empty.
+fn stretches(text: &str, written: &str, start: usize) -> Vec<(usize, usize)> {
+    let quotes = written.len() - written.trim_start_matches(['"', '\'']).len();
+    let mut rest = written.char_indices().skip(if quotes >= 3 { 3 } else { 1 });
+    let mut stretches: Vec<(usize, usize)> = Vec::new();
+    for (byte, character) in text.char_indices() {
+        let Some((found, _)) = rest.find(|written| written.1 == character) else {
+            return Vec::new();
+        };
+        if stretches.last().is_none_or(|s| s.1 + byte - s.0 != start + found) {
+            stretches.push((byte, start + found));
+        }
+    }
+    stretches
+}
+
+fn syntax_fault(error: &toml::de::Error, text: &str) -> Fault {
+    let span = error.span().unwrap_or(0..0);
+    let before = &text[..text.floor_char_boundary(span.start)];
+    let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+    let line = text[line_start..].lines().next().unwrap_or("");
+    let help = if error.message().contains("duplicate") {
+        "give each key and each table once; every term has its own [[equation.terms]]"
+    } else if line.contains(['“', '”', '‘', '’']) {
+        "use straight quotes (\") in place of curly ones"
+    } else if line.split('=').next().is_some_and(|key| key.contains('(') && !key.contains('"')) {
+        "a function's name and arguments go in quotes: \"f(x)\" = \"x^2\""
+    } else if before[line_start..].contains('=') {
+        "a formula goes in quotes, such as \"1/2\"; a bare number is written like 0.5 or 1.0e-3"
+    } else {
+        "a deck is TOML: each line is `key = value`, a `[table]` or a `# comment`"
+    };
+    fault_at(&span, format!("not valid TOML: {}", error.message()), help)
+}

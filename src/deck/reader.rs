@@ -1,0 +1,157 @@
+//! Reads the values of a deck as numbers and formulas, for one set of parameter values.
+
+use std::cell::RefCell;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use super::Deck;
+use super::data::DataFiles;
+use super::error::fault_at;
+use super::node::{Node, Value};
+use crate::formula::{self, Formula, Program, Scope, Variable};
+use crate::model::Fault;
+
+pub struct Reader<'a> {
+    pub root: &'a Node,
+    pub files: &'a DataFiles,
+    pub scope: Scope,
+    pub locator: Locator,
+    pub warnings: RefCell<Vec<String>>,
+}
+
+/// Finds a formula's errors in the deck. A formula's source number is the byte at which its value
+/// or its key starts.
+#[derive(Clone)]
+pub struct Locator(Arc<Node>);
+
+impl Locator {
+    pub fn fault(&self, error: formula::Error) -> Fault {
+        let source = error.at.source;
+        let holds = |node: &Node| node.span.start == source || node.key_span.start == source;
+        let span = match self.0.find(&holds) {
+            Some(node) if node.span.start != source => node.key_span.clone(),
+            Some(node) if error.at.span.end == 0 => node.span.clone(),
+            Some(node) => node.span_within(&error.at.span),
+            None => source..source,
+        };
+        fault_at(&span, error.message, error.help.unwrap_or_default())
+    }
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(deck: &'a Deck, scope: Scope) -> Self {
+        Self {
+            root: &deck.root,
+            files: &deck.files,
+            scope,
+            locator: Locator(deck.root.clone()),
+            warnings: RefCell::default(),
+        }
+    }
+
+    pub fn warn(&self, warning: String) {
+        self.warnings.borrow_mut().push(warning);
+    }
+
+    pub fn locate<T>(&self, result: Result<T, formula::Error>) -> Result<T, Fault> {
+        result.map_err(|error| self.locator.fault(error))
+    }
+
+    pub fn formula(&self, node: &Node) -> Result<Formula, Fault> {
+        match &node.value {
+            Value::Number(number) if !number.is_nan() => Ok(Formula::number(*number, node.span.start)),
+            Value::Number(_) => Err(node.fault("nan is not a number", "give a number here")),
+            Value::Text { text, .. } => self.locate(Formula::parse(text, node.span.start)),
+            _ => Err(node.mismatch("a number or a formula", "write one such as 1.5 or \"2*pi\"")),
+        }
+    }
+
+    /// A formula of one real variable.
+    pub fn program(&self, node: &Node, variable: &str) -> Result<Program, Fault> {
+        let formula = self.formula(node)?;
+        self.locate(self.scope.compile(&formula, &[Variable::real(variable)]))
+    }
+
+    /// A finite complex number.
+    pub fn complex(&self, node: &Node) -> Result<Complex64, Fault> {
+        let number = self.locate(self.scope.complex(&self.formula(node)?))?;
+        number.is_finite().then_some(number).ok_or_else(|| infinite(node))
+    }
+
+    /// A real number that may be infinite.
+    pub fn extended_real(&self, node: &Node) -> Result<f64, Fault> {
+        match node.value {
+            Value::Number(number) if !number.is_nan() => Ok(number),
+            _ => self.locate(self.scope.real(&self.formula(node)?)),
+        }
+    }
+
+    /// A finite real number.
+    pub fn real(&self, node: &Node) -> Result<f64, Fault> {
+        let number = self.extended_real(node)?;
+        number.is_finite().then_some(number).ok_or_else(|| infinite(node))
+    }
+
+    pub fn integer(&self, node: &Node, limits: RangeInclusive<usize>) -> Result<usize, Fault> {
+        let number = self.extended_real(node)?;
+        let whole = number.round();
+        // A formula such as "0.3/0.1" may miss its whole number by rounding.
+        let is_whole = (number - whole).abs() <= 8.0 * f64::EPSILON * whole;
+        let (least, most) = limits.into_inner();
+        if is_whole && (least as f64..=most as f64).contains(&whole) {
+            return Ok(whole as usize);
+        }
+        Err(node.fault(
+            format!("`{}` cannot be {}", node.key, show(number)),
+            format!("give a whole number from {least} to {most}"),
+        ))
+    }
+
+    /// `[a, b]` with a ≤ b; either may be infinite.
+    pub fn interval(&self, node: &Node) -> Result<[f64; 2], Fault> {
+        let [from, to] = pair(node, "[0, inf]")?;
+        let (from, to) = (self.extended_real(from)?, self.extended_real(to)?);
+        if from > to {
+            let message = format!("`{}` runs backwards, from {} to {}", node.key, show(from), show(to));
+            return Err(node.fault(message, "give the lower end first"));
+        }
+        Ok([from, to])
+    }
+}
+
+pub fn pair<'a>(node: &'a Node, example: &str) -> Result<&'a [Node; 2], Fault> {
+    let items = node.items().and_then(|items| items.try_into().ok());
+    items.ok_or_else(|| {
+        let message = format!("`{}` needs a list of two values", node.key);
+        node.fault(message, format!("write it like `{} = {example}`", node.key))
+    })
+}
+
+fn infinite(node: &Node) -> Fault {
+    let message = format!("`{}` is infinite here", node.key);
+    node.fault(message, "give a finite number")
+}
+
+/// A number for a message: exact, and short at any size.
+pub fn show(number: f64) -> String {
+    if number == 0.0 || (1e-4..1e12).contains(&number.abs()) {
+        number.to_string()
+    } else {
+        format!("{number:e}")
+    }
+}
+
+pub fn show_complex(number: Complex64) -> String {
+    if number.im == 0.0 {
+        return show(number.re);
+    }
+    let sign = if number.im < 0.0 { '-' } else { '+' };
+    format!("{} {sign} {}i", show(number.re), show(number.im.abs()))
+}
+
+/// Whether two ways of writing one number, such as `pi/6` and `30*pi/180`, could give these.
+pub fn agree(a: f64, b: f64) -> bool {
+    a == b || (a - b).abs() <= 8.0 * f64::EPSILON * a.abs().min(b.abs())
+}

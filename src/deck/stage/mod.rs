@@ -1,0 +1,48 @@
+//! The stages: the tables that ask a question of the equation, with one file for each.
+
+mod bound;
+
+use std::fmt;
+
+use super::node::Node;
+use super::reader::Reader;
+use crate::model::{Fault, Selection};
+
+#[derive(Clone, Debug)]
+pub enum Stage {
+    Bound(Selection),
+}
+
+impl Stage {
+    pub const NAMES: &[&str] = &["bound"];
+
+    /// The stage that a top-level table asks for, if it is one.
+    pub(super) fn read(reader: &Reader, table: &Node) -> Option<Result<Self, Fault>> {
+        Some(match table.key.as_str() {
+            "bound" => bound::read(reader, table).map(Self::Bound),
+            _ => return None,
+        })
+    }
+
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Bound(_) => "bound",
+        }
+    }
+
+    /// The stage's own columns in the table that also has one for each observable.
+    pub(super) fn columns(&self) -> &'static [&'static str] {
+        match self {
+            Self::Bound(_) => &["state", "energy", "energy_im", "error"],
+        }
+    }
+}
+
+/// The question in words.
+impl fmt::Display for Stage {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(&match self {
+            Self::Bound(selection) => bound::describe(*selection),
+        })
+    }
+}

@@ -1,0 +1,34 @@
+//! Hands each stage to its solver.
+
+use std::time::Instant;
+
+use super::StageResult;
+use crate::deck::Stage;
+use crate::model::{Fault, Problem, Progress};
+use crate::solve::bound;
+
+pub fn solve(
+    stage: &Stage,
+    problem: &Problem,
+    progress: &dyn Progress,
+) -> Result<StageResult, Fault> {
+    let start = Instant::now();
+    let (outcome, estimated): (_, &[_]) = match stage {
+        Stage::Bound(selection) => (
+            bound::solve(problem, *selection, progress)?,
+            &["energy", "energy_im"],
+        ),
+    };
+    Ok(StageResult {
+        name: stage.name(),
+        outcome,
+        estimated,
+        seconds: start.elapsed().as_secs_f64(),
+    })
+}
+
+pub fn examine(stage: &Stage, problem: &Problem) -> Result<Vec<String>, Fault> {
+    match stage {
+        Stage::Bound(selection) => bound::examine(problem, *selection),
+    }
+}
