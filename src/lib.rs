@@ -1,4 +1,5 @@
 //! kantor solves Schrödinger-type equations that a TOML deck describes.
 
+mod formula;
 mod model;
 mod solve;
