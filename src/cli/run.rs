@@ -66,7 +66,8 @@ fn folders(options: &RunOptions) -> Result<Vec<PathBuf>, Fault> {
             }
         };
         if let Some(other) = folders.iter().position(|taken| *taken == folder) {
-            let (first, second, folder) = (decks[other].display(), deck.display(), folder.display());
+            let (first, second, folder) =
+                (decks[other].display(), deck.display(), folder.display());
             return Err(Fault::bad_input(
                 "",
                 format!("{first} and {second} would both write into {folder}"),

@@ -43,7 +43,10 @@ pub fn read(reader: &Reader, table: &Node, channels: usize) -> Result<Axis, Faul
     let node = table.require("range", "[0, inf]")?;
     let range = reader.interval(node)?;
     if agree(range[0], range[1]) {
-        return Err(node.fault("the range is empty", "give two different ends, the lower first"));
+        return Err(node.fault(
+            "the range is empty",
+            "give two different ends, the lower first",
+        ));
     }
     let mesh = table.get("mesh").map(|node| mesh(reader, node, range));
     Ok(Axis {
@@ -57,7 +60,9 @@ pub fn read(reader: &Reader, table: &Node, channels: usize) -> Result<Axis, Faul
 fn mesh(reader: &Reader, table: &Node, range: [f64; 2]) -> Result<MeshOptions, Fault> {
     table.check_keys(keys::MESH)?;
     let smoothness = table.get("smoothness");
-    let smoothness = smoothness.map_or(Ok(0), |node| reader.integer(node, 0..=(HIGHEST_ORDER - 1) / 2))?;
+    let smoothness = smoothness.map_or(Ok(0), |node| {
+        reader.integer(node, 0..=(HIGHEST_ORDER - 1) / 2)
+    })?;
     let order = |node: &Node| match (reader.integer(node, 1..=HIGHEST_ORDER)?, 2 * smoothness + 1) {
         (order, least) if order >= least => Ok(order),
         (order, least) => Err(node.fault(
@@ -88,7 +93,10 @@ fn mesh_points(reader: &Reader, node: &Node, range: [f64; 2]) -> Result<Vec<f64>
     let mut points = reader.values(node)?;
     let item = |index: usize| node.items().map_or(node, |items| &items[index]);
     if points.len() < 2 {
-        return Err(node.fault("a mesh needs two points or more", "give its first and its last"));
+        return Err(node.fault(
+            "a mesh needs two points or more",
+            "give its first and its last",
+        ));
     }
     for (index, end) in [0, points.len() - 1].into_iter().zip(range) {
         if agree(points[index], end) {
@@ -108,7 +116,11 @@ fn mesh_points(reader: &Reader, node: &Node, range: [f64; 2]) -> Result<Vec<f64>
     }
 }
 
-fn element_counts(reader: &Reader, node: Option<&Node>, points: &[f64]) -> Result<Vec<usize>, Fault> {
+fn element_counts(
+    reader: &Reader,
+    node: Option<&Node>,
+    points: &[f64],
+) -> Result<Vec<usize>, Fault> {
     let intervals = points.len() - 1;
     let Some(node) = node else {
         return Ok(vec![1; intervals]);
@@ -116,10 +128,18 @@ fn element_counts(reader: &Reader, node: Option<&Node>, points: &[f64]) -> Resul
     let count = |item| reader.integer(item, 1..=MOST_ELEMENTS);
     let counts = match node.items() {
         None => vec![count(node)?; intervals],
-        Some(items) if items.len() == intervals => items.iter().map(count).collect::<Result<_, _>>()?,
+        Some(items) if items.len() == intervals => {
+            items.iter().map(count).collect::<Result<_, _>>()?
+        }
         Some(items) => {
-            let message = format!("`elements` has {} counts where `points` calls for {intervals}", items.len());
-            return Err(node.fault(message, "give one count for each pair of neighbouring points"));
+            let message = format!(
+                "`elements` has {} counts where `points` calls for {intervals}",
+                items.len()
+            );
+            return Err(node.fault(
+                message,
+                "give one count for each pair of neighbouring points",
+            ));
         }
     };
     if counts.iter().sum::<usize>() > MOST_ELEMENTS {
@@ -130,7 +150,10 @@ fn element_counts(reader: &Reader, node: Option<&Node>, points: &[f64]) -> Resul
         agree(pair[0], pair[0] + (pair[1] - pair[0]) / count as f64)
     };
     if points.windows(2).zip(&counts).any(is_too_fine) {
-        return Err(node.fault("these elements are too short to tell their ends apart", "take fewer"));
+        return Err(node.fault(
+            "these elements are too short to tell their ends apart",
+            "take fewer",
+        ));
     }
     Ok(counts)
 }

@@ -9,7 +9,12 @@ use crate::formula::{Continuation, Definitions, NumberTable, Scope, Spline};
 use crate::model::Fault;
 
 pub fn read(reader: &Reader) -> Result<Scope, Fault> {
-    let entries = |key| reader.root.get(key).map_or(Ok(&[][..]), Node::named_entries);
+    let entries = |key| {
+        reader
+            .root
+            .get(key)
+            .map_or(Ok(&[][..]), Node::named_entries)
+    };
     let mut definitions = Definitions::default();
     for node in entries("parameters")? {
         let value = reader.formula(node)?;
@@ -44,7 +49,10 @@ fn table(reader: &Reader, node: &Node) -> Result<Arc<Spline>, Fault> {
         [Some(file), columns, None, None] => file_table(reader, file, columns),
         [None, None, Some(x), Some(y)] => inline_table(reader, x, y),
         _ => Err(node.fault(
-            format!("the table `{}` needs either `file`, or both `x` and `y`", node.key),
+            format!(
+                "the table `{}` needs either `file`, or both `x` and `y`",
+                node.key
+            ),
             "write { file = \"curve.dat\" } or { x = [1, 2, 3], y = [0.5, 0.1, 0.0] }",
         )),
     }
@@ -54,8 +62,14 @@ fn file_table(reader: &Reader, file: &Node, columns: Option<&Node>) -> Result<Ar
     let table = reader.files.table(file)?;
     let Some(columns) = columns else {
         if table.columns > 2 {
-            let message = format!("this file has {} columns, and a function takes two", table.columns);
-            return Err(file.fault(message, "say which hold x and y, such as `columns = [1, 2]`"));
+            let message = format!(
+                "this file has {} columns, and a function takes two",
+                table.columns
+            );
+            return Err(file.fault(
+                message,
+                "say which hold x and y, such as `columns = [1, 2]`",
+            ));
         }
         return reader.files.spline(file);
     };
@@ -69,13 +83,19 @@ fn file_table(reader: &Reader, file: &Node, columns: Option<&Node>) -> Result<Ar
     let [x, y] = pair(columns, "[1, 3]")?;
     let chosen = table.select(&[index(x)?, index(y)?]);
     let spline = chosen.and_then(|chosen| Spline::new(&chosen));
-    spline.map(Arc::new).map_err(|error| data_fault(file, error))
+    spline
+        .map(Arc::new)
+        .map_err(|error| data_fault(file, error))
 }
 
 fn inline_table(reader: &Reader, x: &Node, y: &Node) -> Result<Arc<Spline>, Fault> {
     let (grid, values) = (reader.values(x)?, reader.values(y)?);
     if grid.len() != values.len() {
-        let message = format!("`x` has {} values, but `y` has {}", grid.len(), values.len());
+        let message = format!(
+            "`x` has {} values, but `y` has {}",
+            grid.len(),
+            values.len()
+        );
         return Err(y.key_fault(message, "give one `y` for each `x`"));
     }
     let table = NumberTable {
@@ -86,6 +106,7 @@ fn inline_table(reader: &Reader, x: &Node, y: &Node) -> Result<Arc<Spline>, Faul
     };
     Spline::new(&table).map(Arc::new).map_err(|error| {
         let item = error.line.and_then(|line| x.items()?.get(line - 1));
-        item.unwrap_or(x).fault(error.message, error.help.unwrap_or_default())
+        item.unwrap_or(x)
+            .fault(error.message, error.help.unwrap_or_default())
     })
 }

@@ -38,17 +38,25 @@ impl Deck {
         let [from, to] = axis.range.map(show);
         lines.push(format!("  {} from {from} to {to}", axis.name));
         for (symbol, key) in [("c", "kinetic"), ("w", "weight"), ("s", "stiffness")] {
-            lines.push(format!("  {symbol} = {}", of_axis(key).map_or("1".to_owned(), brief)));
+            lines.push(format!(
+                "  {symbol} = {}",
+                of_axis(key).map_or("1".to_owned(), brief)
+            ));
         }
         let terms = of_equation("terms").map_or(&[][..], Node::one_or_more);
-        let mut parts = of_equation("potential").map(brief).into_iter().chain(terms.iter().map(|t| term(t, &axis.name)));
+        let mut parts = of_equation("potential")
+            .map(brief)
+            .into_iter()
+            .chain(terms.iter().map(|t| term(t, &axis.name)));
         lines.push(format!("  V = {}", parts.next().unwrap_or("0".to_owned())));
         lines.extend(parts.map(|part| format!("    + {part}")));
         lines.extend(of_equation("coupling").map(|q| format!("  Q = {}", brief(q))));
 
         for side in Side::BOTH {
             let condition = match &axis.ends[side as usize] {
-                End::Unstated if axis.range[side as usize].is_infinite() => "as the potential's tail says".to_owned(),
+                End::Unstated if axis.range[side as usize].is_infinite() => {
+                    "as the potential's tail says".to_owned()
+                }
                 End::Unstated => "the smallest solution if it is singular, else Φ = 0".to_owned(),
                 End::Dirichlet => "Φ = 0".to_owned(),
                 End::Neumann => "s(Φ′ − QΦ) = 0".to_owned(),
@@ -58,13 +66,20 @@ impl Deck {
         }
         let breaks = &problem.coefficients.features().breaks;
         if !breaks.is_empty() {
-            lines.push(format!("breaks: {}", list(breaks.iter().map(|&point| show(point)))));
+            lines.push(format!(
+                "breaks: {}",
+                list(breaks.iter().map(|&point| show(point)))
+            ));
         }
         for (name, value) in instance.scope.parameters() {
             lines.push(format!("parameter {name} = {}", show_complex(value)));
         }
         for (kind, key) in [("function", "functions"), ("observable", "observables")] {
-            lines.extend(entries(key).iter().map(|node| format!("{kind} {} = {}", node.key, brief(node))));
+            lines.extend(
+                entries(key)
+                    .iter()
+                    .map(|node| format!("{kind} {} = {}", node.key, brief(node))),
+            );
         }
         lines.push(format!("mesh: {}", mesh(&axis.mesh)));
         lines.push(format!("tolerance: {:e}", problem.tolerance));
@@ -75,8 +90,14 @@ impl Deck {
 fn operator(problem: &Problem) -> String {
     let coefficients = &problem.coefficients;
     let coupling = coefficients.coupling();
-    let has_complex_end = problem.axis.ends.iter().any(|end| matches!(end, End::Robin(r) if r.is_complex()));
-    let is_complex = has_complex_end || coefficients.potential().is_complex() || coupling.is_some_and(|q| q.is_complex());
+    let has_complex_end = problem
+        .axis
+        .ends
+        .iter()
+        .any(|end| matches!(end, End::Robin(r) if r.is_complex()));
+    let is_complex = has_complex_end
+        || coefficients.potential().is_complex()
+        || coupling.is_some_and(|q| q.is_complex());
     format!(
         "−(c/w)(sΦ′)′ + VΦ{} = EΦ, {}, {}",
         coupling.map_or("", |_| " + (c/w)(sQΦ′ + (sQΦ)′)"),
@@ -89,11 +110,25 @@ fn operator(problem: &Problem) -> String {
 }
 
 fn term(node: &Node, variable: &str) -> String {
-    let formula = node.get("formula").map(|formula| format!("({})", brief(formula)));
-    let delta = node.get("at").map(|at| format!("δ({variable} − ({}))", brief(at)));
-    let factors: Vec<_> = [formula, node.get("matrix").map(brief), delta].into_iter().flatten().collect();
-    let product = if factors.is_empty() { "1".to_owned() } else { factors.join(" × ") };
-    product + &node.get("on").map_or(String::new(), |on| format!(" on {}", brief(on)))
+    let formula = node
+        .get("formula")
+        .map(|formula| format!("({})", brief(formula)));
+    let delta = node
+        .get("at")
+        .map(|at| format!("δ({variable} − ({}))", brief(at)));
+    let factors: Vec<_> = [formula, node.get("matrix").map(brief), delta]
+        .into_iter()
+        .flatten()
+        .collect();
+    let product = if factors.is_empty() {
+        "1".to_owned()
+    } else {
+        factors.join(" × ")
+    };
+    product
+        + &node
+            .get("on")
+            .map_or(String::new(), |on| format!(" on {}", brief(on)))
 }
 
 fn mesh(options: &MeshOptions) -> String {
@@ -127,5 +162,9 @@ fn brief(node: &Node) -> String {
 fn list(items: impl ExactSizeIterator<Item = String>) -> String {
     let count = items.len();
     let shown = items.take(MOST_ITEMS).collect::<Vec<_>>().join(", ");
-    if count > MOST_ITEMS { format!("{shown}, … {count} in all") } else { shown }
+    if count > MOST_ITEMS {
+        format!("{shown}, … {count} in all")
+    } else {
+        shown
+    }
 }

@@ -16,7 +16,12 @@ const NAMES: [&str; 4] = ["dirichlet", "neumann", "periodic", "open"];
 const CHOICES: &str = "an end is \"dirichlet\", \"neumann\", \"periodic\", \"open\", \
                        { robin = R } or { thresholds = [...] }";
 
-pub fn read(reader: &Reader, axis: &Node, range: [f64; 2], channels: usize) -> Result<[End; 2], Fault> {
+pub fn read(
+    reader: &Reader,
+    axis: &Node,
+    range: [f64; 2],
+    channels: usize,
+) -> Result<[End; 2], Fault> {
     let nodes = Side::BOTH.map(|side| axis.get(side.name()));
     let end = |side: usize| match nodes[side] {
         Some(node) => condition(reader, node, (&axis.key, range[side]), channels),
@@ -34,10 +39,18 @@ pub fn read(reader: &Reader, axis: &Node, range: [f64; 2], channels: usize) -> R
 }
 
 /// The condition at the end where the variable `name` has the value `place`.
-fn condition(reader: &Reader, node: &Node, (name, place): (&str, f64), channels: usize) -> Result<End, Fault> {
+fn condition(
+    reader: &Reader,
+    node: &Node,
+    (name, place): (&str, f64),
+    channels: usize,
+) -> Result<End, Fault> {
     let finite = || {
         place.is_finite().then_some(()).ok_or_else(|| {
-            let help = format!("leave `{}` out for a decaying solution, or end the range at a finite point", node.key);
+            let help = format!(
+                "leave `{}` out for a decaying solution, or end the range at a finite point",
+                node.key
+            );
             node.fault("this condition needs a finite end", help)
         })
     };
@@ -51,7 +64,9 @@ fn condition(reader: &Reader, node: &Node, (name, place): (&str, f64), channels:
             "open" => finite().map(|()| End::Open),
             _ => {
                 let guess = nearest(text, NAMES.into_iter());
-                let help = guess.map_or(CHOICES.to_owned(), |name| format!("did you mean \"{name}\"?"));
+                let help = guess.map_or(CHOICES.to_owned(), |name| {
+                    format!("did you mean \"{name}\"?")
+                });
                 Err(node.fault(format!("unknown end condition \"{text}\""), help))
             }
         },
@@ -66,7 +81,12 @@ fn condition(reader: &Reader, node: &Node, (name, place): (&str, f64), channels:
                 return Err(other.key_fault(message, CHOICES));
             }
             finite()?;
-            Ok(End::Robin(Arc::new(Robin::read(reader, robin, (name, place), channels)?)))
+            Ok(End::Robin(Arc::new(Robin::read(
+                reader,
+                robin,
+                (name, place),
+                channels,
+            )?)))
         }
         _ => Err(node.mismatch("an end condition", CHOICES)),
     }
@@ -79,13 +99,17 @@ fn tail(reader: &Reader, table: &Node, channels: usize) -> Result<StatedTail, Fa
             return Ok(vec![0.0; channels]);
         };
         match reader.values(node)? {
-            values if key == "l" && values.iter().any(|&l| l < -0.5) => {
-                Err(node.fault("`l` cannot lie below −1/2", "l and −1 − l give the same tail"))
-            }
+            values if key == "l" && values.iter().any(|&l| l < -0.5) => Err(node.fault(
+                "`l` cannot lie below −1/2",
+                "l and −1 − l give the same tail",
+            )),
             values if values.len() == channels => Ok(values),
             values if values.len() == 1 => Ok(vec![values[0]; channels]),
             values => Err(node.fault(
-                format!("`{key}` has {} values, but the number of channels is {channels}", values.len()),
+                format!(
+                    "`{key}` has {} values, but the number of channels is {channels}",
+                    values.len()
+                ),
                 "give one for each channel, or one for all",
             )),
         }
@@ -108,7 +132,12 @@ struct Robin {
 }
 
 impl Robin {
-    fn read(reader: &Reader, node: &Node, (name, place): (&str, f64), channels: usize) -> Result<Self, Fault> {
+    fn read(
+        reader: &Reader,
+        node: &Node,
+        (name, place): (&str, f64),
+        channels: usize,
+    ) -> Result<Self, Fault> {
         // An axis called E hides the energy, like any name of the deck's own.
         let energy = if name == "E" { "energy" } else { "E" };
         let compile = |energy: Variable| {
@@ -129,9 +158,15 @@ impl Robin {
         Ok(robin)
     }
 
-    fn evaluate(&self, program: &Program, input: Input, energy: Complex64) -> Result<Vec<Complex64>, Fault> {
+    fn evaluate(
+        &self,
+        program: &Program,
+        input: Input,
+        energy: Complex64,
+    ) -> Result<Vec<Complex64>, Fault> {
         let outputs = program.eval_complex(&[Input::Scalar(self.place), input]);
-        let mut matrix = super::matrix::spread(outputs.map_err(|e| self.locator.fault(e))?, self.channels);
+        let mut matrix =
+            super::matrix::spread(outputs.map_err(|e| self.locator.fault(e))?, self.channels);
         let point = |_| match self.depends_on_energy() {
             true => format!("E = {}", show_complex(energy)),
             false => format!("the end {}", show(self.place)),

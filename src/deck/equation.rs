@@ -4,7 +4,7 @@ use super::error::fault_at;
 use super::keys;
 use super::matrix::{Frame, Matrix, Symmetry, size_of_literal, size_of_table};
 use super::node::Node;
-use super::reader::{Locator, Reader, show};
+use super::reader::{Locator, Reader, agree, show};
 use super::source::Span;
 use crate::formula::{Input, Program};
 use crate::model::{Coefficients, Fault, Features, MatrixFunction, Weights};
@@ -50,7 +50,8 @@ pub fn channels(reader: &Reader, axis: &Node) -> Result<usize, Fault> {
     }
     let is_indexed = |node: &Node| {
         let formula = node.as_text().and_then(|_| reader.formula(node).ok());
-        node.key != "file" && formula.is_some_and(|formula| super::matrix::uses_indices(reader, &formula))
+        node.key != "file"
+            && formula.is_some_and(|formula| super::matrix::uses_indices(reader, &formula))
     };
     match table.and_then(|table| table.find(&is_indexed)) {
         Some(node) => Err(node.fault(
@@ -64,26 +65,41 @@ pub fn channels(reader: &Reader, axis: &Node) -> Result<usize, Fault> {
 pub fn read(reader: &Reader, axis: &Node, frame: &Frame) -> Result<Equation, Fault> {
     let entry = |key| reader.root.get("equation")?.get(key);
     if let Some(terms) = entry("terms") {
-        terms.one_or_more().iter().try_for_each(|term| term.check_keys(keys::TERM))?;
+        terms
+            .one_or_more()
+            .iter()
+            .try_for_each(|term| term.check_keys(keys::TERM))?;
     }
-    let parts: Vec<_> = ["potential", "terms"].into_iter().filter_map(entry).collect();
+    let parts: Vec<_> = ["potential", "terms"]
+        .into_iter()
+        .filter_map(entry)
+        .collect();
     let potential = Matrix::read(reader, frame, &parts, Symmetry::Symmetric)?;
-    let coupling = entry("coupling").map(|q| Matrix::read(reader, frame, &[q], Symmetry::Antisymmetric));
+    let coupling =
+        entry("coupling").map(|q| Matrix::read(reader, frame, &[q], Symmetry::Antisymmetric));
     let coupling = coupling.transpose()?.filter(|q| !q.is_zero());
 
     let mut features = Features::default();
     if let Some(node) = axis.get("breaks") {
         let breaks = frame.inside(reader.values(node)?);
-        features.merge(&Features { breaks, ..Features::default() });
+        features.merge(&Features {
+            breaks,
+            ..Features::default()
+        });
     }
     for matrix in coupling.iter().chain([&potential]) {
         features.merge(matrix.features());
     }
+    let weight = Weight::read(reader, axis.get("weight"), frame, &mut features)?;
+    let stiffness = Weight::read(reader, axis.get("stiffness"), frame, &mut features)?;
+    features.breaks.dedup_by(|a, b| agree(*a, *b));
     Ok(Equation {
         channels: frame.channels,
-        kinetic: axis.get("kinetic").map_or(Ok(1.0), |node| kinetic(reader, node, frame))?,
-        weight: Weight::read(reader, axis.get("weight"), frame, &mut features)?,
-        stiffness: Weight::read(reader, axis.get("stiffness"), frame, &mut features)?,
+        kinetic: axis
+            .get("kinetic")
+            .map_or(Ok(1.0), |node| kinetic(reader, node, frame))?,
+        weight,
+        stiffness,
         potential,
         coupling,
         features,
@@ -92,7 +108,10 @@ pub fn read(reader: &Reader, axis: &Node, frame: &Frame) -> Result<Equation, Fau
 
 fn kinetic(reader: &Reader, node: &Node, frame: &Frame) -> Result<f64, Fault> {
     if reader.scope.uses(&reader.formula(node)?, &frame.variable) {
-        let message = format!("`kinetic` cannot depend on its own variable `{}`", frame.variable);
+        let message = format!(
+            "`kinetic` cannot depend on its own variable `{}`",
+            frame.variable
+        );
         return Err(node.fault(message, "put a mass that varies into `stiffness`"));
     }
     positive(node, reader.real(node)?)
@@ -103,7 +122,11 @@ fn positive(node: &Node, value: f64) -> Result<f64, Fault> {
         return Ok(value);
     }
     Err(node.fault(
-        format!("`{}` must be positive and finite, but it is {}", node.key, show(value)),
+        format!(
+            "`{}` must be positive and finite, but it is {}",
+            node.key,
+            show(value)
+        ),
         "the kinetic term −(kinetic/weight)(stiffness Φ′)′ has its minus sign already",
     ))
 }
@@ -123,7 +146,12 @@ struct VaryingWeight {
 }
 
 impl Weight {
-    fn read(reader: &Reader, node: Option<&Node>, frame: &Frame, features: &mut Features) -> Result<Self, Fault> {
+    fn read(
+        reader: &Reader,
+        node: Option<&Node>,
+        frame: &Frame,
+        features: &mut Features,
+    ) -> Result<Self, Fault> {
         let Some(node) = node else {
             return Ok(Self::Constant(1.0));
         };
@@ -131,7 +159,10 @@ impl Weight {
         if let Some(value) = program.constant(0) {
             if value.im != 0.0 {
                 let message = format!("`{}` must be real", node.key);
-                return Err(node.fault(message, "only `potential`, `coupling` and `robin` may be complex"));
+                return Err(node.fault(
+                    message,
+                    "only `potential`, `coupling` and `robin` may be complex",
+                ));
             }
             return positive(node, value.re).map(Self::Constant);
         }
@@ -155,7 +186,12 @@ impl Weight {
         let Some(k) = values.iter().position(|&value| value < 0.0) else {
             return Ok(values);
         };
-        let VaryingWeight { key, variable, span, .. } = &**weight;
+        let VaryingWeight {
+            key,
+            variable,
+            span,
+            ..
+        } = &**weight;
         let (value, point) = (show(values[k]), show(points[k]));
         Err(fault_at(
             span,
@@ -178,7 +214,10 @@ impl Coefficients for Equation {
     }
 
     fn has_constant_weights(&self) -> bool {
-        matches!((&self.weight, &self.stiffness), (Weight::Constant(_), Weight::Constant(_)))
+        matches!(
+            (&self.weight, &self.stiffness),
+            (Weight::Constant(_), Weight::Constant(_))
+        )
     }
 
     fn potential(&self) -> &dyn MatrixFunction {

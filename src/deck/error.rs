@@ -64,7 +64,9 @@ impl Error {
         }
         if !fault.help.is_empty() {
             // Help may quote the user, and the renderer passes this text through as it is.
-            let help = fault.help.replace(|c: char| c.is_control() && c != '\n', " ");
+            let help = fault
+                .help
+                .replace(|c: char| c.is_control() && c != '\n', " ");
             group = group.element(Level::HELP.message(help));
         }
         let renderer = if colour {

@@ -41,11 +41,18 @@ pub fn read(reader: Reader) -> Result<Instance, Fault> {
     let frame = Frame::new(&axis, channels);
     let coefficients = Arc::new(equation::read(&reader, table, &frame)?);
 
-    let stages = root.entries().iter().filter_map(|table| Stage::read(&reader, table));
+    let stages = root
+        .entries()
+        .iter()
+        .filter_map(|table| Stage::read(&reader, table));
     let stages = stages.collect::<Result<Vec<_>, _>>()?;
     if stages.is_empty() {
         let help = "add a stage, such as [bound] with `count = 5`";
-        return Err(Fault::bad_input("", "the deck asks nothing of its equation", help));
+        return Err(Fault::bad_input(
+            "",
+            "the deck asks nothing of its equation",
+            help,
+        ));
     }
     let problem = Problem {
         observables: observables(&reader, &frame, &stages)?,
@@ -63,20 +70,30 @@ pub fn read(reader: Reader) -> Result<Instance, Fault> {
 }
 
 impl Instance {
-    /// Samples every coefficient across a finite range or mesh, so that its faults show without
-    /// solving. Where an infinite range should be sampled, only a solver can tell.
+    /// Samples every coefficient here and there, so that its faults show without solving.
     pub fn probe(&self) -> Result<(), Fault> {
         const POINTS: usize = 61;
-        let Problem { axis, coefficients, observables, .. } = &self.problem;
+        /// How far to go toward an infinite end.
+        const REACH: f64 = 10.0;
+        let Problem {
+            axis,
+            coefficients,
+            observables,
+            ..
+        } = &self.problem;
         let [from, to] = Frame::new(axis, coefficients.channels()).extent;
-        if !(to - from).is_finite() {
-            return Ok(());
-        }
+        let centre = 0f64.clamp(from, to);
+        let [from, to] = [from, to].map(|end| match end.is_finite() {
+            true => end,
+            false => centre + REACH.copysign(end),
+        });
         for k in 0..POINTS {
             // The odd offset keeps off round numbers, where singular points tend to lie.
             let point = [from + (to - from) * (k as f64 + 0.382) / POINTS as f64];
             coefficients.weights(&point)?;
-            let matrices = [coefficients.potential()].into_iter().chain(coefficients.coupling());
+            let matrices = [coefficients.potential()]
+                .into_iter()
+                .chain(coefficients.coupling());
             for matrix in matrices.chain(observables.iter().map(|o| &*o.matrix)) {
                 matrix.sample(&point)?;
             }
@@ -108,7 +125,9 @@ fn observables(reader: &Reader, frame: &Frame, stages: &[Stage]) -> Result<Vec<O
             return Err(node.key_fault("an observable needs a name", "it heads the column"));
         }
         let is_own_column = stages.iter().any(|stage| stage.columns().contains(&name));
-        let is_imaginary_part = name.strip_suffix("_im").is_some_and(|real| table.get(real).is_some());
+        let is_imaginary_part = name
+            .strip_suffix("_im")
+            .is_some_and(|real| table.get(real).is_some());
         if is_own_column || is_imaginary_part {
             let message = format!("the results have a column `{name}` already");
             let help = format!("give the observable another name, such as `mean_{name}`");
@@ -156,5 +175,10 @@ fn points(reader: &Reader, table: &Node, axis: &Axis) -> Result<Vec<f64>, Fault>
             item.fault(message, format!("keep to [{}, {}]", show(from), show(to)))
         })
     };
-    reader.values(node)?.into_iter().enumerate().map(inside).collect()
+    reader
+        .values(node)?
+        .into_iter()
+        .enumerate()
+        .map(inside)
+        .collect()
 }

@@ -58,7 +58,11 @@ impl Deck {
         let text = formula::read_text(path).map_err(|error| {
             let help = "`kantor new` lists example decks to start from";
             let message = format!("cannot read the deck {name}: {error}");
-            Error::unplaced(Fault::bad_input("", message, error.help.unwrap_or(help.into())))
+            Error::unplaced(Fault::bad_input(
+                "",
+                message,
+                error.help.unwrap_or(help.into()),
+            ))
         })?;
         Self::new(&name, &text, path.parent().unwrap_or(Path::new("")))
     }

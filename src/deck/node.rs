@@ -111,7 +111,10 @@ impl Node {
             Value::List(_) => "a list",
             Value::Table(_) => "a table",
         };
-        self.fault(format!("`{}` needs {wanted} here, not {found}", self.key), help)
+        self.fault(
+            format!("`{}` needs {wanted} here, not {found}", self.key),
+            help,
+        )
     }
 
     /// The entries of a table, and none for any other value.
@@ -157,7 +160,9 @@ impl Node {
         };
         let guess = nearest(&entry.key, known.iter().copied());
         let help = match (super::keys::home_of(&entry.key), guess) {
-            (Some(home), Some(key)) => format!("did you mean `{key}`? `{}` belongs {home}", entry.key),
+            (Some(home), Some(key)) => {
+                format!("did you mean `{key}`? `{}` belongs {home}", entry.key)
+            }
             (Some(home), None) => format!("`{}` belongs {home}", entry.key),
             (None, Some(key)) => format!("did you mean `{key}`?"),
             (None, None) => keys(),
@@ -264,7 +269,10 @@ fn stretches(text: &str, written: &str, start: usize) -> Vec<(usize, usize)> {
         let Some((found, _)) = rest.find(|written| written.1 == character) else {
             return Vec::new();
         };
-        if stretches.last().is_none_or(|s| s.1 + byte - s.0 != start + found) {
+        if stretches
+            .last()
+            .is_none_or(|s| s.1 + byte - s.0 != start + found)
+        {
             stretches.push((byte, start + found));
         }
     }
@@ -280,7 +288,11 @@ fn syntax_fault(error: &toml::de::Error, text: &str) -> Fault {
         "give each key and each table once; every term has its own [[equation.terms]]"
     } else if line.contains(['“', '”', '‘', '’']) {
         "use straight quotes (\") in place of curly ones"
-    } else if line.split('=').next().is_some_and(|key| key.contains('(') && !key.contains('"')) {
+    } else if line
+        .split('=')
+        .next()
+        .is_some_and(|key| key.contains('(') && !key.contains('"'))
+    {
         "a function's name and arguments go in quotes: \"f(x)\" = \"x^2\""
     } else if before[line_start..].contains('=') {
         "a formula goes in quotes, such as \"1/2\"; a bare number is written like 0.5 or 1.0e-3"

@@ -55,7 +55,10 @@ fn path<'a>(root: &Node, key: &'a str, start: usize) -> Result<Vec<(&'a str, Spa
     let parameters: Vec<_> = parameters.iter().map(|p| p.key.as_str()).collect();
     if parameters.contains(&name) {
         path.insert(0, ("parameters", whole));
-    } else if ![keys::SETTINGS, keys::TABLES, Stage::NAMES].concat().contains(&name) {
+    } else if ![keys::SETTINGS, keys::TABLES, Stage::NAMES]
+        .concat()
+        .contains(&name)
+    {
         let known = parameters.iter().chain(keys::SETTINGS).copied();
         let help = match (full_path(root, name), nearest(name, known)) {
             (Some(path), _) => format!("did you mean `{path}`?"),
@@ -96,7 +99,9 @@ fn parse_value(
             Node::convert(&value, (key, key_span.clone()), text, start)
         }
         Err(error) if !is_bare => Err(fault_at(
-            &error.span().map_or(span, |s| start + s.start..start + s.end),
+            &error
+                .span()
+                .map_or(span, |s| start + s.start..start + s.end),
             format!("not a valid TOML value: {}", error.message()),
             "quote the whole setting for the shell, and formulas inside it too: \
              --set 'axis.x.range=[0, \"pi\"]'",

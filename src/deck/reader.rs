@@ -61,7 +61,9 @@ impl<'a> Reader<'a> {
 
     pub fn formula(&self, node: &Node) -> Result<Formula, Fault> {
         match &node.value {
-            Value::Number(number) if !number.is_nan() => Ok(Formula::number(*number, node.span.start)),
+            Value::Number(number) if !number.is_nan() => {
+                Ok(Formula::number(*number, node.span.start))
+            }
             Value::Number(_) => Err(node.fault("nan is not a number", "give a number here")),
             Value::Text { text, .. } => self.locate(Formula::parse(text, node.span.start)),
             _ => Err(node.mismatch("a number or a formula", "write one such as 1.5 or \"2*pi\"")),
@@ -77,7 +79,10 @@ impl<'a> Reader<'a> {
     /// A finite complex number.
     pub fn complex(&self, node: &Node) -> Result<Complex64, Fault> {
         let number = self.locate(self.scope.complex(&self.formula(node)?))?;
-        number.is_finite().then_some(number).ok_or_else(|| infinite(node))
+        number
+            .is_finite()
+            .then_some(number)
+            .ok_or_else(|| infinite(node))
     }
 
     /// A real number that may be infinite.
@@ -91,7 +96,10 @@ impl<'a> Reader<'a> {
     /// A finite real number.
     pub fn real(&self, node: &Node) -> Result<f64, Fault> {
         let number = self.extended_real(node)?;
-        number.is_finite().then_some(number).ok_or_else(|| infinite(node))
+        number
+            .is_finite()
+            .then_some(number)
+            .ok_or_else(|| infinite(node))
     }
 
     pub fn integer(&self, node: &Node, limits: RangeInclusive<usize>) -> Result<usize, Fault> {
@@ -114,7 +122,12 @@ impl<'a> Reader<'a> {
         let [from, to] = pair(node, "[0, inf]")?;
         let (from, to) = (self.extended_real(from)?, self.extended_real(to)?);
         if from > to {
-            let message = format!("`{}` runs backwards, from {} to {}", node.key, show(from), show(to));
+            let message = format!(
+                "`{}` runs backwards, from {} to {}",
+                node.key,
+                show(from),
+                show(to)
+            );
             return Err(node.fault(message, "give the lower end first"));
         }
         Ok([from, to])

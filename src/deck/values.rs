@@ -11,7 +11,11 @@ impl Reader<'_> {
     pub fn values(&self, node: &Node) -> Result<Vec<f64>, Fault> {
         match node.value {
             Value::Table(_) => self.progression(node),
-            _ => node.one_or_more().iter().map(|item| self.real(item)).collect(),
+            _ => node
+                .one_or_more()
+                .iter()
+                .map(|item| self.real(item))
+                .collect(),
         }
     }
 
@@ -42,7 +46,9 @@ impl Reader<'_> {
         let value = |k| match k {
             0 => from,
             _ if k == count - 1 => last,
-            _ if is_log => 10f64.powf(between(from.abs().log10(), to.abs().log10(), k)).copysign(from),
+            _ if is_log => 10f64
+                .powf(between(from.abs().log10(), to.abs().log10(), k))
+                .copysign(from),
             _ => between(from, last, k),
         };
         let values: Vec<_> = (0..count).map(value).collect();
@@ -57,7 +63,12 @@ impl Reader<'_> {
         let step = self.real(node)?;
         let steps = (to - from) / step;
         if step == 0.0 || steps < 0.0 {
-            let message = format!("a step of {} never leads from {} to {}", show(step), show(from), show(to));
+            let message = format!(
+                "a step of {} never leads from {} to {}",
+                show(step),
+                show(from),
+                show(to)
+            );
             return Err(node.fault(message, "give it the sign of `to` − `from`"));
         }
         if steps >= MOST_VALUES as f64 {

@@ -37,7 +37,10 @@ impl Results {
 
     pub fn warnings(&self) -> impl Iterator<Item = &str> {
         let warnings = self.outcomes().flat_map(|outcome| &outcome.warnings);
-        self.deck_warnings.iter().chain(warnings).map(String::as_str)
+        self.deck_warnings
+            .iter()
+            .chain(warnings)
+            .map(String::as_str)
     }
 
     /// Whether an automatic mesh or step fell short of the tolerance. A warning says where.

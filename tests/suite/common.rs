@@ -26,7 +26,9 @@ pub fn solve_example(name: &str, settings: &[&str]) -> Run {
 
 /// Runs a deck, given as text, whatever comes of it.
 pub fn attempt(deck: &str, settings: &[&str]) -> Run {
-    Scratch::new().with("deck.toml", deck).run("deck.toml", settings)
+    Scratch::new()
+        .with("deck.toml", deck)
+        .run("deck.toml", settings)
 }
 
 pub fn repository() -> &'static Path {
@@ -56,7 +58,10 @@ impl Scratch {
     /// Calls the binary here with exactly these arguments.
     pub fn kantor(&self, arguments: &[&str]) -> Exit {
         let mut command = cargo_bin_cmd!("kantor");
-        command.args(arguments).current_dir(&self.0).timeout(PATIENCE);
+        command
+            .args(arguments)
+            .current_dir(&self.0)
+            .timeout(PATIENCE);
         let output = command.output().unwrap();
         Exit {
             status: output.status.code().unwrap_or(-1),
@@ -70,7 +75,10 @@ impl Scratch {
         let mut arguments = vec!["run", deck, "--out", "out"];
         arguments.extend(settings.iter().flat_map(|setting| ["--set", setting]));
         let exit = self.kantor(&arguments);
-        Run { exit, scratch: self }
+        Run {
+            exit,
+            scratch: self,
+        }
     }
 }
 
@@ -87,7 +95,11 @@ impl Exit {
     pub fn assert(&self, status: i32, phrases: &[&str]) {
         assert_eq!(self.status, status, "\n{}{}", self.stdout, self.stderr);
         for phrase in phrases {
-            assert!(self.stderr.contains(phrase), "no {phrase:?} in\n{}", self.stderr);
+            assert!(
+                self.stderr.contains(phrase),
+                "no {phrase:?} in\n{}",
+                self.stderr
+            );
         }
     }
 }
@@ -162,7 +174,11 @@ impl Csv {
 /// Asserts that the lists are equally long and differ nowhere by more than `tolerance`.
 #[track_caller]
 pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
-    assert_eq!(found.len(), expected.len(), "{found:?} against {expected:?}");
+    assert_eq!(
+        found.len(),
+        expected.len(),
+        "{found:?} against {expected:?}"
+    );
     for (index, (found, expected)) in found.iter().zip(expected).enumerate() {
         let difference = (found - expected).abs();
         assert!(

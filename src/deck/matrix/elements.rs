@@ -9,11 +9,18 @@ use crate::formula::{Formula, Program, Variable};
 use crate::model::Fault;
 
 pub fn uses_indices(reader: &Reader, formula: &Formula) -> bool {
-    ["row", "col"].iter().any(|index| reader.scope.uses(formula, index))
+    ["row", "col"]
+        .iter()
+        .any(|index| reader.scope.uses(formula, index))
 }
 
 /// A program that gives all the elements by columns, or else the one factor of the unit matrix.
-pub fn compile_elements(reader: &Reader, node: &Node, channels: usize, variables: &[Variable]) -> Result<Program, Fault> {
+pub fn compile_elements(
+    reader: &Reader,
+    node: &Node,
+    channels: usize,
+    variables: &[Variable],
+) -> Result<Program, Fault> {
     let formulas = match node.items() {
         Some(rows) => literal(reader, node, rows, channels)?,
         None => match reader.formula(node)? {
@@ -38,18 +45,33 @@ pub fn spread(outputs: Vec<Complex64>, channels: usize) -> Vec<Complex64> {
         return outputs;
     };
     let mut matrix = vec![Complex64::ZERO; channels * channels];
-    matrix.iter_mut().step_by(channels + 1).for_each(|element| *element = factor);
+    matrix
+        .iter_mut()
+        .step_by(channels + 1)
+        .for_each(|element| *element = factor);
     matrix
 }
 
 /// The formulas of a matrix that is written out, row after row.
-fn literal(reader: &Reader, node: &Node, rows: &[Node], channels: usize) -> Result<Vec<Formula>, Fault> {
-    const SHAPE: &str = "a matrix is a list of rows, each as long as that list: [[1, \"x\"], [\"x\", 2]]";
+fn literal(
+    reader: &Reader,
+    node: &Node,
+    rows: &[Node],
+    channels: usize,
+) -> Result<Vec<Formula>, Fault> {
+    const SHAPE: &str =
+        "a matrix is a list of rows, each as long as that list: [[1, \"x\"], [\"x\", 2]]";
     let mut formulas = Vec::new();
     for row in rows {
-        let elements = row.items().ok_or_else(|| row.mismatch("a row of a matrix", SHAPE))?;
+        let elements = row
+            .items()
+            .ok_or_else(|| row.mismatch("a row of a matrix", SHAPE))?;
         if elements.len() != rows.len() {
-            let message = format!("the matrix is not square: its height is {}, but this row's length is {}", rows.len(), elements.len());
+            let message = format!(
+                "the matrix is not square: its height is {}, but this row's length is {}",
+                rows.len(),
+                elements.len()
+            );
             return Err(row.fault(message, SHAPE));
         }
         for element in elements {

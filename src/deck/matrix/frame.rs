@@ -1,7 +1,7 @@
 //! What a matrix is a function of, and where.
 
 use crate::deck::node::Node;
-use crate::deck::reader::Reader;
+use crate::deck::reader::{Reader, agree};
 use crate::formula::Program;
 use crate::model::{Axis, Features};
 
@@ -16,7 +16,11 @@ pub struct Frame {
 
 impl Frame {
     pub fn new(axis: &Axis, channels: usize) -> Self {
-        let points = axis.mesh.fixed.as_ref().map_or(&axis.range[..], |mesh| &mesh.points);
+        let points = axis
+            .mesh
+            .fixed
+            .as_ref()
+            .map_or(&axis.range[..], |mesh| &mesh.points);
         Self {
             variable: axis.name.clone(),
             channels,
@@ -25,14 +29,21 @@ impl Frame {
         }
     }
 
-    /// Those of `points` that lie strictly inside the range.
+    /// Those of `points` that lie inside the range by more than rounding.
     pub fn inside(&self, points: impl IntoIterator<Item = f64>) -> Vec<f64> {
-        let is_inside = |point: &f64| self.range[0] < *point && *point < self.range[1];
+        let [from, to] = self.range;
+        let is_inside = |&x: &f64| from < x && x < to && !agree(x, from) && !agree(x, to);
         points.into_iter().filter(is_inside).collect()
     }
 
     /// The features of the formulas in `node`, where the interval `on` meets the range.
-    pub fn features(&self, reader: &Reader, node: &Node, program: &Program, on: [f64; 2]) -> Features {
+    pub fn features(
+        &self,
+        reader: &Reader,
+        node: &Node,
+        program: &Program,
+        on: [f64; 2],
+    ) -> Features {
         let found = program.features(0, [on[0].max(self.range[0]), on[1].min(self.range[1])], &[]);
         if found.truncated {
             reader.warn(format!(
@@ -41,7 +52,7 @@ impl Frame {
             ));
         }
         Features {
-            breaks: found.breaks,
+            breaks: self.inside(found.breaks),
             landmarks: found.landmarks,
             knots: found.knots,
         }

@@ -79,21 +79,45 @@ impl Matrix {
         if self.terms.len() > 1
             && let Some(index) = sum.iter().position(|value| value.complex().is_nan())
         {
-            let message = format!("the terms of `{}` add up to ∞ − ∞ at {}", self.name, point(index / size));
-            return Err(fault_at(&self.span, message, "write those terms as one formula"));
+            let message = format!(
+                "the terms of `{}` add up to ∞ − ∞ at {}",
+                self.name,
+                point(index / size)
+            );
+            return Err(fault_at(
+                &self.span,
+                message,
+                "write those terms as one formula",
+            ));
         }
-        self.unproven.enforce(&mut sum, self.frame.channels, (&self.name, &self.span), point)?;
+        self.unproven.enforce(
+            &mut sum,
+            self.frame.channels,
+            (&self.name, &self.span),
+            point,
+        )?;
         Ok(sum)
     }
 
     /// Adds `body` at each of `points` to the matrix of `sum` that `indices` gives for it.
-    fn add<T: Scalar>(&self, body: &Body, points: &[f64], indices: &[usize], sum: &mut [T]) -> Result<(), Fault> {
+    fn add<T: Scalar>(
+        &self,
+        body: &Body,
+        points: &[f64],
+        indices: &[usize],
+        sum: &mut [T],
+    ) -> Result<(), Fault> {
         let size = self.frame.channels.pow(2);
         let evaluate = |program| T::evaluate(program, points).map_err(|e| self.locator.fault(e));
         let values = match body {
             Body::Scaled(factor, constant) => {
                 let ones = || Ok(vec![T::from(1.0); points.len()]);
-                for (factor, k) in factor.as_ref().map_or_else(ones, evaluate)?.iter().zip(indices) {
+                for (factor, k) in factor
+                    .as_ref()
+                    .map_or_else(ones, evaluate)?
+                    .iter()
+                    .zip(indices)
+                {
                     let matrix = &mut sum[k * size..][..size];
                     for &(index, element) in constant {
                         matrix[index] += factor.times(element);

@@ -25,7 +25,9 @@ fn form(node: &Node) -> Form<'_> {
     match &node.value {
         Value::Table(entries) if entries.iter().any(is_term) => Form::Terms(node.one_or_more()),
         Value::Table(_) => Form::File,
-        Value::List(items) if node.key == "terms" || items.first().is_some_and(is_table) => Form::Terms(items),
+        Value::List(items) if node.key == "terms" || items.first().is_some_and(is_table) => {
+            Form::Terms(items)
+        }
         _ => Form::Formulas,
     }
 }
@@ -58,7 +60,12 @@ fn constant_file<'a>(reader: &Reader, matrix: &'a Node) -> Option<&'a Node> {
 
 impl Matrix {
     /// The sum of `parts`.
-    pub fn read(reader: &Reader, frame: &Frame, parts: &[&Node], symmetry: Symmetry) -> Result<Self, Fault> {
+    pub fn read(
+        reader: &Reader,
+        frame: &Frame,
+        parts: &[&Node],
+        symmetry: Symmetry,
+    ) -> Result<Self, Fault> {
         let first = parts.first().copied().unwrap_or(reader.root);
         let mut builder = Builder {
             reader,
@@ -103,7 +110,9 @@ impl<'a> Builder<'a> {
                 let program = self.compile(node)?;
                 let body = match self.constant_elements(node, &program)? {
                     Some(elements) => Body::Scaled(None, sparse(&elements)),
-                    None if program.outputs() == 1 => Body::Scaled(Some(program), sparse(&self.unit())),
+                    None if program.outputs() == 1 => {
+                        Body::Scaled(Some(program), sparse(&self.unit()))
+                    }
                     None => Body::Elements(program),
                 };
                 self.push(node, body, on);
@@ -115,7 +124,10 @@ impl<'a> Builder<'a> {
     fn add_file(&mut self, node: &'a Node, mut on: [f64; 2]) -> Result<(), Fault> {
         let table = Tabulated::read(self.reader, node, self.frame, self.symmetry)?;
         let [first, last] = table.spline.range();
-        let sides = [("below", first, [on[0], first]), ("above", last, [last, on[1]])];
+        let sides = [
+            ("below", first, [on[0], first]),
+            ("above", last, [last, on[1]]),
+        ];
         for (side, (key, end, beyond)) in sides.into_iter().enumerate() {
             let Some(continuation) = node.get(key) else {
                 continue;
@@ -148,13 +160,26 @@ impl<'a> Builder<'a> {
             }
         };
         let on = [on[0].max(within[0]), on[1].min(within[1])];
-        self.push(matrix.or(formula).unwrap_or(term), Body::Scaled(factor, sparse(&elements)), on);
+        self.push(
+            matrix.or(formula).unwrap_or(term),
+            Body::Scaled(factor, sparse(&elements)),
+            on,
+        );
         Ok(())
     }
 
-    fn add_delta(&mut self, term: &'a Node, at: &Node, factor: Option<Program>, elements: &[Complex64]) -> Result<(), Fault> {
+    fn add_delta(
+        &mut self,
+        term: &'a Node,
+        at: &Node,
+        factor: Option<Program>,
+        elements: &[Complex64],
+    ) -> Result<(), Fault> {
         if self.symmetry == Symmetry::Antisymmetric {
-            return Err(at.key_fault("`coupling` cannot have a δ term", "put it into the potential"));
+            return Err(at.key_fault(
+                "`coupling` cannot have a δ term",
+                "put it into the potential",
+            ));
         }
         let [from, to] = self.frame.range;
         let given = self.reader.real(at)?;
@@ -164,7 +189,9 @@ impl<'a> Builder<'a> {
             return Err(at.fault(message, format!("keep to [{}, {}]", show(from), show(to))));
         }
         let strength = match factor {
-            Some(program) => self.reader.locate(Complex64::evaluate(&program, &[place]))?[0],
+            Some(program) => self
+                .reader
+                .locate(Complex64::evaluate(&program, &[place]))?[0],
             None => Complex64::ONE,
         };
         if !strength.is_finite() {
@@ -174,7 +201,8 @@ impl<'a> Builder<'a> {
         let known = self.deltas.iter().position(|delta| agree(delta.0, place));
         let index = known.unwrap_or_else(|| {
             let blamed = term.get("matrix").unwrap_or(term);
-            self.deltas.push((place, vec![Complex64::ZERO; elements.len()], blamed));
+            self.deltas
+                .push((place, vec![Complex64::ZERO; elements.len()], blamed));
             self.deltas.len() - 1
         });
         for (total, element) in self.deltas[index].1.iter_mut().zip(elements) {
@@ -202,16 +230,27 @@ impl<'a> Builder<'a> {
         if let Some(file) = constant_file(self.reader, node) {
             let table = self.reader.files.table(file)?;
             if table.rows() != table.columns {
-                let message = format!("the matrix in this file is {}×{}", table.rows(), table.columns);
+                let message = format!(
+                    "the matrix in this file is {}×{}",
+                    table.rows(),
+                    table.columns
+                );
                 return Err(file.fault(message, "give a square matrix, with one row on each line"));
             }
             check_size(file, table.columns, n)?;
             return Ok((0..n * n).map(|k| table.row(k % n)[k / n].into()).collect());
         }
-        self.constant_elements(node, &self.compile(node)?)?.ok_or_else(|| {
-            let message = format!("a term's `matrix` is constant, but this one depends on `{}`", self.frame.variable);
-            node.fault(message, "move that dependence into `formula`, or write the whole as `potential`")
-        })
+        self.constant_elements(node, &self.compile(node)?)?
+            .ok_or_else(|| {
+                let message = format!(
+                    "a term's `matrix` is constant, but this one depends on `{}`",
+                    self.frame.variable
+                );
+                node.fault(
+                    message,
+                    "move that dependence into `formula`, or write the whole as `potential`",
+                )
+            })
     }
 
     fn compile(&self, node: &Node) -> Result<Program, Fault> {
@@ -220,7 +259,11 @@ impl<'a> Builder<'a> {
     }
 
     /// The whole matrix, if `program` does not depend on the variable.
-    fn constant_elements(&self, node: &Node, program: &Program) -> Result<Option<Vec<Complex64>>, Fault> {
+    fn constant_elements(
+        &self,
+        node: &Node,
+        program: &Program,
+    ) -> Result<Option<Vec<Complex64>>, Fault> {
         if program.depends_on(0) {
             return Ok(None);
         }
@@ -248,7 +291,9 @@ impl<'a> Builder<'a> {
                 features = self.frame.features(self.reader, node, program, on);
                 self.matrix.is_complex |= program.is_complex();
             }
-            Body::Tabulated(table) => features.knots = self.frame.inside(table.spline.grid().iter().copied()),
+            Body::Tabulated(table) => {
+                features.knots = self.frame.inside(table.spline.grid().iter().copied())
+            }
             Body::Scaled(None, _) => {}
         }
         if let Body::Scaled(_, constant) = &body {
@@ -277,7 +322,9 @@ impl<'a> Builder<'a> {
                 let found = constant.binary_search_by_key(&mirror(index), |entry| entry.0);
                 found.is_ok_and(|k| constant[k].1 == element * self.symmetry.sign())
             }),
-            Body::Elements(program) => is_symmetric && (0..n * n).all(|k| program.same_output(k, mirror(k))),
+            Body::Elements(program) => {
+                is_symmetric && (0..n * n).all(|k| program.same_output(k, mirror(k)))
+            }
             Body::Tabulated(table) => is_symmetric && table.is_mirrored(),
         }
     }
@@ -288,7 +335,12 @@ impl<'a> Builder<'a> {
         self.deltas.sort_by(|a, b| a.0.total_cmp(&b.0));
         for (at, mut elements, node) in self.deltas {
             let point = |_| format!("{} = {}", self.frame.variable, show(at));
-            self.symmetry.enforce(&mut elements, self.frame.channels, (&self.matrix.name, &node.span), point)?;
+            self.symmetry.enforce(
+                &mut elements,
+                self.frame.channels,
+                (&self.matrix.name, &node.span),
+                point,
+            )?;
             let matrix = if self.matrix.is_complex {
                 Values::Complex(elements)
             } else {
@@ -302,5 +354,7 @@ impl<'a> Builder<'a> {
 
 fn sparse(elements: &[Complex64]) -> Constant {
     let entries = elements.iter().copied().enumerate();
-    entries.filter(|(_, element)| *element != Complex64::ZERO).collect()
+    entries
+        .filter(|(_, element)| *element != Complex64::ZERO)
+        .collect()
 }

@@ -6,7 +6,9 @@ use num_complex::Complex64;
 
 use crate::formula::{Error, Input, Program};
 
-pub trait Scalar: Copy + Default + PartialEq + From<f64> + AddAssign + Mul<f64, Output = Self> {
+pub trait Scalar:
+    Copy + Default + PartialEq + From<f64> + AddAssign + Mul<f64, Output = Self>
+{
     fn evaluate(program: &Program, points: &[f64]) -> Result<Vec<Self>, Error>;
 
     /// The product with a constant, which is real if `Self` is. A part that is zero stays zero

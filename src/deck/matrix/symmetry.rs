@@ -21,7 +21,11 @@ pub enum Symmetry {
 impl Symmetry {
     /// Element (col, row) over element (row, col).
     pub fn sign(self) -> f64 {
-        if self == Self::Antisymmetric { -1.0 } else { 1.0 }
+        if self == Self::Antisymmetric {
+            -1.0
+        } else {
+            1.0
+        }
     }
 
     /// Makes each matrix of a batch exactly (anti)symmetric if it is so to rounding. Otherwise the
@@ -47,11 +51,16 @@ impl Symmetry {
                 }
                 let gap = (a.complex() - b.complex() * sign).l1_norm();
                 let scale = *scale.get_or_insert_with(|| largest(&batch[start..][..size], 1));
-                let is_rounding = gap <= ELEMENT_SLACK * largest(&[a, b], 1) + ROUNDING_SLACK * scale
+                let is_rounding = gap
+                    <= ELEMENT_SLACK * largest(&[a, b], 1) + ROUNDING_SLACK * scale
                     || gap <= ROUNDING_SLACK * largest(&batch[upper..], size);
                 if !is_rounding {
                     let (message, help) = self.complaint((row + 1, col + 1), a, b);
-                    let message = format!("`{name}` is not {} at {}: {message}", self.name(), point(start / size));
+                    let message = format!(
+                        "`{name}` is not {} at {}: {message}",
+                        self.name(),
+                        point(start / size)
+                    );
                     return Err(fault_at(span, message, help));
                 }
                 let mut mean = a * 0.5;
@@ -63,26 +72,44 @@ impl Symmetry {
     }
 
     fn name(self) -> &'static str {
-        if self == Self::Antisymmetric { "antisymmetric" } else { "symmetric" }
+        if self == Self::Antisymmetric {
+            "antisymmetric"
+        } else {
+            "symmetric"
+        }
     }
 
-    fn complaint<T: Scalar>(self, (row, col): (usize, usize), a: T, b: T) -> (String, &'static str) {
+    fn complaint<T: Scalar>(
+        self,
+        (row, col): (usize, usize),
+        a: T,
+        b: T,
+    ) -> (String, &'static str) {
         let (a, b) = (a.complex(), b.complex());
         let first = format!("element ({row}, {col}) is {}", show_complex(a));
         if row == col {
-            return (first, "the diagonal of Q is zero, so a single channel has no Q");
+            return (
+                first,
+                "the diagonal of Q is zero, so a single channel has no Q",
+            );
         }
         let help = match self {
             Self::Antisymmetric => "make each element the negative of its mirror image",
             _ if a == b.conj() => "a complex matrix must equal its transpose, without conjugation",
             _ => "make each element equal to its mirror image",
         };
-        (format!("{first}, but ({col}, {row}) is {}", show_complex(b)), help)
+        (
+            format!("{first}, but ({col}, {row}) is {}", show_complex(b)),
+            help,
+        )
     }
 }
 
 /// The largest finite size among every `stride`-th value.
 fn largest<T: Scalar>(values: &[T], stride: usize) -> f64 {
-    let sizes = values.iter().step_by(stride).map(|value| value.complex().l1_norm());
+    let sizes = values
+        .iter()
+        .step_by(stride)
+        .map(|value| value.complex().l1_norm());
     sizes.filter(|size| size.is_finite()).fold(0.0, f64::max)
 }

@@ -39,7 +39,12 @@ pub fn size_of_table(reader: &Reader, node: &Node) -> Result<Option<usize>, Faul
 }
 
 impl Tabulated {
-    pub fn read(reader: &Reader, node: &Node, frame: &Frame, symmetry: Symmetry) -> Result<Self, Fault> {
+    pub fn read(
+        reader: &Reader,
+        node: &Node,
+        frame: &Frame,
+        symmetry: Symmetry,
+    ) -> Result<Self, Fault> {
         node.check_keys(&["file", "triangle", "below", "above"])?;
         let file = node.require("file", "\"v.csv\"")?;
         let spline = reader.files.spline(file)?;
@@ -69,7 +74,9 @@ impl Tabulated {
         for &point in points {
             if !self.spline.eval(point, &mut columns) {
                 let ([from, to], point) = (self.spline.range().map(show), show(point));
-                let message = format!("the table covers {from} to {to}, but it is needed at {variable} = {point}");
+                let message = format!(
+                    "the table covers {from} to {to}, but it is needed at {variable} = {point}"
+                );
                 return Err(fault_at(&self.span, message, CONTINUE));
             }
             let element = |&(column, factor): &(usize, f64)| T::from(factor * columns[column]);
@@ -79,7 +86,13 @@ impl Tabulated {
     }
 }
 
-fn layout(reader: &Reader, node: &Node, count: usize, n: usize, symmetry: Symmetry) -> Result<Vec<(usize, f64)>, Fault> {
+fn layout(
+    reader: &Reader,
+    node: &Node,
+    count: usize,
+    n: usize,
+    symmetry: Symmetry,
+) -> Result<Vec<(usize, f64)>, Fault> {
     let by_rows = (0..n).flat_map(|row| (0..n).map(move |col| (row, col)));
     let stated = node.get("triangle");
     if count == n * n && (stated.is_none() || n == 1) {
@@ -89,7 +102,11 @@ fn layout(reader: &Reader, node: &Node, count: usize, n: usize, symmetry: Symmet
     let is_antisymmetric = symmetry == Symmetry::Antisymmetric;
     let has_diagonal = !(is_antisymmetric && count == n * (n - 1) / 2);
     if has_diagonal && count != n * (n + 1) / 2 {
-        let triangle = if is_antisymmetric { n * (n - 1) / 2 } else { n * (n + 1) / 2 };
+        let triangle = if is_antisymmetric {
+            n * (n - 1) / 2
+        } else {
+            n * (n + 1) / 2
+        };
         return Err(node.fault(
             format!("the file has {count} columns after the variable, which do not make a {n}×{n} matrix"),
             format!("give all {} elements, or the {triangle} of one triangle, or set `channels`", n * n),
@@ -98,7 +115,9 @@ fn layout(reader: &Reader, node: &Node, count: usize, n: usize, symmetry: Symmet
     let is_upper = match stated.map(|node| (node, node.as_text())) {
         Some((_, Some("upper"))) => true,
         Some((_, Some("lower"))) => false,
-        Some((node, _)) => return Err(node.fault("unknown triangle", "write \"upper\" or \"lower\"")),
+        Some((node, _)) => {
+            return Err(node.fault("unknown triangle", "write \"upper\" or \"lower\""));
+        }
         None => {
             if n > 2 || is_antisymmetric {
                 reader.warn(format!(
@@ -110,7 +129,13 @@ fn layout(reader: &Reader, node: &Node, count: usize, n: usize, symmetry: Symmet
             true
         }
     };
-    let is_given = |&(row, col): &(usize, usize)| if row == col { has_diagonal } else { (row < col) == is_upper };
+    let is_given = |&(row, col): &(usize, usize)| {
+        if row == col {
+            has_diagonal
+        } else {
+            (row < col) == is_upper
+        }
+    };
     let mut layout = vec![(0, 0.0); n * n];
     for (column, (row, col)) in by_rows.filter(is_given).enumerate() {
         layout[row * n + col] = (column, symmetry.sign());

@@ -41,7 +41,9 @@ pub fn read(reader: &Reader, table: &Node) -> Result<Selection, Fault> {
 }
 
 fn go_together(a: &Node, b: &Node) -> bool {
-    [a, b].iter().all(|node| ["count", "near"].contains(&node.key.as_str()))
+    [a, b]
+        .iter()
+        .all(|node| ["count", "near"].contains(&node.key.as_str()))
 }
 
 fn indices(reader: &Reader, states: &Node) -> Result<Selection, Fault> {
@@ -49,7 +51,10 @@ fn indices(reader: &Reader, states: &Node) -> Result<Selection, Fault> {
     let first = reader.integer(first, 1..=HIGHEST_STATE)?;
     let last = reader.integer(last, 1..=HIGHEST_STATE)?;
     if first > last {
-        return Err(states.fault("`states` runs backwards", "give the first state, then the last"));
+        return Err(states.fault(
+            "`states` runs backwards",
+            "give the first state, then the last",
+        ));
     }
     if last - first >= MOST_STATES {
         let message = format!("one run gives at most {MOST_STATES} states");
