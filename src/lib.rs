@@ -1,5 +1,5 @@
 //! kantor solves Schrödinger-type equations that a TOML deck describes.
 
-mod formula;
+pub mod formula;
 mod model;
 mod solve;

@@ -1,0 +1,333 @@
+//! Resolves a formula's names and gathers many formulas into one program.
+
+use std::collections::HashMap;
+
+use num_complex::Complex64;
+
+use super::definitions::Mentions;
+use super::error::suggestion;
+use super::graph::{Graph, Id, Term};
+use super::lexer::canonical;
+use super::lower::Lowering;
+use super::{Error, Formula, Location, Program, Scope, builtins, constants};
+
+/// A name whose value is given at evaluation. It hides a parameter of the same name, and the
+/// parameters that depend on that one then vary with it.
+#[derive(Clone, Debug)]
+pub struct Variable {
+    pub(super) name: String,
+    pub(super) complex: bool,
+    gives_way: bool,
+}
+
+impl Variable {
+    pub fn real(name: &str) -> Self {
+        Self {
+            name: canonical(name).to_owned(),
+            complex: false,
+            gives_way: false,
+        }
+    }
+
+    /// Makes every formula that uses it complex.
+    pub fn complex(name: &str) -> Self {
+        Self {
+            complex: true,
+            ..Self::real(name)
+        }
+    }
+
+    /// Gives way to a definition of the same name, as the built-in `E` and `t` do.
+    pub fn unless_defined(self) -> Self {
+        Self {
+            gives_way: true,
+            ..self
+        }
+    }
+}
+
+/// What a name without brackets stands for.
+pub(super) enum Meaning {
+    Variable(usize),
+    Definition(usize),
+    Number(Complex64),
+}
+
+/// The names in reach of a program's formulas.
+pub(super) struct Names<'a> {
+    pub scope: &'a Scope,
+    pub variables: Vec<Variable>,
+    /// Marks the definitions that follow from a parameter that a variable hides; empty if none does.
+    varying: Vec<bool>,
+}
+
+impl Names<'_> {
+    pub fn meaning(&self, name: &str, bindings: &[(&str, f64)]) -> Option<Meaning> {
+        let variable = self
+            .variables
+            .iter()
+            .position(|variable| variable.name == name);
+        let binding = || {
+            bindings
+                .iter()
+                .find(|binding| binding.0 == name)
+                .map(|binding| binding.1.into())
+        };
+        (variable
+            .filter(|&index| !self.variables[index].gives_way)
+            .map(Meaning::Variable))
+        .or_else(|| {
+            self.scope
+                .library
+                .definitions
+                .value(name)
+                .map(Meaning::Definition)
+        })
+        .or_else(|| variable.map(Meaning::Variable))
+        .or_else(|| {
+            binding()
+                .or_else(|| constants::find(name))
+                .map(Meaning::Number)
+        })
+    }
+
+    /// Whether this definition is a parameter that keeps its value.
+    pub fn is_fixed(&self, index: usize) -> bool {
+        self.scope.library.definitions.items[index].is_parameter()
+            && self.varying.get(index) != Some(&true)
+    }
+
+    /// Checks every name that the formula leads to, in branches not taken too.
+    fn check(&self, formula: &Formula, bindings: &[(&str, f64)]) -> Result<Traits, Error> {
+        let library = &self.scope.library;
+        let (own, calls) = library.definitions.mentions(formula);
+        calls?;
+        let mut traits = Traits::default();
+        self.check_free(&own, bindings, &mut traits)?;
+        let hidden_by = |index: usize| {
+            let item = &library.definitions.items[index];
+            match self.meaning(&item.name, &[]) {
+                Some(Meaning::Variable(variable)) if item.arguments.is_empty() => Some(variable),
+                _ => None,
+            }
+        };
+        for index in self.scope.reach(&own, |index| {
+            !self.is_fixed(index) && hidden_by(index).is_none()
+        }) {
+            if let Some(variable) = hidden_by(index) {
+                traits.complex |= self.variables[variable].complex;
+            } else if self.is_fixed(index) {
+                traits.complex |= self.scope.values[index].complex;
+                traits.infinite |= self.scope.values[index].number.is_infinite();
+            } else {
+                self.check_free(&library.mentions[index], bindings, &mut traits)
+                    .map_err(|error| error.inside(&library.definitions.items[index].name))?;
+            }
+        }
+        Ok(traits)
+    }
+
+    fn check_free(
+        &self,
+        mentions: &Mentions,
+        bindings: &[(&str, f64)],
+        traits: &mut Traits,
+    ) -> Result<(), Error> {
+        traits.complex |= mentions.imaginary;
+        traits.infinite |= mentions.infinite;
+        for (name, at) in &mentions.free {
+            match self.meaning(name, bindings) {
+                Some(Meaning::Variable(index)) => traits.complex |= self.variables[index].complex,
+                Some(Meaning::Number(value)) => {
+                    traits.complex |= value.im != 0.0;
+                    traits.infinite |= value.is_infinite();
+                }
+                _ => return Err(self.unknown(name, at.clone(), bindings)),
+            }
+        }
+        Ok(())
+    }
+
+    pub fn unknown(&self, name: &str, at: Location, bindings: &[(&str, f64)]) -> Error {
+        let definitions = &self.scope.library.definitions;
+        if let Some(index) = definitions.find(name) {
+            return Error::new(at, format!("the function `{name}` needs its arguments"))
+                .help(format!("write `{}`", definitions.items[index].signature()));
+        }
+        let variables: Vec<&str> = self
+            .variables
+            .iter()
+            .map(|variable| variable.name.as_str())
+            .collect();
+        let own = || {
+            let defined = definitions.items.iter().map(|item| &*item.name);
+            variables
+                .iter()
+                .copied()
+                .chain(bindings.iter().map(|binding| binding.0))
+                .chain(defined)
+        };
+        let product = name
+            .char_indices()
+            .skip(1)
+            .take(20)
+            .map(|(split, _)| name.split_at(split))
+            .find(|(a, b)| {
+                [a, b].iter().all(|part| {
+                    matches!(**part, "i" | "pi" | "π") || own().any(|known| known == **part)
+                })
+            });
+        let help = (product.map(|(a, b)| format!("a product needs `*`: did you mean `{a}*{b}`?")))
+            .or_else(|| suggestion(name, own()))
+            .or_else(|| hint(name).map(str::to_owned))
+            .or_else(|| {
+                builtins::find(name).map(|_| {
+                    format!(
+                        "write `{name}(…)` to call the function, or define `{name}` in [parameters]"
+                    )
+                })
+            })
+            .or_else(|| suggestion(name, constants::CONSTANTS.iter().map(|constant| constant.0)))
+            .unwrap_or_else(|| match variables.as_slice() {
+                [] => "define it in [parameters]; this formula must be a constant".to_owned(),
+                all => format!(
+                    "define it in [parameters]; this formula may depend on `{}`",
+                    all.join("`, `")
+                ),
+            });
+        Error::new(at, format!("unknown name `{name}`")).help(help)
+    }
+}
+
+/// Advice on names that users bring from elsewhere.
+fn hint(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "e" => "write `exp(x)` for a power of Euler's number, or define `e` in [parameters]",
+        "I" | "j" => "the imaginary unit is `i`; define other names in [parameters]",
+        "t" => "the time `t` has no meaning in this formula",
+        "E" => "the energy `E` has no meaning in this formula",
+        "row" | "col" => "`row` and `col` have a meaning only in the formula for a matrix",
+        "hbar" | "ħ" => {
+            "define it in [parameters], or use `hbarc` (MeV fm), `hbar_eV_fs` or `hbar_SI`"
+        }
+        "alpha" | "α" => {
+            "define it in [parameters]; the fine-structure constant is `fine_structure`"
+        }
+        "infinity" | "Infinity" => "infinity is `inf`",
+        _ => return None,
+    })
+}
+
+/// What is written in a formula and the definitions it uses.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Traits {
+    pub complex: bool,
+    pub infinite: bool,
+}
+
+/// Compiles formulas together, sharing what they have in common.
+pub struct Compiler<'a> {
+    names: Names<'a>,
+    graph: Graph,
+    outputs: Vec<Id>,
+    locations: Vec<Location>,
+    /// The last formula checked, with its bindings' names: a matrix repeats one formula many times.
+    checked: Option<(Formula, Vec<String>, Traits)>,
+    steps: usize,
+}
+
+impl<'a> Compiler<'a> {
+    pub(super) fn new(scope: &'a Scope, variables: &[Variable]) -> Self {
+        let hiding = variables.iter().filter(|variable| !variable.gives_way);
+        let hidden: Vec<usize> = hiding
+            .filter_map(|variable| scope.parameter_index(&variable.name))
+            .collect();
+        let varying = if hidden.is_empty() {
+            Vec::new()
+        } else {
+            scope.dependents(&hidden)
+        };
+        Self {
+            names: Names {
+                scope,
+                variables: variables.to_vec(),
+                varying,
+            },
+            graph: Graph::default(),
+            outputs: Vec::new(),
+            locations: Vec::new(),
+            checked: None,
+            steps: 0,
+        }
+    }
+
+    /// Adds an output and returns its index. `bindings` are constants such as `row` and `col`; the
+    /// scope's own names win over them.
+    pub fn push(&mut self, formula: &Formula, bindings: &[(&str, f64)]) -> Result<usize, Error> {
+        let (term, _) = self
+            .term(formula, bindings)
+            .map_err(|error| error.used_by(formula.location()))?;
+        self.outputs.push(self.graph.node(term));
+        self.locations.push(formula.location());
+        Ok(self.outputs.len() - 1)
+    }
+
+    pub fn finish(self) -> Program {
+        Program::new(
+            &self.graph.nodes,
+            &self.outputs,
+            self.locations,
+            self.names.variables,
+        )
+    }
+
+    /// The value of a formula, for a compiler without variables.
+    pub(super) fn constant(mut self, formula: &Formula) -> Result<(Complex64, Traits), Error> {
+        let (term, traits) = self
+            .term(formula, &[])
+            .map_err(|error| error.used_by(formula.location()))?;
+        let value = term
+            .constant()
+            .ok_or_else(|| Error::new(formula.location(), "this formula must be a constant"))?;
+        Ok((value.value(), traits))
+    }
+
+    fn term(
+        &mut self,
+        formula: &Formula,
+        bindings: &[(&str, f64)],
+    ) -> Result<(Term, Traits), Error> {
+        let bound = || bindings.iter().map(|binding| binding.0);
+        let traits = match &self.checked {
+            Some((last, names, traits)) if last.is(formula) && bound().eq(names) => *traits,
+            _ => {
+                let traits = self.names.check(formula, bindings)?;
+                self.checked = Some((
+                    formula.clone(),
+                    bound().map(str::to_owned).collect(),
+                    traits,
+                ));
+                traits
+            }
+        };
+        self.graph.complex_formula = traits.complex;
+        let mut lowering = Lowering {
+            names: &self.names,
+            bindings,
+            graph: &mut self.graph,
+            expanded: HashMap::new(),
+            depth: 0,
+            steps: 0,
+            earlier_steps: self.steps,
+        };
+        let term = lowering.formula(formula, None, Vec::new())?;
+        self.steps += lowering.steps;
+        match term {
+            // Folding leaves a constant as a node only if it is undefined.
+            Term::Node(id) if self.graph.nodes[id].variables == 0 => Err(
+                super::careful::undefined_constant(&self.graph.nodes, id, bindings),
+            ),
+            _ => Ok((term, traits)),
+        }
+    }
+}

@@ -1,0 +1,393 @@
+//! A deck's parameters, functions and tables, and which of them each one uses.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::builtins::{self, BUILTINS, Builtin, Form};
+use super::error::suggestion;
+use super::lexer::{canonical, is_name};
+use super::parse::{Expr, Kind};
+use super::{Error, Formula, Location, Spline};
+
+/// How a table goes on past one of its ends.
+#[derive(Clone, Debug, Default)]
+pub enum Continuation {
+    /// A point out there is an error.
+    #[default]
+    None,
+    /// It keeps its last value.
+    Constant,
+    /// A formula in the table's argument.
+    Formula(Formula),
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Body {
+    Parameter(Formula),
+    Function(Formula),
+    /// With its continuations below and above.
+    Table(Arc<Spline>, [Continuation; 2]),
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Definition {
+    pub name: Arc<str>,
+    pub arguments: Vec<String>,
+    pub body: Body,
+}
+
+impl Definition {
+    pub fn is_parameter(&self) -> bool {
+        matches!(self.body, Body::Parameter(_))
+    }
+
+    fn formulas(&self) -> Vec<&Formula> {
+        match &self.body {
+            Body::Parameter(formula) | Body::Function(formula) => vec![formula],
+            Body::Table(_, ends) => ends
+                .iter()
+                .filter_map(|end| match end {
+                    Continuation::Formula(formula) => Some(formula),
+                    _ => None,
+                })
+                .collect(),
+        }
+    }
+
+    pub fn signature(&self) -> String {
+        format!("{}({})", self.name, self.arguments.join(", "))
+    }
+}
+
+/// What a formula or a definition mentions directly.
+#[derive(Debug, Default)]
+pub(super) struct Mentions {
+    pub definitions: Vec<(usize, Location)>,
+    /// Names left for variables, bindings and built-in constants.
+    pub free: Vec<(String, Location)>,
+    pub imaginary: bool,
+    pub infinite: bool,
+}
+
+pub(super) enum Callee {
+    Definition(usize),
+    Builtin(&'static Builtin),
+}
+
+/// A deck's parameters, functions and tables, in any order. In each method `source` stands for the
+/// text of the name or signature.
+#[derive(Clone, Debug, Default)]
+pub struct Definitions {
+    pub(super) items: Vec<Definition>,
+    by_name: HashMap<Arc<str>, usize>,
+}
+
+impl Definitions {
+    pub fn add_parameter(
+        &mut self,
+        name: &str,
+        source: usize,
+        value: Formula,
+    ) -> Result<(), Error> {
+        let at = Location {
+            source,
+            span: 0..name.len(),
+        };
+        if !is_name(name) {
+            let help = match name.contains('(') {
+                true => "a definition with arguments belongs in [functions]",
+                false => NAME_RULE,
+            };
+            return Err(Error::new(
+                at,
+                format!("`{}` cannot be a parameter's name", name.escape_debug()),
+            )
+            .help(help));
+        }
+        self.add(name, at, Vec::new(), Body::Parameter(value))
+    }
+
+    /// `signature` is like `fermi(r, a)`. A bare name defines a formula that is used without brackets.
+    pub fn add_function(
+        &mut self,
+        signature: &str,
+        source: usize,
+        body: Formula,
+    ) -> Result<(), Error> {
+        let at = Location {
+            source,
+            span: 0..signature.len(),
+        };
+        let (name, arguments) = split_signature(signature, &at)?;
+        self.add(name, at, arguments, Body::Function(body))
+    }
+
+    /// `signature` is `curve(r)`, or `curve`, whose continuations then call the argument `x`.
+    /// The table is the first column of `spline`.
+    pub fn add_table(
+        &mut self,
+        signature: &str,
+        source: usize,
+        spline: Arc<Spline>,
+        below: Continuation,
+        above: Continuation,
+    ) -> Result<(), Error> {
+        let at = Location {
+            source,
+            span: 0..signature.len(),
+        };
+        let (name, mut arguments) = split_signature(signature, &at)?;
+        if arguments.len() > 1 {
+            return Err(Error::new(at, "a table has one argument"));
+        }
+        arguments.resize(1, "x".to_owned());
+        self.add(name, at, arguments, Body::Table(spline, [below, above]))
+    }
+
+    fn add(
+        &mut self,
+        name: &str,
+        at: Location,
+        arguments: Vec<String>,
+        body: Body,
+    ) -> Result<(), Error> {
+        if self.find(name).is_some() {
+            return Err(Error::new(at, format!("`{name}` is defined twice"))
+                .help("parameters, functions and tables each need a name of their own"));
+        }
+        let name: Arc<str> = canonical(name).into();
+        self.by_name.insert(name.clone(), self.items.len());
+        self.items.push(Definition {
+            name,
+            arguments,
+            body,
+        });
+        Ok(())
+    }
+
+    pub(super) fn find(&self, name: &str) -> Option<usize> {
+        self.by_name.get(canonical(name)).copied()
+    }
+
+    /// The definition that `name` means when it stands without brackets.
+    pub(super) fn value(&self, name: &str) -> Option<usize> {
+        self.find(name)
+            .filter(|&index| self.items[index].arguments.is_empty())
+    }
+
+    /// What `name(…)` means. A parameter called `gamma` leaves the function `gamma` in reach.
+    pub(super) fn callee(&self, name: &str) -> Option<Callee> {
+        let own = self
+            .find(name)
+            .filter(|&index| !self.items[index].is_parameter());
+        own.map(Callee::Definition)
+            .or_else(|| builtins::find(name).map(Callee::Builtin))
+    }
+
+    /// What the formula mentions up to its first faulty call, and that fault.
+    pub(super) fn mentions(&self, formula: &Formula) -> (Mentions, Result<(), Error>) {
+        let mut mentions = Mentions::default();
+        let checked = self.walk(
+            formula.root(),
+            formula.location().source,
+            &mut Vec::new(),
+            &mut mentions,
+        );
+        (mentions, checked)
+    }
+
+    pub(super) fn mentions_of(&self, definition: &Definition) -> Result<Mentions, Error> {
+        let mut mentions = Mentions::default();
+        let mut locals = definition.arguments.iter().map(String::as_str).collect();
+        for formula in definition.formulas() {
+            self.walk(
+                formula.root(),
+                formula.location().source,
+                &mut locals,
+                &mut mentions,
+            )
+            .map_err(|error| error.inside(&definition.name))?;
+        }
+        Ok(mentions)
+    }
+
+    fn walk<'a>(
+        &self,
+        expr: &'a Expr,
+        source: usize,
+        locals: &mut Vec<&'a str>,
+        found: &mut Mentions,
+    ) -> Result<(), Error> {
+        let at = Location {
+            source,
+            span: expr.span.clone(),
+        };
+        match &expr.kind {
+            Kind::Number(value) if value.is_nan() => {
+                return Err(Error::new(at, "`nan` is not a number"));
+            }
+            Kind::Number(value) => found.infinite |= value.is_infinite(),
+            Kind::Imaginary(_) => found.imaginary = true,
+            Kind::Name(name) if locals.contains(&name.as_str()) => {}
+            Kind::Name(name) => match self.value(name) {
+                Some(index) => found.definitions.push((index, at)),
+                None => found.free.push((name.clone(), at)),
+            },
+            Kind::Negate(inner) | Kind::Not(inner) => self.walk(inner, source, locals, found)?,
+            Kind::Chain(first, links) | Kind::Comparison(first, links) => {
+                self.walk(first, source, locals, found)?;
+                for (_, operand) in links {
+                    self.walk(operand, source, locals, found)?;
+                }
+            }
+            Kind::Call {
+                name,
+                name_span,
+                arguments,
+            } => {
+                let name_at = Location {
+                    source,
+                    span: name_span.clone(),
+                };
+                let callee = self
+                    .callee(name)
+                    .ok_or_else(|| self.unknown_function(name, name_at.clone(), locals))?;
+                self.check_count(name, &callee, arguments.len(), at)?;
+                match callee {
+                    Callee::Builtin(builtin) if builtin.form == Form::Sum => {
+                        return self.walk_sum(arguments, source, locals, found);
+                    }
+                    Callee::Builtin(_) => {}
+                    Callee::Definition(index) => found.definitions.push((index, name_at)),
+                }
+                for argument in arguments {
+                    self.walk(argument, source, locals, found)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn walk_sum<'a>(
+        &self,
+        arguments: &'a [Expr],
+        source: usize,
+        locals: &mut Vec<&'a str>,
+        found: &mut Mentions,
+    ) -> Result<(), Error> {
+        let Kind::Name(index) = &arguments[0].kind else {
+            let at = Location {
+                source,
+                span: arguments[0].span.clone(),
+            };
+            return Err(Error::new(at, "a sum starts with the name of its index").help(SUM_USAGE));
+        };
+        self.walk(&arguments[1], source, locals, found)?;
+        self.walk(&arguments[2], source, locals, found)?;
+        locals.push(index);
+        self.walk(&arguments[3], source, locals, found)?;
+        locals.pop();
+        Ok(())
+    }
+
+    fn unknown_function(&self, name: &str, at: Location, locals: &[&str]) -> Error {
+        let product = format!("a product needs `*`: write `{name}*(…)`");
+        if self.find(name).is_some()
+            || locals.contains(&name)
+            || super::constants::find(name).is_some()
+        {
+            return Error::new(at, format!("`{name}` is a value, not a function")).help(product);
+        }
+        let own = self
+            .items
+            .iter()
+            .filter(|item| !item.is_parameter())
+            .map(|item| &*item.name);
+        let help = suggestion(name, own.chain(BUILTINS.iter().map(|builtin| builtin.name)))
+            .unwrap_or_else(|| {
+                format!("define it in [functions], or write `{name}*(…)` for a product")
+            });
+        Error::new(at, format!("unknown function `{name}`")).help(help)
+    }
+
+    fn check_count(
+        &self,
+        name: &str,
+        callee: &Callee,
+        given: usize,
+        at: Location,
+    ) -> Result<(), Error> {
+        let (wanted, form) = match callee {
+            Callee::Definition(index) => (self.items[*index].arguments.len(), Form::Plain),
+            Callee::Builtin(builtin) => (builtin.arguments, builtin.form),
+        };
+        if given == wanted || (form == Form::Fold && given > wanted) {
+            return Ok(());
+        }
+        let least = if form == Form::Fold { "at least " } else { "" };
+        let plural = if wanted == 1 { "" } else { "s" };
+        let mut error = Error::new(
+            at,
+            format!("`{name}` takes {least}{wanted} argument{plural}, not {given}"),
+        );
+        error.help = match (callee, form) {
+            (Callee::Definition(index), _) => Some(format!(
+                "it is defined as `{}`",
+                self.items[*index].signature()
+            )),
+            (_, Form::If) => Some("write `if(test, value if true, value if false)`".to_owned()),
+            (_, Form::Sum) => Some(SUM_USAGE.to_owned()),
+            _ => (given > wanted).then(|| "write decimals with a point, as in 1.5".to_owned()),
+        };
+        Err(error)
+    }
+}
+
+const NAME_RULE: &str =
+    "a name has letters, digits and `_`, starts with a letter, and is not `and`, `or` or `not`";
+const SUM_USAGE: &str = "write `sum(k, first, last, term)`, as in `sum(k, 0, 4, x^k)`";
+
+fn split_signature<'a>(signature: &'a str, at: &Location) -> Result<(&'a str, Vec<String>), Error> {
+    let malformed = || {
+        Error::new(
+            at.clone(),
+            format!(
+                "`{}` is not a name with arguments",
+                signature.escape_debug()
+            ),
+        )
+        .help(format!("write it like \"f(x, a)\"; {NAME_RULE}"))
+    };
+    let (name, list) = match signature.split_once('(') {
+        Some((name, rest)) => (
+            name,
+            rest.trim_end()
+                .strip_suffix(')')
+                .ok_or_else(malformed)?
+                .trim(),
+        ),
+        None => (signature, ""),
+    };
+    let mut arguments: Vec<String> = Vec::new();
+    for argument in list
+        .split(',')
+        .filter(|_| !list.is_empty())
+        .map(|a| canonical(a.trim()))
+    {
+        if !is_name(argument) {
+            return Err(malformed());
+        }
+        if arguments.iter().any(|earlier| earlier == argument) {
+            return Err(Error::new(
+                at.clone(),
+                format!("two arguments are called `{argument}`"),
+            ));
+        }
+        arguments.push(argument.to_owned());
+    }
+    if is_name(name.trim()) {
+        Ok((name.trim(), arguments))
+    } else {
+        Err(malformed())
+    }
+}

@@ -1,0 +1,394 @@
+//! Turns a syntax tree into graph nodes, expanding functions, tables and sums.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use super::builtins::{self, Builtin, Form};
+use super::compile::{Meaning, Names};
+use super::definitions::{Body, Callee, Continuation, Definition};
+use super::error::show;
+use super::graph::{Graph, Op, Relation, Site, Table, Term};
+use super::parse::{Expr, Infix, Kind};
+use super::{Error, Formula, Location, Spline};
+
+/// Brackets and calls inside one another, through all the definitions used.
+const MAX_DEPTH: usize = 800;
+/// Operations expanded for one formula, and for all those of a program.
+const MAX_STEPS: usize = 2_000_000;
+const MAX_PROGRAM_STEPS: usize = 500_000_000;
+const MAX_NODES: usize = 3_000_000;
+
+/// The formula whose tree is being walked.
+struct Frame<'a> {
+    source: usize,
+    definition: Option<&'a Arc<str>>,
+    /// Arguments and indices of sums; a later one hides an earlier one.
+    locals: Vec<(&'a str, Term)>,
+}
+
+impl Frame<'_> {
+    fn site(&self, span: &Range<usize>) -> Site {
+        Site {
+            at: self.at(span),
+            definition: self.definition.cloned(),
+        }
+    }
+
+    fn at(&self, span: &Range<usize>) -> Location {
+        Location {
+            source: self.source,
+            span: span.clone(),
+        }
+    }
+}
+
+/// The expansion of one output, whose names and calls have been checked.
+pub(super) struct Lowering<'a> {
+    pub names: &'a Names<'a>,
+    pub bindings: &'a [(&'a str, f64)],
+    pub graph: &'a mut Graph,
+    /// Calls seen before, so that nested functions do not multiply the work.
+    pub expanded: HashMap<(usize, Vec<Term>), Term>,
+    pub depth: usize,
+    pub steps: usize,
+    pub earlier_steps: usize,
+}
+
+fn number(value: impl Into<Complex64>) -> Term {
+    Term::Constant(value.into().into())
+}
+
+impl<'a> Lowering<'a> {
+    /// `arguments` are those of `definition`.
+    pub fn formula(
+        &mut self,
+        formula: &'a Formula,
+        definition: Option<&'a Definition>,
+        arguments: Vec<Term>,
+    ) -> Result<Term, Error> {
+        let names = definition
+            .iter()
+            .flat_map(|item| &item.arguments)
+            .map(String::as_str);
+        let mut frame = Frame {
+            source: formula.location().source,
+            definition: definition.map(|item| &item.name),
+            locals: names.zip(arguments).collect(),
+        };
+        self.expr(formula.root(), &mut frame)
+            .map_err(|error| match definition {
+                Some(item) => error.inside(&item.name),
+                None => error,
+            })
+    }
+
+    fn expr(&mut self, expr: &'a Expr, frame: &mut Frame<'a>) -> Result<Term, Error> {
+        self.depth += 1;
+        self.steps += 1;
+        self.check_limits(expr, frame)?;
+        let term = match &expr.kind {
+            Kind::Number(value) => number(*value),
+            Kind::Imaginary(value) => number(Complex64::new(0.0, *value)),
+            Kind::Name(name) => self.name(name, &expr.span, frame)?,
+            Kind::Negate(inner) => {
+                let inner = self.expr(inner, frame)?;
+                self.graph
+                    .apply(Op::Negate, &[inner], &|| frame.site(&expr.span))
+            }
+            Kind::Not(inner) => {
+                let inner = self.expr(inner, frame)?;
+                self.infix(Infix::Equal, inner, Term::ZERO, &|| frame.site(&expr.span))
+            }
+            Kind::Chain(first, links) => self.chain(first, links, frame)?,
+            Kind::Comparison(first, links) => self.comparison(first, links, frame)?,
+            Kind::Call {
+                name, arguments, ..
+            } => self.call(name, arguments, &expr.span, frame)?,
+        };
+        self.depth -= 1;
+        Ok(term)
+    }
+
+    fn check_limits(&self, expr: &Expr, frame: &Frame) -> Result<(), Error> {
+        let message = if self.depth > MAX_DEPTH {
+            "definitions are nested too deeply here"
+        } else if self.steps > MAX_STEPS {
+            "the formula is too large once its functions and sums are written out"
+        } else if self.earlier_steps > MAX_PROGRAM_STEPS || self.graph.nodes.len() > MAX_NODES {
+            "the matrix is too large once all its elements are written out"
+        } else {
+            return Ok(());
+        };
+        Err(Error::new(frame.at(&expr.span), message)
+            .help("simplify it, or give its values as a table in a file"))
+    }
+
+    fn name(&mut self, name: &str, span: &Range<usize>, frame: &Frame) -> Result<Term, Error> {
+        if let Some(local) = frame.locals.iter().rfind(|local| local.0 == name) {
+            return Ok(local.1);
+        }
+        match self.names.meaning(name, self.bindings) {
+            Some(Meaning::Number(value)) => Ok(number(value)),
+            Some(Meaning::Variable(index)) => Ok(self
+                .graph
+                .variable(index, self.names.variables[index].complex)),
+            Some(Meaning::Definition(index)) if self.names.is_fixed(index) => {
+                Ok(number(self.names.scope.values[index].number))
+            }
+            Some(Meaning::Definition(index)) => {
+                self.expand(index, Vec::new(), &|| frame.site(span))
+            }
+            None => Err(self.names.unknown(name, frame.at(span), self.bindings)),
+        }
+    }
+
+    fn chain(
+        &mut self,
+        first: &'a Expr,
+        links: &'a [(Infix, Expr)],
+        frame: &mut Frame<'a>,
+    ) -> Result<Term, Error> {
+        let mut left = self.expr(first, frame)?;
+        for (operator, operand) in links {
+            let right = self.expr(operand, frame)?;
+            left = self.infix(*operator, left, right, &|| {
+                frame.site(&(first.span.start..operand.span.end))
+            });
+        }
+        Ok(left)
+    }
+
+    fn comparison(
+        &mut self,
+        first: &'a Expr,
+        links: &'a [(Infix, Expr)],
+        frame: &mut Frame<'a>,
+    ) -> Result<Term, Error> {
+        let (mut left, mut all) = (self.expr(first, frame)?, Term::ONE);
+        for (operator, operand) in links {
+            let right = self.expr(operand, frame)?;
+            let site = || frame.site(&(first.span.start..operand.span.end));
+            let link = self.infix(*operator, left, right, &site);
+            all = self
+                .graph
+                .apply(Op::Select, &[all, link, Term::ZERO], &site);
+            left = right;
+        }
+        Ok(all)
+    }
+
+    fn infix(&mut self, operator: Infix, a: Term, b: Term, site: &dyn Fn() -> Site) -> Term {
+        let (op, operands) = match operator {
+            // As with `if`, the right side counts only where the left leaves the answer open.
+            Infix::And | Infix::Or => {
+                let b = self
+                    .graph
+                    .apply(Op::Select, &[b, Term::ONE, Term::ZERO], site);
+                let operands = if operator == Infix::And {
+                    [a, b, Term::ZERO]
+                } else {
+                    [a, Term::ONE, b]
+                };
+                return self.graph.apply(Op::Select, &operands, site);
+            }
+            Infix::Less => (Op::Compare(Relation::Less), [a, b]),
+            Infix::LessOrEqual => (Op::Compare(Relation::LessOrEqual), [a, b]),
+            Infix::Greater => (Op::Compare(Relation::Less), [b, a]),
+            Infix::GreaterOrEqual => (Op::Compare(Relation::LessOrEqual), [b, a]),
+            Infix::Equal => (Op::Compare(Relation::Equal), [a, b]),
+            Infix::NotEqual => (Op::Compare(Relation::NotEqual), [a, b]),
+            Infix::Add => (Op::Add, [a, b]),
+            Infix::Subtract => (Op::Subtract, [a, b]),
+            Infix::Multiply => (Op::Multiply, [a, b]),
+            Infix::Divide => (Op::Divide, [a, b]),
+            Infix::Power => (Op::Power, [a, b]),
+        };
+        self.graph.apply(op, &operands, site)
+    }
+
+    fn call(
+        &mut self,
+        name: &str,
+        arguments: &'a [Expr],
+        span: &Range<usize>,
+        frame: &mut Frame<'a>,
+    ) -> Result<Term, Error> {
+        let callee = self
+            .names
+            .scope
+            .library
+            .definitions
+            .callee(name)
+            .expect("calls are checked first");
+        match callee {
+            Callee::Builtin(builtin) if builtin.form == Form::If => {
+                return self.choice(arguments, frame);
+            }
+            Callee::Builtin(builtin) if builtin.form == Form::Sum => {
+                return self.sum(arguments, span, frame);
+            }
+            _ => {}
+        }
+        let mut terms = Vec::with_capacity(arguments.len());
+        for argument in arguments {
+            terms.push(self.expr(argument, frame)?);
+        }
+        match callee {
+            Callee::Definition(index) => self.expand(index, terms, &|| frame.site(span)),
+            Callee::Builtin(builtin) => Ok(self.builtin(builtin, &terms, &|| frame.site(span))),
+        }
+    }
+
+    fn builtin(
+        &mut self,
+        builtin: &'static Builtin,
+        terms: &[Term],
+        site: &dyn Fn() -> Site,
+    ) -> Term {
+        let mut apply = |op: Op, operands: &[Term]| self.graph.apply(op, operands, site);
+        match builtin.form {
+            Form::Fold => terms[1..]
+                .iter()
+                .fold(terms[0], |a, &b| apply(Op::Call(builtin), &[a, b])),
+            Form::Power => apply(Op::Power, terms),
+            // a − b·floor(a/b), so that the jumps are those of `floor`.
+            Form::Modulo => {
+                let ratio = apply(Op::Divide, terms);
+                let periods = apply(Op::Call(builtins::named("floor")), &[ratio]);
+                let whole = apply(Op::Multiply, &[terms[1], periods]);
+                // The zero of mod(a, 0) must not switch the product off.
+                let whole = if terms[1] == Term::ZERO {
+                    apply(Op::Divide, &[terms[1], terms[1]])
+                } else {
+                    whole
+                };
+                apply(Op::Subtract, &[terms[0], whole])
+            }
+            _ => apply(Op::Call(builtin), terms),
+        }
+    }
+
+    fn choice(&mut self, arguments: &'a [Expr], frame: &mut Frame<'a>) -> Result<Term, Error> {
+        let test = self.expr(&arguments[0], frame)?;
+        if let Some(known) = test.constant().filter(|value| value.is_real()) {
+            return self.expr(&arguments[if known.is_zero() { 2 } else { 1 }], frame);
+        }
+        let operands = [
+            test,
+            self.expr(&arguments[1], frame)?,
+            self.expr(&arguments[2], frame)?,
+        ];
+        Ok(self
+            .graph
+            .apply(Op::Select, &operands, &|| frame.site(&arguments[0].span)))
+    }
+
+    fn sum(
+        &mut self,
+        arguments: &'a [Expr],
+        span: &Range<usize>,
+        frame: &mut Frame<'a>,
+    ) -> Result<Term, Error> {
+        let Kind::Name(index) = &arguments[0].kind else {
+            unreachable!("calls are checked first");
+        };
+        let (first, last) = (
+            self.limit(&arguments[1], frame)?,
+            self.limit(&arguments[2], frame)?,
+        );
+        let count = (last - first).round();
+        if (last - first - count).abs() > 1e-9 {
+            let limits = arguments[1].span.start..arguments[2].span.end;
+            let message = format!(
+                "steps of 1 do not lead from {} to {}",
+                show(first.into()),
+                show(last.into())
+            );
+            return Err(
+                Error::new(frame.at(&limits), message).help("round a limit with `floor` or `ceil`")
+            );
+        }
+        let mut total = Term::ZERO;
+        for step in 0..=count as i64 {
+            frame.locals.push((index, number(first + step as f64)));
+            let term = self.expr(&arguments[3], frame)?;
+            frame.locals.pop();
+            total = self
+                .graph
+                .apply(Op::Add, &[total, term], &|| frame.site(span));
+        }
+        Ok(total)
+    }
+
+    fn limit(&mut self, expr: &'a Expr, frame: &mut Frame<'a>) -> Result<f64, Error> {
+        match self
+            .expr(expr, frame)?
+            .constant()
+            .map(|value| value.value())
+        {
+            Some(value) if value.im == 0.0 && value.is_finite() => Ok(value.re),
+            _ => Err(Error::new(
+                frame.at(&expr.span),
+                "the limits of a sum must be finite real constants",
+            )
+            .help("they may use parameters, `row` and `col`, but no variable")),
+        }
+    }
+
+    fn expand(
+        &mut self,
+        index: usize,
+        arguments: Vec<Term>,
+        site: &dyn Fn() -> Site,
+    ) -> Result<Term, Error> {
+        let key = (index, arguments);
+        if let Some(&term) = self.expanded.get(&key) {
+            return Ok(term);
+        }
+        let definition = &self.names.scope.library.definitions.items[index];
+        let term = match &definition.body {
+            Body::Parameter(body) | Body::Function(body) => {
+                self.formula(body, Some(definition), key.1.clone())?
+            }
+            Body::Table(spline, ends) => self.table(definition, spline, ends, key.1[0], site)?,
+        };
+        self.expanded.insert(key, term);
+        Ok(term)
+    }
+
+    fn table(
+        &mut self,
+        definition: &'a Definition,
+        spline: &Arc<Spline>,
+        ends: &'a [Continuation; 2],
+        x: Term,
+        site: &dyn Fn() -> Site,
+    ) -> Result<Term, Error> {
+        let table = Table {
+            name: definition.name.clone(),
+            spline: spline.clone(),
+        };
+        let mut value = self.graph.apply(Op::Table(table), &[x], site);
+        for ((continuation, end), side) in ends
+            .iter()
+            .zip(spline.range())
+            .zip([Infix::Less, Infix::Greater])
+        {
+            let outside = match continuation {
+                Continuation::None => continue,
+                Continuation::Constant => number(spline.first_column(end)),
+                Continuation::Formula(formula) => {
+                    self.formula(formula, Some(definition), vec![x])?
+                }
+            };
+            let is_outside = self.infix(side, x, number(end), site);
+            value = self
+                .graph
+                .apply(Op::Select, &[is_outside, outside, value], site);
+        }
+        Ok(value)
+    }
+}

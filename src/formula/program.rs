@@ -1,0 +1,251 @@
+//! Compiled formulas and their evaluation over batches of points.
+
+use num_complex::Complex64;
+
+use super::error::show;
+use super::graph::{self, Id, Node, Op, bit};
+use super::tape::{LANES, Tape};
+use super::wide::Wide;
+use super::{Error, Features, Location, Variable, careful};
+
+pub(super) const TAKE_A_PART: &str = "take `re(…)`, `im(…)` or `abs(…)` of the complex value";
+
+/// The values of one variable in a batch.
+#[derive(Clone, Copy, Debug)]
+pub enum Input<'a> {
+    Scalar(f64),
+    Points(&'a [f64]),
+    /// Only for a `Variable::complex`.
+    ComplexScalar(Complex64),
+    ComplexPoints(&'a [Complex64]),
+}
+
+impl Input<'_> {
+    pub(super) fn len(&self) -> Option<usize> {
+        match self {
+            Self::Points(points) => Some(points.len()),
+            Self::ComplexPoints(points) => Some(points.len()),
+            _ => None,
+        }
+    }
+
+    pub(super) fn at(&self, point: usize) -> Complex64 {
+        match *self {
+            Self::Scalar(value) => value.into(),
+            Self::Points(points) => points[point].into(),
+            Self::ComplexScalar(value) => value,
+            Self::ComplexPoints(points) => points[point],
+        }
+    }
+}
+
+/// Compiled formulas. `Send + Sync`.
+#[derive(Clone, Debug)]
+pub struct Program {
+    pub(super) nodes: Vec<Node>,
+    /// Each output's node.
+    pub(super) roots: Vec<Id>,
+    /// The outputs in the order of their nodes.
+    schedule: Vec<(Id, usize)>,
+    locations: Vec<Location>,
+    pub(super) variables: Vec<Variable>,
+    tape: Tape,
+    complex: bool,
+    /// The variables that any output depends on.
+    used: u64,
+}
+
+impl Program {
+    /// The program for `roots`, with only the nodes that they need.
+    pub(super) fn new(
+        graph: &[Node],
+        roots: &[Id],
+        locations: Vec<Location>,
+        variables: Vec<Variable>,
+    ) -> Self {
+        let kept = graph::needed(graph, roots);
+        let renumber = |ids: &[Id]| -> Vec<Id> {
+            ids.iter()
+                .map(|id| kept.partition_point(|other| other < id))
+                .collect()
+        };
+        let copy = |node: &Node| Node {
+            op: node.op.clone(),
+            operands: renumber(&node.operands),
+            site: node.site.clone(),
+            ..*node
+        };
+        let nodes: Vec<Node> = kept.iter().map(|&id| copy(&graph[id])).collect();
+        let roots = renumber(roots);
+        let mut schedule: Vec<(Id, usize)> = roots.iter().copied().zip(0..).collect();
+        schedule.sort_unstable();
+        Self {
+            tape: Tape::new(&nodes),
+            complex: roots.iter().any(|&id| nodes[id].complex),
+            used: roots.iter().fold(0, |all, &id| all | nodes[id].variables),
+            nodes,
+            roots,
+            schedule,
+            locations,
+            variables,
+        }
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.roots.len()
+    }
+
+    /// Whether any output can have an imaginary part.
+    pub fn is_complex(&self) -> bool {
+        self.complex
+    }
+
+    /// Whether any output depends on the variable with this index.
+    pub fn depends_on(&self, variable: usize) -> bool {
+        self.used & bit(variable) != 0
+    }
+
+    pub fn output_depends_on(&self, output: usize, variable: usize) -> bool {
+        self.nodes[self.roots[output]].variables & bit(variable) != 0
+    }
+
+    /// The value of an output that depends on no variable.
+    pub fn constant(&self, output: usize) -> Option<Complex64> {
+        match self.nodes[self.roots[output]].op {
+            Op::Constant(value) => Some(value.value()),
+            _ => None,
+        }
+    }
+
+    /// Whether two outputs are the same expression. If not, their values may still agree.
+    pub fn same_output(&self, a: usize, b: usize) -> bool {
+        self.roots[a] == self.roots[b]
+    }
+
+    /// Output j at point k is at `k·outputs + j`. `inputs` has one entry for each variable; its
+    /// slices have one length, and with scalars alone there is one point. An undefined value is an
+    /// error that names the point; a value too large is ±∞. An imaginary part is an error.
+    pub fn eval_real(&self, inputs: &[Input]) -> Result<Vec<f64>, Error> {
+        if !self.complex {
+            return self.checked(inputs, |z| z.re);
+        }
+        let values = self.eval_complex(inputs)?;
+        let Some(index) = values.iter().position(|z| z.im != 0.0) else {
+            return Ok(values.iter().map(|z| z.re).collect());
+        };
+        let (point, output) = (index / self.outputs(), index % self.outputs());
+        let message = format!(
+            "a real number is needed here, not {}{}",
+            show(values[index]),
+            self.place(inputs, point, output)
+        );
+        Err(Error::new(self.locations[output].clone(), message).help(TAKE_A_PART))
+    }
+
+    /// As `eval_real`, for real and complex programs alike.
+    pub fn eval_complex(&self, inputs: &[Input]) -> Result<Vec<Complex64>, Error> {
+        self.checked(inputs, |z| z)
+    }
+
+    /// The features of all outputs along `variable`. `fixed` gives other variables' values, by
+    /// index; a feature whose place depends on a variable not given is left out.
+    pub fn features(&self, variable: usize, range: [f64; 2], fixed: &[(usize, f64)]) -> Features {
+        super::features::find(self, variable, range, fixed)
+    }
+
+    fn checked<T: Copy + Default>(
+        &self,
+        inputs: &[Input],
+        convert: impl Fn(Complex64) -> T,
+    ) -> Result<Vec<T>, Error> {
+        self.run(inputs, convert, |point, output, values| {
+            let error = careful::explain(
+                &self.nodes,
+                values,
+                self.roots[output],
+                &self.place(inputs, point, output),
+            );
+            Err(error.used_by(self.locations[output].clone()))
+        })
+    }
+
+    /// The real parts, with NaN for an undefined value.
+    pub(super) fn sample(&self, inputs: &[Input]) -> Vec<f64> {
+        let Ok(values) = self.run(
+            inputs,
+            |z| z.re,
+            |_, _, _| Ok::<(), std::convert::Infallible>(()),
+        );
+        values
+    }
+
+    /// Calls `undefined` with the point, the output and all nodes' values wherever there is no value.
+    fn run<T: Copy + Default, E>(
+        &self,
+        inputs: &[Input],
+        convert: impl Fn(Complex64) -> T,
+        undefined: impl Fn(usize, usize, &[Wide]) -> Result<(), E>,
+    ) -> Result<Vec<T>, E> {
+        let (points, outputs) = (self.batch_size(inputs), self.outputs());
+        let mut results = vec![T::default(); points * outputs];
+        let mut machine = self.tape.machine(inputs, points.min(LANES));
+        let mut values = Vec::new();
+        for start in (0..points).step_by(LANES) {
+            let count = LANES.min(points - start);
+            let block = &mut results[start * outputs..][..count * outputs];
+            let mut doubtful = [false; LANES];
+            let mut due = self.schedule.iter().peekable();
+            machine.run(&self.nodes, start, count, |id, re, im| {
+                while let Some((_, output)) = due.next_if(|next| next.0 == id) {
+                    for (k, (&re, &im)) in re.iter().zip(im).enumerate() {
+                        doubtful[k] |= !(re + im).is_finite();
+                        block[k * outputs + output] = convert(Complex64::new(re, im));
+                    }
+                }
+            });
+            for k in (0..count).filter(|&k| doubtful[k]) {
+                careful::evaluate(
+                    &self.nodes,
+                    |index| inputs[index].at(start + k).into(),
+                    &mut values,
+                );
+                for (output, &id) in self.roots.iter().enumerate() {
+                    if values[id].is_nan() {
+                        undefined(start + k, output, &values)?;
+                    }
+                    block[k * outputs + output] = convert(values[id].value());
+                }
+            }
+        }
+        Ok(results)
+    }
+
+    fn batch_size(&self, inputs: &[Input]) -> usize {
+        assert_eq!(
+            inputs.len(),
+            self.variables.len(),
+            "one input for each variable"
+        );
+        let points = inputs.iter().find_map(Input::len).unwrap_or(1);
+        for (input, variable) in inputs.iter().zip(&self.variables) {
+            assert_eq!(
+                input.len().unwrap_or(points),
+                points,
+                "inputs of one length"
+            );
+            let real = matches!(input, Input::Scalar(_) | Input::Points(_));
+            assert!(
+                real || variable.complex,
+                "a complex input for a real variable"
+            );
+        }
+        points
+    }
+
+    fn place(&self, inputs: &[Input], point: usize, output: usize) -> String {
+        let used = (0..inputs.len()).filter(|&index| self.output_depends_on(output, index));
+        careful::place(
+            used.map(|index| (self.variables[index].name.as_str(), inputs[index].at(point))),
+        )
+    }
+}

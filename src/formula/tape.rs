@@ -1,0 +1,289 @@
+//! Runs a graph in plain floats over a block of points, one operation at a time.
+//!
+//! Wherever overflow or underflow could pass for a value, as in exp(x)/sqrt(1 + exp(2x)), the result
+//! is made NaN. The caller evaluates those points again with `careful`.
+
+use num_complex::Complex64;
+
+use super::Input;
+use super::builtins::Shape;
+use super::graph::{Id, Node, Op, Relation};
+use super::wide::{Wide, size};
+
+/// Points in a block.
+pub(super) const LANES: usize = 64;
+/// A value lost to underflow stays negligible when multiplied by a factor or two of this size.
+const LARGE: f64 = 1e140;
+/// The register that always holds 0: the imaginary part of every real node.
+const ZERO: usize = 0;
+
+/// The registers of each node's real and imaginary parts. A register is reused after its last use.
+#[derive(Clone, Debug)]
+pub(super) struct Tape {
+    registers: Vec<[usize; 2]>,
+    count: usize,
+}
+
+impl Tape {
+    pub fn new(nodes: &[Node]) -> Self {
+        let mut last_use: Vec<Id> = (0..nodes.len()).collect();
+        for (id, node) in nodes.iter().enumerate() {
+            for &operand in &node.operands {
+                last_use[operand] = id;
+            }
+        }
+        let (mut registers, mut free, mut count) = (Vec::<[usize; 2]>::new(), Vec::new(), 1);
+        for (id, node) in nodes.iter().enumerate() {
+            let mut take = || {
+                free.pop().unwrap_or_else(|| {
+                    count += 1;
+                    count - 1
+                })
+            };
+            registers.push([take(), if node.complex { take() } else { ZERO }]);
+            for &used in node.operands.iter().chain([&id]) {
+                if last_use[used] == id {
+                    last_use[used] = Id::MAX;
+                    free.extend(registers[used].iter().filter(|&&register| register != ZERO));
+                }
+            }
+        }
+        Self { registers, count }
+    }
+
+    /// Working memory for blocks of up to `lanes` points.
+    pub fn machine<'a>(&'a self, inputs: &'a [Input<'a>], lanes: usize) -> Machine<'a> {
+        let per_point = inputs
+            .iter()
+            .enumerate()
+            .filter(|(_, input)| input.len().is_some());
+        Machine {
+            tape: self,
+            inputs,
+            per_point: per_point.fold(0, |all, (index, _)| all | super::graph::bit(index)),
+            lanes,
+            memory: vec![0.0; self.count * lanes],
+        }
+    }
+}
+
+pub(super) struct Machine<'a> {
+    tape: &'a Tape,
+    inputs: &'a [Input<'a>],
+    /// The variables that differ from point to point.
+    per_point: u64,
+    lanes: usize,
+    memory: Vec<f64>,
+}
+
+fn trusted(value: f64, inputs_are_sound: bool) -> f64 {
+    if inputs_are_sound && value.abs() < LARGE {
+        value
+    } else {
+        f64::NAN
+    }
+}
+
+fn is_divisor(size: f64) -> bool {
+    (1.0 / LARGE..LARGE).contains(&size)
+}
+
+impl Machine<'_> {
+    /// Evaluates `count` points from `start`, and hands each node's two parts to `done`.
+    pub fn run(
+        &mut self,
+        nodes: &[Node],
+        start: usize,
+        count: usize,
+        mut done: impl FnMut(Id, &[f64], &[f64]),
+    ) {
+        let (mut re, mut im) = ([0.0; LANES], [0.0; LANES]);
+        for (id, node) in nodes.iter().enumerate() {
+            let distinct = if node.variables & self.per_point == 0 {
+                1
+            } else {
+                count
+            };
+            if node.complex_arithmetic {
+                self.complex(node, start, &mut re[..distinct], &mut im[..distinct]);
+            } else {
+                self.real(node, start, &mut re[..distinct]);
+            }
+            for (register, part) in self.tape.registers[id].into_iter().zip([&re, &im]) {
+                let target = &mut self.memory[register * self.lanes..][..count];
+                match (register, distinct) {
+                    (ZERO, _) => {}
+                    (_, 1) => target.fill(part[0]),
+                    _ => target.copy_from_slice(&part[..count]),
+                }
+            }
+            done(id, &self.part(id, 0)[..count], &self.part(id, 1)[..count]);
+        }
+    }
+
+    fn part(&self, id: Id, part: usize) -> &[f64] {
+        &self.memory[self.tape.registers[id][part] * self.lanes..][..self.lanes]
+    }
+
+    fn real(&self, node: &Node, start: usize, out: &mut [f64]) {
+        let operand = |place: usize| self.part(node.operands[place], 0);
+        match &node.op {
+            Op::Constant(value) => out.fill(constant(*value).re),
+            Op::Variable(index) => fill(out, |k| self.inputs[*index].at(start + k).re),
+            Op::Negate => map(out, operand(0), |a| -a),
+            Op::RequireReal => map(out, operand(0), |a| a),
+            Op::Add => zip(out, operand(0), operand(1), |a, b| a + b),
+            Op::Subtract => zip(out, operand(0), operand(1), |a, b| a - b),
+            Op::Multiply => zip(out, operand(0), operand(1), |a, b| a * b),
+            Op::Divide => zip(out, operand(0), operand(1), |a, b| {
+                trusted(a / b, is_divisor(b.abs()))
+            }),
+            Op::Power => zip(out, operand(0), operand(1), |a, b| {
+                trusted(a.powf(b), a.is_normal() && b.is_finite())
+            }),
+            Op::WholePower(2) => map(out, operand(0), |a| trusted(a * a, true)),
+            Op::WholePower(n) => map(out, operand(0), |a| trusted(a.powi(*n), a.is_finite())),
+            Op::Compare(relation) => zip(out, operand(0), operand(1), |a, b| {
+                // Two zeros may be two different numbers that underflowed.
+                let ordered = matches!(relation, Relation::Less | Relation::LessOrEqual);
+                let scale = a.abs() + b.abs();
+                trusted(
+                    relation.holds(a, b).into(),
+                    if ordered {
+                        scale.is_normal()
+                    } else {
+                        scale.is_finite()
+                    },
+                )
+            }),
+            Op::Select => {
+                let (test, yes, no) = (operand(0), operand(1), operand(2));
+                fill(out, |k| select(test[k], yes[k], no[k]));
+            }
+            Op::Call(f) if f.arguments == 1 => {
+                let sensitive = f.shape == Shape::BreakAtZero;
+                map(out, operand(0), |a| {
+                    trusted(
+                        (f.real)(&[a]),
+                        if sensitive {
+                            a.is_normal()
+                        } else {
+                            a.is_finite()
+                        },
+                    )
+                });
+            }
+            Op::Call(f) => {
+                let mut arguments = vec![0.0; f.arguments];
+                fill(out, |k| {
+                    fill(&mut arguments, |place| operand(place)[k]);
+                    if arguments.iter().all(|a| a.is_finite()) {
+                        trusted((f.real)(&arguments), true)
+                    } else {
+                        f64::NAN
+                    }
+                });
+            }
+            Op::Table(table) => map(out, operand(0), |a| table.spline.first_column(a)),
+        }
+    }
+
+    fn complex(&self, node: &Node, start: usize, re: &mut [f64], im: &mut [f64]) {
+        let operand = |place: usize| {
+            let id = node.operands[place];
+            let (re, im) = (self.part(id, 0), self.part(id, 1));
+            move |k: usize| Complex64::new(re[k], im[k])
+        };
+        let trusted = |z: Complex64, sound: bool| {
+            if sound && z.l1_norm() < LARGE {
+                z
+            } else {
+                f64::NAN.into()
+            }
+        };
+        let out = (re, im);
+        match &node.op {
+            Op::Constant(value) => return fill_parts(out, |_| constant(*value)),
+            Op::Variable(index) => return fill_parts(out, |k| self.inputs[*index].at(start + k)),
+            _ => {}
+        }
+        let (a, b) = (operand(0), operand(node.operands.len().min(2) - 1));
+        match &node.op {
+            Op::Negate => fill_parts(out, |k| -a(k)),
+            Op::Add => fill_parts(out, |k| a(k) + b(k)),
+            Op::Subtract => fill_parts(out, |k| a(k) - b(k)),
+            Op::Multiply => fill_parts(out, |k| a(k) * b(k)),
+            Op::Divide => fill_parts(out, |k| trusted(a(k) / b(k), is_divisor(b(k).l1_norm()))),
+            Op::Power => fill_parts(out, |k| {
+                let sound = a(k).l1_norm().is_normal() && b(k).is_finite();
+                trusted(Wide::from(a(k)).pow(b(k).into()).value(), sound)
+            }),
+            Op::WholePower(n) => fill_parts(out, |k| {
+                trusted(a(k).powi(*n), *n > 0 || is_divisor(a(k).l1_norm()))
+            }),
+            Op::Select => {
+                let no = operand(2);
+                fill_parts(out, |k| select(a(k).re, b(k), no(k)));
+            }
+            Op::RequireReal => fill_parts(out, |k| trusted(a(k), a(k).im == 0.0)),
+            Op::Call(f) => {
+                let sensitive = f.shape == Shape::BreakAtZero;
+                fill_parts(out, |k| {
+                    trusted(
+                        f.of_complex(a(k)),
+                        if sensitive {
+                            a(k).l1_norm().is_normal()
+                        } else {
+                            a(k).is_finite()
+                        },
+                    )
+                });
+            }
+            Op::Constant(_) | Op::Variable(_) | Op::Compare(_) | Op::Table(_) => {
+                unreachable!("these take no complex operands")
+            }
+        }
+    }
+}
+
+fn constant(value: Wide) -> Complex64 {
+    if value.is_zero() || is_divisor(size(value.value())) {
+        value.value()
+    } else {
+        f64::NAN.into()
+    }
+}
+
+fn select<T: From<f64>>(test: f64, yes: T, no: T) -> T {
+    if !test.is_finite() {
+        f64::NAN.into()
+    } else if test == 0.0 {
+        no
+    } else {
+        yes
+    }
+}
+
+fn fill(out: &mut [f64], mut value: impl FnMut(usize) -> f64) {
+    for (k, out) in out.iter_mut().enumerate() {
+        *out = value(k);
+    }
+}
+
+fn fill_parts((re, im): (&mut [f64], &mut [f64]), value: impl Fn(usize) -> Complex64) {
+    for (k, (re, im)) in re.iter_mut().zip(im).enumerate() {
+        Complex64 { re: *re, im: *im } = value(k);
+    }
+}
+
+fn map(out: &mut [f64], a: &[f64], function: impl Fn(f64) -> f64) {
+    for (out, &a) in out.iter_mut().zip(a) {
+        *out = function(a);
+    }
+}
+
+fn zip(out: &mut [f64], a: &[f64], b: &[f64], function: impl Fn(f64, f64) -> f64) {
+    for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
+        *out = function(a, b);
+    }
+}
