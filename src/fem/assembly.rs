@@ -70,7 +70,14 @@ impl Assembler<'_> {
     fn measure(&self, element: usize) -> Result<Measure, Fault> {
         let coefficients = &self.problem.coefficients;
         let (a, b) = (self.mesh.nodes[element], self.mesh.nodes[element + 1]);
-        let rule = gauss(self.mesh.degrees[element] + if coefficients.has_constant_weights() { 3 } else { 5 });
+        let rule = gauss(
+            self.mesh.degrees[element]
+                + if coefficients.has_constant_weights() {
+                    3
+                } else {
+                    5
+                },
+        );
         let inner = between(&coefficients.features().breaks, a, b);
         let cuts: Vec<f64> = [a].iter().chain(inner).chain(&[b]).copied().collect();
         let (mut points, mut mass): (Vec<f64>, Vec<f64>) = (cuts.windows(2))
@@ -128,7 +135,8 @@ impl Assembler<'_> {
         let weighted = |table: &Matrix<f64>, shares: &[f64]| {
             Matrix::from_fn(table.rows(), table.cols(), |k, a| table[(k, a)] * shares[k])
         };
-        let (heavy_values, stiff_slopes) = (weighted(&values, &mass), weighted(&slopes, &stiffness));
+        let (heavy_values, stiff_slopes) =
+            (weighted(&values, &mass), weighted(&slopes, &stiffness));
         let kinetic = slopes.dot(&stiff_slopes);
 
         // One product gives every block: (N² entries × points) · (points × pairs of shapes).
@@ -146,7 +154,10 @@ impl Assembler<'_> {
         let mut blocks = self
             .sample::<T>("potential", potential.sample(&points)?, &points)?
             .times(&table(&|a, b, column| {
-                for (entry, (u, v)) in column.iter_mut().zip(values.col(a).iter().zip(heavy_values.col(b))) {
+                for (entry, (u, v)) in column
+                    .iter_mut()
+                    .zip(values.col(a).iter().zip(heavy_values.col(b)))
+                {
                     *entry = T::from(u * v);
                 }
             }));
@@ -190,7 +201,6 @@ impl Assembler<'_> {
 
     fn holds(&self, element: usize, z: f64) -> bool {
         let span = self.mesh.span();
-        (span[0]..=span[1]).contains(&z)
-            && self.mesh.locate(z) == element
+        (span[0]..=span[1]).contains(&z) && self.mesh.locate(z) == element
     }
 }

@@ -28,13 +28,20 @@ impl Boundary {
         let channels = problem.coefficients.channels();
         let term = |side: Side| -> Result<Term, Fault> {
             let node = mesh.span()[side as usize];
-            let factor = || Ok::<_, Fault>(-side.outward() * problem.weights_at(node, -side.outward())?[1]);
+            let factor =
+                || Ok::<_, Fault>(-side.outward() * problem.weights_at(node, -side.outward())?[1]);
             Ok(
-                match (&mesh.limits[side as usize], &problem.axis.ends[side as usize]) {
+                match (
+                    &mesh.limits[side as usize],
+                    &problem.axis.ends[side as usize],
+                ) {
                     (Limit::Zero, _) => Term::Zero,
-                    (Limit::Power { origin, exponents, .. }, _) => {
-                        Term::Constant(exponents.scaled(factor()? / (node - origin)))
-                    }
+                    (
+                        Limit::Power {
+                            origin, exponents, ..
+                        },
+                        _,
+                    ) => Term::Constant(exponents.scaled(factor()? / (node - origin))),
                     (Limit::Stated, End::Robin(matrix)) => Term::Robin(factor()?, matrix.clone()),
                     (Limit::Stated, End::Periodic) => Term::Periodic,
                     _ => Term::Constant(Matrix::zeros(channels, channels)),

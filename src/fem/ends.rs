@@ -99,16 +99,26 @@ pub fn classify(
     if rungs.len() < 4 {
         return Err(Fault::bad_input(
             "axis.range",
-            format!("the equation cannot be sampled near the {} end of the range", side.name()),
+            format!(
+                "the equation cannot be sampled near the {} end of the range",
+                side.name()
+            ),
             "move the origin closer to the range, and check that the coefficients are finite there",
         ));
     }
     let rising = |pair: &[Rung]| pair[0].order_squared() / pair[1].order_squared() > 1.02;
-    let runaway = rungs[..rungs.len().min(12)].windows(2).all(rising) && rungs[0].order_squared().abs() > 1.0;
+    let runaway =
+        rungs[..rungs.len().min(12)].windows(2).all(rising) && rungs[0].order_squared().abs() > 1.0;
     // Rounding in the formulas may spoil the last rungs: take the steadiest ones.
-    let noise = |k: usize| rungs[k].difference(&rungs[k + 1]).max(rungs[k].difference(&rungs[k + 2]));
+    let noise = |k: usize| {
+        rungs[k]
+            .difference(&rungs[k + 1])
+            .max(rungs[k].difference(&rungs[k + 2]))
+    };
     let candidates = 0..(rungs.len() - 2).min(45);
-    let steady = candidates.min_by(|&a, &b| noise(a).total_cmp(&noise(b))).unwrap_or(0);
+    let steady = candidates
+        .min_by(|&a, &b| noise(a).total_cmp(&noise(b)))
+        .unwrap_or(0);
     let rung = &rungs[steady];
     let energy_power = (2.0 + rung.weight - rung.stiffness) * if finite { 1.0 } else { -1.0 };
     if runaway || energy_power < 0.01 || noise(steady) > 0.1 {
@@ -117,10 +127,20 @@ pub fn classify(
     short_end(problem, side, origin, rung, 10.0 * noise(steady) + 1e-12)
 }
 
-fn short_end(problem: &Problem, side: Side, origin: f64, rung: &Rung, noise: f64) -> Result<Reach, Fault> {
+fn short_end(
+    problem: &Problem,
+    side: Side,
+    origin: f64,
+    rung: &Rung,
+    noise: f64,
+) -> Result<Reach, Fault> {
     let snap = |value: f64| {
         let round = (value * 144.0).round() / 144.0;
-        if (value - round).abs() <= noise.min(1e-3) * (1.0 + value.abs()) { round } else { value }
+        if (value - round).abs() <= noise.min(1e-3) * (1.0 + value.abs()) {
+            round
+        } else {
+            value
+        }
     };
     let (weight, stiffness) = (snap(rung.weight), snap(rung.stiffness));
     let matrix = effective_potential(problem, rung.sample)?.scaled(rung.strength(1.0));
@@ -133,7 +153,10 @@ fn short_end(problem: &Problem, side: Side, origin: f64, rung: &Rung, noise: f64
         return Ok(Reach::Bottomless);
     }
     let finite = problem.axis.range[side as usize].is_finite();
-    let flux_is_stated = matches!(problem.axis.ends[side as usize], End::Neumann | End::Robin(_));
+    let flux_is_stated = matches!(
+        problem.axis.ends[side as usize],
+        End::Neumann | End::Robin(_)
+    );
     let exponent = |&strength: &f64| match (strength + centre * centre).max(0.0).sqrt() {
         _ if flux_is_stated && strength == 0.0 => 0.0,
         order if finite => snap(centre + order),
@@ -147,7 +170,9 @@ fn short_end(problem: &Problem, side: Side, origin: f64, rung: &Rung, noise: f64
         weight,
         stiffness,
         strengths,
-        exponents: axes.times(&Matrix::diagonal(&powers)).times(&axes.transposed()),
+        exponents: axes
+            .times(&Matrix::diagonal(&powers))
+            .times(&axes.transposed()),
         least_exponent: powers[0],
         analytic: finite
             && [weight, stiffness, powers[0]].into_iter().all(small_whole)
@@ -170,9 +195,17 @@ fn long_end(rungs: &[Rung]) -> Reach {
     } else if moving && ratios.iter().all(|ratio| (0.0..0.99).contains(ratio)) {
         // Aitken's extrapolation; what is left of a power's limit is rounding.
         let limit = last[0] + steps[0] * ratios[0] / (1.0 - ratios[0]);
-        if limit.abs() < 1e-2 * last[0].abs() { 0.0 } else { limit }
+        if limit.abs() < 1e-2 * last[0].abs() {
+            0.0
+        } else {
+            limit
+        }
     } else if moving {
-        rungs.iter().take(24).map(level).fold(f64::INFINITY, f64::min)
+        rungs
+            .iter()
+            .take(24)
+            .map(level)
+            .fold(f64::INFINITY, f64::min)
     } else {
         last[0]
     };

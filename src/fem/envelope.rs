@@ -32,7 +32,11 @@ impl Design {
     /// The least distance from a singular point, relative to what floats resolve there. It
     /// alternates, so that two levels never agree merely because both have hit it.
     pub(super) fn floor_factor(&self) -> f64 {
-        if self.level.is_multiple_of(2) { 256.0 } else { 1.0 }
+        if self.level.is_multiple_of(2) {
+            256.0
+        } else {
+            1.0
+        }
     }
 }
 
@@ -78,18 +82,24 @@ fn actions(samples: &[Sample], energy: f64, sources: &[f64], tunnelling: bool) -
         actions[next.min(samples.len() - 1)] = 0.0;
     }
     let peak = |action: &f64| *action == 0.0;
-    match (actions.iter().position(peak), actions.iter().rposition(peak)) {
+    match (
+        actions.iter().position(peak),
+        actions.iter().rposition(peak),
+    ) {
         (Some(first), Some(last)) if tunnelling => actions[first..last].fill(0.0),
         (Some(_), _) => {}
         _ => {
             let by_level = |&a: &usize, &b: &usize| {
                 let level = |k: usize| (samples[k].lowest(), samples[k].z.abs());
-                level(a).partial_cmp(&level(b)).unwrap_or(std::cmp::Ordering::Equal)
+                level(a)
+                    .partial_cmp(&level(b))
+                    .unwrap_or(std::cmp::Ordering::Equal)
             };
             actions[(0..samples.len()).min_by(by_level).unwrap_or(0)] = 0.0;
         }
     }
-    let step = |k: usize| decays[k].sqrt() * decays[k + 1].sqrt() * (samples[k + 1].z - samples[k].z);
+    let step =
+        |k: usize| decays[k].sqrt() * decays[k + 1].sqrt() * (samples[k + 1].z - samples[k].z);
     for k in 0..samples.len() - 1 {
         actions[k + 1] = actions[k + 1].min(actions[k] + step(k));
     }
@@ -105,18 +115,23 @@ impl Envelope {
         let [low, high] = design.energies;
         let sources = sources(problem, design);
         let tunnelling = design.ports.iter().any(Option::is_some);
-        let inside = |z: f64| design.ports[0].is_none_or(|a| z >= a) && design.ports[1].is_none_or(|b| z <= b);
+        let inside = |z: f64| {
+            design.ports[0].is_none_or(|a| z >= a) && design.ports[1].is_none_or(|b| z <= b)
+        };
         profile.refine(problem, |profile| {
             let samples = &profile.samples;
             let actions = actions(samples, high, &sources, tunnelling);
             let uneven = |k: usize| {
-                let [a, b] = [k, k + 1].map(|k| samples[k].slowness() * (samples[k].lowest() - high));
+                let [a, b] =
+                    [k, k + 1].map(|k| samples[k].slowness() * (samples[k].lowest() - high));
                 let wide = (a - b).abs() * (samples[k + 1].z - samples[k].z).powi(2) > 0.3;
                 wide && (a - b).abs() > 0.3 * a.abs().max(b.abs())
             };
             let wanted = |k: usize| inside(samples[k].z) || inside(samples[k + 1].z);
             (0..samples.len() - 1)
-                .filter(|&k| actions[k].min(actions[k + 1]) < design.cutoff() && wanted(k) && uneven(k))
+                .filter(|&k| {
+                    actions[k].min(actions[k + 1]) < design.cutoff() && wanted(k) && uneven(k)
+                })
                 .collect()
         })?;
         let samples = &profile.samples;
@@ -129,10 +144,14 @@ impl Envelope {
                 decays: [rate(at.levels[0] - low), rate(at.highest() - low)],
             }
         };
-        let points = samples.iter().zip(actions(samples, high, &sources, tunnelling));
+        let points = samples
+            .iter()
+            .zip(actions(samples, high, &sources, tunnelling));
         let points: Vec<Point> = points.map(point).collect();
         let lowest = samples.iter().zip(actions(samples, low, &sources, false));
-        let wells = lowest.filter(|(_, action)| *action == 0.0).map(|(at, _)| at.z);
+        let wells = lowest
+            .filter(|(_, action)| *action == 0.0)
+            .map(|(at, _)| at.z);
 
         let (mut extent, mut phase) = (0.0, 1.0);
         for pair in points.windows(2) {
@@ -151,8 +170,13 @@ impl Envelope {
     /// The envelope at any point, by linear interpolation.
     fn at(&self, z: f64) -> Point {
         let next = self.points.partition_point(|point| point.z < z);
-        let [a, b] = [next.saturating_sub(1), next.min(self.points.len() - 1)].map(|k| self.points[k]);
-        let share = if b.z > a.z { (z - a.z) / (b.z - a.z) } else { 0.0 };
+        let [a, b] =
+            [next.saturating_sub(1), next.min(self.points.len() - 1)].map(|k| self.points[k]);
+        let share = if b.z > a.z {
+            (z - a.z) / (b.z - a.z)
+        } else {
+            0.0
+        };
         let mix = |a: f64, b: f64| (1.0 - share) * a + share * b;
         Point {
             z,
@@ -171,6 +195,10 @@ impl Envelope {
     /// The points of [a, b], with both its ends.
     pub fn over(&self, a: f64, b: f64) -> Vec<Point> {
         let inner = self.points[self.inside(a, b)].iter().copied();
-        [self.at(a)].into_iter().chain(inner).chain([self.at(b)]).collect()
+        [self.at(a)]
+            .into_iter()
+            .chain(inner)
+            .chain([self.at(b)])
+            .collect()
     }
 }

@@ -77,13 +77,22 @@ impl<T: Scalar> Field<T> {
 
     /// The power law between the mesh and a singular end.
     fn beyond(&self, side: usize, z: f64) -> Option<Matrix<T>> {
-        let Limit::Power { origin, exponents, .. } = &self.mesh.limits[side] else {
+        let Limit::Power {
+            origin, exponents, ..
+        } = &self.mesh.limits[side]
+        else {
             return None;
         };
         let node = self.mesh.span()[side];
         let ratio = ((z - origin) / (node - origin)).abs();
         let (powers, axes) = symmetric_eigen(exponents)?;
-        let power = |alpha: &f64| if alpha.abs() < 1e-9 { 1.0 } else { ratio.powf(*alpha) };
+        let power = |alpha: &f64| {
+            if alpha.abs() < 1e-9 {
+                1.0
+            } else {
+                ratio.powf(*alpha)
+            }
+        };
         let factors = Matrix::diagonal(&powers.iter().map(power).collect::<Vec<_>>());
         let change = axes.times(&factors).times(&axes.transposed()).map(T::from);
         Some(change.times(&self.in_element(self.mesh.locate(node), &[node])))

@@ -41,9 +41,8 @@ impl Mesh {
 
     pub fn shapes(&self, element: usize) -> Shapes {
         let length = |element: usize| self.nodes[element + 1] - self.nodes[element];
-        let node_length = |node: usize| {
-            length(node.saturating_sub(1)).min(length(node.min(self.elements() - 1)))
-        };
+        let node_length =
+            |node: usize| length(node.saturating_sub(1)).min(length(node.min(self.elements() - 1)));
         Shapes {
             span: [self.nodes[element], self.nodes[element + 1]],
             degree: self.degrees[element],

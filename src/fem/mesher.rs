@@ -12,7 +12,11 @@ const MOST_ELEMENTS: usize = 500_000;
 const DEFAULT_DEGREE: usize = 8;
 
 /// The automatic mesh. With a fixed mesh in the deck, this is the one to judge it by.
-pub fn design_mesh(problem: &Problem, profile: &mut Profile, design: &Design) -> Result<Mesh, Fault> {
+pub fn design_mesh(
+    problem: &Problem,
+    profile: &mut Profile,
+    design: &Design,
+) -> Result<Mesh, Fault> {
     let envelope = Envelope::new(problem, profile, design)?;
     Mesher::new(problem, profile, &envelope, design, None).build()
 }
@@ -53,9 +57,17 @@ impl<'a> Mesher<'a> {
         fixed: Option<&'a FixedMesh>,
     ) -> Self {
         let (coefficients, options) = (&problem.coefficients, &problem.axis.mesh);
-        let deltas = coefficients.potential().deltas().iter().map(|delta| &delta.at);
+        let deltas = coefficients
+            .potential()
+            .deltas()
+            .iter()
+            .map(|delta| &delta.at);
         let ends = problem.axis.range.iter().filter(|end| end.is_finite());
-        let mut edges: Vec<f64> = deltas.chain(ends).chain(&coefficients.features().breaks).copied().collect();
+        let mut edges: Vec<f64> = deltas
+            .chain(ends)
+            .chain(&coefficients.features().breaks)
+            .copied()
+            .collect();
         edges.sort_by(f64::total_cmp);
         edges.dedup();
         let judging = options.fixed.is_some() && fixed.is_none();
@@ -77,16 +89,29 @@ impl<'a> Mesher<'a> {
         match self.fixed {
             None => self.fill(low, high, &mut elements)?,
             Some(fixed) => {
-                let degree = self.problem.axis.mesh.order.unwrap_or(DEFAULT_DEGREE.max(2 * self.smoothness + 1));
+                let degree = self
+                    .problem
+                    .axis
+                    .mesh
+                    .order
+                    .unwrap_or(DEFAULT_DEGREE.max(2 * self.smoothness + 1));
                 self.fill(low, fixed.points[0], &mut elements)?;
                 for (piece, &count) in fixed.points.windows(2).zip(&fixed.elements) {
                     let nodes = divide(piece[0], piece[1], count);
-                    elements.extend(nodes.map(|node| (self.snap(node, (piece[1] - piece[0]) / count as f64), degree)));
+                    elements.extend(nodes.map(|node| {
+                        (
+                            self.snap(node, (piece[1] - piece[0]) / count as f64),
+                            degree,
+                        )
+                    }));
                 }
                 self.fill(fixed.points[fixed.points.len() - 1], high, &mut elements)?;
             }
         }
-        let nodes: Vec<f64> = [low].into_iter().chain(elements.iter().map(|e| e.0)).collect();
+        let nodes: Vec<f64> = [low]
+            .into_iter()
+            .chain(elements.iter().map(|e| e.0))
+            .collect();
         if elements.is_empty() || nodes.windows(2).any(|pair| pair[0] >= pair[1]) {
             return Err(Fault::bad_input(
                 "axis.range",
@@ -105,14 +130,18 @@ impl<'a> Mesher<'a> {
     /// Moves a node of a fixed mesh onto the jump that it misses only by rounding.
     fn snap(&self, node: f64, length: f64) -> f64 {
         let slack = 1e-9 * length;
-        *between(&self.edges, node - slack, node + slack).first().unwrap_or(&node)
+        *between(&self.edges, node - slack, node + slack)
+            .first()
+            .unwrap_or(&node)
     }
 
     /// Where the mesh ends on one side, and what holds there.
     fn limit(&self, side: Side) -> (f64, Limit) {
         let (index, axis) = (side as usize, &self.problem.axis);
         let (end, reach) = (axis.range[index], &self.profile.ends[index]);
-        let given = self.fixed.map(|fixed| fixed.points[index * (fixed.points.len() - 1)]);
+        let given = self
+            .fixed
+            .map(|fixed| fixed.points[index * (fixed.points.len() - 1)]);
         let outermost = |z: f64| match given {
             Some(given) if side.outward() * (given - z) > 0.0 => given,
             _ => z,
@@ -130,9 +159,19 @@ impl<'a> Mesher<'a> {
             return (end, at_end);
         }
         match (self.cut_off(side), reach) {
-            (Some(z), _) if end.is_infinite() || !matches!(reach, Reach::Short(_)) => (outermost(z), Limit::Zero),
-            (Some(z), Reach::Short(powers)) if (z - end).abs() > 1e-3 * self.envelope.length || !powers.analytic && self.power_cut(side, powers).0 * side.outward() > z * side.outward() => (z, Limit::Zero),
-            (_, Reach::Short(powers)) if !powers.analytic && !matches!(at_end, Limit::Stated) => self.power_cut(side, powers),
+            (Some(z), _) if end.is_infinite() || !matches!(reach, Reach::Short(_)) => {
+                (outermost(z), Limit::Zero)
+            }
+            (Some(z), Reach::Short(powers))
+                if (z - end).abs() > 1e-3 * self.envelope.length
+                    || !powers.analytic
+                        && self.power_cut(side, powers).0 * side.outward() > z * side.outward() =>
+            {
+                (z, Limit::Zero)
+            }
+            (_, Reach::Short(powers)) if !powers.analytic && !matches!(at_end, Limit::Stated) => {
+                self.power_cut(side, powers)
+            }
             _ if end.is_finite() && matches!(reach, Reach::Short(_)) => (end, at_end),
             _ => {
                 let points = &self.envelope.points;
@@ -161,19 +200,28 @@ impl<'a> Mesher<'a> {
 
     /// The point beyond which the solution is its leading power, to the accuracy needed.
     fn power_cut(&self, side: Side, powers: &Powers) -> (f64, Limit) {
-        let energy = self.design.energies[0].abs().max(self.design.energies[1].abs());
+        let energy = self.design.energies[0]
+            .abs()
+            .max(self.design.energies[1].abs());
         let floor = 1e-10 * self.design.floor_factor() * powers.origin.abs();
         let finite = self.problem.axis.range[side as usize].is_finite();
         let steady = |&k: &usize| {
             let (at, action) = (&self.profile.samples[k], self.envelope.points[k].action);
             let distance = at.z - powers.origin;
             let unit = distance * distance * at.slowness();
-            let drifts = at.levels.iter().zip(&powers.strengths).map(|(level, f)| (unit * level - f).abs());
-            let bend = (2.0 * at.steepness * distance - powers.stiffness).abs() * powers.least_exponent.abs();
+            let drifts = at
+                .levels
+                .iter()
+                .zip(&powers.strengths)
+                .map(|(level, f)| (unit * level - f).abs());
+            let bend = (2.0 * at.steepness * distance - powers.stiffness).abs()
+                * powers.least_exponent.abs();
             let drift = drifts.fold(0.0, f64::max) + unit * (energy + at.damping());
-            let negligible = (drift + (bend - 1e-6).max(0.0)) * (-2.0 * action).exp() <= self.design.deep_accuracy();
+            let negligible = (drift + (bend - 1e-6).max(0.0)) * (-2.0 * action).exp()
+                <= self.design.deep_accuracy();
             let (a, b) = (powers.origin.min(at.z), powers.origin.max(at.z));
-            (negligible || distance.abs() < floor) && (!finite || between(&self.edges, a, b).is_empty())
+            (negligible || distance.abs() < floor)
+                && (!finite || between(&self.edges, a, b).is_empty())
         };
         let last = self.inward(side).take_while(steady).last();
         let skipped = usize::from(self.design.floor_factor() > 1.0) * 8;
@@ -182,7 +230,11 @@ impl<'a> Mesher<'a> {
         let limit = Limit::Power {
             origin: powers.origin,
             exponents: powers.exponents.clone(),
-            cap: if level { ((z - powers.origin) / (powers.weight + 1.0)).abs() } else { 0.0 },
+            cap: if level {
+                ((z - powers.origin) / (powers.weight + 1.0)).abs()
+            } else {
+                0.0
+            },
         };
         (z, limit)
     }
@@ -205,34 +257,56 @@ impl<'a> Mesher<'a> {
             envelope: self.envelope,
             design: self.design,
             edges: &self.edges,
-            degrees: self.order.map_or([least, most.max(least)], |order| [order; 2]),
+            degrees: self
+                .order
+                .map_or([least, most.max(least)], |order| [order; 2]),
         };
         let level = self.design.level;
         let (pieces, more) = match self.order {
             Some(_) => (1 << level, 0),
             None => (1 << level.saturating_sub(2), 2 * level.min(3)),
         };
-        let stops: Vec<f64> = [low].iter().chain(between(&self.edges, low, high)).chain(&[high]).copied().collect();
-        let mut pending: Vec<(f64, f64)> = stops.windows(2).rev().map(|pair| (pair[0], pair[1])).collect();
+        let stops: Vec<f64> = [low]
+            .iter()
+            .chain(between(&self.edges, low, high))
+            .chain(&[high])
+            .copied()
+            .collect();
+        let mut pending: Vec<(f64, f64)> = stops
+            .windows(2)
+            .rev()
+            .map(|pair| (pair[0], pair[1]))
+            .collect();
         while let Some((a, b)) = pending.pop() {
-            let shortest = self.design.floor_factor() * (2e-12 * a.abs().max(b.abs())).max(1e-36 * self.envelope.length);
+            let shortest = self.design.floor_factor()
+                * (2e-12 * a.abs().max(b.abs())).max(1e-36 * self.envelope.length);
             let verdict = match b - a > shortest {
                 true => judge.judge(a, b)?,
                 false => Verdict::Degree(judge.degrees[0]),
             };
             let cut = match verdict {
                 Verdict::Degree(degree) => {
-                    let pieces = if b - a > shortest * pieces as f64 { pieces } else { 1 };
+                    let pieces = if b - a > shortest * pieces as f64 {
+                        pieces
+                    } else {
+                        1
+                    };
                     elements.extend(divide(a, b, pieces).map(|node| (node, degree + more)));
                     None
                 }
                 Verdict::CutAt(z) => Some(self.graded_cut(a, b).unwrap_or(z)),
-                Verdict::Rough => Some(self.graded_cut(a, b).unwrap_or_else(|| self.rough_cut(a, b))),
+                Verdict::Rough => Some(
+                    self.graded_cut(a, b)
+                        .unwrap_or_else(|| self.rough_cut(a, b)),
+                ),
             };
             pending.extend(cut.into_iter().flat_map(|z| [(z, b), (a, z)]));
             if elements.len() > MOST_ELEMENTS {
                 return Err(Fault::failed(
-                    format!("the mesh needs more than {MOST_ELEMENTS} elements by {} = {b:.4e}", self.problem.axis.name),
+                    format!(
+                        "the mesh needs more than {MOST_ELEMENTS} elements by {} = {b:.4e}",
+                        self.problem.axis.name
+                    ),
                     "check the units, loosen `tolerance`, ask for lower energies, or leave out `mesh.order`",
                 ));
             }
@@ -243,24 +317,37 @@ impl<'a> Mesher<'a> {
     /// The geometric middle of an element that spans many scales of distance from a singular end.
     fn graded_cut(&self, a: f64, b: f64) -> Option<f64> {
         self.profile.ends.iter().find_map(|reach| {
-            let Reach::Short(powers) = reach else { return None };
+            let Reach::Short(powers) = reach else {
+                return None;
+            };
             let (near, far) = (a - powers.origin, b - powers.origin);
             let wide = near * far > 0.0 && !(1.0 / 16.0..16.0).contains(&(far / near));
-            (wide && !powers.analytic).then(|| powers.origin + (near.abs().sqrt() * far.abs().sqrt()).copysign(near))
+            (wide && !powers.analytic)
+                .then(|| powers.origin + (near.abs().sqrt() * far.abs().sqrt()).copysign(near))
         })
     }
 
     /// Nearer to a jump or an end, where the trouble usually is; and on a knot of a table.
     fn rough_cut(&self, a: f64, b: f64) -> f64 {
-        let is_edge = |z: f64| self.edges.binary_search_by(|edge| edge.total_cmp(&z)).is_ok();
+        let is_edge = |z: f64| {
+            self.edges
+                .binary_search_by(|edge| edge.total_cmp(&z))
+                .is_ok()
+        };
         let share = match (is_edge(a), is_edge(b)) {
             (true, false) => 0.3,
             (false, true) => 0.7,
             _ => 0.5,
         };
         let (z, slack) = (a + share * (b - a), 0.25 * (b - a));
-        let knots = between(&self.problem.coefficients.features().knots, z - slack, z + slack);
-        let nearest = knots.iter().min_by(|p, q| (*p - z).abs().total_cmp(&(*q - z).abs()));
+        let knots = between(
+            &self.problem.coefficients.features().knots,
+            z - slack,
+            z + slack,
+        );
+        let nearest = knots
+            .iter()
+            .min_by(|p, q| (*p - z).abs().total_cmp(&(*q - z).abs()));
         *nearest.unwrap_or(&z)
     }
 
@@ -274,16 +361,28 @@ impl<'a> Mesher<'a> {
             let [before, after] = [z - nodes[node - 1], nodes[node + 1] - z];
             // Derivatives would tie a long element to the rounding errors of a very short one.
             let slight = self.fixed.is_none() && before.min(after) < 1e-2 * self.envelope.length;
-            if slight || coefficients.potential().deltas().iter().any(|delta| delta.at == z) {
+            if slight
+                || coefficients
+                    .potential()
+                    .deltas()
+                    .iter()
+                    .any(|delta| delta.at == z)
+            {
                 shapes[node] = 1;
             } else if coefficients.features().breaks.contains(&z) {
                 let step = (1e-11 * before.min(after)).max(1e-15 * z.abs());
                 let sides = super::samples::sample(self.problem, &[z - step, z + step], &|_| step)?;
                 let jumps = |a: f64, b: f64, scale: f64| (a - b).abs() > 1e-9 * scale;
                 let (left, right) = (&sides[0], &sides[1]);
-                let steep = |at: &super::samples::Sample| at.levels[0].abs() * at.slowness() * before * after > 1e4;
+                let steep = |at: &super::samples::Sample| {
+                    at.levels[0].abs() * at.slowness() * before * after > 1e4
+                };
                 let kinked = jumps(left.stiffness, right.stiffness, left.stiffness)
-                    || jumps(left.signatures[1], right.signatures[1], 1.0 / before + left.twist)
+                    || jumps(
+                        left.signatures[1],
+                        right.signatures[1],
+                        1.0 / before + left.twist,
+                    )
                     || steep(left)
                     || steep(right);
                 shapes[node] = if kinked { 1 } else { 2 };
@@ -295,5 +394,11 @@ impl<'a> Mesher<'a> {
 
 /// The right ends of `count` equal parts of [a, b].
 fn divide(a: f64, b: f64, count: usize) -> impl Iterator<Item = f64> {
-    (1..=count).map(move |k| if k == count { b } else { a + (b - a) * k as f64 / count as f64 })
+    (1..=count).map(move |k| {
+        if k == count {
+            b
+        } else {
+            a + (b - a) * k as f64 / count as f64
+        }
+    })
 }

@@ -45,7 +45,11 @@ impl Profile {
                 if anchor.is_infinite() {
                     continue;
                 }
-                let octaves = if anchor == range[side] { 80 } else { inner_octaves };
+                let octaves = if anchor == range[side] {
+                    80
+                } else {
+                    inner_octaves
+                };
                 let found = ladder(problem, anchor, other - anchor, octaves)?;
                 let rungs = usable(problem, found, anchor == range[side], other.is_infinite())?;
                 if anchor == range[side] {
@@ -65,14 +69,22 @@ impl Profile {
             damped: end_ladders.iter().any(|ladder| {
                 let rising = |pair: &[Sample]| pair[0].damping() > 1.2 * pair[1].damping();
                 let growing = ladder.len() > 6 && ladder[..6].windows(2).all(rising);
-                growing && ladder[0].z.abs() > ladder[1].z.abs() && range.iter().any(|z| z.is_infinite())
+                growing
+                    && ladder[0].z.abs() > ladder[1].z.abs()
+                    && range.iter().any(|z| z.is_infinite())
             }),
         };
         let mut ends = profile.ends.clone();
         for (side, ladder) in Side::BOTH.into_iter().zip(&mut end_ladders) {
-            ladder.iter_mut().for_each(|at| at.extra = profile.extra(at));
+            ladder
+                .iter_mut()
+                .for_each(|at| at.extra = profile.extra(at));
             let end = range[side as usize];
-            let origin = if end.is_finite() { end } else { profile.origin(end) };
+            let origin = if end.is_finite() {
+                end
+            } else {
+                profile.origin(end)
+            };
             ends[side as usize] = classify(problem, side, origin, ladder)?;
         }
         profile.ends = ends;
@@ -119,7 +131,11 @@ impl Profile {
         };
         // (Re √(a + ib))² is at least about a + |b|/2.
         let least_damping = at.imaginary[0].max(-at.imaginary[1]).max(0.0);
-        let confinement = if self.damped { 0.5 * least_damping } else { 0.0 };
+        let confinement = if self.damped {
+            0.5 * least_damping
+        } else {
+            0.0
+        };
         wave_number_squared / at.slowness() + confinement
     }
 
@@ -134,7 +150,9 @@ impl Profile {
         let reach = |z: f64| {
             let next = self.anchors.partition_point(|&anchor| anchor < z);
             let beside = self.anchors[next.saturating_sub(1)..].iter().take(2);
-            beside.map(|anchor| (z - anchor).abs()).fold(f64::MAX, f64::min)
+            beside
+                .map(|anchor| (z - anchor).abs())
+                .fold(f64::MAX, f64::min)
         };
         let mut samples = sample(problem, points, &reach)?;
         samples.retain(Sample::is_finite);
@@ -180,7 +198,11 @@ impl Profile {
                 .filter(|&k| level(k) < level(k - 1) && level(k) <= level(k + 1))
                 .collect();
             minima.sort_by(|&a, &b| level(a).total_cmp(&level(b)));
-            minima.truncate(if rounds.replace(rounds.get() + 1) < 24 { 16 } else { 0 });
+            minima.truncate(if rounds.replace(rounds.get() + 1) < 24 {
+                16
+            } else {
+                0
+            });
             let beside = minima.into_iter().flat_map(|k| [k - 1, k]);
             beside.filter(|&k| profile.is_coarse(k)).collect()
         })
@@ -209,7 +231,11 @@ impl Profile {
         // Floats are ordered as their bits are, so this bisects the exponent first.
         let key = |x: f64| (x.abs().to_bits() as i64) * if x < 0.0 { -1 } else { 1 };
         let value = |key: i64| f64::from_bits(key.unsigned_abs()).copysign(key as f64);
-        let floor = self.samples.iter().map(Sample::lowest).fold(ceiling, f64::min);
+        let floor = self
+            .samples
+            .iter()
+            .map(Sample::lowest)
+            .fold(ceiling, f64::min);
         let (mut low, mut high) = (key(floor), key(ceiling.min(1e200)));
         if self.count(value(high)) <= count {
             return value(high);
@@ -229,7 +255,11 @@ impl Profile {
     /// well is that holds half a state, or what it costs to confine one.
     pub fn energy_scale(&self, problem: &Problem) -> f64 {
         let threshold = self.threshold();
-        let reference = if threshold.is_finite() { threshold } else { self.energy_for(2.0, threshold) };
+        let reference = if threshold.is_finite() {
+            threshold
+        } else {
+            self.energy_for(2.0, threshold)
+        };
         let mut scale = reference - self.energy_for(0.5, threshold);
         let mut previous = self.samples[0].z;
         let mut shallow: f64 = 0.0;
@@ -252,7 +282,11 @@ impl Profile {
                 scale = scale.max(rate.powi(2) / self.nearest(z).slowness());
             }
         }
-        if scale.is_normal() { scale } else { 1.0 / self.nearest(1.0).slowness() }
+        if scale.is_normal() {
+            scale
+        } else {
+            1.0 / self.nearest(1.0).slowness()
+        }
     }
 
     pub(super) fn nearest(&self, z: f64) -> &Sample {
@@ -268,7 +302,10 @@ impl Profile {
             (span[0]..=span[1]).contains(&at.z) && (broad || at.damping() < 10.0 * modest)
         };
         (self.samples.windows(2).filter(counts)).fold([0.0; 2], |[low, high], pair| {
-            [pair[0].imaginary[0].min(low), pair[0].imaginary[1].max(high)]
+            [
+                pair[0].imaginary[0].min(low),
+                pair[0].imaginary[1].max(high),
+            ]
         })
     }
 
@@ -279,12 +316,16 @@ impl Profile {
             None => Ok(()),
             Some((_, end)) if end.is_finite() => Err(Fault::bad_input(
                 "equation.potential",
-                format!("the spectrum has no bottom: toward {name} = {end} the potential falls faster than −kinetic/(4·distance²)"),
+                format!(
+                    "the spectrum has no bottom: toward {name} = {end} the potential falls faster than −kinetic/(4·distance²)"
+                ),
                 "soften the potential there, or start `range` at a hard core",
             )),
             Some((_, end)) => Err(Fault::bad_input(
                 "equation.potential",
-                format!("the spectrum has no bottom: the potential falls without limit toward {name} = {end}"),
+                format!(
+                    "the spectrum has no bottom: the potential falls without limit toward {name} = {end}"
+                ),
                 "check its sign, or end `range` at a finite point",
             )),
         }
@@ -292,7 +333,12 @@ impl Profile {
 }
 
 /// The finite part of a ladder. Overflow toward its ends is expected; elsewhere it is a fault.
-fn usable(problem: &Problem, mut rungs: Vec<Sample>, at_end: bool, endless: bool) -> Result<Vec<Sample>, Fault> {
+fn usable(
+    problem: &Problem,
+    mut rungs: Vec<Sample>,
+    at_end: bool,
+    endless: bool,
+) -> Result<Vec<Sample>, Fault> {
     let unfit = |at: &Sample| match (at.weight, at.stiffness) {
         (w, _) if !w.is_normal() => problem.axis.unfit_weight("weight", at.z, w),
         (_, s) if !s.is_normal() => problem.axis.unfit_weight("stiffness", at.z, s),

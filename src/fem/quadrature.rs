@@ -71,7 +71,10 @@ mod tests {
     fn a_rule_of_n_points_is_exact_to_degree_2n_minus_1() {
         for count in [1, 2, 7, 24, 101] {
             let power = 2 * count as i32 - 1;
-            let sum: f64 = gauss(count).on(0.0, 1.0).map(|(z, w)| w * z.powi(power)).sum();
+            let sum: f64 = gauss(count)
+                .on(0.0, 1.0)
+                .map(|(z, w)| w * z.powi(power))
+                .sum();
             assert!((sum * f64::from(power + 1) - 1.0).abs() < 1e-13, "{count}");
         }
     }

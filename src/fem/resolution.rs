@@ -50,7 +50,8 @@ fn layer_coefficient(x: f64, n: usize) -> f64 {
 }
 
 fn integral(points: &[Point], value: impl Fn(&Point) -> f64) -> f64 {
-    let piece = |pair: &[Point]| 0.5 * (value(&pair[0]) + value(&pair[1])) * (pair[1].z - pair[0].z);
+    let piece =
+        |pair: &[Point]| 0.5 * (value(&pair[0]) + value(&pair[1])) * (pair[1].z - pair[0].z);
     points.windows(2).map(piece).sum()
 }
 
@@ -58,7 +59,9 @@ fn integral(points: &[Point], value: impl Fn(&Point) -> f64) -> f64 {
 fn gap(points: &[f64], a: f64, b: f64) -> f64 {
     let next = points.partition_point(|&z| z < a);
     let beside = points[next.saturating_sub(1)..].iter().take(2);
-    beside.map(|&z| (a - z).max(z - b).max(0.0)).fold(f64::INFINITY, f64::min)
+    beside
+        .map(|&z| (a - z).max(z - b).max(0.0))
+        .fold(f64::INFINITY, f64::min)
 }
 
 /// Takes values at the Gauss points to Legendre coefficients.
@@ -66,8 +69,12 @@ fn expansion() -> &'static Matrix<f64> {
     static MATRIX: OnceLock<Matrix<f64>> = OnceLock::new();
     MATRIX.get_or_init(|| {
         let rule = gauss(PROBES);
-        let values: Vec<Vec<f64>> = (rule.points.iter()).map(|&x| legendre(x).take(PROBES).collect()).collect();
-        Matrix::from_fn(PROBES, PROBES, |k, n| (n as f64 + 0.5) * rule.weights[k] * values[k][n])
+        let values: Vec<Vec<f64>> = (rule.points.iter())
+            .map(|&x| legendre(x).take(PROBES).collect())
+            .collect();
+        Matrix::from_fn(PROBES, PROBES, |k, n| {
+            (n as f64 + 0.5) * rule.weights[k] * values[k][n]
+        })
     })
 }
 
@@ -106,28 +113,46 @@ impl Judge<'_> {
         let (h, [least, most]) = (b - a, self.degrees);
         let end = self.touched_end(a, b);
         // A power at the end costs its own degree, however its rate diverges.
-        let margin = |node: f64| if end.is_some_and(|end| end.origin == node) { h / 8.0 } else { 0.0 };
+        let margin = |node: f64| {
+            if end.is_some_and(|end| end.origin == node) {
+                h / 8.0
+            } else {
+                0.0
+            }
+        };
         let points = self.envelope.over(a + margin(a), b - margin(b));
         let covered = points[points.len() - 1].z - points[0].z;
         let mean = |value: &dyn Fn(&Point) -> f64| integral(&points, value) / covered;
-        let action = points.iter().map(|point| point.action).fold(f64::INFINITY, f64::min);
+        let action = points
+            .iter()
+            .map(|point| point.action)
+            .fold(f64::INFINITY, f64::min);
         if action > self.design.cutoff() {
             return Ok(Verdict::Degree(least));
         }
         let amplitude = (-action).exp();
         let allowed = self.design.accuracy.sqrt();
         let x = 0.55 * h * mean(&|point| point.rate);
-        let spent = end.map_or(0, |end| end.least_exponent as usize).min(most - 1);
+        let spent = end
+            .map_or(0, |end| end.least_exponent as usize)
+            .min(most - 1);
         let waves_fit = |x: f64, degree: usize| {
             amplitude * wave_coefficient(x, degree.saturating_sub(spent)) <= allowed
         };
         if !waves_fit(x, most) {
-            let widest = (allowed / amplitude / wave_coefficient(1.0, most - spent)).powf(1.0 / (most - spent) as f64);
+            let widest = (allowed / amplitude / wave_coefficient(1.0, most - spent))
+                .powf(1.0 / (most - spent) as f64);
             let pieces = (x / widest / 0.9).ceil().max(2.0);
-            return Ok(Verdict::CutAt(phase_quantile(&points, (pieces / 2.0).floor() / pieces)));
+            return Ok(Verdict::CutAt(phase_quantile(
+                &points,
+                (pieces / 2.0).floor() / pieces,
+            )));
         }
 
-        let singular = self.profile.singular_ends().map(|(end, _)| (a - end).abs().max((b - end).abs()));
+        let singular = self
+            .profile
+            .singular_ends()
+            .map(|(end, _)| (a - end).abs().max((b - end).abs()));
         let length = singular.fold(self.envelope.length, f64::min).max(h);
         let [slow, fast] = [0, 1].map(|k| mean(&|point| point.decays[k]));
         let own_rate = (self.profile.nearest(0.5 * (a + b)).slowness()
@@ -141,7 +166,9 @@ impl Judge<'_> {
                 .map(|rate| {
                     // A layer much faster than the solution itself carries little of its energy.
                     let share = (own_rate / rate).min(1.0).sqrt();
-                    share * amplitude.min((-rate * distance).exp()) * layer_coefficient(0.5 * rate * h, degree)
+                    share
+                        * amplitude.min((-rate * distance).exp())
+                        * layer_coefficient(0.5 * rate * h, degree)
                 })
                 .fold(0.0, f64::max)
         };
@@ -161,7 +188,8 @@ impl Judge<'_> {
         let smooth = variation.at(PROBES - 3) < 0.01 * variation.at(12);
         let coefficients_fit = |degree: usize| {
             // Degree j of a coefficient and degree n of a wave drive degree j + n + 1 of Φ′.
-            let driven = (1..degree.max(2)).map(|j| variation.at(j) * waves[degree.saturating_sub(j + 1)]);
+            let driven =
+                (1..degree.max(2)).map(|j| variation.at(j) * waves[degree.saturating_sub(j + 1)]);
             let driven = driven.sum::<f64>() / (2 * degree) as f64;
             // Quadrature errs in first order.
             let missed = variation.at(2 * degree + 4);
@@ -169,35 +197,60 @@ impl Judge<'_> {
                 && weight * missed <= if smooth { self.design.accuracy } else { deep }
                 && weight * variation.unseen <= deep
         };
-        let fitting = (least..=most).find(|&p| waves_fit(x, p) && coefficients_fit(p) && layers_fit(p));
+        let fitting =
+            (least..=most).find(|&p| waves_fit(x, p) && coefficients_fit(p) && layers_fit(p));
         Ok(fitting.map_or(Verdict::Rough, Verdict::Degree))
     }
 
     /// `slope` is the size of Φ′ in units of the element.
-    fn variation(&self, a: f64, b: f64, end: Option<&Powers>, slope: f64) -> Result<Variation, Fault> {
+    fn variation(
+        &self,
+        a: f64,
+        b: f64,
+        end: Option<&Powers>,
+        slope: f64,
+    ) -> Result<Variation, Fault> {
         let (coefficients, half) = (&self.problem.coefficients, 0.5 * (b - a));
         let probes: Vec<f64> = gauss(PROBES).on(a, b).map(|(z, _)| z).collect();
         let weights = coefficients.weights(&probes)?;
-        let energy = self.design.energies[0].abs().max(self.design.energies[1].abs());
+        let energy = self.design.energies[0]
+            .abs()
+            .max(self.design.energies[1].abs());
         // The factors of V and Q, and the terms of E and s, with the powers at the end taken out.
         let terms = |z: f64, weight: f64, stiffness: f64| {
-            let (near, power) = end.map_or((1.0, 0.0), |end| ((z - end.origin).abs() / (b - a), end.stiffness));
+            let (near, power) = end.map_or((1.0, 0.0), |end| {
+                ((z - end.origin).abs() / (b - a), end.stiffness)
+            });
             let factor = weight / stiffness * (half * near).powi(2);
             let log = (stiffness / weights.stiffness[PROBES / 2]).ln() - power * near.ln();
-            [factor, half * near * (1.0 + slope), factor * energy, log * slope]
+            [
+                factor,
+                half * near * (1.0 + slope),
+                factor * energy,
+                log * slope,
+            ]
         };
-        let probed: Vec<[f64; 4]> = (0..PROBES).map(|k| terms(probes[k], weights.weight[k], weights.stiffness[k])).collect();
+        let probed: Vec<[f64; 4]> = (0..PROBES)
+            .map(|k| terms(probes[k], weights.weight[k], weights.stiffness[k]))
+            .collect();
         let mut tail = [0.0f64; PROBES];
         let mut signatures = Matrix::zeros(4, PROBES);
         let functions = [Some(coefficients.potential()), coefficients.coupling()];
         for term in 0..4 {
             let mut entries = match functions.get(term) {
                 Some(Some(function)) => real_entries(function.sample(&probes)?, PROBES),
-                None if !coefficients.has_constant_weights() => Matrix::from_fn(1, PROBES, |_, _| 1.0),
+                None if !coefficients.has_constant_weights() => {
+                    Matrix::from_fn(1, PROBES, |_, _| 1.0)
+                }
                 _ => continue,
             };
             for (k, terms) in probed.iter().enumerate() {
-                signatures[(term, k)] = terms[term] * if term < 2 { signature(entries.col(k)) } else { 1.0 };
+                signatures[(term, k)] = terms[term]
+                    * if term < 2 {
+                        signature(entries.col(k))
+                    } else {
+                        1.0
+                    };
                 entries.scale_col(k, terms[term]);
             }
             let noise = 1e-13 * entries.largest().max(if term == 3 { slope } else { 0.0 });
@@ -211,7 +264,9 @@ impl Judge<'_> {
                 }
             }
         }
-        (0..PROBES - 1).rev().for_each(|n| tail[n] = tail[n].max(tail[n + 1]));
+        (0..PROBES - 1)
+            .rev()
+            .for_each(|n| tail[n] = tail[n].max(tail[n + 1]));
 
         let expanded = signatures.times(expansion());
         let (samples, mut unseen) = (&self.profile.samples, 0.0);
@@ -219,17 +274,29 @@ impl Judge<'_> {
         let expected = 10.0 * (coefficients.channels() as f64) * tail[PROBES - 3] + 1e-11 * largest;
         for k in self.envelope.inside(a, b) {
             let at = &samples[k];
-            let spacing = samples[(k + 1).min(samples.len() - 1)].z - samples[k.saturating_sub(1)].z;
+            let spacing =
+                samples[(k + 1).min(samples.len() - 1)].z - samples[k.saturating_sub(1)].z;
             if spacing < 1e-7 * half {
                 continue;
             }
             let seen = terms(at.z, at.weight, at.stiffness);
-            let seen = [seen[0] * at.signatures[0], seen[1] * at.signatures[1], seen[2], seen[3]];
+            let seen = [
+                seen[0] * at.signatures[0],
+                seen[1] * at.signatures[1],
+                seen[2],
+                seen[3],
+            ];
             let mut miss = seen;
             for (n, value) in legendre((at.z - a) / half - 1.0).take(PROBES).enumerate() {
-                miss.iter_mut().zip(expanded.col(n)).for_each(|(miss, c)| *miss -= c * value);
+                miss.iter_mut()
+                    .zip(expanded.col(n))
+                    .for_each(|(miss, c)| *miss -= c * value);
             }
-            let terms = if coefficients.has_constant_weights() { 2 } else { 4 };
+            let terms = if coefficients.has_constant_weights() {
+                2
+            } else {
+                4
+            };
             let miss: f64 = miss[..terms].iter().map(|miss| miss.abs()).sum();
             if miss > expected {
                 unseen += miss * (0.5 * spacing / half).min(1.0);

@@ -70,7 +70,11 @@ pub fn signature(entries: &[f64]) -> f64 {
 }
 
 /// Re V + (c·s/w)Q², with the arguments by columns.
-fn local_matrix(potential: Matrix<f64>, coupling: Option<Matrix<f64>>, slowness: f64) -> Matrix<f64> {
+fn local_matrix(
+    potential: Matrix<f64>,
+    coupling: Option<Matrix<f64>>,
+    slowness: f64,
+) -> Matrix<f64> {
     match coupling {
         Some(coupling) => potential.plus(1.0 / slowness, &coupling.times(&coupling)),
         None => potential,
@@ -83,7 +87,11 @@ pub fn effective_potential(problem: &Problem, at: &Sample) -> Result<Matrix<f64>
     let square = |values| Matrix::from_columns(n, n, matrices::<f64>(values, n).entries().to_vec());
     let coupling = coefficients.coupling().map(|q| q.sample(&[at.z]));
     let potential = square(coefficients.potential().sample(&[at.z])?);
-    Ok(local_matrix(potential, coupling.transpose()?.map(square), at.slowness()))
+    Ok(local_matrix(
+        potential,
+        coupling.transpose()?.map(square),
+        at.slowness(),
+    ))
 }
 
 fn levels(matrix: &Matrix<f64>) -> SmallVec<[f64; 2]> {
@@ -96,7 +104,9 @@ fn levels(matrix: &Matrix<f64>) -> SmallVec<[f64; 2]> {
         diagonal.sort_by(f64::total_cmp);
         return diagonal;
     }
-    symmetric_eigenvalues(matrix).unwrap_or(vec![f64::INFINITY; n]).into()
+    symmetric_eigenvalues(matrix)
+        .unwrap_or(vec![f64::INFINITY; n])
+        .into()
 }
 
 /// Samples at `points`; `reach` gives a signed step from each over which the weights are smooth.
@@ -125,7 +135,8 @@ pub fn sample(
             let stride = entries.len() / (n * n);
             Matrix::from_fn(n, n, |i, j| entries[(j * n + i) * stride + part])
         };
-        let row_sum = |matrix: &Matrix<f64>, j: usize| matrix.col(j).iter().map(|v| v.abs()).sum::<f64>();
+        let row_sum =
+            |matrix: &Matrix<f64>, j: usize| matrix.col(j).iter().map(|v| v.abs()).sum::<f64>();
         for (k, &z) in points.iter().enumerate() {
             let (weight, stiffness) = (weights.weight[k], weights.stiffness[k]);
             let (v, q) = (potential.col(k), coupling.as_ref().map(|q| q.col(k)));
@@ -187,7 +198,11 @@ pub fn ladder(
                 Err(fault) => return Err(fault),
             }
         }
-        if samples.is_empty() { Err(fault) } else { Ok(samples) }
+        if samples.is_empty() {
+            Err(fault)
+        } else {
+            Ok(samples)
+        }
     })?;
     samples.reverse();
     Ok(samples)

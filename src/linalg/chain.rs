@@ -151,7 +151,11 @@ impl<T: Scalar> Chain<T> {
             let (load, sum) = (loads.col(col), sums.col_mut(col));
             (0..link.nodes[0]).for_each(|row| sum[left + row] += factor * load[row]);
             for row in 0..link.nodes[1] {
-                let shared = if row < link.channels { load[row] } else { T::ZERO };
+                let shared = if row < link.channels {
+                    load[row]
+                } else {
+                    T::ZERO
+                };
                 sum[right + row] += factor * (load[link.nodes[0] + row] - shared);
             }
         }
@@ -231,7 +235,11 @@ impl<T: Scalar> Chain<T> {
                 let (first, len) = self.interior(element);
                 let before = self.links[element.saturating_sub(1)].measure();
                 let scale = link.measure().max(before).sqrt().recip();
-                let end = if first + len == last { last + n } else { first + len };
+                let end = if first + len == last {
+                    last + n
+                } else {
+                    first + len
+                };
                 (self.offsets[element]..end).for_each(|row| vector[row] = vector[row] * scale);
             }
             let free = |side: usize| matches!(closure, Closure::Ends(ends) if ends[side].is_some());
@@ -281,7 +289,12 @@ impl<T: Scalar> Factorised<'_, T> {
         for step in self.record.steps.iter().rev() {
             let mut own = vectors.select_rows(&step.eliminated);
             let rest = vectors.select_rows(&step.remaining);
-            multiply_add(own.view_mut(), -T::ONE, step.multipliers.view(), rest.view());
+            multiply_add(
+                own.view_mut(),
+                -T::ONE,
+                step.multipliers.view(),
+                rest.view(),
+            );
             vectors.set_rows(&step.eliminated, &own);
         }
         for (element, interior) in self.record.interiors.iter().enumerate() {

@@ -87,7 +87,13 @@ impl<T: Scalar> Front<T> {
         let last = size - right;
         let mut step = None;
         if !std::mem::take(&mut self.bare) {
-            let outer = |index: usize| if index < held { index } else { index - held + last };
+            let outer = |index: usize| {
+                if index < held {
+                    index
+                } else {
+                    index - held + last
+                }
+            };
             let pivot = Factor::new(&joined.block(held..last, held..last));
             let coupling = Matrix::from_fn(last - held, held + right, |row, col| {
                 joined[(held + row, outer(col))]

@@ -126,7 +126,9 @@ impl<T: Scalar> Link<T> {
 
     /// Adds Σ|Aᵢᵢ||xᵢ|² for each column of coefficients.
     pub fn add_magnitudes(&self, vectors: &Matrix<T>, sums: &mut [f64]) {
-        let diagonal: Vec<f64> = (0..vectors.rows()).map(|i| self.matrix[(i, i)].size()).collect();
+        let diagonal: Vec<f64> = (0..vectors.rows())
+            .map(|i| self.matrix[(i, i)].size())
+            .collect();
         for (col, sum) in sums.iter_mut().enumerate() {
             let terms = vectors.col(col).iter().zip(&diagonal);
             *sum += terms.map(|(x, a)| a * x.square_modulus()).sum::<f64>();

@@ -71,7 +71,10 @@ impl Contour {
 
     /// The number of eigenvalues inside.
     pub fn count(&self) -> usize {
-        let turn: f64 = self.segments().map(|pair| pair[0].rise(&pair[1]).0.im).sum();
+        let turn: f64 = self
+            .segments()
+            .map(|pair| pair[0].rise(&pair[1]).0.im)
+            .sum();
         (turn / TAU).round().max(0.0) as usize
     }
 
@@ -81,7 +84,8 @@ impl Contour {
         let centre = 0.5 * (low + high);
         let moment = self.segments().map(|pair| {
             let (middle, span) = (0.5 * (pair[0].at + pair[1].at), pair[1].at - pair[0].at);
-            (middle - centre) * pair[0].rise(&pair[1]).0 + span * span * (pair[1].slope - pair[0].slope) / 12.0
+            (middle - centre) * pair[0].rise(&pair[1]).0
+                + span * span * (pair[1].slope - pair[0].slope) / 12.0
         });
         let mean = centre + moment.sum::<C>() / C::new(0.0, TAU * self.count() as f64);
         if self.contains(mean) { mean } else { centre }
@@ -97,7 +101,11 @@ impl<E: Send> RootFinder<'_, E> {
     fn log_determinant(&self, energy: C) -> Result<C, Trouble<E>> {
         let (closure, factor) = (self.ends)(energy).map_err(Trouble::Ends)?;
         let log = self.chain.tally(energy, &closure).log_determinant() + factor;
-        if log.is_finite() { Ok(log) } else { Err(Trouble::OnEdge(energy)) }
+        if log.is_finite() {
+            Ok(log)
+        } else {
+            Err(Trouble::OnEdge(energy))
+        }
     }
 
     /// A node on a segment; the difference is taken along it, and so stays on the contour.
@@ -108,7 +116,12 @@ impl<E: Send> RootFinder<'_, E> {
         let (log, mut rise) = (self.log_determinant(at)?, self.log_determinant(beside)?);
         rise -= log;
         rise.im -= TAU * (rise.im / TAU).round();
-        Ok(Node { at, log, slope: rise / (beside - at), step })
+        Ok(Node {
+            at,
+            log,
+            slope: rise / (beside - at),
+            step,
+        })
     }
 
     /// Adds nodes until the phase of the determinant is beyond doubt on every segment.
@@ -150,10 +163,19 @@ impl<E: Send> RootFinder<'_, E> {
 
     /// The rectangle with these lower left and upper right corners.
     pub fn contour(&self, low: C, high: C) -> Result<Contour, Trouble<E>> {
-        let corners = [low, C::new(high.re, low.im), high, C::new(low.re, high.im), low];
+        let corners = [
+            low,
+            C::new(high.re, low.im),
+            high,
+            C::new(low.re, high.im),
+            low,
+        ];
         let edge = |k: usize| self.edge(corners[k], corners[k + 1]);
-        let ((bottom, right), (top, left)) = rayon::join(|| (edge(0), edge(1)), || (edge(2), edge(3)));
-        Ok(Contour { edges: [bottom?, right?, top?, left?] })
+        let ((bottom, right), (top, left)) =
+            rayon::join(|| (edge(0), edge(1)), || (edge(2), edge(3)));
+        Ok(Contour {
+            edges: [bottom?, right?, top?, left?],
+        })
     }
 
     /// Cuts a rectangle across its longer side.
@@ -167,11 +189,21 @@ impl<E: Send> RootFinder<'_, E> {
         let across = self.edge(from, to)?;
         let part = |edge: &[Node], node: Node| -> Result<[Vec<Node>; 2], Trouble<E>> {
             let distance = |at: C| (at - edge[0].at).norm();
-            let before = edge.iter().filter(|own| distance(own.at) < distance(node.at));
-            let after = edge.iter().filter(|own| distance(own.at) > distance(node.at));
+            let before = edge
+                .iter()
+                .filter(|own| distance(own.at) < distance(node.at));
+            let after = edge
+                .iter()
+                .filter(|own| distance(own.at) > distance(node.at));
             Ok([
                 self.resolve(&before.chain([&node]).copied().collect::<Vec<_>>())?,
-                self.resolve(&[&node].into_iter().chain(after).copied().collect::<Vec<_>>())?,
+                self.resolve(
+                    &[&node]
+                        .into_iter()
+                        .chain(after)
+                        .copied()
+                        .collect::<Vec<_>>(),
+                )?,
             ])
         };
         let edge = |k: usize| &contour.edges[(turn + k) % 4];
@@ -193,13 +225,22 @@ impl<E: Send> RootFinder<'_, E> {
         self.search(contour, guesses, 0)
     }
 
-    fn search(&self, contour: &Contour, guesses: &[C], stalls: usize) -> Result<Vec<Root>, Trouble<E>> {
+    fn search(
+        &self,
+        contour: &Contour,
+        guesses: &[C],
+        stalls: usize,
+    ) -> Result<Vec<Root>, Trouble<E>> {
         let (count, [low, high]) = (contour.count(), contour.corners());
         if count == 0 {
             return Ok(Vec::new());
         }
         let size = (high - low).norm();
-        let guesses: Vec<C> = guesses.iter().copied().filter(|&guess| contour.contains(guess)).collect();
+        let guesses: Vec<C> = guesses
+            .iter()
+            .copied()
+            .filter(|&guess| contour.contains(guess))
+            .collect();
         if guesses.len() == count
             && let Some(roots) = self.follow(&guesses, size)
             && roots.iter().all(|root| contour.contains(root.energy))
@@ -213,9 +254,11 @@ impl<E: Send> RootFinder<'_, E> {
             return Ok(roots);
         }
         let shares = [0.487_13, 0.561_7, 0.412_9].into_iter();
-        let halves = (shares.filter(|_| stalls < 200).filter_map(|share| self.halve(contour, share).ok()))
-            .find(|[first, second]| first.count() + second.count() == count)
-            .ok_or_else(|| Trouble::Lost(contour.centroid()))?;
+        let halves = (shares
+            .filter(|_| stalls < 200)
+            .filter_map(|share| self.halve(contour, share).ok()))
+        .find(|[first, second]| first.count() + second.count() == count)
+        .ok_or_else(|| Trouble::Lost(contour.centroid()))?;
         let search = |half: &Contour| match half.count() == count {
             true => self.search(half, &[], stalls + 1),
             false => self.search(half, &guesses, 0),
@@ -231,8 +274,11 @@ impl<E: Send> RootFinder<'_, E> {
         while let Some(&guess) = left.first() {
             let same = |other: &C| (other - guess).norm() <= 1e-8 * guess.norm();
             let others = guesses.iter().filter(|other| !same(other));
-            let own = others.map(|other| 0.4 * (other - guess).norm()).fold(size, f64::min);
-            let found = self.converge(guess, left.iter().filter(|other| same(other)).count(), own)?;
+            let own = others
+                .map(|other| 0.4 * (other - guess).norm())
+                .fold(size, f64::min);
+            let found =
+                self.converge(guess, left.iter().filter(|other| same(other)).count(), own)?;
             roots.extend(found);
             left.retain(|other| !same(other));
         }
@@ -279,24 +325,35 @@ impl<E: Send> RootFinder<'_, E> {
                 }
             }
             let [matrix, mass] = chain.project(&vectors, &closure);
-            let slope = chain.project_ends(&vectors, &Closure::Ends(slopes)).plus(C::ONE, &mass);
-            let (steps, rotation) = general_eigen(&Factor::new(&slope).solve(matrix.plus(-shift, &mass)))?;
+            let slope = chain
+                .project_ends(&vectors, &Closure::Ends(slopes))
+                .plus(C::ONE, &mass);
+            let (steps, rotation) =
+                general_eigen(&Factor::new(&slope).solve(matrix.plus(-shift, &mass)))?;
             vectors = vectors.times(&rotation);
             let norms = rotation.dot(&slope.times(&rotation));
             let rounding: Vec<f64> = (chain.magnitudes(&vectors).iter().enumerate())
-                .map(|(k, magnitude)| f64::EPSILON * (shift.norm() + 4.0 * magnitude / norms.block(0..count, k..k + 1).largest()))
+                .map(|(k, magnitude)| {
+                    f64::EPSILON
+                        * (shift.norm()
+                            + 4.0 * magnitude / norms.block(0..count, k..k + 1).largest())
+                })
                 .collect();
             let noise = rounding.iter().copied().fold(0.0, f64::max);
             let step = steps.iter().sum::<C>() / count as f64;
             let stalled = step.norm() > 0.3 * last_step && step.norm() < 1e3 * noise;
             if pass > 0 && (step.norm() <= noise || stalled) {
-                let spread = steps.iter().map(|own| (own - step).norm()).fold(0.0, f64::max);
+                let spread = steps
+                    .iter()
+                    .map(|own| (own - step).norm())
+                    .fold(0.0, f64::max);
                 let root = |k: usize| Root {
                     energy: shift + steps[k],
                     vector: vectors.select_cols([k]),
                     rounding: rounding[k] + step.norm(),
                 };
-                return (spread <= (1e-7 * shift.norm()).max(1e3 * noise)).then(|| (0..count).map(root).collect());
+                return (spread <= (1e-7 * shift.norm()).max(1e3 * noise))
+                    .then(|| (0..count).map(root).collect());
             }
             last_step = step.norm();
             shift += step * (0.7 * (self.room)(shift) / last_step).min(1.0);
@@ -320,7 +377,9 @@ impl<E: Send> RootFinder<'_, E> {
             let heavy = self.chain.mass_times(&vector).map(Scalar::conjugate);
             let scale = C::from(heavy.dot(&vector)[(0, 0)].re.sqrt().recip());
             weighted.append_cols(&heavy.scaled(scale));
-            vectors.col_mut(col).copy_from_slice(vector.scaled(scale).col(0));
+            vectors
+                .col_mut(col)
+                .copy_from_slice(vector.scaled(scale).col(0));
         }
         vectors
     }

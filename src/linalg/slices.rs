@@ -265,7 +265,8 @@ impl Slicer<'_> {
                 let cluster = pairs.vectors.select_cols(first..end);
                 let [matrix, mass] = self.chain.project(&cluster, self.closure);
                 let centre = energies[first];
-                let (shifts, rotation) = symmetric_pencil_eigen(&matrix.plus(-centre, &mass), &mass)?;
+                let (shifts, rotation) =
+                    symmetric_pencil_eigen(&matrix.plus(-centre, &mass), &mass)?;
                 if rotation.largest() > 1e3 {
                     return None;
                 }

@@ -26,7 +26,10 @@ impl Problem {
 
     /// The limits of w and c·s at `z`, from the side that the sign of `direction` says.
     pub fn weights_at(&self, z: f64, direction: f64) -> Result<[f64; 2], Fault> {
-        let beside = z + (4.0 * f64::EPSILON * z.abs()).max(1e-100).copysign(direction);
+        let beside = z
+            + (4.0 * f64::EPSILON * z.abs())
+                .max(1e-100)
+                .copysign(direction);
         let weights = self.coefficients.weights(&[beside])?;
         Ok([weights.weight[0], weights.stiffness[0]])
     }
@@ -138,7 +141,13 @@ impl StatedTail {
     pub fn potential(&self, channel: usize, z: f64, kinetic: f64, power: f64) -> f64 {
         let l = self.l[channel];
         let centrifugal = kinetic * (l * (l + 1.0) - 0.25 * power * (power - 2.0));
-        let over = |strength: f64, size: f64| if strength == 0.0 { 0.0 } else { strength / size };
+        let over = |strength: f64, size: f64| {
+            if strength == 0.0 {
+                0.0
+            } else {
+                strength / size
+            }
+        };
         self.thresholds[channel] + over(self.coulomb[channel], z.abs()) + over(centrifugal, z * z)
     }
 }

@@ -8,7 +8,8 @@ use num_complex::Complex64;
 use crate::fem::matrices;
 use crate::linalg::Matrix;
 use crate::model::{
-    Coefficients, Delta, End, Fault, Features, MatrixFunction, Problem, Side, StatedTail, Values, Weights,
+    Coefficients, Delta, End, Fault, Features, MatrixFunction, Problem, Side, StatedTail, Values,
+    Weights,
 };
 
 /// What lies past one end.
@@ -50,11 +51,21 @@ pub fn continue_past_ends(problem: &Problem) -> Result<Problem, Fault> {
             End::Tail(tail) if end.is_finite() => {
                 let stiffness = inner.weights(&[end * 0.9999, end])?.stiffness;
                 let power = (stiffness[0] / stiffness[1]).ln() / 0.9999f64.ln();
-                Some(Outside::Tail(tail.clone(), if (power - power.round()).abs() < 1e-8 { power.round() } else { power }))
+                Some(Outside::Tail(
+                    tail.clone(),
+                    if (power - power.round()).abs() < 1e-8 {
+                        power.round()
+                    } else {
+                        power
+                    },
+                ))
             }
             _ => continue,
         };
-        features.merge(&Features { breaks: vec![end], ..Features::default() });
+        features.merge(&Features {
+            breaks: vec![end],
+            ..Features::default()
+        });
         result.axis.range[index] = side.outward() * f64::INFINITY;
         if matches!(result.axis.ends[index], End::Open) {
             result.axis.ends[index] = End::Unstated;
@@ -62,7 +73,11 @@ pub fn continue_past_ends(problem: &Problem) -> Result<Problem, Fault> {
     }
     if outside.iter().any(Option::is_some) {
         let coupled = inner.coupling().is_some();
-        let continuation = Arc::new(Continuation { inner, range: problem.axis.range, outside });
+        let continuation = Arc::new(Continuation {
+            inner,
+            range: problem.axis.range,
+            outside,
+        });
         result.coefficients = Arc::new(Continued {
             coupling: coupled.then(|| Part(continuation.clone(), true)),
             potential: Part(continuation, false),
@@ -74,7 +89,9 @@ pub fn continue_past_ends(problem: &Problem) -> Result<Problem, Fault> {
 
 impl Continuation {
     fn outside(&self, z: f64) -> Option<&Outside> {
-        let side = [z < self.range[0], z > self.range[1]].iter().position(|&past| past)?;
+        let side = [z < self.range[0], z > self.range[1]]
+            .iter()
+            .position(|&past| past)?;
         self.outside[side].as_ref()
     }
 
@@ -83,10 +100,16 @@ impl Continuation {
             Some(Outside::Frozen(weights, _)) => Some(*weights),
             _ => None,
         };
-        let asked: Vec<f64> = points.iter().copied().filter(|&z| frozen(z).is_none()).collect();
+        let asked: Vec<f64> = points
+            .iter()
+            .copied()
+            .filter(|&z| frozen(z).is_none())
+            .collect();
         let given = self.inner.weights(&asked)?;
         let mut given = given.weight.into_iter().zip(given.stiffness);
-        let pairs = points.iter().filter_map(|&z| frozen(z).map(Into::into).or_else(|| given.next()));
+        let pairs = points
+            .iter()
+            .filter_map(|&z| frozen(z).map(Into::into).or_else(|| given.next()));
         let (weight, stiffness) = pairs.unzip();
         Ok(Weights { weight, stiffness })
     }
@@ -106,7 +129,11 @@ impl MatrixFunction for Part {
 
     fn sample(&self, points: &[f64]) -> Result<Values, Fault> {
         let (own, n) = (&self.0, self.0.inner.channels());
-        let inside: Vec<f64> = points.iter().copied().filter(|&z| own.outside(z).is_none()).collect();
+        let inside: Vec<f64> = points
+            .iter()
+            .copied()
+            .filter(|&z| own.outside(z).is_none())
+            .collect();
         if inside.len() == points.len() {
             return self.inner().sample(points);
         }
@@ -127,7 +154,9 @@ impl MatrixFunction for Part {
                 Some(Outside::Frozen(_, potential)) => entries.copy_from_slice(potential.col(0)),
                 Some(Outside::Tail(tail, power)) => {
                     let kinetic = weights.stiffness[k] / weights.weight[k];
-                    (0..n).for_each(|j| entries[j * n + j] = tail.potential(j, z, kinetic, *power).into());
+                    (0..n).for_each(|j| {
+                        entries[j * n + j] = tail.potential(j, z, kinetic, *power).into()
+                    });
                 }
             }
         }
@@ -160,7 +189,9 @@ impl Coefficients for Continued {
     }
 
     fn coupling(&self) -> Option<&dyn MatrixFunction> {
-        self.coupling.as_ref().map(|part| part as &dyn MatrixFunction)
+        self.coupling
+            .as_ref()
+            .map(|part| part as &dyn MatrixFunction)
     }
 
     fn features(&self) -> &Features {

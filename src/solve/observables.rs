@@ -34,14 +34,28 @@ pub fn integrate<T: Scalar>(
         let [left, right] = fields.map(|field| field.change(Matrix::to_complex));
         return integrate(problem, observable, [&left, &right], level);
     }
-    let integrand = Integrand { problem, observable, fields };
+    let integrand = Integrand {
+        problem,
+        observable,
+        fields,
+    };
     let mut values = Matrix::zeros(fields[0].functions(), fields[1].functions());
     let mut sizes = vec![0.0; values.cols()];
     let mut add = |[left, right]: &Terms<T>| {
-        multiply_add(values.view_mut(), T::ONE, left.adjoint().view(), right.view());
+        multiply_add(
+            values.view_mut(),
+            T::ONE,
+            left.adjoint().view(),
+            right.view(),
+        );
         for (col, size) in sizes.iter_mut().enumerate() {
-            let pairs = left.col(col.min(left.cols() - 1)).iter().zip(right.col(col));
-            *size += pairs.map(|(&a, &b)| (a * b).square_modulus().sqrt()).sum::<f64>();
+            let pairs = left
+                .col(col.min(left.cols() - 1))
+                .iter()
+                .zip(right.col(col));
+            *size += pairs
+                .map(|(&a, &b)| (a * b).square_modulus().sqrt())
+                .sum::<f64>();
         }
     };
     for delta in observable.matrix.deltas() {
@@ -61,41 +75,74 @@ pub fn integrate<T: Scalar>(
         let middle = 0.5 * (a + b);
         let halves = [integrand.on(a, middle)?, integrand.on(middle, b)?];
         let sums = [witness(&halves[0]).0, witness(&halves[1]).0];
-        let settled = (sums[0] + sums[1] - whole).size() <= (1e-4 * problem.tolerance).max(1e-15) * total;
-        let shortest = if level.is_multiple_of(2) { 1e-10 } else { 1e-12 } * a.abs();
+        let settled =
+            (sums[0] + sums[1] - whole).size() <= (1e-4 * problem.tolerance).max(1e-15) * total;
+        let shortest = if level.is_multiple_of(2) {
+            1e-10
+        } else {
+            1e-12
+        } * a.abs();
         if settled || budget == 0 || depth > 60 + 15 * level || b - a < shortest {
             halves.iter().for_each(&mut add);
         } else {
             budget -= 1;
-            pending.extend([(a, middle, sums[0], depth + 1), (middle, b, sums[1], depth + 1)]);
+            pending.extend([
+                (a, middle, sums[0], depth + 1),
+                (middle, b, sums[1], depth + 1),
+            ]);
         }
     }
-    Ok(Integrals { values: values.to_complex(), sizes })
+    Ok(Integrals {
+        values: values.to_complex(),
+        sizes,
+    })
 }
 
 /// One number that every matrix element enters, and its size without cancellation.
 fn witness<T: Scalar>([left, right]: &Terms<T>) -> (T, f64) {
     let blend = |terms: &Matrix<T>, seed| terms.times(&Matrix::scrambled(terms.cols(), 1, seed));
     let (left, right) = (blend(left, 1), blend(right, 2));
-    let products = left.entries().iter().zip(right.entries()).map(|(&a, &b)| a * b);
-    products.fold((T::ZERO, 0.0), |(sum, size), term| (sum + term, size + term.size()))
+    let products = left
+        .entries()
+        .iter()
+        .zip(right.entries())
+        .map(|(&a, &b)| a * b);
+    products.fold((T::ZERO, 0.0), |(sum, size), term| {
+        (sum + term, size + term.size())
+    })
 }
 
 impl<T: Scalar> Integrand<'_, T> {
     /// The nodes of both meshes where they overlap, and the observable's own features.
     fn cuts(&self) -> Vec<f64> {
         let [left, right] = self.fields.map(|field| &field.mesh);
-        let (low, high) = (left.span()[0].max(right.span()[0]), left.span()[1].min(right.span()[1]));
-        let features = [&self.observable.features, self.problem.coefficients.features()];
+        let (low, high) = (
+            left.span()[0].max(right.span()[0]),
+            left.span()[1].min(right.span()[1]),
+        );
+        let features = [
+            &self.observable.features,
+            self.problem.coefficients.features(),
+        ];
         let mut cuts: Vec<f64> = (left.nodes.iter().chain(&right.nodes))
-            .chain(features[0].knots.iter().chain(&features[0].breaks).chain(&features[1].breaks))
+            .chain(
+                features[0]
+                    .knots
+                    .iter()
+                    .chain(&features[0].breaks)
+                    .chain(&features[1].breaks),
+            )
             .copied()
             .collect();
         for &centre in &features[0].landmarks {
             let element = left.locate(centre);
             let length = left.nodes[element + 1] - left.nodes[element];
             let steps = (1..8).map(|k| length * 0.125f64.powi(k));
-            cuts.extend(steps.flat_map(|step| [centre - step, centre + step]).chain([centre]));
+            cuts.extend(
+                steps
+                    .flat_map(|step| [centre - step, centre + step])
+                    .chain([centre]),
+            );
         }
         cuts.retain(|z| (low..=high).contains(z));
         cuts.sort_by(f64::total_cmp);
@@ -108,12 +155,21 @@ impl<T: Scalar> Integrand<'_, T> {
         let count = degree(self.fields[0]).max(degree(self.fields[1])) + 3;
         let (points, mut shares): (Vec<f64>, Vec<f64>) = gauss(count).on(a, b).unzip();
         let weights = self.problem.coefficients.weights(&points)?.weight;
-        shares.iter_mut().zip(weights).for_each(|(share, weight)| *share *= weight);
-        let values = matrices::<T>(self.observable.matrix.sample(&points)?, self.fields[0].channels);
+        shares
+            .iter_mut()
+            .zip(weights)
+            .for_each(|(share, weight)| *share *= weight);
+        let values = matrices::<T>(
+            self.observable.matrix.sample(&points)?,
+            self.fields[0].channels,
+        );
         if !values.largest().is_finite() {
             return Err(Fault::bad_input(
                 &format!("observables.{}", self.observable.name),
-                format!("the observable is infinite between {} = {a:.6e} and {b:.6e}", self.problem.axis.name),
+                format!(
+                    "the observable is infinite between {} = {a:.6e} and {b:.6e}",
+                    self.problem.axis.name
+                ),
                 "its integral must converge: soften it, or limit it with `if`",
             ));
         }
@@ -127,7 +183,12 @@ impl<T: Scalar> Integrand<'_, T> {
         for k in 0..points.len() {
             let operator = Matrix::from_columns(n, n, operator.col(k).to_vec());
             let target = applied.view_mut().subrows_mut(k * n, n);
-            multiply_add(target, T::ONE, operator.view(), right.view().subrows(k * n, n));
+            multiply_add(
+                target,
+                T::ONE,
+                operator.view(),
+                right.view().subrows(k * n, n),
+            );
         }
         let weighted = |row: usize, col: usize| left[(row, col)] * shares[row / n];
         [Matrix::from_fn(left.rows(), left.cols(), weighted), applied]

@@ -7,11 +7,23 @@ use crate::linalg::{Matrix, Scalar};
 use crate::model::{Fault, Outcome, Problem, Table};
 
 /// √w·Φ at the Gauss points of one element, and the quadrature weights.
-fn amplitudes<T: Scalar>(problem: &Problem, field: &Field<T>, element: usize) -> Result<(Matrix<T>, Vec<f64>), Fault> {
+fn amplitudes<T: Scalar>(
+    problem: &Problem,
+    field: &Field<T>,
+    element: usize,
+) -> Result<(Matrix<T>, Vec<f64>), Fault> {
     let (mesh, n) = (&field.mesh, field.channels);
     let rule = gauss(mesh.degrees[element] + 1);
-    let (points, shares): (Vec<f64>, Vec<f64>) = rule.on(mesh.nodes[element], mesh.nodes[element + 1]).unzip();
-    let roots: Vec<f64> = problem.coefficients.weights(&points)?.weight.into_iter().map(f64::sqrt).collect();
+    let (points, shares): (Vec<f64>, Vec<f64>) = rule
+        .on(mesh.nodes[element], mesh.nodes[element + 1])
+        .unzip();
+    let roots: Vec<f64> = problem
+        .coefficients
+        .weights(&points)?
+        .weight
+        .into_iter()
+        .map(f64::sqrt)
+        .collect();
     let mut values = field.in_element(element, &points);
     for col in 0..values.cols() {
         for (channels, &root) in values.col_mut(col).chunks_mut(n).zip(&roots) {
@@ -39,13 +51,18 @@ pub fn sign_factors<T: Scalar>(problem: &Problem, field: &Field<T>) -> Result<Ve
             }
         }
         let largest = norms.iter().copied().fold(0.0, f64::max);
-        let channel = norms.iter().position(|&norm| norm >= (1.0 - 1e-6) * largest).unwrap_or(0);
+        let channel = norms
+            .iter()
+            .position(|&norm| norm >= (1.0 - 1e-6) * largest)
+            .unwrap_or(0);
         let inward = (elements.iter().rev())
             .flat_map(|(values, _)| values.col(function).chunks(n).rev().map(|all| all[channel]));
         let mut lobe = inward.skip_while(|value| value.square_modulus() < faint * peaks[channel]);
         let mut top = lobe.next().unwrap_or(T::ONE);
         for value in lobe {
-            if value.square_modulus() < top.square_modulus() || (value * top.conjugate()).real() < 0.0 {
+            if value.square_modulus() < top.square_modulus()
+                || (value * top.conjugate()).real() < 0.0
+            {
                 break;
             }
             top = value;
@@ -59,12 +76,20 @@ pub fn sign_factors<T: Scalar>(problem: &Problem, field: &Field<T>) -> Result<Ve
 pub fn drawing_points<T: Scalar>(field: &Field<T>, range: [f64; 2]) -> Vec<f64> {
     let mesh = &field.mesh;
     let size = |element: usize, function: usize| {
-        (field.coefficients(element).col(function).iter()).map(|value| value.size()).fold(0.0, f64::max)
+        (field.coefficients(element).col(function).iter())
+            .map(|value| value.size())
+            .fold(0.0, f64::max)
     };
     let peaks: Vec<f64> = (0..field.functions())
-        .map(|function| (0..mesh.elements()).map(|element| size(element, function)).fold(0.0, f64::max))
+        .map(|function| {
+            (0..mesh.elements())
+                .map(|element| size(element, function))
+                .fold(0.0, f64::max)
+        })
         .collect();
-    let visible = |element: &usize| (peaks.iter().enumerate()).any(|(k, peak)| size(*element, k) > 1e-5 * peak);
+    let visible = |element: &usize| {
+        (peaks.iter().enumerate()).any(|(k, peak)| size(*element, k) > 1e-5 * peak)
+    };
     let first = (0..mesh.elements()).find(visible).unwrap_or(0);
     let last = (0..mesh.elements()).rfind(visible).unwrap_or(first);
     let length = mesh.nodes[last + 1].min(range[1]) - mesh.nodes[first].max(range[0]);
@@ -72,8 +97,18 @@ pub fn drawing_points<T: Scalar>(field: &Field<T>, range: [f64; 2]) -> Vec<f64> 
     for element in first..=last {
         let (a, b) = (mesh.nodes[element], mesh.nodes[element + 1]);
         let count = (2 * mesh.degrees[element]).max((300.0 * ((b - a) / length).min(1.0)) as usize);
-        let count = if b - a < 1e-6 * length && mesh.degrees[element] < 9 { 1 } else { count };
-        points.extend((0..=count).map(|k| if k == count { b } else { a + (b - a) * k as f64 / count as f64 }));
+        let count = if b - a < 1e-6 * length && mesh.degrees[element] < 9 {
+            1
+        } else {
+            count
+        };
+        points.extend((0..=count).map(|k| {
+            if k == count {
+                b
+            } else {
+                a + (b - a) * k as f64 / count as f64
+            }
+        }));
     }
     points.retain(|z| (range[0]..=range[1]).contains(z));
     points.sort_by(f64::total_cmp);
@@ -95,7 +130,8 @@ pub fn output_points<T: Scalar>(
     if !output.wavefunctions.unwrap_or(by_default) {
         return None;
     }
-    let points = (output.points.clone()).unwrap_or_else(|| drawing_points(field, problem.axis.range));
+    let points =
+        (output.points.clone()).unwrap_or_else(|| drawing_points(field, problem.axis.range));
     let rows = points.len() * field.functions() * field.channels;
     if rows > MOST_ROWS[usize::from(output.wavefunctions.is_some())] {
         outcome.warnings.push(format!(
@@ -108,19 +144,41 @@ pub fn output_points<T: Scalar>(
 
 /// Adds the columns of the variable, `channel`, `re` and `im` to a table whose leading columns
 /// have one row for each function, point and channel. `values` is laid out as by `Field::at`.
-pub fn with_values(table: Table, variable: &str, points: &[f64], channels: usize, values: &[Complex64]) -> Table {
+pub fn with_values(
+    table: Table,
+    variable: &str,
+    points: &[f64],
+    channels: usize,
+    values: &[Complex64],
+) -> Table {
     let rows = 0..values.len();
     table
-        .with_reals(variable, rows.clone().map(|row| points[row / channels % points.len()]))
+        .with_reals(
+            variable,
+            rows.clone()
+                .map(|row| points[row / channels % points.len()]),
+        )
         .with_indices("channel", rows.map(|row| row % channels + 1))
         .with_reals("re", values.iter().map(|value| value.re + 0.0))
         .with_reals("im", values.iter().map(|value| value.im + 0.0))
 }
 
 /// The table of states with these numbers.
-pub fn state_table<T: Scalar>(name: &str, problem: &Problem, field: &Field<T>, numbers: &[usize], points: &[f64]) -> Table {
+pub fn state_table<T: Scalar>(
+    name: &str,
+    problem: &Problem,
+    field: &Field<T>,
+    numbers: &[usize],
+    points: &[f64],
+) -> Table {
     let values = field.at(points).to_complex();
     let states = (0..values.entries().len()).map(|row| numbers[row / values.rows()]);
     let table = Table::new(name).with_indices("state", states);
-    with_values(table, &problem.axis.name, points, field.channels, values.entries())
+    with_values(
+        table,
+        &problem.axis.name,
+        points,
+        field.channels,
+        values.entries(),
+    )
 }

@@ -25,7 +25,8 @@ pub fn explain(trouble: Trouble<Fault>) -> Fault {
 pub fn sort_roots(roots: &mut [Root], tolerance: f64) {
     roots.sort_by(|a, b| a.energy.re.total_cmp(&b.energy.re));
     let level = |a: &Root, b: &Root| {
-        b.energy.re - a.energy.re <= tolerance * (b.energy - a.energy).norm() + 10.0 * (a.rounding + b.rounding)
+        b.energy.re - a.energy.re
+            <= tolerance * (b.energy - a.energy).norm() + 10.0 * (a.rounding + b.rounding)
     };
     for run in roots.chunk_by_mut(level) {
         run.sort_by(|a, b| a.energy.im.total_cmp(&b.energy.im));
@@ -34,7 +35,9 @@ pub fn sort_roots(roots: &mut [Root], tolerance: f64) {
 
 fn spectrum(mesh: &Mesh, chain: &Chain<C>, roots: &[Root]) -> Spectrum<C> {
     let mut vectors = Matrix::zeros(chain.unknowns(), 0);
-    roots.iter().for_each(|root| vectors.append_cols(&root.vector));
+    roots
+        .iter()
+        .for_each(|root| vectors.append_cols(&root.vector));
     let mut spectrum = Spectrum::new(mesh, chain, 0, &vectors).0;
     spectrum.energies = roots.iter().map(|root| root.energy).collect();
     spectrum.rounding = roots.iter().map(|root| root.rounding).collect();
@@ -43,18 +46,31 @@ fn spectrum(mesh: &Mesh, chain: &Chain<C>, roots: &[Root]) -> Spectrum<C> {
 
 /// Whether a state clings to the cut-off of an infinite end, and so is not one of the equation.
 fn clings(search: &Search, mesh: &Mesh, chain: &Chain<C>, root: &Root) -> bool {
-    let outermost = [0, mesh.elements() - 1].into_iter().zip(search.problem.axis.range).zip(mesh.span());
-    outermost.filter(|((_, end), _)| end.is_infinite()).any(|((element, _), cut)| {
-        let field = crate::fem::Field::new(mesh, chain, &root.vector);
-        let inner = mesh.nodes[element] + mesh.nodes[element + 1] - cut;
-        let near = field.at(&[cut + 0.03 * (inner - cut)]).largest();
-        let peak = (0..mesh.elements()).map(|e| field.coefficients(e).largest()).fold(0.0, f64::max);
-        near > 1e-3 * peak
-    })
+    let outermost = [0, mesh.elements() - 1]
+        .into_iter()
+        .zip(search.problem.axis.range)
+        .zip(mesh.span());
+    outermost
+        .filter(|((_, end), _)| end.is_infinite())
+        .any(|((element, _), cut)| {
+            let field = crate::fem::Field::new(mesh, chain, &root.vector);
+            let inner = mesh.nodes[element] + mesh.nodes[element + 1] - cut;
+            let near = field.at(&[cut + 0.03 * (inner - cut)]).largest();
+            let peak = (0..mesh.elements())
+                .map(|e| field.coefficients(e).largest())
+                .fold(0.0, f64::max);
+            near > 1e-3 * peak
+        })
 }
 
 /// The states whose real part is below `top`, unless they are fewer than `needed`.
-fn states_below(search: &Search, mesh: &Mesh, top: f64, needed: usize, hints: &[C]) -> Result<Attempt<C>, Fault> {
+fn states_below(
+    search: &Search,
+    mesh: &Mesh,
+    top: f64,
+    needed: usize,
+    hints: &[C],
+) -> Result<Attempt<C>, Fault> {
     let problem = search.problem;
     // The real part of the equation bounds the real parts of the energies, and Im V their imaginary parts.
     let floor = Discrete::new(search, mesh)?.bottom(top, 0)?.energy;
@@ -67,13 +83,27 @@ fn states_below(search: &Search, mesh: &Mesh, top: f64, needed: usize, hints: &[
         ends: &|energy| Ok((boundary.closure(energy)?, C::ZERO)),
         room: &|_| f64::INFINITY,
     };
-    let contour = |top: f64| finder.contour(C::new(floor - pad, below - 2.0 * pad), C::new(top, above + 2.07 * pad));
-    let contour = contour(top).or_else(|_| contour(top - 1e-9 * pad)).map_err(explain)?;
+    let contour = |top: f64| {
+        finder.contour(
+            C::new(floor - pad, below - 2.0 * pad),
+            C::new(top, above + 2.07 * pad),
+        )
+    };
+    let contour = contour(top)
+        .or_else(|_| contour(top - 1e-9 * pad))
+        .map_err(explain)?;
     if contour.count() < needed {
         return Ok(Attempt::TooLow(needed - contour.count()));
     }
     search.check_size(contour.count(), 2 * chain.unknowns())?;
-    search.progress.begin(&format!("{} complex states on {} elements", contour.count(), mesh.elements()), 1);
+    search.progress.begin(
+        &format!(
+            "{} complex states on {} elements",
+            contour.count(),
+            mesh.elements()
+        ),
+        1,
+    );
     let mut roots = finder.roots(&contour, hints).map_err(explain)?;
     roots.retain(|root| !(search.profile.damped && clings(search, mesh, &chain, root)));
     sort_roots(&mut roots, problem.tolerance);
@@ -95,9 +125,13 @@ impl Eigensolver for C {
             Selection::Near { count, .. } => count,
         };
         let attempt = states_below(search, mesh, top, needed, hints)?;
-        if let (Attempt::Found(found), Selection::Near { energy, count }) = (&attempt, search.selection) {
+        if let (Attempt::Found(found), Selection::Near { energy, count }) =
+            (&attempt, search.selection)
+        {
             let nearer_than_unseen = |state: &&C| (*state - energy).norm() <= top - energy.re;
-            if found.energies.iter().filter(nearer_than_unseen).count() < count && !search.is_exhausted() {
+            if found.energies.iter().filter(nearer_than_unseen).count() < count
+                && !search.is_exhausted()
+            {
                 return Ok(Attempt::TooLow(count));
             }
         }
@@ -106,10 +140,19 @@ impl Eigensolver for C {
 
     fn solve_like(search: &Search, mesh: &Mesh, known: &Spectrum<C>) -> Result<Spectrum<C>, Fault> {
         let [low, mut top] = search.energies;
-        let limit = if matches!(search.selection, Selection::Below(_)) { top } else { search.ceiling };
+        let limit = if matches!(search.selection, Selection::Below(_)) {
+            top
+        } else {
+            search.ceiling
+        };
         for tries in 0.. {
-            let needed = if top >= limit || tries == 8 { 0 } else { known.span().end };
-            if let Attempt::Found(found) = states_below(search, mesh, top, needed, &known.energies)? {
+            let needed = if top >= limit || tries == 8 {
+                0
+            } else {
+                known.span().end
+            };
+            if let Attempt::Found(found) = states_below(search, mesh, top, needed, &known.energies)?
+            {
                 return Ok(found);
             }
             top = limit.min(top + (top - low).max(search.scale));

@@ -24,12 +24,18 @@ impl<T: Scalar> Measured<T> {
         let mut observables = Vec::new();
         let drawn = level > 0 && problem.output.wavefunctions != Some(false);
         if spectrum.len() > 0 && (drawn || !problem.observables.is_empty()) {
-            spectrum.field.scale(&sign_factors(problem, &spectrum.field)?);
+            spectrum
+                .field
+                .scale(&sign_factors(problem, &spectrum.field)?);
             for observable in &problem.observables {
                 observables.push(integrate(problem, observable, [&spectrum.field; 2], level)?);
             }
         }
-        Ok(Self { level, spectrum, observables })
+        Ok(Self {
+            level,
+            spectrum,
+            observables,
+        })
     }
 
     fn position(&self, index: usize) -> Option<usize> {
@@ -56,15 +62,28 @@ pub struct Estimate<T> {
 
 impl<T: Scalar> Estimate<T> {
     /// `known` gives the errors of `other` where that is the better of the two.
-    pub fn new(search: &Search, measured: Measured<T>, other: &Measured<T>, known: Option<&Estimate<T>>) -> Self {
+    pub fn new(
+        search: &Search,
+        measured: Measured<T>,
+        other: &Measured<T>,
+        known: Option<&Estimate<T>>,
+    ) -> Self {
         let (spectrum, tolerance) = (&measured.spectrum, search.problem.tolerance);
-        let partners: Vec<Option<usize>> = spectrum.indices.iter().map(|&index| other.position(index)).collect();
+        let partners: Vec<Option<usize>> = spectrum
+            .indices
+            .iter()
+            .map(|&index| other.position(index))
+            .collect();
         let difference = |state: usize, partner: usize| {
-            let difference = (spectrum.energies[state] - other.spectrum.energies[partner]).square_modulus().sqrt();
+            let difference = (spectrum.energies[state] - other.spectrum.energies[partner])
+                .square_modulus()
+                .sqrt();
             difference + known.map_or(0.0, |known| known.errors[partner])
         };
         let errors: Vec<f64> = (partners.iter().enumerate())
-            .map(|(state, partner)| partner.map_or(f64::INFINITY, |p| difference(state, p)) + spectrum.rounding[state])
+            .map(|(state, partner)| {
+                partner.map_or(f64::INFINITY, |p| difference(state, p)) + spectrum.rounding[state]
+            })
             .collect();
         let mut estimate = Self {
             chosen: Vec::new(),
@@ -79,9 +98,16 @@ impl<T: Scalar> Estimate<T> {
         };
         estimate.choose(search, known.is_some());
         let spectrum = &estimate.measured.spectrum;
-        let excess = |state: &usize| estimate.errors[*state] / (tolerance * estimate.scale(search, *state));
-        if let Some(worst) = estimate.chosen.iter().max_by(|a, b| excess(a).total_cmp(&excess(b))) {
-            let settled = |state: &usize| excess(state) <= 1.0 || estimate.errors[*state] < 4.0 * spectrum.rounding[*state];
+        let excess =
+            |state: &usize| estimate.errors[*state] / (tolerance * estimate.scale(search, *state));
+        if let Some(worst) = estimate
+            .chosen
+            .iter()
+            .max_by(|a, b| excess(a).total_cmp(&excess(b)))
+        {
+            let settled = |state: &usize| {
+                excess(state) <= 1.0 || estimate.errors[*state] < 4.0 * spectrum.rounding[*state]
+            };
             let (excess, settled) = (excess(worst), estimate.chosen.iter().all(settled));
             estimate.worst = format!("the energy of state {}", spectrum.indices[*worst] + 1);
             (estimate.excess, estimate.limited_by_rounding) = (excess, excess > 1.0 && settled);
@@ -117,7 +143,9 @@ impl<T: Scalar> Estimate<T> {
             }
             Selection::Below(_) => {}
             Selection::Near { energy, count } => {
-                let distance = |state: &usize| (Into::<Complex64>::into(spectrum.energies[*state]) - energy).norm();
+                let distance = |state: &usize| {
+                    (Into::<Complex64>::into(spectrum.energies[*state]) - energy).norm()
+                };
                 chosen.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
                 chosen.truncate(count);
                 chosen.sort_unstable();
@@ -133,7 +161,8 @@ impl<T: Scalar> Estimate<T> {
         for state in 0..spectrum.len() {
             let close = || {
                 let gap = (spectrum.energies[state] - spectrum.energies[state - 1]).size();
-                gap < (spectrum.rounding[state] / tolerance).clamp(1e-9 * spectrum.scale(state), 1e-3 * spectrum.scale(state))
+                gap < (spectrum.rounding[state] / tolerance)
+                    .clamp(1e-9 * spectrum.scale(state), 1e-3 * spectrum.scale(state))
             };
             match clusters.last_mut() {
                 Some(cluster) if close() => cluster.end += 1,
@@ -144,31 +173,66 @@ impl<T: Scalar> Estimate<T> {
     }
 
     /// Compares what no change of basis within a cluster alters: the norm of each block.
-    fn compare_observable(&mut self, search: &Search, index: usize, other: &Measured<T>, partners: &[Option<usize>], known: Option<&Estimate<T>>) {
+    fn compare_observable(
+        &mut self,
+        search: &Search,
+        index: usize,
+        other: &Measured<T>,
+        partners: &[Option<usize>],
+        known: Option<&Estimate<T>>,
+    ) {
         let (own, tolerance) = (&self.measured.observables[index], search.problem.tolerance);
         let (spectrum, clusters) = (&self.measured.spectrum, self.clusters(tolerance));
         let mut errors = Matrix::zeros(spectrum.len(), spectrum.len());
-        let reported = |cluster: &Range<usize>| self.chosen.iter().any(|state| cluster.contains(state));
-        let clusters: Vec<&Range<usize>> = clusters.iter().filter(|cluster| reported(cluster)).collect();
-        for (rows, cols) in clusters.iter().flat_map(|&rows| clusters.iter().map(move |&cols| (rows, cols))) {
-            let block = || cols.clone().flat_map(|col| rows.clone().map(move |row| (row, col)));
+        let reported =
+            |cluster: &Range<usize>| self.chosen.iter().any(|state| cluster.contains(state));
+        let clusters: Vec<&Range<usize>> = clusters
+            .iter()
+            .filter(|cluster| reported(cluster))
+            .collect();
+        for (rows, cols) in clusters
+            .iter()
+            .flat_map(|&rows| clusters.iter().map(move |&cols| (rows, cols)))
+        {
+            let block = || {
+                cols.clone()
+                    .flat_map(|col| rows.clone().map(move |row| (row, col)))
+            };
             let (mut squares, mut inherited, mut direct) = ([0.0; 2], 0.0f64, 0.0f64);
             for (row, col) in block() {
                 let there = partners[row].zip(partners[col]);
-                let value = there.map_or(f64::INFINITY, |place| other.observables[index].values[place].norm());
-                squares = [squares[0] + own.values[(row, col)].norm_sqr(), squares[1] + value * value];
+                let value = there.map_or(f64::INFINITY, |place| {
+                    other.observables[index].values[place].norm()
+                });
+                squares = [
+                    squares[0] + own.values[(row, col)].norm_sqr(),
+                    squares[1] + value * value,
+                ];
                 direct = direct.max((value - own.values[(row, col)].norm()).abs());
-                inherited = inherited.max(known.zip(there).map_or(0.0, |(known, place)| known.observable_errors[index][place]));
+                inherited = inherited.max(
+                    known
+                        .zip(there)
+                        .map_or(0.0, |(known, place)| known.observable_errors[index][place]),
+                );
             }
-            let size = rows.clone().chain(cols.clone()).map(|state| own.sizes[state]).fold(f64::MIN_POSITIVE, f64::max);
-            let error = (squares[0].sqrt() - squares[1].sqrt()).abs() + inherited + 64.0 * f64::EPSILON * size;
+            let size = rows
+                .clone()
+                .chain(cols.clone())
+                .map(|state| own.sizes[state])
+                .fold(f64::MIN_POSITIVE, f64::max);
+            let error = (squares[0].sqrt() - squares[1].sqrt()).abs()
+                + inherited
+                + 64.0 * f64::EPSILON * size;
             block().for_each(|place| errors[place] = error.max(direct));
             self.mixed |= direct > error.max(tolerance * size) && rows.len() * cols.len() > 1;
             if error / (tolerance * size) > self.excess {
                 self.excess = error / (tolerance * size);
                 self.limited_by_rounding = error < 1e-13 * size;
                 let [row, col] = [rows, cols].map(|cluster| spectrum.indices[cluster.start] + 1);
-                self.worst = format!("`{}` between states {row} and {col}", search.problem.observables[index].name);
+                self.worst = format!(
+                    "`{}` between states {row} and {col}",
+                    search.problem.observables[index].name
+                );
             }
         }
         self.observable_errors.push(errors);

@@ -20,7 +20,11 @@ use search::{Eigensolver, Search};
 
 const MOST_LEVELS: usize = 6;
 
-pub fn solve(problem: &Problem, selection: Selection, progress: &dyn Progress) -> Result<Outcome, Fault> {
+pub fn solve(
+    problem: &Problem,
+    selection: Selection,
+    progress: &dyn Progress,
+) -> Result<Outcome, Fault> {
     match problem.is_complex() {
         true => converge::<Complex64>(problem, selection, progress),
         false => converge::<f64>(problem, selection, progress),
@@ -37,7 +41,11 @@ fn converge<T: Scalar + Eigensolver>(
     let mut coarse = Measured::new(problem, search.solve::<T>(0, &[])?, 0)?;
     let mut best: Option<Estimate<T>> = None;
     for level in 1..MOST_LEVELS {
-        let fine = Measured::new(problem, search.solve(level, &coarse.spectrum.energies)?, level)?;
+        let fine = Measured::new(
+            problem,
+            search.solve(level, &coarse.spectrum.energies)?,
+            level,
+        )?;
         let estimate = Estimate::new(&search, fine.clone(), &coarse, None);
         let (excess, hopeless) = (estimate.excess, estimate.limited_by_rounding);
         let before = best.as_ref().map_or(f64::INFINITY, |best| best.excess);
@@ -49,7 +57,12 @@ fn converge<T: Scalar + Eigensolver>(
         }
         coarse = fine;
     }
-    let mut best = best.ok_or_else(|| Fault::failed("the energies are not finite", "check the size of the coefficients"))?;
+    let mut best = best.ok_or_else(|| {
+        Fault::failed(
+            "the energies are not finite",
+            "check the size of the coefficients",
+        )
+    })?;
     if let Some(fixed) = &problem.axis.mesh.fixed {
         let design = search.design(best.measured.level);
         let mesh = given_mesh(problem, &mut search.profile, &design, fixed)?;
@@ -69,15 +82,27 @@ pub fn examine(problem: &Problem, selection: Selection) -> Result<Vec<String>, F
         let finding = match &search.profile.ends[side as usize] {
             Reach::Short(powers) if powers.is_regular() => return None,
             Reach::Short(powers) if powers.origin == 0.0 => {
-                format!("singular; the solution goes as |{name}|^{:.6}", powers.least_exponent)
+                format!(
+                    "singular; the solution goes as |{name}|^{:.6}",
+                    powers.least_exponent
+                )
             }
             Reach::Short(powers) => {
-                format!("singular; the solution goes as the distance^{:.6}", powers.least_exponent)
+                format!(
+                    "singular; the solution goes as the distance^{:.6}",
+                    powers.least_exponent
+                )
             }
-            Reach::Long { threshold, .. } if threshold.is_infinite() => "the potential confines".to_owned(),
+            Reach::Long { threshold, .. } if threshold.is_infinite() => {
+                "the potential confines".to_owned()
+            }
             Reach::Long { threshold, endless } => format!(
                 "the continuum starts at {threshold}{}",
-                if *endless { ", with endlessly many states below it" } else { "" }
+                if *endless {
+                    ", with endlessly many states below it"
+                } else {
+                    ""
+                }
             ),
             Reach::Bottomless => return None,
         };

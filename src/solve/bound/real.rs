@@ -35,57 +35,96 @@ impl<'a> Discrete<'a> {
     }
 
     pub fn bracket(&self, energy: f64) -> Result<Bracket, Fault> {
-        Ok(Bracket::new(&self.chain, &self.boundary.closure(energy)?, energy))
+        Ok(Bracket::new(
+            &self.chain,
+            &self.boundary.closure(energy)?,
+            energy,
+        ))
     }
 
     /// An energy below `top` with at most `count` states under it.
     pub fn bottom(&self, top: f64, count: usize) -> Result<Bracket, Fault> {
         let from = self.search.energies[0].min(top);
-        let step = (0.1 * (top - from)).max(1e-3 * self.search.scale).max(1e-12 * from.abs());
+        let step = (0.1 * (top - from))
+            .max(1e-3 * self.search.scale)
+            .max(1e-12 * from.abs());
         for energy in Bracket::steps(from, -step) {
             let bracket = self.bracket(energy)?;
             if bracket.count <= count {
                 return Ok(bracket);
             }
         }
-        Err(Fault::bad_input("equation", "the spectrum has no bottom", "check the signs of the potential and of the end conditions"))
+        Err(Fault::bad_input(
+            "equation",
+            "the spectrum has no bottom",
+            "check the signs of the potential and of the end conditions",
+        ))
     }
 
     /// The error allowed in a vector: energies square it, observables do not.
-    pub fn slicer<'b>(&'b self, closure: &'b Closure<f64>, found: &'b (dyn Fn(usize) + Sync)) -> Slicer<'b> {
+    pub fn slicer<'b>(
+        &'b self,
+        closure: &'b Closure<f64>,
+        found: &'b (dyn Fn(usize) + Sync),
+    ) -> Slicer<'b> {
         let problem = self.search.problem;
         let accuracy = match problem.observables.is_empty() {
             true => 1e-3 * problem.tolerance.sqrt(),
             false => 1e-2 * problem.tolerance,
         };
-        Slicer { chain: &self.chain, closure, accuracy: accuracy.clamp(1e-14, 1e-6), found }
+        Slicer {
+            chain: &self.chain,
+            closure,
+            accuracy: accuracy.clamp(1e-14, 1e-6),
+            found,
+        }
     }
 
     /// Energies as Rayleigh quotients, which the errors of the elimination do not reach.
-    pub fn spectrum(&self, first: usize, vectors: &Matrix<f64>, closure: &Closure<f64>) -> Spectrum<f64> {
+    pub fn spectrum(
+        &self,
+        first: usize,
+        vectors: &Matrix<f64>,
+        closure: &Closure<f64>,
+    ) -> Spectrum<f64> {
         let (mut spectrum, norms) = Spectrum::new(self.mesh, &self.chain, first, vectors);
         for (state, norm) in norms.into_iter().enumerate() {
-            let ends = self.chain.project_ends(&vectors.select_cols([state]), closure)[(0, 0)] / norm;
+            let ends = self
+                .chain
+                .project_ends(&vectors.select_cols([state]), closure)[(0, 0)]
+                / norm;
             spectrum.energies[state] += ends;
             spectrum.rounding[state] += 4.0 * f64::EPSILON * ends.abs();
         }
         spectrum
     }
 
-    fn states(&self, wanted: Range<usize>, top: Bracket, hints: &[f64]) -> Result<Spectrum<f64>, Fault> {
+    fn states(
+        &self,
+        wanted: Range<usize>,
+        top: Bracket,
+        hints: &[f64],
+    ) -> Result<Spectrum<f64>, Fault> {
         let closure = self.boundary.closure(top.energy)?;
         if wanted.is_empty() {
             return Ok(self.spectrum(0, &Matrix::zeros(self.chain.unknowns(), 0), &closure));
         }
-        self.search.check_size(wanted.len(), self.chain.unknowns())?;
+        self.search
+            .check_size(wanted.len(), self.chain.unknowns())?;
         let progress = self.search.progress;
-        progress.begin(&format!("bound states on {} elements", self.mesh.elements()), wanted.len());
+        progress.begin(
+            &format!("bound states on {} elements", self.mesh.elements()),
+            wanted.len(),
+        );
         let ends = [self.bottom(top.energy, wanted.start)?, top];
         if self.boundary.depends_on_energy() {
             return robin::states(self, wanted, ends, hints);
         }
         let found = |states| progress.advance(states);
-        let pairs = self.slicer(&closure, &found).solve(ends, &wanted, hints).ok_or_else(lost_states)?;
+        let pairs = self
+            .slicer(&closure, &found)
+            .solve(ends, &wanted, hints)
+            .ok_or_else(lost_states)?;
         let mut spectrum = self.spectrum(pairs.first, &pairs.vectors, &closure);
         // Rounding may swap the members of a degenerate level.
         spectrum.energies.sort_by(f64::total_cmp);
@@ -114,7 +153,11 @@ impl Eigensolver for f64 {
         discrete.states(wanted, top, hints).map(Attempt::Found)
     }
 
-    fn solve_like(search: &Search, mesh: &Mesh, known: &Spectrum<f64>) -> Result<Spectrum<f64>, Fault> {
+    fn solve_like(
+        search: &Search,
+        mesh: &Mesh,
+        known: &Spectrum<f64>,
+    ) -> Result<Spectrum<f64>, Fault> {
         let discrete = Discrete::new(search, mesh)?;
         let ([low, high], wanted) = (search.energies, known.span());
         let mut top = discrete.bracket(high)?;
@@ -132,6 +175,10 @@ impl Eigensolver for f64 {
                 top = higher;
             }
         }
-        discrete.states(wanted.start..wanted.end.min(top.count), top, &known.energies)
+        discrete.states(
+            wanted.start..wanted.end.min(top.count),
+            top,
+            &known.energies,
+        )
     }
 }

@@ -37,11 +37,19 @@ pub trait Eigensolver: Scalar {
     fn attempt(search: &Search, mesh: &Mesh, hints: &[Self]) -> Result<Attempt<Self>, Fault>;
 
     /// The counterparts of `known` on a mesh that may be much poorer.
-    fn solve_like(search: &Search, mesh: &Mesh, known: &Spectrum<Self>) -> Result<Spectrum<Self>, Fault>;
+    fn solve_like(
+        search: &Search,
+        mesh: &Mesh,
+        known: &Spectrum<Self>,
+    ) -> Result<Spectrum<Self>, Fault>;
 }
 
 impl<'a> Search<'a> {
-    pub fn new(problem: &'a Problem, selection: Selection, progress: &'a dyn Progress) -> Result<Self, Fault> {
+    pub fn new(
+        problem: &'a Problem,
+        selection: Selection,
+        progress: &'a dyn Progress,
+    ) -> Result<Self, Fault> {
         let profile = Profile::survey(problem)?;
         profile.require_bottom(problem)?;
         let scale = profile.energy_scale(problem);
@@ -56,7 +64,11 @@ impl<'a> Search<'a> {
         };
         let margin = (margins[0] * scale).max(margins[1] * threshold.abs());
         let mut search = Self {
-            ceiling: if threshold.is_finite() { threshold - margin } else { threshold },
+            ceiling: if threshold.is_finite() {
+                threshold - margin
+            } else {
+                threshold
+            },
             energies: [0.0; 2],
             problem,
             selection,
@@ -72,13 +84,14 @@ impl<'a> Search<'a> {
     fn first_guess(&self, floor: f64) -> Result<[f64; 2], Fault> {
         let (profile, ceiling) = (&self.profile, self.ceiling);
         let count_below = |key: &str, energy: f64| {
-            let endless = |side: &Side| {
-                matches!(profile.ends[*side as usize], Reach::Long { threshold, endless: true } if threshold <= energy && threshold == self.threshold)
-            };
+            let endless = |side: &Side| matches!(profile.ends[*side as usize], Reach::Long { threshold, endless: true } if threshold <= energy && threshold == self.threshold);
             if Side::BOTH.iter().any(endless) {
                 return Err(Fault::bad_input(
                     key,
-                    format!("endlessly many states lie below {energy}: they gather at the threshold {}", self.threshold),
+                    format!(
+                        "endlessly many states lie below {energy}: they gather at the threshold {}",
+                        self.threshold
+                    ),
                     "choose an energy below the threshold, or ask for a `count`",
                 ));
             }
@@ -92,20 +105,34 @@ impl<'a> Search<'a> {
             }
         };
         let (first, high) = match self.selection {
-            Selection::Indices { first, last } => (first as f64, profile.energy_for(last as f64 + 0.7, ceiling)),
+            Selection::Indices { first, last } => {
+                (first as f64, profile.energy_for(last as f64 + 0.7, ceiling))
+            }
             Selection::Below(energy) => {
                 count_below("bound.below", energy)?;
                 (0.0, energy.min(ceiling))
             }
             Selection::Near { energy, count } => {
                 let (below, count) = (count_below("bound.near", energy.re)?, count as f64);
-                (below - count, profile.energy_for(below + count + 0.7, ceiling).max(energy.re.min(ceiling)))
+                (
+                    below - count,
+                    profile
+                        .energy_for(below + count + 0.7, ceiling)
+                        .max(energy.re.min(ceiling)),
+                )
             }
         };
-        let robin = self.problem.axis.ends.iter().any(|end| matches!(end, End::Robin(_)));
+        let robin = self
+            .problem
+            .axis
+            .ends
+            .iter()
+            .any(|end| matches!(end, End::Robin(_)));
         let contact = robin || !self.problem.coefficients.potential().deltas().is_empty();
         let low = match first {
-            _ if first > 2.0 && !self.problem.is_complex() => profile.energy_for(first - 1.5, ceiling),
+            _ if first > 2.0 && !self.problem.is_complex() => {
+                profile.energy_for(first - 1.5, ceiling)
+            }
             _ if contact => floor.min(ceiling) - self.scale,
             _ => floor,
         };
@@ -114,7 +141,11 @@ impl<'a> Search<'a> {
 
     pub fn design(&self, level: usize) -> Design {
         // A richer mesh is nearly free with few channels, and sharpens the wave functions.
-        let margin = if self.problem.coefficients.channels() <= 8 { 0.01 } else { 0.1 };
+        let margin = if self.problem.coefficients.channels() <= 8 {
+            0.01
+        } else {
+            0.1
+        };
         Design {
             energies: self.energies,
             accuracy: (margin * self.problem.tolerance).clamp(1e-16, 1e-5),
@@ -129,24 +160,37 @@ impl<'a> Search<'a> {
     }
 
     /// The selected states on the mesh of one level.
-    pub fn solve<T: Eigensolver>(&mut self, level: usize, hints: &[T]) -> Result<Spectrum<T>, Fault> {
+    pub fn solve<T: Eigensolver>(
+        &mut self,
+        level: usize,
+        hints: &[T],
+    ) -> Result<Spectrum<T>, Fault> {
         for attempt in 1..60 {
             let design = self.design(level);
             let mesh = design_mesh(self.problem, &mut self.profile, &design)?;
             match T::attempt(self, &mesh, hints)? {
                 Attempt::Found(spectrum) => {
-                    let lowest = spectrum.energies.first().map_or(f64::INFINITY, |energy| energy.real());
+                    let lowest = spectrum
+                        .energies
+                        .first()
+                        .map_or(f64::INFINITY, |energy| energy.real());
                     self.energies[0] = self.energies[0].min(lowest);
                     return Ok(spectrum);
                 }
                 Attempt::TooLow(missing) => {
                     let count = self.profile.count(self.energies[1]) + (attempt * missing) as f64;
-                    self.energies[1] = self.profile.energy_for(1.03 * count, self.ceiling).max(self.energies[1]);
+                    self.energies[1] = self
+                        .profile
+                        .energy_for(1.03 * count, self.ceiling)
+                        .max(self.energies[1]);
                 }
             }
         }
         Err(Fault::failed(
-            format!("the states asked for were not found below E = {:e}", self.energies[1]),
+            format!(
+                "the states asked for were not found below E = {:e}",
+                self.energies[1]
+            ),
             "ask for fewer states, or check an end condition that depends on E",
         ))
     }

@@ -20,7 +20,12 @@ pub struct Spectrum<T> {
 impl<T: Scalar> Spectrum<T> {
     /// Normalises the vectors, and takes each energy as the Rayleigh quotient without the ends.
     /// The vectors' norms come too.
-    pub fn new(mesh: &Mesh, chain: &Chain<T>, first: usize, vectors: &Matrix<T>) -> (Self, Vec<f64>) {
+    pub fn new(
+        mesh: &Mesh,
+        chain: &Chain<T>,
+        first: usize,
+        vectors: &Matrix<T>,
+    ) -> (Self, Vec<f64>) {
         let (mut field, count) = (Field::new(mesh, chain, vectors), vectors.cols());
         let [mut energies, mut kinetic, mut norms] = [(); 3].map(|()| vec![T::ZERO; count]);
         let mut magnitudes = vec![0.0; count];
@@ -31,16 +36,24 @@ impl<T: Scalar> Spectrum<T> {
                 (&mut kinetic, link.kinetic_times(local)),
                 (&mut norms, link.mass_times(local)),
             ] {
-                sums.iter_mut().zip(local.column_products(&applied)).for_each(|(sum, term)| *sum += term);
+                sums.iter_mut()
+                    .zip(local.column_products(&applied))
+                    .for_each(|(sum, term)| *sum += term);
             }
             link.add_magnitudes(local, &mut magnitudes);
         }
         let norms: Vec<f64> = norms.into_iter().map(T::real).collect();
-        field.scale(&norms.iter().map(|norm| T::from(norm.sqrt().recip())).collect::<Vec<_>>());
+        field.scale(
+            &norms
+                .iter()
+                .map(|norm| T::from(norm.sqrt().recip()))
+                .collect::<Vec<_>>(),
+        );
         let energies: Vec<T> = (0..count).map(|k| energies[k] * norms[k].recip()).collect();
         // The coefficients are rounded where they are sampled, and the sums add to that.
         let sums = 4.0 + (mesh.elements() as f64).sqrt() / 4.0;
-        let rounding = |k: usize| f64::EPSILON * (8.0 * magnitudes[k] / norms[k] + sums * energies[k].size());
+        let rounding =
+            |k: usize| f64::EPSILON * (8.0 * magnitudes[k] / norms[k] + sums * energies[k].size());
         let spectrum = Self {
             kinetic: (0..count).map(|k| kinetic[k].real() / norms[k]).collect(),
             rounding: (0..count).map(rounding).collect(),
@@ -57,11 +70,15 @@ impl<T: Scalar> Spectrum<T> {
 
     /// From the first index to past the last.
     pub fn span(&self) -> Range<usize> {
-        self.indices.first().map_or(0, |&first| first)..self.indices.last().map_or(0, |last| last + 1)
+        self.indices.first().map_or(0, |&first| first)
+            ..self.indices.last().map_or(0, |last| last + 1)
     }
 
     /// What the tolerance of an energy is relative to.
     pub fn scale(&self, state: usize) -> f64 {
-        self.energies[state].square_modulus().sqrt().max(self.kinetic[state])
+        self.energies[state]
+            .square_modulus()
+            .sqrt()
+            .max(self.kinetic[state])
     }
 }

@@ -10,17 +10,32 @@ use crate::solve::wavefunctions::{output_points, state_table};
 
 pub fn outcome<T: Scalar>(problem: &Problem, search: &Search, estimate: &Estimate<T>) -> Outcome {
     let (spectrum, chosen) = (&estimate.measured.spectrum, &estimate.chosen);
-    let numbers: Vec<usize> = chosen.iter().map(|&state| spectrum.indices[state] + 1).collect();
+    let numbers: Vec<usize> = chosen
+        .iter()
+        .map(|&state| spectrum.indices[state] + 1)
+        .collect();
     let mut outcome = Outcome::default();
-    outcome.tables.push(eigenvalues(problem, estimate, &numbers));
+    outcome
+        .tables
+        .push(eigenvalues(problem, estimate, &numbers));
     let field = spectrum.field.select(chosen.iter().copied());
     if let Some(points) = output_points(problem, &field, true, &mut outcome) {
-        outcome.tables.push(state_table("wavefunctions", problem, &field, &numbers, &points));
+        outcome.tables.push(state_table(
+            "wavefunctions",
+            problem,
+            &field,
+            &numbers,
+            &points,
+        ));
     }
     if !problem.observables.is_empty() {
-        outcome.tables.push(matrix_elements(problem, estimate, &numbers));
+        outcome
+            .tables
+            .push(matrix_elements(problem, estimate, &numbers));
     }
-    outcome.meshes.push(field.mesh.record(&problem.axis.name, field.channels));
+    outcome
+        .meshes
+        .push(field.mesh.record(&problem.axis.name, field.channels));
     warn(problem, search, estimate, &mut outcome);
     outcome
 }
@@ -35,32 +50,68 @@ fn with_value(table: Table, name: &str, values: &[Complex64], complex: bool) -> 
 
 fn eigenvalues<T: Scalar>(problem: &Problem, estimate: &Estimate<T>, numbers: &[usize]) -> Table {
     let (measured, chosen) = (&estimate.measured, estimate.chosen.iter());
-    let energies: Vec<Complex64> = chosen.clone().map(|&state| measured.spectrum.energies[state].into()).collect();
+    let energies: Vec<Complex64> = chosen
+        .clone()
+        .map(|&state| measured.spectrum.energies[state].into())
+        .collect();
     let table = Table::new("eigenvalues").with_indices("state", numbers.iter().copied());
     let mut table = with_value(table, "energy", &energies, T::IS_COMPLEX)
         .with_reals("error", chosen.clone().map(|&state| estimate.errors[state]));
     for (index, observable) in problem.observables.iter().enumerate() {
-        let values: Vec<Complex64> = chosen.clone().map(|&state| measured.observables[index].values[(state, state)]).collect();
-        table = with_value(table, &observable.name, &values, observable.matrix.is_complex());
+        let values: Vec<Complex64> = chosen
+            .clone()
+            .map(|&state| measured.observables[index].values[(state, state)])
+            .collect();
+        table = with_value(
+            table,
+            &observable.name,
+            &values,
+            observable.matrix.is_complex(),
+        );
     }
     table
 }
 
-fn matrix_elements<T: Scalar>(problem: &Problem, estimate: &Estimate<T>, numbers: &[usize]) -> Table {
+fn matrix_elements<T: Scalar>(
+    problem: &Problem,
+    estimate: &Estimate<T>,
+    numbers: &[usize],
+) -> Table {
     let (count, chosen) = (numbers.len(), &estimate.chosen);
-    let rows = (0..problem.observables.len() * count * count).map(|row| (row / (count * count), row / count % count, row % count));
-    let value = |(index, row, col): (usize, usize, usize)| estimate.measured.observables[index].values[(chosen[row], chosen[col])];
+    let rows = (0..problem.observables.len() * count * count)
+        .map(|row| (row / (count * count), row / count % count, row % count));
+    let value = |(index, row, col): (usize, usize, usize)| {
+        estimate.measured.observables[index].values[(chosen[row], chosen[col])]
+    };
     Table::new("matrix-elements")
-        .with_text("observable", rows.clone().map(|(index, ..)| problem.observables[index].name.as_str()))
+        .with_text(
+            "observable",
+            rows.clone()
+                .map(|(index, ..)| problem.observables[index].name.as_str()),
+        )
         .with_indices("row", rows.clone().map(|(_, row, _)| numbers[row]))
         .with_indices("col", rows.clone().map(|(.., col)| numbers[col]))
         .with_reals("re", rows.clone().map(|place| value(place).re))
         .with_reals("im", rows.clone().map(|place| value(place).im))
-        .with_reals("error", rows.map(|(index, row, col)| estimate.observable_errors[index][(chosen[row], chosen[col])]))
+        .with_reals(
+            "error",
+            rows.map(|(index, row, col)| {
+                estimate.observable_errors[index][(chosen[row], chosen[col])]
+            }),
+        )
 }
 
-fn warn<T: Scalar>(problem: &Problem, search: &Search, estimate: &Estimate<T>, outcome: &mut Outcome) {
-    let (found, threshold, fixed) = (estimate.chosen.len(), search.threshold, problem.axis.mesh.fixed.is_some());
+fn warn<T: Scalar>(
+    problem: &Problem,
+    search: &Search,
+    estimate: &Estimate<T>,
+    outcome: &mut Outcome,
+) {
+    let (found, threshold, fixed) = (
+        estimate.chosen.len(),
+        search.threshold,
+        problem.axis.mesh.fixed.is_some(),
+    );
     let asked = match search.selection {
         Selection::Indices { first, last } => last + 1 - first,
         Selection::Near { count, .. } => count,
@@ -73,15 +124,24 @@ fn warn<T: Scalar>(problem: &Problem, search: &Search, estimate: &Estimate<T>, o
     };
     if found < asked {
         outcome.warnings.push(match (found, search.selection) {
-            (0, Selection::Indices { first: first @ 2.., .. }) => format!("fewer than {first} bound states exist {place}"),
+            (
+                0,
+                Selection::Indices {
+                    first: first @ 2.., ..
+                },
+            ) => format!("fewer than {first} bound states exist {place}"),
             (0, _) => format!("there is no bound state {place}"),
             _ => format!("only {found} of the {asked} states asked for exist {place}"),
         });
     } else if matches!(search.selection, Selection::Below(energy) if energy > threshold) {
-        outcome.warnings.push(format!("bound states lie {place}; none is sought above that"));
+        outcome.warnings.push(format!(
+            "bound states lie {place}; none is sought above that"
+        ));
     }
     if estimate.marginal {
-        outcome.notes.push(format!("a state at the threshold {threshold}, to within its error, is not counted as bound"));
+        outcome.notes.push(format!(
+            "a state at the threshold {threshold}, to within its error, is not counted as bound"
+        ));
     }
     if estimate.mixed {
         outcome.notes.push(
@@ -96,9 +156,13 @@ fn warn<T: Scalar>(problem: &Problem, search: &Search, estimate: &Estimate<T>, o
             problem.tolerance
         );
         match (fixed, estimate.limited_by_rounding) {
-            (true, _) => outcome.warnings.push(format!("on the fixed mesh {shortfall}")),
+            (true, _) => outcome
+                .warnings
+                .push(format!("on the fixed mesh {shortfall}")),
             (_, true) => outcome.miss_tolerance(format!("{shortfall}: rounding allows no more")),
-            _ => outcome.miss_tolerance(format!("{shortfall}: look for a singular point or a jump, and name it in `breaks`")),
+            _ => outcome.miss_tolerance(format!(
+                "{shortfall}: look for a singular point or a jump, and name it in `breaks`"
+            )),
         }
     }
 }
