@@ -32,6 +32,16 @@ fn shift(z: Complex64, twos: f64) -> Complex64 {
     Complex64::new(libm::scalbn(z.re, twos), libm::scalbn(z.im, twos))
 }
 
+/// Exponents that cancel to rounding cancel wholly: at x = 1e30, 3x/a and 3(x/a) may differ by 1e14.
+fn add_nats(a: f64, b: f64) -> f64 {
+    let sum = a + b;
+    if sum.abs() <= 4.0 * f64::EPSILON * a.abs() {
+        0.0
+    } else {
+        sum
+    }
+}
+
 impl Wide {
     pub const ZERO: Self = Self::plain(Complex64::new(0.0, 0.0));
     pub const ONE: Self = Self::plain(Complex64::new(1.0, 0.0));
@@ -278,7 +288,7 @@ impl Add for Wide {
         let in_units = |a: Self, of: Self| {
             Self {
                 twos: a.twos - of.twos,
-                nats: a.nats - of.nats,
+                nats: add_nats(a.nats, -of.nats),
                 ..a
             }
             .value()
@@ -323,7 +333,11 @@ impl Mul for Wide {
             (true, _) => by_parts(b, |part| part * a.re),
             _ => a * b,
         };
-        Self::new(product, self.twos + other.twos, self.nats + other.nats)
+        Self::new(
+            product,
+            self.twos + other.twos,
+            add_nats(self.nats, other.nats),
+        )
     }
 }
 
@@ -338,6 +352,10 @@ impl Div for Wide {
         } else {
             a / b
         };
-        Self::new(quotient, self.twos - other.twos, self.nats - other.nats)
+        Self::new(
+            quotient,
+            self.twos - other.twos,
+            add_nats(self.nats, -other.nats),
+        )
     }
 }
