@@ -57,6 +57,7 @@ impl Formula {
         }))
     }
 
+    #[allow(dead_code, reason = "no stage quotes a formula yet")]
     pub fn text(&self) -> &str {
         &self.0.text
     }

@@ -12,6 +12,7 @@ pub(super) const TAKE_A_PART: &str = "take `re(…)`, `im(…)` or `abs(…)` of
 
 /// The values of one variable in a batch.
 #[derive(Clone, Copy, Debug)]
+#[allow(dead_code, reason = "no stage has a complex energy yet")]
 pub enum Input<'a> {
     Scalar(f64),
     Points(&'a [f64]),

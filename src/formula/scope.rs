@@ -131,6 +131,7 @@ impl Scope {
             .filter(|&index| definitions.items[index].is_parameter())
     }
 
+    #[allow(dead_code, reason = "no stage varies a parameter yet")]
     pub fn parameter(&self, name: &str) -> Option<Complex64> {
         self.parameter_index(name)
             .map(|index| self.values[index].number)
@@ -163,6 +164,7 @@ impl Scope {
     }
 
     /// Whether `formula` is or uses, however indirectly, the definition `name`.
+    #[allow(dead_code, reason = "no stage varies a parameter yet")]
     pub fn uses_definition(&self, formula: &Formula, name: &str) -> bool {
         let wanted = self.library.definitions.find(name);
         self.any_mentions(formula, |mentions| {
