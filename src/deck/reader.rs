@@ -166,5 +166,5 @@ pub fn show_complex(number: Complex64) -> String {
 
 /// Whether two ways of writing one number, such as `pi/6` and `30*pi/180`, could give these.
 pub fn agree(a: f64, b: f64) -> bool {
-    a == b || (a - b).abs() <= 8.0 * f64::EPSILON * a.abs().min(b.abs())
+    a == b || (a - b).abs() / a.abs().min(b.abs()) <= 8.0 * f64::EPSILON
 }

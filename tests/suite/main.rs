@@ -1,5 +1,7 @@
 //! Tests of the real binary. They share one executable, because linking is slow.
 
 mod bad_input;
+mod bound;
 mod cli;
 mod common;
+mod honest_errors;
