@@ -21,6 +21,8 @@ enum Term {
 pub struct Boundary {
     channels: usize,
     terms: [Term; 2],
+    /// The relative error of the terms. Close to a singular end away from the origin, the distance has few digits.
+    pub rounding: f64,
 }
 
 impl Boundary {
@@ -48,8 +50,14 @@ impl Boundary {
                 },
             )
         };
+        let blur = |(limit, node): (&Limit, f64)| match limit {
+            Limit::Power { origin, .. } => (origin / (node - origin)).abs(),
+            _ => 0.0,
+        };
+        let blur: f64 = mesh.limits.iter().zip(mesh.span()).map(blur).sum();
         Ok(Self {
             channels,
+            rounding: f64::EPSILON * (4.0 + blur),
             terms: [term(Side::Left)?, term(Side::Right)?],
         })
     }

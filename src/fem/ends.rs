@@ -122,7 +122,7 @@ pub fn classify(
     let rung = &rungs[steady];
     let energy_power = (2.0 + rung.weight - rung.stiffness) * if finite { 1.0 } else { -1.0 };
     if runaway || energy_power < 0.01 || noise(steady) > 0.1 {
-        return Ok(long_end(&rungs));
+        return Ok(long_end(&rungs, finite));
     }
     short_end(problem, side, origin, rung, 10.0 * noise(steady) + 1e-12)
 }
@@ -180,13 +180,19 @@ fn short_end(
     }))
 }
 
-fn long_end(rungs: &[Rung]) -> Reach {
-    // The weights' share counts at an end that is reached in finite distance but infinite time.
-    let level = |rung: &Rung| match rung.sample.extra {
-        0.0 => rung.order_squared() / rung.strength(1.0),
-        _ => rung.sample.lowest(),
+fn long_end(rungs: &[Rung], finite: bool) -> Reach {
+    let exponential = rungs[0].stiffness.abs() > 20.0;
+    let level = |rung: &Rung| match rung.sample {
+        at if exponential => at.levels[0] + at.steepness.powi(2) / at.slowness(),
+        at => rung.order_squared() / rung.strength(1.0) + at.extra,
     };
-    let last: Vec<f64> = rungs.iter().take(6).map(level).collect();
+    // Where overflow cut the ladder short, only its very last rungs are far out.
+    let far = if !finite && rungs[0].distance < 1e20 {
+        4
+    } else {
+        8
+    };
+    let last: Vec<f64> = rungs.iter().take(far).map(level).collect();
     let steps: Vec<f64> = last.windows(2).map(|pair| pair[0] - pair[1]).collect();
     let ratios: Vec<f64> = steps.windows(2).map(|pair| pair[0] / pair[1]).collect();
     let moving = steps[0].abs() > 1e-5 * last[0].abs();

@@ -47,6 +47,8 @@ pub(super) struct Point {
     pub action: f64,
     /// The fastest oscillation, or the decay where there is none.
     pub rate: f64,
+    /// The slowest decay of any solution.
+    pub fading: f64,
     /// The decay rates of the lowest and the highest channel at the lowest energy.
     pub decays: [f64; 2],
 }
@@ -140,6 +142,7 @@ impl Envelope {
             Point {
                 z: at.z,
                 action,
+                fading: at.decay(high),
                 rate: rate((high - at.levels[0]).abs()) + at.twist + at.steepness.abs(),
                 decays: [rate(at.levels[0] - low), rate(at.highest() - low)],
             }
@@ -153,13 +156,20 @@ impl Envelope {
             .filter(|(_, action)| *action == 0.0)
             .map(|(at, _)| at.z);
 
-        let (mut extent, mut phase) = (0.0, 1.0);
+        let (mut extents, mut phase) = ([0.0; 2], 1.0);
         for pair in points.windows(2) {
             if pair[0].action.max(pair[1].action) < 1.0 && inside(pair[0].z) && inside(pair[1].z) {
-                extent += pair[1].z - pair[0].z;
-                phase += pair[0].rate.min(pair[1].rate) * (pair[1].z - pair[0].z);
+                let (rate, width) = (pair[0].rate.min(pair[1].rate), pair[1].z - pair[0].z);
+                // A tail in which nothing happens any more does not set the scale.
+                extents[usize::from(rate * pair[0].z.abs() < 1e-2)] += width;
+                phase += rate * width;
             }
         }
+        let extent = if extents[0] > 0.0 {
+            extents[0]
+        } else {
+            extents[1]
+        };
         Ok(Self {
             wells: wells.collect(),
             length: extent / phase,
@@ -177,10 +187,12 @@ impl Envelope {
         } else {
             0.0
         };
+        let fading = a.fading.min(b.fading);
         let mix = |a: f64, b: f64| (1.0 - share) * a + share * b;
         Point {
             z,
-            action: a.action.min(b.action),
+            action: (a.action + fading * (z - a.z).abs()).min(b.action + fading * (b.z - z).abs()),
+            fading,
             rate: mix(a.rate, b.rate),
             decays: [0, 1].map(|k| mix(a.decays[k], b.decays[k])),
         }

@@ -192,8 +192,8 @@ impl<'a> Mesher<'a> {
         let (outer, inner) = (self.inward(side).zip(self.inward(side).skip(1)))
             .take_while(|&(outer, _)| points[outer].action >= cutoff)
             .last()?;
-        let rate = [outer, inner].map(|k| self.profile.samples[k].decay(self.design.energies[1]));
-        let further = (cutoff - points[inner].action) / rate[0].min(rate[1]);
+        let further =
+            (cutoff - points[inner].action) / points[outer].fading.min(points[inner].fading);
         let room = (points[outer].z - points[inner].z).abs();
         Some(points[inner].z + side.outward() * further.min(room))
     }
@@ -203,7 +203,8 @@ impl<'a> Mesher<'a> {
         let energy = self.design.energies[0]
             .abs()
             .max(self.design.energies[1].abs());
-        let floor = 1e-10 * self.design.floor_factor() * powers.origin.abs();
+        // Any nearer, the rounding of the distance costs more than the drift.
+        let floor = 1e-8 * self.design.floor_factor().powf(0.25) * powers.origin.abs();
         let finite = self.problem.axis.range[side as usize].is_finite();
         let steady = |&k: &usize| {
             let (at, action) = (&self.profile.samples[k], self.envelope.points[k].action);
@@ -214,11 +215,8 @@ impl<'a> Mesher<'a> {
                 .iter()
                 .zip(&powers.strengths)
                 .map(|(level, f)| (unit * level - f).abs());
-            let bend = (2.0 * at.steepness * distance - powers.stiffness).abs()
-                * powers.least_exponent.abs();
             let drift = drifts.fold(0.0, f64::max) + unit * (energy + at.damping());
-            let negligible = (drift + (bend - 1e-6).max(0.0)) * (-2.0 * action).exp()
-                <= self.design.deep_accuracy();
+            let negligible = drift * (-2.0 * action).exp() <= self.design.deep_accuracy();
             let (a, b) = (powers.origin.min(at.z), powers.origin.max(at.z));
             (negligible || distance.abs() < floor)
                 && (!finite || between(&self.edges, a, b).is_empty())

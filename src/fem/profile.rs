@@ -58,6 +58,14 @@ impl Profile {
                 if other.is_infinite() {
                     end_ladders[1 - side] = rungs.iter().rev().cloned().collect();
                 }
+                if let Some(nearest) = rungs.first().filter(|_| anchor != range[side]) {
+                    // A copy beside the anchor keeps interpolation from reaching across a jump.
+                    samples.push(Sample {
+                        z: [anchor.next_up(), anchor.next_down()][side],
+                        signatures: [f64::NAN; 2],
+                        ..nearest.clone()
+                    });
+                }
                 samples.extend(rungs);
             }
         }
@@ -251,15 +259,11 @@ impl Profile {
         value(high)
     }
 
-    /// The size of the energies in the problem, for want of a state to measure: how deep the
-    /// well is that holds half a state, or what it costs to confine one.
+    /// The size of the energies in the problem: the spacing of the lowest states, or the binding
+    /// energy of a weak well or a contact.
     pub fn energy_scale(&self, problem: &Problem) -> f64 {
         let threshold = self.threshold();
-        let reference = if threshold.is_finite() {
-            threshold
-        } else {
-            self.energy_for(2.0, threshold)
-        };
+        let reference = self.energy_for(2.0, threshold);
         let mut scale = reference - self.energy_for(0.5, threshold);
         let mut previous = self.samples[0].z;
         let mut shallow: f64 = 0.0;

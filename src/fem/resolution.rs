@@ -233,6 +233,9 @@ impl Judge<'_> {
         let probed: Vec<[f64; 4]> = (0..PROBES)
             .map(|k| terms(probes[k], weights.weight[k], weights.stiffness[k]))
             .collect();
+        // Near a singular point away from the origin, a formula such as 1 − z² loses digits.
+        let blur = |distance: f64| 1e-13 + 8.0 * f64::EPSILON * a.abs().max(b.abs()) / distance;
+        let rounding = blur(gap(self.edges, a, b) + 0.05 * half);
         let mut tail = [0.0f64; PROBES];
         let mut signatures = Matrix::zeros(4, PROBES);
         let functions = [Some(coefficients.potential()), coefficients.coupling()];
@@ -253,7 +256,7 @@ impl Judge<'_> {
                     };
                 entries.scale_col(k, terms[term]);
             }
-            let noise = 1e-13 * entries.largest().max(if term == 3 { slope } else { 0.0 });
+            let noise = rounding * entries.largest().max(if term == 3 { slope } else { 0.0 });
             let expanded = entries.times(expansion());
             for (n, largest) in tail.iter_mut().enumerate() {
                 let size = expanded.select_cols([n]).largest();
@@ -270,15 +273,13 @@ impl Judge<'_> {
 
         let expanded = signatures.times(expansion());
         let (samples, mut unseen) = (&self.profile.samples, 0.0);
-        let largest = signatures.largest();
-        let expected = 10.0 * (coefficients.channels() as f64) * tail[PROBES - 3] + 1e-11 * largest;
+        let largest = signatures.largest().max(slope);
+        let expected = 10.0 * (coefficients.channels() as f64) * tail[PROBES - 3];
         for k in self.envelope.inside(a, b) {
             let at = &samples[k];
             let spacing =
                 samples[(k + 1).min(samples.len() - 1)].z - samples[k.saturating_sub(1)].z;
-            if spacing < 1e-7 * half {
-                continue;
-            }
+
             let seen = terms(at.z, at.weight, at.stiffness);
             let seen = [
                 seen[0] * at.signatures[0],
@@ -286,6 +287,10 @@ impl Judge<'_> {
                 seen[2],
                 seen[3],
             ];
+            let size: f64 = seen.iter().map(|term| term.abs()).sum();
+            if size.is_nan() || (size + largest) * spacing < 1e-18 * half {
+                continue;
+            }
             let mut miss = seen;
             for (n, value) in legendre((at.z - a) / half - 1.0).take(PROBES).enumerate() {
                 miss.iter_mut()
@@ -298,7 +303,7 @@ impl Judge<'_> {
                 4
             };
             let miss: f64 = miss[..terms].iter().map(|miss| miss.abs()).sum();
-            if miss > expected {
+            if miss > expected + 100.0 * largest * rounding.max(blur(gap(self.edges, at.z, at.z))) {
                 unseen += miss * (0.5 * spacing / half).min(1.0);
             }
         }

@@ -148,7 +148,7 @@ impl<T: Scalar> Front<T> {
         }
         for col in 0..size {
             let column = local.col_mut(col);
-            (0..n).for_each(|i| column[left + i] = column[left + i] - column[i]);
+            (0..n).for_each(|i| column[left + i] -= column[i]);
         }
 
         let skipped = if old == 0 { left } else { 0 };

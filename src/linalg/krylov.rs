@@ -76,13 +76,13 @@ impl Basis {
 }
 
 /// Grows a Krylov space from `start`, to `capacity` vectors at most, until the `states` between
-/// `bounds` have residuals ‖(A − E·M)x‖ below `residual`. `None` if the shift is an eigenvalue.
+/// `bounds` have residuals ‖(A − E·M)x‖ below `residual(E)`. `None` if the shift is an eigenvalue.
 pub fn iterate(
     operator: &ShiftInvert,
     start: &Matrix<f64>,
     capacity: usize,
     (bounds, states): ([f64; 2], usize),
-    residual: f64,
+    residual: &dyn Fn(f64) -> f64,
 ) -> Option<Ritz> {
     let mut basis = Basis::empty(start.rows());
     let mut images = Matrix::zeros(start.rows(), 0);
@@ -116,8 +116,9 @@ pub fn iterate(
             let converged = inside.len() == states && {
                 let left = block.times(&chosen.block(newest, 0..states));
                 let squares = left.column_products(&(operator.mass_times)(&left));
-                (inside.iter().zip(squares))
-                    .all(|(&index, square)| square.abs().sqrt() <= residual * thetas[index].abs())
+                (inside.iter().zip(squares)).all(|(&index, square)| {
+                    square.abs().sqrt() <= residual(energy(index)) * thetas[index].abs()
+                })
             };
             added = if converged || full {
                 0

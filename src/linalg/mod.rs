@@ -19,4 +19,4 @@ pub use link::Link;
 pub use matrix::{Matrix, multiply_add};
 pub use roots::{Root, RootFinder, Trouble};
 pub use scalar::Scalar;
-pub use slices::{Bracket, Eigenpairs, Slicer};
+pub use slices::{Bracket, Slicer};

@@ -357,7 +357,7 @@ impl<E: Send> RootFinder<'_, E> {
             }
             last_step = step.norm();
             shift += step * (0.7 * (self.room)(shift) / last_step).min(1.0);
-            if !((shift - start).norm() <= reach) {
+            if !shift.is_finite() || (shift - start).norm() > reach {
                 return None;
             }
         }

@@ -140,7 +140,7 @@ impl Slicer<'_> {
             all.energies.extend(part.energies);
             all.vectors.append_cols(&part.vectors);
         }
-        self.separate_clusters(&mut all, ends[1].energy - ends[0].energy)?;
+        self.separate_clusters(&mut all)?;
         Some(all)
     }
 
@@ -220,9 +220,19 @@ impl Slicer<'_> {
             None => (states.min(6), 6 * states + 40, 1),
             Some(_) => (states, 8 * states, 1),
         };
-        let slack = 256.0 * window.rounding();
-        let bounds = [window.ends[0].energy - slack, window.ends[1].energy + slack];
-        let residual = (self.accuracy * window.width() / states as f64).max(window.rounding());
+        let slack = |end: usize| 256.0 * f64::EPSILON * window.ends[end].energy.abs();
+        let bounds = [
+            window.ends[0].energy - slack(0),
+            window.ends[1].energy + slack(1),
+        ];
+        // A residual over the distance to other states is the error of a vector.
+        let spacing = window.width() / states as f64;
+        let residual = |energy: f64| {
+            let room = (energy - bounds[0])
+                .min(bounds[1] - energy)
+                .max(energy.abs());
+            (self.accuracy * room.min(spacing)).max(f64::EPSILON * energy.abs())
+        };
         for _ in 0..passes {
             let empty = || Matrix::zeros(self.chain.unknowns(), 0);
             let mut start = window.vectors.take().unwrap_or_else(empty);
@@ -236,7 +246,7 @@ impl Slicer<'_> {
                 }
                 start.append_cols(&fresh);
             }
-            let Some(ritz) = iterate(&operator, &start, capacity, (bounds, states), residual)
+            let Some(ritz) = iterate(&operator, &start, capacity, (bounds, states), &residual)
             else {
                 window.estimates.clear();
                 break;
@@ -253,8 +263,9 @@ impl Slicer<'_> {
     }
 
     /// Rayleigh–Ritz within each run of close energies, which may have come from several windows.
-    fn separate_clusters(&self, pairs: &mut Eigenpairs, span: f64) -> Option<()> {
+    fn separate_clusters(&self, pairs: &mut Eigenpairs) -> Option<()> {
         let energies = pairs.energies.clone();
+        let span = energies.last()? - energies.first()?;
         let apart = |k: usize| {
             let scale = energies[k].abs().max(1e-3 * span);
             energies[k] - energies[k - 1] > 1e-6 * scale

@@ -93,7 +93,7 @@ fn states_below(
         .or_else(|_| contour(top - 1e-9 * pad))
         .map_err(explain)?;
     if contour.count() < needed {
-        return Ok(Attempt::TooLow(needed - contour.count()));
+        return Ok(Err(needed - contour.count()));
     }
     search.check_size(contour.count(), 2 * chain.unknowns())?;
     search.progress.begin(
@@ -108,8 +108,8 @@ fn states_below(
     roots.retain(|root| !(search.profile.damped && clings(search, mesh, &chain, root)));
     sort_roots(&mut roots, problem.tolerance);
     Ok(match needed.checked_sub(roots.len()) {
-        Some(missing @ 1..) => Attempt::TooLow(missing),
-        _ => Attempt::Found(spectrum(mesh, &chain, &roots)),
+        Some(missing @ 1..) => Err(missing),
+        _ => Ok(spectrum(mesh, &chain, &roots)),
     })
 }
 
@@ -125,14 +125,12 @@ impl Eigensolver for C {
             Selection::Near { count, .. } => count,
         };
         let attempt = states_below(search, mesh, top, needed, hints)?;
-        if let (Attempt::Found(found), Selection::Near { energy, count }) =
-            (&attempt, search.selection)
-        {
+        if let (Ok(found), Selection::Near { energy, count }) = (&attempt, search.selection) {
             let nearer_than_unseen = |state: &&C| (*state - energy).norm() <= top - energy.re;
             if found.energies.iter().filter(nearer_than_unseen).count() < count
                 && !search.is_exhausted()
             {
-                return Ok(Attempt::TooLow(count));
+                return Ok(Err(count));
             }
         }
         Ok(attempt)
@@ -151,8 +149,7 @@ impl Eigensolver for C {
             } else {
                 known.span().end
             };
-            if let Attempt::Found(found) = states_below(search, mesh, top, needed, &known.energies)?
-            {
+            if let Ok(found) = states_below(search, mesh, top, needed, &known.energies)? {
                 return Ok(found);
             }
             top = limit.min(top + (top - low).max(search.scale));

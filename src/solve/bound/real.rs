@@ -94,7 +94,7 @@ impl<'a> Discrete<'a> {
                 .project_ends(&vectors.select_cols([state]), closure)[(0, 0)]
                 / norm;
             spectrum.energies[state] += ends;
-            spectrum.rounding[state] += 4.0 * f64::EPSILON * ends.abs();
+            spectrum.rounding[state] += self.boundary.rounding * ends.abs();
         }
         spectrum
     }
@@ -147,10 +147,10 @@ impl Eigensolver for f64 {
             }
         };
         if wanted.end > top.count && !search.is_exhausted() {
-            return Ok(Attempt::TooLow(wanted.end - top.count));
+            return Ok(Err(wanted.end - top.count));
         }
         let wanted = wanted.start..wanted.end.min(top.count);
-        discrete.states(wanted, top, hints).map(Attempt::Found)
+        discrete.states(wanted, top, hints).map(Ok)
     }
 
     fn solve_like(

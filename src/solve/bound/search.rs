@@ -23,11 +23,8 @@ pub struct Search<'a> {
     pub energies: [f64; 2],
 }
 
-pub enum Attempt<T> {
-    Found(Spectrum<T>),
-    /// About this many more states lie above the highest energy.
-    TooLow(usize),
-}
+/// The states, or about how many of those needed lie above the highest energy.
+pub type Attempt<T> = Result<Spectrum<T>, usize>;
 
 /// Finding the selected states on one mesh, in real or in complex arithmetic.
 pub trait Eigensolver: Scalar {
@@ -169,7 +166,7 @@ impl<'a> Search<'a> {
             let design = self.design(level);
             let mesh = design_mesh(self.problem, &mut self.profile, &design)?;
             match T::attempt(self, &mesh, hints)? {
-                Attempt::Found(spectrum) => {
+                Ok(spectrum) => {
                     let lowest = spectrum
                         .energies
                         .first()
@@ -177,7 +174,7 @@ impl<'a> Search<'a> {
                     self.energies[0] = self.energies[0].min(lowest);
                     return Ok(spectrum);
                 }
-                Attempt::TooLow(missing) => {
+                Err(missing) => {
                     let count = self.profile.count(self.energies[1]) + (attempt * missing) as f64;
                     self.energies[1] = self
                         .profile
