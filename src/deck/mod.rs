@@ -19,6 +19,8 @@ mod reader;
 mod source;
 mod stage;
 mod suggest;
+#[cfg(test)]
+mod tests;
 mod values;
 
 use std::path::Path;
