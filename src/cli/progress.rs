@@ -66,9 +66,9 @@ impl Meter<'_> {
         loop {
             let (line, done, steps) = self.reading();
             let pause = if let Some(bar) = &bar {
+                bar.set_message(line);
                 bar.set_length(steps.max(1) as u64);
                 bar.set_position(done as u64);
-                bar.set_message(line);
                 REDRAW
             } else {
                 terminal::message(&line);

@@ -149,7 +149,7 @@ fn infinite(node: &Node) -> Fault {
 
 /// A number for a message: exact, and short at any size.
 pub fn show(number: f64) -> String {
-    if number == 0.0 || (1e-4..1e12).contains(&number.abs()) {
+    if number == 0.0 || (1e-4..1e7).contains(&number.abs()) {
         number.to_string()
     } else {
         format!("{number:e}")

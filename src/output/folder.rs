@@ -13,6 +13,9 @@ use crate::model::{Fault, FaultKind, Table};
 
 const RECORD: &str = "run.json";
 const PROGRAM: &str = "kantor";
+/// Results that took longer are flushed to the disk, against a power cut. For quicker ones that
+/// would take several times as long as the run.
+const SECONDS_WORTH_A_FLUSH: f64 = 0.5;
 
 /// The part of run.json that tells a later run which files it may remove.
 #[derive(Serialize, Deserialize)]
@@ -65,12 +68,16 @@ impl Folder {
             program: PROGRAM.to_owned(),
             files: tables.iter().map(|t| format!("{}.csv", t.name())).collect(),
         };
+        let flush = record.seconds > SECONDS_WORTH_A_FLUSH;
         let mut drafts = Vec::new();
         for (table, name) in tables.iter().zip(&manifest.files) {
-            drafts.push((self.draft(name, |file| csv::write(table, file))?, name));
+            drafts.push((
+                self.draft(name, flush, |file| csv::write(table, file))?,
+                name,
+            ));
         }
         let json = serde_json::to_string_pretty(&RecordFile { manifest, record })? + "\n";
-        let record = self.draft(RECORD, |file| file.write_all(json.as_bytes()))?;
+        let record = self.draft(RECORD, flush, |file| file.write_all(json.as_bytes()))?;
 
         for (draft, name) in drafts {
             draft.persist(self.path.join(name))?;
@@ -88,10 +95,10 @@ impl Folder {
     fn draft(
         &self,
         name: &str,
+        flush: bool,
         fill: impl FnOnce(&mut File) -> io::Result<()>,
     ) -> io::Result<TempPath> {
-        let target = self.path.join(name);
-        if target.is_dir() {
+        if self.path.join(name).is_dir() {
             return Err(io::Error::other(format!("{name} is a folder")));
         }
         // `File::create_new` gives the usual permissions, where tempfile's own are private.
@@ -99,8 +106,7 @@ impl Folder {
             .prefix(".kantor-")
             .make_in(&self.path, |path| File::create_new(path))?;
         fill(draft.as_file_mut())?;
-        // Waiting for the disk is worth its time only where a power cut could lose old results.
-        if target.exists() {
+        if flush {
             draft.as_file().sync_data()?;
         }
         Ok(draft.into_temp_path())

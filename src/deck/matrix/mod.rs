@@ -42,6 +42,12 @@ struct Term {
     body: Body,
 }
 
+impl Term {
+    fn holds_at(&self, point: f64) -> bool {
+        self.on[0] <= point && point < self.on[1]
+    }
+}
+
 enum Body {
     /// A formula, or else 1, times a constant matrix.
     Scaled(Option<Program>, Constant),
@@ -62,19 +68,19 @@ impl Matrix {
         self.terms.is_empty() && self.deltas.is_empty()
     }
 
-    fn sum<T: Scalar>(&self, points: &[f64]) -> Result<Vec<T>, Fault> {
+    /// The matrix at each point, checked.
+    fn checked<T: Scalar>(&self, points: &[f64]) -> Result<Vec<T>, Fault> {
         let size = self.frame.channels.pow(2);
-        let mut sum = vec![T::default(); points.len() * size];
-        let (mut indices, mut inside) = (Vec::new(), Vec::new());
-        for Term { on, body } in &self.terms {
-            indices.clear();
-            indices.extend((0..points.len()).filter(|&k| on[0] <= points[k] && points[k] < on[1]));
-            inside.clear();
-            inside.extend(indices.iter().map(|&k| points[k]));
-            if !inside.is_empty() {
-                self.add(body, &inside, &indices, &mut sum)?;
-            }
-        }
+        let mut sum: Vec<T> = match &self.terms[..] {
+            // A lone term that has all its elements needs no second copy of them.
+            [
+                term @ Term {
+                    body: Body::Elements(program),
+                    ..
+                },
+            ] if points.iter().all(|&x| term.holds_at(x)) => self.evaluate(program, points)?,
+            _ => self.sum(points)?,
+        };
         let point = |k: usize| format!("{} = {}", self.frame.variable, show(points[k]));
         if self.terms.len() > 1
             && let Some(index) = sum.iter().position(|value| value.complex().is_nan())
@@ -99,6 +105,25 @@ impl Matrix {
         Ok(sum)
     }
 
+    fn evaluate<T: Scalar>(&self, program: &Program, points: &[f64]) -> Result<Vec<T>, Fault> {
+        T::evaluate(program, points).map_err(|error| self.locator.fault(error))
+    }
+
+    fn sum<T: Scalar>(&self, points: &[f64]) -> Result<Vec<T>, Fault> {
+        let mut sum = vec![T::default(); points.len() * self.frame.channels.pow(2)];
+        let (mut indices, mut inside) = (Vec::new(), Vec::new());
+        for term in &self.terms {
+            indices.clear();
+            indices.extend((0..points.len()).filter(|&k| term.holds_at(points[k])));
+            inside.clear();
+            inside.extend(indices.iter().map(|&k| points[k]));
+            if !inside.is_empty() {
+                self.add(&term.body, &inside, &indices, &mut sum)?;
+            }
+        }
+        Ok(sum)
+    }
+
     /// Adds `body` at each of `points` to the matrix of `sum` that `indices` gives for it.
     fn add<T: Scalar>(
         &self,
@@ -108,16 +133,13 @@ impl Matrix {
         sum: &mut [T],
     ) -> Result<(), Fault> {
         let size = self.frame.channels.pow(2);
-        let evaluate = |program| T::evaluate(program, points).map_err(|e| self.locator.fault(e));
         let values = match body {
             Body::Scaled(factor, constant) => {
-                let ones = || Ok(vec![T::from(1.0); points.len()]);
-                for (factor, k) in factor
-                    .as_ref()
-                    .map_or_else(ones, evaluate)?
-                    .iter()
-                    .zip(indices)
-                {
+                let factors = match factor {
+                    Some(program) => self.evaluate(program, points)?,
+                    None => vec![T::from(1.0); points.len()],
+                };
+                for (factor, k) in factors.iter().zip(indices) {
                     let matrix = &mut sum[k * size..][..size];
                     for &(index, element) in constant {
                         matrix[index] += factor.times(element);
@@ -125,7 +147,7 @@ impl Matrix {
                 }
                 return Ok(());
             }
-            Body::Elements(program) => evaluate(program)?,
+            Body::Elements(program) => self.evaluate(program, points)?,
             Body::Tabulated(table) => table.sample(points, &self.frame.variable)?,
         };
         for (matrix, k) in values.chunks_exact(size).zip(indices) {
@@ -144,9 +166,9 @@ impl MatrixFunction for Matrix {
 
     fn sample(&self, points: &[f64]) -> Result<Values, Fault> {
         if self.is_complex {
-            self.sum(points).map(Values::Complex)
+            self.checked(points).map(Values::Complex)
         } else {
-            self.sum(points).map(Values::Real)
+            self.checked(points).map(Values::Real)
         }
     }
 
