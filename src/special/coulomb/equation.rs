@@ -1,0 +1,113 @@
+//! The parameters of the Coulomb equation and the geometry of its turning points.
+//!
+//! With Langer's variables x = ln ρ and w = u/√ρ the equation is d²w/dx² + s² w = 0, where
+//! s² = ρ² − 2ηρ − λ² = (ρ − ρ₊)(ρ − ρ₋) and λ = l + ½. We call s the momentum and ζ = ∫ s dx the
+//! action.
+
+use std::ops::Mul;
+
+use num_complex::{Complex64, ComplexFloat};
+
+/// Bound on |η| and |λ|, beyond which the coefficients of the WKB series underflow.
+const MAX_PARAMETER: f64 = 1e9;
+
+/// The range of |ρ| in which no intermediate quantity overflows and a phase keeps some digits.
+const RADII: std::ops::RangeInclusive<f64> = 1e-100..=1e15;
+
+/// `f64` or `Complex64`.
+pub trait Scalar:
+    ComplexFloat<Real = f64> + From<f64> + Into<Complex64> + Mul<f64, Output = Self>
+{
+    /// |z| without the cost of guarding against overflow.
+    fn size(self) -> f64 {
+        self.size_squared().sqrt()
+    }
+
+    /// |z|².
+    fn size_squared(self) -> f64 {
+        self.into().norm_sqr()
+    }
+}
+
+impl Scalar for f64 {
+    fn size(self) -> f64 {
+        self.abs()
+    }
+}
+
+impl Scalar for Complex64 {}
+
+/// One Coulomb equation.
+pub struct Equation<T> {
+    /// l(l+1).
+    pub l_squared: T,
+    /// λ = l + ½, with Re λ ≥ 0.
+    pub lambda: T,
+    /// The Sommerfeld parameter η.
+    pub eta: T,
+    /// d = √(η² + λ²).
+    pub half_gap: T,
+    /// The turning point ρ₊ = η + d.
+    pub outer: T,
+    /// The turning point ρ₋ = η − d.
+    pub inner: T,
+}
+
+impl<T: Scalar> Equation<T> {
+    /// Takes both l(l+1) and λ, since each loses digits near its zero when derived from the other.
+    pub fn new(l_squared: T, lambda: T, eta: T) -> Self {
+        let half_gap = (eta * eta + lambda * lambda).sqrt();
+        let (mut outer, mut inner) = (eta + half_gap, eta - half_gap);
+        // ρ₊ρ₋ = −λ² gives the smaller one without cancellation.
+        if outer.size() > inner.size() {
+            inner = -lambda * lambda / outer;
+        } else if outer.size() < inner.size() {
+            outer = -lambda * lambda / inner;
+        }
+        Self {
+            l_squared,
+            lambda,
+            eta,
+            half_gap,
+            outer,
+            inner,
+        }
+    }
+
+    /// Whether the parameters and ρ are numbers of a size that the methods handle.
+    pub fn is_in_range(&self, rho: T) -> bool {
+        self.eta.size() <= MAX_PARAMETER
+            && self.lambda.size() <= MAX_PARAMETER
+            && RADII.contains(&rho.size())
+    }
+
+    /// s².
+    pub fn momentum_squared(&self, rho: T) -> T {
+        (rho - self.outer) * (rho - self.inner)
+    }
+
+    /// The distance to the nearer turning point, relative to |ρ| and at most 1.
+    pub fn clearance(&self, rho: T) -> f64 {
+        let nearer = f64::min(
+            (rho - self.outer).size_squared(),
+            (rho - self.inner).size_squared(),
+        );
+        (nearer / rho.size_squared()).sqrt().min(1.0)
+    }
+
+    /// The rate in x at which solutions vary where s = 0, from the next two derivatives of s².
+    /// At least 1, for the singularity at the origin.
+    pub fn airy_rate(&self, rho: T) -> f64 {
+        let gradient = 2.0 * (rho * (rho - self.eta)).size();
+        gradient.max(1.0).cbrt().max(rho.size().sqrt())
+    }
+
+    /// A step in x over which s changes little, or which crosses a turning point's own scale.
+    pub fn stride(&self, rho: T) -> f64 {
+        let clearance = self.clearance(rho);
+        if clearance == 1.0 {
+            return 0.3;
+        }
+        0.3 * clearance.max(1.0 / self.airy_rate(rho))
+    }
+}
