@@ -4,6 +4,7 @@
 //! s² = ρ² − 2ηρ − λ² = (ρ − ρ₊)(ρ − ρ₋) and λ = l + ½. We call s the momentum and ζ = ∫ s dx the
 //! action.
 
+use std::cell::Cell;
 use std::ops::Mul;
 
 use num_complex::{Complex64, ComplexFloat};
@@ -13,6 +14,9 @@ const MAX_PARAMETER: f64 = 1e9;
 
 /// The range of |ρ| in which no intermediate quantity overflows and a phase keeps some digits.
 const RADII: std::ops::RangeInclusive<f64> = 1e-100..=1e15;
+
+/// The steps that one evaluation may take in all, tracing paths and following them.
+const MAX_STEPS: u32 = 300_000;
 
 /// `f64` or `Complex64`.
 pub trait Scalar:
@@ -37,7 +41,7 @@ impl Scalar for f64 {
 
 impl Scalar for Complex64 {}
 
-/// One Coulomb equation.
+/// One Coulomb equation, set up for one evaluation.
 pub struct Equation<T> {
     /// l(l+1).
     pub l_squared: T,
@@ -51,6 +55,7 @@ pub struct Equation<T> {
     pub outer: T,
     /// The turning point ρ₋ = η − d.
     pub inner: T,
+    steps_left: Cell<u32>,
 }
 
 impl<T: Scalar> Equation<T> {
@@ -71,6 +76,7 @@ impl<T: Scalar> Equation<T> {
             half_gap,
             outer,
             inner,
+            steps_left: Cell::new(MAX_STEPS),
         }
     }
 
@@ -79,6 +85,12 @@ impl<T: Scalar> Equation<T> {
         self.eta.size() <= MAX_PARAMETER
             && self.lambda.size() <= MAX_PARAMETER
             && RADII.contains(&rho.size())
+    }
+
+    /// Counts a step. False once the evaluation has used up its steps and must give up.
+    pub fn take_step(&self) -> bool {
+        self.steps_left.update(|n| n.saturating_sub(1));
+        self.steps_left.get() > 0
     }
 
     /// s².

@@ -17,9 +17,11 @@ use crate::special::Scaled;
 /// Whittaker's function of indices −iη and l + ½. It is entire in η and in `l_squared` = l(l+1).
 ///
 /// The error is about 1e-13 of the local amplitude, plus a few roundings of the complex phase
-/// where that is large. `None` outside the sector or the range of [`coulomb_fg`](super::coulomb_fg),
-/// and where rounding errors would grow beyond 1e-11: deep under the barrier at an η very close
-/// to a bound state of the pure Coulomb problem, or across some 10⁵ oscillations.
+/// where that is large. It can reach 1e-11 at tiny ρ or near arg ρ = −π/2 when |η| is large.
+///
+/// `None` outside the sector or the range of [`coulomb_fg`](super::coulomb_fg), and where rounding
+/// errors would grow further: deep under the centrifugal barrier at an η very close to a bound
+/// state of the pure Coulomb problem, rarely near arg ρ = −π/2, or across some 10⁵ oscillations.
 pub fn coulomb_outgoing(
     l_squared: Complex64,
     eta: Complex64,

@@ -20,8 +20,8 @@ const MAX_DESCENT: usize = 1500;
 /// Bound on the number of points of a level line.
 const MAX_LEVEL: usize = 300;
 
-/// The angle of one chord of an arc about the origin.
-const CHORD_ANGLE: f64 = 0.25;
+/// The angle of one chord of a spiral about the origin.
+const CHORD_ANGLE: f64 = 0.1;
 
 /// A point on the Riemann surface of ln ρ and of the momentum.
 #[derive(Clone, Copy)]
@@ -44,7 +44,7 @@ pub struct Path {
 
 impl Path {
     /// Paths from `target`, whose argument is `angle`, the most direct first. A detour
-    /// turns about the origin and then runs outward.
+    /// spirals outward.
     pub fn candidates(
         equation: &Equation<Complex64>,
         target: Complex64,
@@ -63,10 +63,11 @@ impl Path {
             turns.into_iter().filter_map(move |turn| {
                 let waypoint = first * Complex64::from_polar(stretch, turn);
                 let mut path = Self::starting_at(equation, waypoint, angle + turn)?;
+                let shift = Complex64::new(stretch.ln(), turn);
                 let n_chords = (turn.abs() / CHORD_ANGLE).ceil();
-                let arc = (0..=n_chords as u32)
-                    .map(|n| first * Complex64::cis(turn * f64::from(n) / n_chords.max(1.0)));
-                path.approach.splice(..0, once(target).chain(arc));
+                let spiral =
+                    (0..n_chords as u32).map(|n| first * (shift * f64::from(n) / n_chords).exp());
+                path.approach.splice(..0, once(target).chain(spiral));
                 Some(path)
             })
         })
@@ -130,7 +131,10 @@ fn descend(equation: &Equation<Complex64>, start: Point) -> Option<Vec<Point>> {
     }
     branches.into_iter().find_map(|mut point| {
         let mut line = Vec::with_capacity(32);
-        while line.len() < MAX_DESCENT && !point.is_lost(equation, Complex64::I) {
+        while line.len() < MAX_DESCENT
+            && equation.take_step()
+            && !point.is_lost(equation, Complex64::I)
+        {
             line.push(point);
             if point.rho.size() > far {
                 if point.is_outgoing() && (0.0..=PI).contains(&point.angle) {

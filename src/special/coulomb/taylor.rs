@@ -13,7 +13,6 @@ const STEP_ACTION: f64 = 2.5;
 const STEP_FRACTION: f64 = 0.35;
 
 const MAX_TERMS: usize = 80;
-const MAX_STEPS: usize = 200_000;
 
 /// The relative rounding error of one step.
 const STEP_ERROR: f64 = 4.0 * f64::EPSILON;
@@ -42,7 +41,6 @@ pub fn carry<T: Scalar, U: Scalar + Mul<T, Output = U>>(
 ) -> Option<Carried<U>> {
     let (mut rho, mut value, mut slope) = (from, start.value, start.slope);
     let mut rescaler = Rescaler::default();
-    let mut n_steps = 0;
     let mut variance = 0.0;
     let rate_at = |rho| {
         let momentum = equation.momentum_squared(rho).size().sqrt();
@@ -63,8 +61,7 @@ pub fn carry<T: Scalar, U: Scalar + Mul<T, Output = U>>(
             (value, slope) = step(equation, rho, next - rho, value, slope)?;
             let after = norm(value, slope, rate_at(next) / next.size());
             variance = (variance + STEP_ERROR.powi(2)) * (before / after).powi(2);
-            n_steps += 1;
-            if !(variance < MAX_ERROR.powi(2) && n_steps as f64 + n_left < MAX_STEPS as f64) {
+            if !(variance < MAX_ERROR.powi(2) && equation.take_step()) {
                 return None;
             }
             rescaler.apply(&mut value, &mut slope);

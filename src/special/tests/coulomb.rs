@@ -130,3 +130,13 @@ fn arguments_out_of_range_give_none() {
         }
     }
 }
+
+#[test]
+fn an_evaluation_across_too_many_oscillations_gives_up() {
+    let wave = coulomb_outgoing(
+        c64(-2.2e11, -4e10),
+        c64(-196.0, 534.0),
+        c64(-9407.0, 35155.0),
+    );
+    assert_eq!(wave, None);
+}
