@@ -12,11 +12,14 @@ mod cli;
 mod deck;
 mod fem;
 mod formula;
+#[allow(dead_code, unused_imports)]
 mod linalg;
 mod model;
 mod output;
 mod run;
 mod solve;
+#[allow(dead_code, unused_imports)]
+mod special;
 
 #[doc(hidden)]
 pub use cli::command_line;

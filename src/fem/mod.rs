@@ -18,7 +18,7 @@ pub use boundary::Boundary;
 pub use ends::Reach;
 pub use envelope::Design;
 pub use field::Field;
-pub use mesh::{Limit, Mesh};
+pub use mesh::Mesh;
 pub use mesher::{design_mesh, given_mesh};
 pub use profile::Profile;
 pub use quadrature::gauss;
