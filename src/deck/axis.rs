@@ -12,20 +12,20 @@ const MOST_ELEMENTS: usize = 2_000_000;
 const RESERVED_NAMES: &[&str] = &["row", "col", "state", "channel", "re", "im"];
 const EXAMPLE: &str = "write [axis.x] with, say, `range = [-inf, inf]`";
 
-/// The table of the deck's one axis, whose key is the name of its variable.
-pub fn table<'a>(reader: &Reader<'a>) -> Result<&'a Node, Fault> {
+/// The tables of the deck's axes, whose keys are the names of their variables.
+pub fn tables<'a>(reader: &Reader<'a>) -> Result<&'a [Node], Fault> {
     let axes = reader.root.get("axis");
     let axes = axes.ok_or_else(|| Fault::bad_input("", "the deck has no axis", EXAMPLE))?;
-    let table = match axes.entries() {
-        entries if entries.is_empty() || axes.get("range").is_some() => {
-            return Err(axes.key_fault("an axis needs the name of its variable", EXAMPLE));
-        }
-        [table] => table,
-        entries => {
-            let message = "several axes are not supported in this version";
-            return Err(entries[1].key_fault(message, "keep one [axis.NAME]"));
-        }
-    };
+    if axes.entries().is_empty() || axes.get("range").is_some() {
+        return Err(axes.key_fault("an axis needs the name of its variable", EXAMPLE));
+    }
+    axes.entries()
+        .iter()
+        .try_for_each(|table| check(reader, table))?;
+    Ok(axes.entries())
+}
+
+fn check(reader: &Reader, table: &Node) -> Result<(), Fault> {
     let name = table.key.as_str();
     if !formula::is_name(name) || RESERVED_NAMES.contains(&name) {
         let message = format!("`{name}` cannot be the name of a variable");
@@ -35,11 +35,10 @@ pub fn table<'a>(reader: &Reader<'a>) -> Result<&'a Node, Fault> {
         let message = format!("`{name}` is both an axis and a parameter or function");
         return Err(table.key_fault(message, "rename one of them"));
     }
-    table.check_keys(keys::AXIS)?;
-    Ok(table)
+    table.check_keys(keys::AXIS)
 }
 
-pub fn read(reader: &Reader, table: &Node, channels: usize) -> Result<Axis, Fault> {
+pub fn range(reader: &Reader, table: &Node) -> Result<[f64; 2], Fault> {
     let node = table.require("range", "[0, inf]")?;
     let range = reader.interval(node)?;
     if agree(range[0], range[1]) {
@@ -48,6 +47,11 @@ pub fn read(reader: &Reader, table: &Node, channels: usize) -> Result<Axis, Faul
             "give two different ends, the lower first",
         ));
     }
+    Ok(range)
+}
+
+pub fn read(reader: &Reader, table: &Node, channels: usize) -> Result<Axis, Fault> {
+    let range = range(reader, table)?;
     let mesh = table.get("mesh").map(|node| mesh(reader, node, range));
     Ok(Axis {
         name: table.key.clone(),
@@ -57,7 +61,7 @@ pub fn read(reader: &Reader, table: &Node, channels: usize) -> Result<Axis, Faul
     })
 }
 
-fn mesh(reader: &Reader, table: &Node, range: [f64; 2]) -> Result<MeshOptions, Fault> {
+pub fn mesh(reader: &Reader, table: &Node, range: [f64; 2]) -> Result<MeshOptions, Fault> {
     table.check_keys(keys::MESH)?;
     let smoothness = table.get("smoothness");
     let smoothness = smoothness.map_or(Ok(0), |node| {

@@ -28,18 +28,25 @@ pub fn read(
         None => Ok(End::Unstated),
     };
     let ends = [end(0)?, end(1)?];
-    let is_periodic = |side: usize| matches!(ends[side], End::Periodic);
-    if is_periodic(0) != is_periodic(1)
-        && let Some(node) = nodes[usize::from(is_periodic(1))]
+    check_periodic(
+        axis,
+        ends.each_ref().map(|end| matches!(end, End::Periodic)),
+    )?;
+    Ok(ends)
+}
+
+pub fn check_periodic(axis: &Node, [left, right]: [bool; 2]) -> Result<(), Fault> {
+    if left != right
+        && let Some(node) = axis.get(Side::BOTH[usize::from(right)].name())
     {
         let help = "write both `left = \"periodic\"` and `right = \"periodic\"`";
         return Err(node.fault("only one end is periodic", help));
     }
-    Ok(ends)
+    Ok(())
 }
 
 /// The condition at the end where the variable `name` has the value `place`.
-fn condition(
+pub fn condition(
     reader: &Reader,
     node: &Node,
     (name, place): (&str, f64),

@@ -117,7 +117,7 @@ fn kinetic(reader: &Reader, node: &Node, frame: &Frame) -> Result<f64, Fault> {
     positive(node, reader.real(node)?)
 }
 
-fn positive(node: &Node, value: f64) -> Result<f64, Fault> {
+pub fn positive(node: &Node, value: f64) -> Result<f64, Fault> {
     if value > 0.0 && value.is_finite() {
         return Ok(value);
     }

@@ -5,14 +5,18 @@ use std::sync::Arc;
 use super::matrix::{Frame, Matrix, Symmetry};
 use super::node::Node;
 use super::reader::{Reader, agree, show};
+use super::space::{self, Freedom};
 use super::{FORMAT, Stage, axis, equation, keys};
 use crate::formula::Scope;
-use crate::model::{Axis, Fault, Observable, Output, Problem};
+use crate::model::{Axis, Fault, Observable, Output, Problem, Space};
 
 const DEFAULT_TOLERANCE: f64 = 1e-9;
 
 pub struct Instance {
+    /// With several axes, this is only a section along one of them.
     pub problem: Problem,
+    /// The equation, if it has several axes.
+    pub space: Option<Space>,
     /// In the order written.
     pub stages: Vec<Stage>,
     pub warnings: Vec<String>,
@@ -35,12 +39,10 @@ pub fn check_outline(root: &Node) -> Result<(), Fault> {
 
 pub fn read(reader: Reader) -> Result<Instance, Fault> {
     let root = reader.root;
-    let table = axis::table(&reader)?;
-    let channels = equation::channels(&reader, table)?;
-    let axis = axis::read(&reader, table, channels)?;
-    let frame = Frame::new(&axis, channels);
-    let coefficients = Arc::new(equation::read(&reader, table, &frame)?);
-
+    let space = match axis::tables(&reader)? {
+        [_] => None,
+        _ => Some(space::read(&reader, Freedom::default())?),
+    };
     let stages = root
         .entries()
         .iter()
@@ -54,18 +56,39 @@ pub fn read(reader: Reader) -> Result<Instance, Fault> {
             help,
         ));
     }
-    let problem = Problem {
-        observables: observables(&reader, &frame, &stages)?,
-        output: output(&reader, &axis)?,
-        tolerance: tolerance(&reader)?,
-        coefficients,
-        axis,
+    check_observable_names(root, &stages)?;
+    let problem = match &space {
+        None => one_axis(&reader)?,
+        Some(space) => space.section(0, &space.inner_point(0)?)?,
     };
     Ok(Instance {
         problem,
+        space,
         stages,
         warnings: reader.warnings.into_inner(),
         scope: reader.scope,
+    })
+}
+
+fn one_axis(reader: &Reader) -> Result<Problem, Fault> {
+    let table = &axis::tables(reader)?[0];
+    let channels = equation::channels(reader, table)?;
+    let axis = axis::read(reader, table, channels)?;
+    let frame = Frame::new(&axis, channels);
+    Ok(Problem {
+        coefficients: Arc::new(equation::read(reader, table, &frame)?),
+        observables: observables(reader, &frame)?,
+        output: Output {
+            wavefunctions: output_flags(reader)?,
+            points: (reader
+                .root
+                .get("output")
+                .and_then(|table| table.get("points")))
+            .map(|node| points(reader, node, &axis))
+            .transpose()?,
+        },
+        tolerance: tolerance(reader)?,
+        axis,
     })
 }
 
@@ -75,6 +98,9 @@ impl Instance {
         const POINTS: usize = 61;
         /// How far to go toward an infinite end.
         const REACH: f64 = 10.0;
+        if let Some(space) = &self.space {
+            return (0..POINTS).try_for_each(|k| space.probe(k));
+        }
         let Problem {
             axis,
             coefficients,
@@ -102,7 +128,7 @@ impl Instance {
     }
 }
 
-fn tolerance(reader: &Reader) -> Result<f64, Fault> {
+pub fn tolerance(reader: &Reader) -> Result<f64, Fault> {
     let Some(node) = reader.root.get("tolerance") else {
         return Ok(DEFAULT_TOLERANCE);
     };
@@ -115,11 +141,11 @@ fn tolerance(reader: &Reader) -> Result<f64, Fault> {
     }
 }
 
-fn observables(reader: &Reader, frame: &Frame, stages: &[Stage]) -> Result<Vec<Observable>, Fault> {
-    let Some(table) = reader.root.get("observables") else {
-        return Ok(Vec::new());
+fn check_observable_names(root: &Node, stages: &[Stage]) -> Result<(), Fault> {
+    let Some(table) = root.get("observables") else {
+        return Ok(());
     };
-    let read = |node: &Node| {
+    for node in table.named_entries()? {
         let name = node.key.as_str();
         if name.trim().is_empty() {
             return Err(node.key_fault("an observable needs a name", "it heads the column"));
@@ -133,9 +159,18 @@ fn observables(reader: &Reader, frame: &Frame, stages: &[Stage]) -> Result<Vec<O
             let help = format!("give the observable another name, such as `mean_{name}`");
             return Err(node.key_fault(message, help));
         }
+    }
+    Ok(())
+}
+
+fn observables(reader: &Reader, frame: &Frame) -> Result<Vec<Observable>, Fault> {
+    let Some(table) = reader.root.get("observables") else {
+        return Ok(Vec::new());
+    };
+    let read = |node: &Node| {
         let matrix = Matrix::read(reader, frame, &[node], Symmetry::Any)?;
         Ok(Observable {
-            name: name.to_owned(),
+            name: node.key.clone(),
             features: matrix.features().clone(),
             matrix: Arc::new(matrix),
         })
@@ -143,19 +178,18 @@ fn observables(reader: &Reader, frame: &Frame, stages: &[Stage]) -> Result<Vec<O
     table.named_entries()?.iter().map(read).collect()
 }
 
-fn output(reader: &Reader, axis: &Axis) -> Result<Output, Fault> {
+/// Checks `[output]`, and says whether it asks for wave functions.
+pub fn output_flags(reader: &Reader) -> Result<Option<bool>, Fault> {
+    let in_sweep = reader.root.get("sweep").map(|_| false);
     let Some(table) = reader.root.get("output") else {
-        return Ok(Output::default());
+        return Ok(in_sweep);
     };
     table.check_keys(keys::OUTPUT)?;
     if table.get("plots").map_or(Ok(false), Node::flag)? {
         reader.warn("`plots` is not supported in this version, so none are drawn".to_owned());
     }
-    let points = table.get("points").map(|node| points(reader, node, axis));
-    Ok(Output {
-        wavefunctions: table.get("wavefunctions").map(Node::flag).transpose()?,
-        points: points.transpose()?,
-    })
+    let asked = table.get("wavefunctions").map(Node::flag).transpose()?;
+    Ok(asked.or(in_sweep))
 }
 
 fn points(reader: &Reader, table: &Node, axis: &Axis) -> Result<Vec<f64>, Fault> {

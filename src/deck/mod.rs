@@ -17,6 +17,7 @@ mod node;
 mod overrides;
 mod reader;
 mod source;
+mod space;
 mod stage;
 mod suggest;
 #[cfg(test)]
@@ -141,7 +142,10 @@ impl Deck {
         let mut names = key.split('.');
         let mut node = self.root.get(names.next()?)?;
         if node.key == "axis" {
-            node = node.entries().first()?;
+            node = match names.clone().next().and_then(|name| node.get(name)) {
+                Some(named) => named,
+                None => node.entries().first()?,
+            };
         }
         for name in names {
             let terms = || node.get("terms").filter(|_| name == "potential");

@@ -227,6 +227,7 @@ pub(super) static BUILTINS: &[Builtin] = &[
     unary("erf", |a| libm::erf(a[0]), ComplexErrorFunctions::erf),
     unary("erfc", |a| libm::erfc(a[0]), ComplexErrorFunctions::erfc).nonnegative().wide(|a| special::wide_erfc(a[0])),
     unary("gamma", |a| special::gamma(a[0]), |z| wide_gamma(z.into()).value()).wide(|a| Some(wide_gamma(a[0]))),
+    real("digamma", 1, |a| special::digamma(a[0])),
     unary("factorial", |a| special::gamma(a[0] + 1.0), |z| wide_gamma((z + 1.0).into()).value())
         .wide(|a| Some(wide_gamma(a[0] + Wide::ONE))),
 ];

@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 use super::definitions::Mentions;
 use super::error::suggestion;
-use super::graph::{Graph, Id, Term};
+use super::graph::{Graph, Id, Op, Relation, Site, Term};
 use super::lexer::canonical;
 use super::lower::Lowering;
 use super::{Error, Formula, Location, Program, Scope, builtins, constants};
@@ -270,6 +270,51 @@ impl<'a> Compiler<'a> {
         self.outputs.push(self.graph.node(term));
         self.locations.push(formula.location());
         Ok(self.outputs.len() - 1)
+    }
+
+    /// Multiplies the last output by a formula.
+    pub fn multiply_last(&mut self, formula: &Formula) -> Result<(), Error> {
+        self.change_last(formula, |factor, last, apply| {
+            apply(Op::Multiply, &[factor, last])
+        })
+    }
+
+    /// Makes the last output zero wherever a variable lies outside these ends.
+    pub fn confine_last(&mut self, variable: usize, ends: &[Formula; 2]) -> Result<(), Error> {
+        let x = self.graph.variable(variable, false);
+        for (side, formula) in ends.iter().enumerate() {
+            self.change_last(formula, |end, last, apply| {
+                let ordered = [[end, x], [x, end]][side];
+                let is_inside = apply(Op::Compare(Relation::LessOrEqual), &ordered);
+                apply(Op::Select, &[is_inside, last, Term::ZERO])
+            })?;
+        }
+        Ok(())
+    }
+
+    fn change_last(
+        &mut self,
+        formula: &Formula,
+        change: impl Fn(Term, Term, &mut dyn FnMut(Op, &[Term]) -> Term) -> Term,
+    ) -> Result<(), Error> {
+        let (term, _) = self
+            .term(formula, &[])
+            .map_err(|error| error.used_by(formula.location()))?;
+        let site = || Site {
+            at: formula.location(),
+            definition: None,
+        };
+        if let Some(id) = self.outputs.pop() {
+            let last = match self.graph.nodes[id].op {
+                Op::Constant(value) => Term::Constant(value),
+                _ => Term::Node(id),
+            };
+            let changed = change(term, last, &mut |op, terms| {
+                self.graph.apply(op, terms, &site)
+            });
+            self.outputs.push(self.graph.node(changed));
+        }
+        Ok(())
     }
 
     pub fn finish(self) -> Program {

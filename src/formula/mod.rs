@@ -10,6 +10,7 @@ mod careful;
 mod compile;
 mod constants;
 mod definitions;
+mod derivative;
 mod error;
 mod features;
 mod graph;

@@ -48,7 +48,7 @@ pub struct Program {
     pub(super) roots: Vec<Id>,
     /// The outputs in the order of their nodes.
     schedule: Vec<(Id, usize)>,
-    locations: Vec<Location>,
+    pub(super) locations: Vec<Location>,
     pub(super) variables: Vec<Variable>,
     tape: Tape,
     complex: bool,

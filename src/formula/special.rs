@@ -22,6 +22,27 @@ pub(super) fn gamma(x: f64) -> f64 {
     }
 }
 
+/// Γ′/Γ by reflection, the recurrence and Stirling's series; NaN at the poles.
+pub(super) fn digamma(x: f64) -> f64 {
+    if x <= 0.0 {
+        let pole = if x == x.round() { f64::NAN } else { 0.0 };
+        return digamma(1.0 - x) - PI / (PI * x.fract()).tan() + pole;
+    }
+    if x < 16.0 {
+        return digamma(x + 1.0) - 1.0 / x;
+    }
+    // B₂ₖ/2k
+    let terms = [
+        1. / 12.,
+        -1. / 120.,
+        1. / 252.,
+        -1. / 240.,
+        1. / 132.,
+        -691. / 32760.,
+    ];
+    x.ln() - 0.5 / x - terms.iter().rfold(0.0, |sum, term| (sum + term) / (x * x))
+}
+
 /// num-complex's own gives NaN far from the imaginary axis.
 pub(super) fn tanh(z: Complex64) -> Complex64 {
     if z.re.abs() > 20.0 {

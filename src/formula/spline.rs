@@ -90,7 +90,7 @@ impl Spline {
     /// The first B-spline that is not zero at `x`, and the values from that one on.
     fn basis(&self, x: f64) -> (usize, [f64; ORDER]) {
         let knots = &self.knots;
-        let first = knots[self.order..self.grid.len()].partition_point(|&knot| knot <= x);
+        let first = knots[self.order..knots.len() - self.order].partition_point(|&knot| knot <= x);
         let span = first + self.order - 1;
         let mut values = [0.0; ORDER];
         values[0] = 1.0;
@@ -139,6 +139,28 @@ impl Spline {
             }
         }
         true
+    }
+
+    /// The spline of the derivatives, one order lower.
+    pub(super) fn derivative(&self) -> Self {
+        let (degree, columns) = (self.order - 1, self.columns);
+        if degree == 0 {
+            return Self {
+                coefficients: vec![0.0; self.coefficients.len()],
+                ..self.clone()
+            };
+        }
+        let slope = |k: usize| {
+            let width = self.knots[k / columns + degree] - self.knots[k / columns];
+            degree as f64 * (self.coefficients[k] - self.coefficients[k - columns]) / width
+        };
+        Self {
+            grid: self.grid.clone(),
+            order: degree,
+            knots: self.knots[1..self.knots.len() - 1].to_vec(),
+            columns,
+            coefficients: (columns..self.coefficients.len()).map(slope).collect(),
+        }
     }
 
     /// NaN outside the range.

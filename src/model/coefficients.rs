@@ -13,6 +13,22 @@ pub enum Values {
     Complex(Vec<Complex64>),
 }
 
+impl Values {
+    pub fn real_parts(self) -> Vec<f64> {
+        match self {
+            Self::Real(values) => values,
+            Self::Complex(values) => values.into_iter().map(|value| value.re).collect(),
+        }
+    }
+
+    pub fn complex(self) -> Vec<Complex64> {
+        match self {
+            Self::Real(values) => values.into_iter().map(Complex64::from).collect(),
+            Self::Complex(values) => values,
+        }
+    }
+}
+
 /// The scalar coefficients at a batch of points.
 #[derive(Clone, Debug, Default)]
 pub struct Weights {

@@ -5,6 +5,9 @@ mod fault;
 mod outcome;
 mod problem;
 mod request;
+mod section;
+#[allow(dead_code, reason = "no stage solves on several axes yet")]
+mod space;
 mod table;
 
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
@@ -14,4 +17,5 @@ pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };
 pub use request::Selection;
+pub use space::{Contact, Coordinate, Multivariate, Space, SpaceAxis, Wall};
 pub use table::{Cells, Column, Table};

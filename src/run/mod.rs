@@ -20,6 +20,10 @@ impl Deck {
 pub fn run(deck: &Deck, progress: &dyn Progress) -> Result<Results, Fault> {
     let start = Instant::now();
     let instance = deck.instantiate(&[])?;
+    if instance.space.is_some() {
+        let message = "several axes are not supported in this version";
+        return Err(Fault::bad_input("axis", message, "keep one [axis.NAME]"));
+    }
     let stages = instance
         .stages
         .iter()

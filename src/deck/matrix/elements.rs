@@ -21,22 +21,29 @@ pub fn compile_elements(
     channels: usize,
     variables: &[Variable],
 ) -> Result<Program, Fault> {
-    let formulas = match node.items() {
-        Some(rows) => literal(reader, node, rows, channels)?,
-        None => match reader.formula(node)? {
-            formula if uses_indices(reader, &formula) => vec![formula],
-            formula => return reader.locate(reader.scope.compile(&formula, variables)),
-        },
-    };
     let mut compiler = reader.scope.compiler(variables);
-    for col in 0..channels {
-        for row in 0..channels {
-            let formula = &formulas[(row * channels + col) % formulas.len()];
-            let indices = [("row", (row + 1) as f64), ("col", (col + 1) as f64)];
-            reader.locate(compiler.push(formula, &indices))?;
-        }
+    for (k, formula) in element_formulas(reader, node, channels)?.iter().enumerate() {
+        let [row, col] = [k % channels, k / channels].map(|index| (index + 1) as f64);
+        reader.locate(compiler.push(formula, &[("row", row), ("col", col)]))?;
     }
     Ok(compiler.finish())
+}
+
+/// The formula of each element by columns, or else the one factor of the unit matrix.
+pub fn element_formulas(reader: &Reader, node: &Node, n: usize) -> Result<Vec<Formula>, Fault> {
+    let Some(rows) = node.items() else {
+        let formula = reader.formula(node)?;
+        let count = if uses_indices(reader, &formula) {
+            n * n
+        } else {
+            1
+        };
+        return Ok(vec![formula; count]);
+    };
+    let by_rows = literal(reader, node, rows, n)?;
+    Ok((0..n * n)
+        .map(|k| by_rows[k % n * n + k / n].clone())
+        .collect())
 }
 
 /// The whole matrix, from the outputs of `compile_elements` at one point.

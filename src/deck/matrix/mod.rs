@@ -2,6 +2,7 @@
 
 mod elements;
 mod frame;
+mod multivariate;
 mod read;
 mod scalar;
 mod symmetry;
@@ -11,6 +12,7 @@ use num_complex::Complex64;
 
 pub use elements::{compile_elements, spread, uses_indices};
 pub use frame::Frame;
+pub use multivariate::Setting;
 pub use read::size_of_literal;
 pub use symmetry::Symmetry;
 pub use tabulated::size_of_table;

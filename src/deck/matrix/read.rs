@@ -13,13 +13,13 @@ use crate::model::{Delta, Fault, Features, Values};
 
 const EVERYWHERE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
-enum Form<'a> {
+pub(super) enum Form<'a> {
     Formulas,
     File,
     Terms(&'a [Node]),
 }
 
-fn form(node: &Node) -> Form<'_> {
+pub(super) fn form(node: &Node) -> Form<'_> {
     let is_table = |node: &Node| matches!(node.value, Value::Table(_));
     let is_term = |entry: &Node| keys::TERM.contains(&entry.key.as_str());
     match &node.value {
@@ -49,7 +49,7 @@ pub fn size_of_literal(reader: &Reader, node: &Node) -> Result<Option<usize>, Fa
 }
 
 /// The path in a term's `matrix = { file = "m.csv" }`, or in the shorter `matrix = "m.csv"`.
-fn constant_file<'a>(reader: &Reader, matrix: &'a Node) -> Option<&'a Node> {
+pub(super) fn constant_file<'a>(reader: &Reader, matrix: &'a Node) -> Option<&'a Node> {
     let has_ending = |text: &str| {
         let ending = text.rsplit_once('.').map_or("", |(_, ending)| ending);
         ending.len() > 1 && ending.chars().all(char::is_alphabetic)

@@ -1,4 +1,5 @@
 mod data;
+mod derivatives;
 mod evaluation;
 mod features;
 mod language;
