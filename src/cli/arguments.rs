@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, value_parser};
 
+use crate::model::Shard;
+
 const EXAMPLES: &str = "\
 Examples:
   kantor new                            list the example decks
@@ -22,7 +24,10 @@ Examples:
   kantor run hydrogen.toml
   kantor run hydrogen.toml --set l=2 --set bound.count=10 --out d-states
   kantor run hydrogen.toml --set tolerance=1e-12 --set 'axis.r.range=[0, 50]'
-  kantor run decks/*.toml --out results --quiet";
+  kantor run decks/*.toml --out results --quiet
+  kantor run sweep.toml --resume
+  kantor run sweep.toml --shard 3/10
+  kantor new morse | kantor run - --stdout eigenvalues";
 
 #[derive(Parser)]
 #[command(name = "kantor", version, about, after_help = EXAMPLES)]
@@ -36,6 +41,9 @@ pub enum Command {
     /// Solve decks, print a summary and write the results as CSV
     #[command(after_help = RUN_EXAMPLES)]
     Run(RunOptions),
+    /// Join the shards of a sweep into the results of the whole
+    #[command(after_help = "Example:\n  kantor merge sweep.*-of-10.out --out sweep.out")]
+    Merge(MergeOptions),
     /// Validate decks without solving, and print each equation as understood
     Check(Decks),
     /// List the example decks, or print one
@@ -48,7 +56,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Decks {
-    /// TOML files, each with one equation and the questions asked of it
+    /// TOML files, each with one equation and the questions asked of it; - is standard input
     #[arg(value_name = "DECK", required = true)]
     pub paths: Vec<PathBuf>,
 
@@ -69,6 +77,41 @@ pub struct RunOptions {
     /// The number of threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
+
+    /// Go on from where an earlier run of the same deck into the same folder stopped
+    #[arg(long)]
+    pub resume: bool,
+
+    /// Solve only part K of N of a sweep [default folder: <deck name>.K-of-N.out]
+    #[arg(long, value_name = "K/N")]
+    pub shard: Option<Shard>,
+
+    /// Print this table as CSV in place of the summary; without --out, keep no folder
+    #[arg(long, value_name = "TABLE")]
+    pub stdout: Option<String>,
+
+    /// Write each table as a NumPy .npy file too
+    #[arg(long)]
+    pub npy: bool,
+
+    /// Print only warnings and errors
+    #[arg(long, short)]
+    pub quiet: bool,
+}
+
+#[derive(Args)]
+pub struct MergeOptions {
+    /// The result folders of all the shards, in any order
+    #[arg(value_name = "DIR", required = true)]
+    pub shards: Vec<PathBuf>,
+
+    /// The result folder of the whole sweep
+    #[arg(long, short, value_name = "DIR")]
+    pub out: PathBuf,
+
+    /// Write each table as a NumPy .npy file too
+    #[arg(long)]
+    pub npy: bool,
 
     /// Print only warnings and errors
     #[arg(long, short)]

@@ -2,6 +2,8 @@
 
 mod arguments;
 mod examples;
+mod interrupt;
+mod merge;
 mod progress;
 mod run;
 mod summary;
@@ -13,6 +15,7 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use crate::deck::{Deck, Error};
+use crate::model::FaultKind;
 use arguments::{Arguments, Command, Decks};
 
 /// How a command ended, from best to worst. Of several decks the worst counts.
@@ -22,12 +25,14 @@ enum Status {
     MissedTolerance,
     Failed,
     BadInput,
+    Interrupted,
 }
 
 /// Runs the `kantor` program on the arguments of this process.
 pub fn command_line() -> ExitCode {
     let status = match Arguments::parse().command {
         Command::Run(options) => settle(run::run(&options)),
+        Command::Merge(options) => settle(merge::merge(&options)),
         Command::Check(decks) => check(&decks),
         Command::New { example: None } => settle(examples::list()),
         Command::New {
@@ -39,23 +44,28 @@ pub fn command_line() -> ExitCode {
         Status::Failed => 1,
         Status::BadInput => 2,
         Status::MissedTolerance => 3,
+        Status::Interrupted => interrupt::end_process(),
     })
 }
 
 /// Reports an error, if there was one.
 fn settle(result: Result<Status, Error>) -> Status {
     result.unwrap_or_else(|error| {
+        let status = match error.kind() {
+            FaultKind::BadInput => Status::BadInput,
+            FaultKind::Failed => Status::Failed,
+            FaultKind::Interrupted => return Status::Interrupted,
+        };
         terminal::error(&error);
-        if error.is_bad_input() {
-            Status::BadInput
-        } else {
-            Status::Failed
-        }
+        status
     })
 }
 
 fn load(path: &Path, settings: &[(String, String)]) -> Result<Deck, Error> {
-    let mut deck = Deck::load(path)?;
+    let mut deck = match path == "-" {
+        true => Deck::from_standard_input()?,
+        false => Deck::load(path)?,
+    };
     for (key, value) in settings {
         deck.set(key, value)?;
     }

@@ -3,27 +3,31 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::terminal;
+use super::{interrupt, terminal};
 use crate::model::Progress;
 
 const SILENCE: Duration = Duration::from_secs(1);
 const REDRAW: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(300);
 
-/// Does `work`, and shows the progress that it reports under the heading `name`.
-pub fn show<T>(name: &str, work: impl FnOnce(&dyn Progress) -> T) -> T {
+/// Does `work`, and shows the progress that it reports under the heading `name`, unless `quiet`.
+pub fn show<T>(name: &str, quiet: bool, work: impl FnOnce(&Meter) -> T) -> T {
     let meter = &Meter {
         name,
         start: Instant::now(),
         task: Mutex::new(("solving".to_owned(), 0)),
         done: AtomicUsize::new(0),
+        bar: OnceLock::new(),
     };
+    if quiet {
+        return work(meter);
+    }
     thread::scope(|scope| {
         // The channel closes when the work ends, in whatever way.
         let (_working, ended) = mpsc::channel();
@@ -33,12 +37,13 @@ pub fn show<T>(name: &str, work: impl FnOnce(&dyn Progress) -> T) -> T {
     })
 }
 
-struct Meter<'a> {
+pub struct Meter<'a> {
     name: &'a str,
     start: Instant,
     /// What is being done, and in how many steps.
     task: Mutex<(String, usize)>,
     done: AtomicUsize,
+    bar: OnceLock<ProgressBar>,
 }
 
 impl Progress for Meter<'_> {
@@ -50,9 +55,21 @@ impl Progress for Meter<'_> {
     fn advance(&self, steps: usize) {
         self.done.fetch_add(steps, Relaxed);
     }
+
+    fn is_interrupted(&self) -> bool {
+        interrupt::is_asked()
+    }
 }
 
 impl Meter<'_> {
+    /// Takes the bar off the terminal while `print` runs.
+    pub fn aside<T>(&self, print: impl FnOnce() -> T) -> T {
+        match self.bar.get() {
+            Some(bar) => bar.suspend(print),
+            None => print(),
+        }
+    }
+
     fn watch(&self, ended: &Receiver<()>) {
         let outlasts = |pause| ended.recv_timeout(pause) == Err(RecvTimeoutError::Timeout);
         if !outlasts(SILENCE) {
@@ -61,7 +78,8 @@ impl Meter<'_> {
         let bar = terminal::is_interactive().then(|| {
             let style = ProgressStyle::with_template("[{bar:24}] {wide_msg}");
             let style = style.expect("the template is valid").progress_chars("=> ");
-            ProgressBar::new(1).with_style(style)
+            self.bar
+                .get_or_init(|| ProgressBar::new(1).with_style(style))
         });
         loop {
             let (line, done, steps) = self.reading();

@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use crate::model::{Cells, Column, Table};
-use crate::run::{Results, StageResult};
+use crate::output::{Layout, Record, Tally};
+use crate::run::Results;
 
 /// A longer table loses its middle.
 const MOST_ROWS: usize = 25;
@@ -13,39 +14,62 @@ const TAIL_ROWS: usize = 5;
 const MOST_PLAIN_DIGITS: f64 = 6.0;
 
 pub fn lines(results: &Results, folder: &Path) -> Vec<String> {
-    let mut lines = vec![results.title.as_ref().unwrap_or(&results.source).clone()];
-    for stage in &results.stages {
-        if let Some(table) = stage.outcome.tables.first() {
-            lines.extend(table_lines(table, stage));
+    let record = &results.record;
+    let mut lines = vec![record.title.as_ref().unwrap_or(&record.source).clone()];
+    for name in record
+        .stages
+        .iter()
+        .filter_map(|stage| stage.table.as_ref())
+    {
+        if let Some(table) = results.table(name) {
+            lines.extend(table_lines(table, record));
         }
     }
-    let files: Vec<_> = results.tables().map(Table::name).collect();
-    let time = match results.seconds {
+    let time = match record.seconds {
         seconds if seconds < 1.0 => format!("{:.1} ms", 1e3 * seconds),
         seconds => format!("{seconds:.1} s"),
     };
+    let points = record.sweep.as_ref().map_or(String::new(), |sweep| {
+        let Tally {
+            solved, resumed, ..
+        } = sweep.tally;
+        let earlier = (resumed > 0).then(|| format!(" ({resumed} before this run)"));
+        format!(
+            " {solved} of {} points{}",
+            sweep.points,
+            earlier.unwrap_or_default()
+        )
+    });
     lines.push(format!(
-        "Solved in {time}. Wrote {}.csv and run.json into {}",
-        files.join(".csv, "),
-        folder.display()
+        "Solved{points} in {time}. {}",
+        files(record, folder)
     ));
     lines
 }
 
-fn table_lines(table: &Table, stage: &StageResult) -> Vec<String> {
-    let count = table.rows();
+pub fn files(record: &Record, folder: &Path) -> String {
+    let and = if record.files.is_empty() { "" } else { " and " };
+    let (files, folder) = (record.files.join(", "), folder.display());
+    format!("Wrote {files}{and}run.json into {folder}")
+}
+
+/// Of a sweep, `table` holds only the first rows.
+fn table_lines(table: &Table, record: &Record) -> Vec<String> {
+    let count = record.sweep.as_ref().and_then(|s| s.rows.get(table.name()));
+    let count = count.copied().unwrap_or(table.rows());
     if count == 0 {
         return vec![format!("  {}.csv has no rows", table.name())];
     }
     let is_long = count > MOST_ROWS;
     let rows: Vec<_> = if is_long {
-        (0..HEAD_ROWS).chain(count - TAIL_ROWS..count).collect()
+        let tail = (count - TAIL_ROWS..count).filter(|_| count == table.rows());
+        (0..HEAD_ROWS).chain(tail).collect()
     } else {
         (0..count).collect()
     };
     let mut lines = vec![String::new(); rows.len() + 1];
     for column in table.columns() {
-        let cells = rows.iter().map(|&row| cell(table, column, row, stage));
+        let cells = rows.iter().map(|&row| cell(table, column, row, record));
         let mut cells = align_points(cells.collect());
         cells.insert(0, column.name().to_owned());
         let width = cells.iter().map(|c| c.chars().count()).max().unwrap_or(0);
@@ -60,27 +84,42 @@ fn table_lines(table: &Table, stage: &StageResult) -> Vec<String> {
     lines.iter().map(|line| line.trim_end().into()).collect()
 }
 
-fn cell(table: &Table, column: &Column, row: usize, stage: &StageResult) -> String {
+fn cell(table: &Table, column: &Column, row: usize, record: &Record) -> String {
     let value = match column.cells() {
         Cells::Integers(values) => return values[row].to_string(),
         Cells::Text(values) => return values[row].clone(),
         Cells::Reals(values) => values[row],
     };
-    let error = table.reals("error").map_or(0.0, |errors| errors[row]);
+    let layout = Layout::of(table.name(), record);
+    let error = table
+        .reals(&layout.column("error"))
+        .map_or(0.0, |errors| errors[row]);
+    let name = layout.own_name(column.name());
     if value.is_nan() {
         "-".to_owned()
-    } else if column.name() == "error" {
+    } else if layout.is_key(column.name()) {
+        as_given(value)
+    } else if name == "error" {
         format!("{value:.1e}")
-    } else if stage.estimated.contains(&column.name()) {
+    } else if layout.estimated().contains(&name) {
         significant(value, error)
     } else {
         // No better than the row's main value, whose size is that of its column.
-        let main = stage.estimated.iter().filter_map(|name| table.reals(name));
+        let main = layout
+            .estimated()
+            .iter()
+            .filter_map(|name| table.reals(&layout.column(name)));
         let size = main.flatten().fold(0.0, |size, x| x.abs().max(size));
         let digits = (size / error).log10().floor().clamp(1.0, MOST_PLAIN_DIGITS);
         let digits = digits.min(MOST_PLAIN_DIGITS);
         significant(value, value.abs() * 10f64.powf(-digits))
     }
+}
+
+/// A value that the deck asked for, without the rounding of its list.
+fn as_given(value: f64) -> String {
+    let rounded: f64 = format!("{value:.9e}").parse().unwrap_or(value);
+    format!("{rounded:?}")
 }
 
 /// `value` down to the last decimal place that `error` leaves uncertain by at most one.

@@ -2,14 +2,24 @@
 
 use std::borrow::Cow;
 use std::env;
-use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::fs::File;
+use std::io::{self, ErrorKind, IsTerminal, StdoutLock, Write};
+use std::path::Path;
 
 use crate::deck::Error;
 use crate::model::Fault;
 
 pub fn print(text: &str) -> Result<(), Error> {
+    to_standard_output(|out| out.write_all(text.as_bytes()))
+}
+
+pub fn print_file(path: &Path) -> Result<(), Error> {
+    to_standard_output(|out| io::copy(&mut File::open(path)?, out).map(drop))
+}
+
+fn to_standard_output(write: impl FnOnce(&mut StdoutLock) -> io::Result<()>) -> Result<(), Error> {
     let mut out = io::stdout().lock();
-    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+    match write(&mut out).and_then(|()| out.flush()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
             let message = format!("cannot write to standard output: {error}");
             Err(Error::unplaced(Fault::failed(message, "")))

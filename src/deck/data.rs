@@ -27,6 +27,13 @@ impl DataFiles {
         }
     }
 
+    /// What the file at `path` holds, or nothing if it is not one that can be read twice.
+    pub fn bytes(&self, path: &str) -> Vec<u8> {
+        let path = self.folder.join(path);
+        let bytes = path.is_file().then(|| std::fs::read(path).ok());
+        bytes.flatten().unwrap_or_default()
+    }
+
     /// The numbers in the file whose path is the value `file`.
     pub fn table(&self, file: &Node) -> Result<Arc<NumberTable>, Fault> {
         let path = self.folder.join(file.text()?);

@@ -27,6 +27,10 @@ impl Error {
         self.0.fault.kind == FaultKind::BadInput
     }
 
+    pub(crate) fn kind(&self) -> FaultKind {
+        self.0.fault.kind
+    }
+
     /// An error that concerns no deck's text.
     pub(crate) fn unplaced(fault: Fault) -> Self {
         Self(Box::new(Diagnosis {

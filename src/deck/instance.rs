@@ -144,8 +144,12 @@ fn observables(reader: &Reader, frame: &Frame, stages: &[Stage]) -> Result<Vec<O
 }
 
 fn output(reader: &Reader, axis: &Axis) -> Result<Output, Fault> {
+    let in_sweep = reader.root.get("sweep").map(|_| false);
     let Some(table) = reader.root.get("output") else {
-        return Ok(Output::default());
+        return Ok(Output {
+            wavefunctions: in_sweep,
+            ..Output::default()
+        });
     };
     table.check_keys(keys::OUTPUT)?;
     if table.get("plots").map_or(Ok(false), Node::flag)? {
@@ -153,7 +157,11 @@ fn output(reader: &Reader, axis: &Axis) -> Result<Output, Fault> {
     }
     let points = table.get("points").map(|node| points(reader, node, axis));
     Ok(Output {
-        wavefunctions: table.get("wavefunctions").map(Node::flag).transpose()?,
+        wavefunctions: table
+            .get("wavefunctions")
+            .map(Node::flag)
+            .transpose()?
+            .or(in_sweep),
         points: points.transpose()?,
     })
 }

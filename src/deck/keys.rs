@@ -8,6 +8,7 @@ pub const TABLES: &[&str] = &[
     "equation",
     "observables",
     "output",
+    "sweep",
 ];
 pub const AXIS: &[&str] = &[
     "range",
@@ -33,7 +34,6 @@ pub const UNSUPPORTED: &[&str] = &[
     "burgers",
     "reduction",
     "region",
-    "sweep",
 ];
 
 /// Where a key belongs, for a user who has put it somewhere else.

@@ -10,6 +10,7 @@ mod describe;
 mod ends;
 mod equation;
 mod error;
+mod fingerprint;
 mod instance;
 mod keys;
 mod matrix;
@@ -19,6 +20,7 @@ mod reader;
 mod source;
 mod stage;
 mod suggest;
+mod sweep;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -74,6 +76,19 @@ impl Deck {
         Self::new("deck", text, Path::new(""))
     }
 
+    /// Reads a deck from standard input. Its paths are relative to the working directory.
+    pub(crate) fn from_standard_input() -> Result<Self, Error> {
+        let text = formula::read_stream(std::io::stdin()).map_err(|error| {
+            let message = format!("cannot read a deck from standard input: {error}");
+            Error::unplaced(Fault::bad_input(
+                "",
+                message,
+                error.help.unwrap_or_default(),
+            ))
+        })?;
+        Self::new("stdin", &text, Path::new(""))
+    }
+
     fn new(name: &str, text: &str, folder: &Path) -> Result<Self, Error> {
         let mut source = Source::default();
         source.push(name, text);
@@ -115,17 +130,19 @@ impl Deck {
 
     /// Checks the deck and builds its problem, with `parameters` in place of the deck's values.
     pub(crate) fn instantiate(&self, parameters: &[(&str, Complex64)]) -> Result<Instance, Fault> {
-        instance::check_outline(&self.root)?;
-        let reader = Reader::new(self, Scope::default());
-        let scope = match self.scope.get() {
-            Some(scope) => scope,
-            None => {
-                let scope = definitions::read(&reader)?;
-                self.scope.get_or_init(|| scope)
-            }
-        };
-        let scope = reader.locate(scope.with(parameters))?;
+        let scope = self.scope()?.with(parameters);
+        let scope = Reader::new(self, Scope::default()).locate(scope)?;
         instance::read(Reader::new(self, scope))
+    }
+
+    /// The parameters and functions with the deck's own values.
+    fn scope(&self) -> Result<&Scope, Fault> {
+        if let Some(scope) = self.scope.get() {
+            return Ok(scope);
+        }
+        instance::check_outline(&self.root)?;
+        let scope = definitions::read(&Reader::new(self, Scope::default()))?;
+        Ok(self.scope.get_or_init(|| scope))
     }
 
     /// Puts a fault of this deck, or of its solver, together with the text that it is about.

@@ -38,4 +38,4 @@ pub use parse::Formula;
 pub use program::{Input, Program};
 pub use scope::Scope;
 pub use spline::Spline;
-pub use text::read_text;
+pub use text::{read_stream, read_text};

@@ -10,7 +10,16 @@ const MAX_BYTES: u64 = 1 << 30;
 
 /// Reads UTF-8 or UTF-16, drops a byte order mark, and turns every line ending into `\n`.
 pub fn read_text(path: &Path) -> Result<String, DataError> {
-    match read_lossy(path)? {
+    strict(read_lossy(path)?)
+}
+
+/// As `read_text`, up to the end of a stream.
+pub fn read_stream(stream: impl Read) -> Result<String, DataError> {
+    strict(drain(Ok(stream))?)
+}
+
+fn strict(decoded: (String, bool)) -> Result<String, DataError> {
+    match decoded {
         (text, true) => Ok(text),
         (text, false) => {
             let line = text
@@ -26,8 +35,12 @@ pub fn read_text(path: &Path) -> Result<String, DataError> {
 
 /// The text with a replacement for each byte that cannot be decoded, and whether all could.
 pub(super) fn read_lossy(path: &Path) -> Result<(String, bool), DataError> {
+    drain(File::open(path))
+}
+
+fn drain(stream: std::io::Result<impl Read>) -> Result<(String, bool), DataError> {
     let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes));
+    let read = stream.and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes));
     let size = read.map_err(|error| {
         DataError::new(
             None,

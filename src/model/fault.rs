@@ -8,6 +8,8 @@ pub enum FaultKind {
     BadInput,
     /// The deck is sound, but the computation failed.
     Failed,
+    /// The user asked the run to stop.
+    Interrupted,
 }
 
 /// The part of the deck that a fault is about.
@@ -39,6 +41,13 @@ impl Fault {
             place: Place::Key(key.to_owned()),
             message: message.into(),
             help: help.into(),
+        }
+    }
+
+    pub fn interrupted() -> Self {
+        Self {
+            kind: FaultKind::Interrupted,
+            ..Self::failed("interrupted", "")
         }
     }
 

@@ -1,17 +1,21 @@
 //! The mathematics as types: the equation, the questions asked of it, and the answers.
 
 mod coefficients;
+mod digest;
 mod fault;
 mod outcome;
 mod problem;
 mod request;
+mod sweep;
 mod table;
 
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
+pub use digest::Digest;
 pub use fault::{Fault, FaultKind, Place};
 pub use outcome::{MeshRecord, Outcome, Progress};
 pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };
 pub use request::Selection;
+pub use sweep::{Shard, Sweep};
 pub use table::{Cells, Column, Table};

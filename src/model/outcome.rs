@@ -39,6 +39,12 @@ pub trait Progress: Sync {
     fn begin(&self, task: &str, steps: usize);
 
     fn advance(&self, steps: usize);
+
+    /// Whether the user has asked the run to stop. Whoever sees so saves what is worth saving and
+    /// returns `Fault::interrupted()`. A computation that never asks is cut off.
+    fn is_interrupted(&self) -> bool {
+        false
+    }
 }
 
 /// Nobody is listening.

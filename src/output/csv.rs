@@ -1,18 +1,34 @@
 //! A table as CSV: one header line, and numbers that read back exactly.
 
+use std::fs::File;
 use std::io::{self, Write};
+use std::path::Path;
+
+use csv::ByteRecord;
 
 use crate::model::{Cells, Table};
 
-pub fn write(table: &Table, file: impl Write) -> io::Result<()> {
+pub fn write(table: &Table, mut file: impl Write) -> io::Result<()> {
+    write_header(table.columns().iter().map(|c| c.name()), &mut file)?;
+    write_rows(&[], table, file)
+}
+
+pub fn write_header<'a>(names: impl Iterator<Item = &'a str>, file: impl Write) -> io::Result<()> {
+    let mut writer = csv::Writer::from_writer(file);
+    writer.write_record(names)?;
+    writer.flush()
+}
+
+/// Writes the rows alone, each after the cells `leading`.
+pub fn write_rows(leading: &[String], table: &Table, file: impl Write) -> io::Result<()> {
+    let capacity = (24 * table.rows() * table.columns().len()).clamp(1 << 8, 1 << 16);
     let mut writer = csv::WriterBuilder::new()
-        .buffer_capacity(1 << 16)
+        .buffer_capacity(capacity)
         .from_writer(file);
-    writer.write_record(table.columns().iter().map(|column| column.name()))?;
     let (mut integer, mut real) = (itoa::Buffer::new(), zmij::Buffer::new());
-    let mut record = csv::ByteRecord::new();
+    let mut record = ByteRecord::from(leading);
     for row in 0..table.rows() {
-        record.clear();
+        record.truncate(leading.len());
         for column in table.columns() {
             let cell = match column.cells() {
                 Cells::Integers(values) => integer.format(values[row]),
@@ -25,6 +41,37 @@ pub fn write(table: &Table, file: impl Write) -> io::Result<()> {
         writer.write_byte_record(&record)?;
     }
     writer.flush()
+}
+
+/// A table's file, with the names of its columns.
+pub fn open(path: &Path) -> io::Result<(csv::Reader<File>, Vec<String>)> {
+    let mut reader = csv::Reader::from_path(path)?;
+    let names = reader.headers()?.iter().map(str::to_owned).collect();
+    Ok((reader, names))
+}
+
+/// Reads up to `most_rows` of a table. A column has the narrowest type that holds its cells.
+pub fn read(path: &Path, most_rows: usize) -> io::Result<Table> {
+    let (mut reader, names) = open(path)?;
+    let rows: Vec<_> = reader.records().take(most_rows).collect::<Result<_, _>>()?;
+    let mut table = Table::new(&path.file_stem().unwrap_or_default().to_string_lossy());
+    for (index, name) in names.iter().enumerate() {
+        let cells = || rows.iter().map(|row| &row[index]);
+        let integers = cells().map(|cell| cell.parse().ok()).collect::<Option<_>>();
+        let reals = || cells().map(real).collect::<Option<_>>().map(Cells::Reals);
+        let text = || Cells::Text(cells().map(str::to_owned).collect());
+        let integers = integers.filter(|_| !rows.is_empty()).map(Cells::Integers);
+        table = table.with(name, integers.or_else(reals).unwrap_or_else(text));
+    }
+    Ok(table)
+}
+
+/// The number in a cell; NaN for an empty one.
+pub fn real(cell: &str) -> Option<f64> {
+    match cell {
+        "" => Some(f64::NAN),
+        _ => cell.parse().ok(),
+    }
 }
 
 #[cfg(test)]

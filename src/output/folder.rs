@@ -1,44 +1,37 @@
-//! The result folder. New files are written in full under temporary names before any of them
-//! takes the place of an old one, so a run that fails leaves the earlier results whole.
+//! The result folder, and the workspace inside it that holds a run's unfinished work.
 
-use std::fs::{self, File};
-use std::io::{self, Write};
+use std::fs::{self, File, TryLockError};
+use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
-use serde::{Deserialize, Serialize};
-use tempfile::{NamedTempFile, TempPath};
+use super::Record;
+use crate::model::{Fault, FaultKind};
 
-use super::{Record, csv};
-use crate::model::{Fault, FaultKind, Table};
-
-const RECORD: &str = "run.json";
-const PROGRAM: &str = "kantor";
-/// Results that took longer are flushed to the disk, against a power cut. For quicker ones that
-/// would take several times as long as the run.
-const SECONDS_WORTH_A_FLUSH: f64 = 0.5;
-
-/// The part of run.json that tells a later run which files it may remove.
-#[derive(Serialize, Deserialize)]
-struct Manifest {
-    program: String,
-    files: Vec<String>,
-}
-
-#[derive(Serialize)]
-struct RecordFile<'a> {
-    #[serde(flatten)]
-    manifest: &'a Manifest,
-    #[serde(flatten)]
-    record: &'a Record<'a>,
-}
+pub(super) const RECORD: &str = "run.json";
+pub(super) const PROGRAM: &str = "kantor";
+const WORKSPACE: &str = ".kantor-unfinished";
+/// In the workspace: says whose work it is, and is locked while that run lasts.
+const OWNER: &str = "owner";
 
 pub struct Folder {
     path: PathBuf,
+    /// Tells this run from those of other decks and shards.
+    identity: String,
+    resumes: bool,
+    lock: Mutex<Option<File>>,
 }
 
 impl Folder {
-    /// Makes sure that results can go to `path` before time is spent on them. Creates nothing.
-    pub fn reserve(path: &Path) -> Result<Self, Fault> {
+    /// Makes sure that the results which `record` is to describe can go to `path`, before time is
+    /// spent on them. Creates nothing.
+    pub fn reserve(path: &Path, record: &Record, resumes: bool) -> Result<Self, Fault> {
+        let folder = Self {
+            path: path.into(),
+            identity: identity(record),
+            resumes,
+            lock: Mutex::default(),
+        };
         let existing = path.ancestors().find(|ancestor| ancestor.exists());
         let existing = existing.unwrap_or(Path::new("."));
         let probe = if existing.is_dir() {
@@ -47,86 +40,128 @@ impl Folder {
             let reason = format!("{} is not a folder", existing.display());
             Err(io::Error::other(reason))
         };
-        match probe {
-            Ok(()) => Ok(Self { path: path.into() }),
-            Err(error) => Err(Fault {
-                kind: FaultKind::BadInput,
-                ..unwritable(path, &error)
-            }),
-        }
-    }
-
-    /// Replaces the results of an earlier run, and leaves all other files alone.
-    pub fn write(&self, tables: &[&Table], record: &Record) -> Result<(), Fault> {
-        self.replace(tables, record)
-            .map_err(|error| unwritable(&self.path, &error))
-    }
-
-    fn replace(&self, tables: &[&Table], record: &Record) -> io::Result<()> {
-        fs::create_dir_all(&self.path)?;
-        let manifest = &Manifest {
-            program: PROGRAM.to_owned(),
-            files: tables.iter().map(|t| format!("{}.csv", t.name())).collect(),
+        probe.map_err(|error| Fault {
+            kind: FaultKind::BadInput,
+            ..folder.unwritable(&error)
+        })?;
+        let earlier = || {
+            folder
+                .owner()
+                .or_else(|| folder.record().map(|r| identity(&r)))
         };
-        let flush = record.seconds > SECONDS_WORTH_A_FLUSH;
-        let mut drafts = Vec::new();
-        for (table, name) in tables.iter().zip(&manifest.files) {
-            drafts.push((
-                self.draft(name, flush, |file| csv::write(table, file))?,
-                name,
+        if resumes && earlier().is_some_and(|earlier| earlier != folder.identity) {
+            return Err(Fault::bad_input(
+                "",
+                format!(
+                    "cannot resume in {}: the deck has changed since that run",
+                    path.display()
+                ),
+                "the deck, its data files, --set, --shard and kantor's version must be as they \
+                 were; or leave out --resume to start afresh",
             ));
         }
-        let json = serde_json::to_string_pretty(&RecordFile { manifest, record })? + "\n";
-        let record = self.draft(RECORD, flush, |file| file.write_all(json.as_bytes()))?;
+        Ok(folder)
+    }
 
-        for (draft, name) in drafts {
-            draft.persist(self.path.join(name))?;
+    /// The record of the finished run in the folder at `path`.
+    pub fn read_record(path: &Path) -> io::Result<Record> {
+        let mut record: Record = serde_json::from_slice(&fs::read(path.join(RECORD))?)?;
+        if record.program != PROGRAM {
+            return Err(io::Error::other("kantor did not write it"));
         }
-        for name in self.earlier_files() {
-            let path = self.path.join(&name);
-            if !manifest.files.contains(&name) && path.is_file() {
-                fs::remove_file(path)?;
+        (record.files).retain(|name| Path::new(name).file_name() == Some(name.as_ref()));
+        Ok(record)
+    }
+
+    /// Whether a run into `path` is under way, or was stopped and may be resumed.
+    pub fn is_unfinished(path: &Path) -> bool {
+        path.join(WORKSPACE).join(OWNER).exists()
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The results of the run that is to be resumed, if it has nothing left to do.
+    pub fn finished(&self) -> Option<Record> {
+        let is_whole = |record: &Record| record.files.iter().all(|f| self.path.join(f).is_file());
+        (self.resumes && self.owner().is_none()).then(|| self.record().filter(is_whole))?
+    }
+
+    /// A folder for work that should outlive a kill. It is empty at first, unless the run resumes,
+    /// and goes when the results are in place. No other run can enter it meanwhile.
+    pub fn workspace(&self) -> Result<PathBuf, Fault> {
+        let path = self.path.join(WORKSPACE);
+        let mut lock = self.lock.lock().unwrap_or_else(PoisonError::into_inner);
+        if lock.is_none() {
+            *lock = Some(self.enter(&path).map_err(|error| self.unwritable(&error))?);
+        }
+        Ok(path)
+    }
+
+    fn enter(&self, workspace: &Path) -> io::Result<File> {
+        fs::create_dir_all(workspace)?;
+        let path = workspace.join(OWNER);
+        let mut owner = File::options().create(true).append(true).open(&path)?;
+        // Some network file systems have no locks, and there the run goes on without.
+        if let Err(TryLockError::WouldBlock) = owner.try_lock() {
+            return Err(io::Error::other("another run is writing there"));
+        }
+        if self.resumes && self.owner().is_some() {
+            return Ok(owner);
+        }
+        for entry in fs::read_dir(workspace)? {
+            match entry?.path() {
+                entry if entry == path => owner.set_len(0)?,
+                entry if entry.is_dir() => fs::remove_dir_all(entry)?,
+                entry => fs::remove_file(entry)?,
             }
         }
-        Ok(record.persist(self.path.join(RECORD))?)
+        io::Write::write_all(&mut owner, self.identity.as_bytes())?;
+        Ok(owner)
     }
 
-    /// Writes the future file `name` under a temporary name, which is removed on drop.
-    fn draft(
-        &self,
-        name: &str,
-        flush: bool,
-        fill: impl FnOnce(&mut File) -> io::Result<()>,
-    ) -> io::Result<TempPath> {
-        if self.path.join(name).is_dir() {
-            return Err(io::Error::other(format!("{name} is a folder")));
+    /// Removes the workspace, if this run has entered it.
+    pub fn clear_workspace(&self) {
+        let mut lock = self.lock.lock().unwrap_or_else(PoisonError::into_inner);
+        if lock.take().is_some() {
+            // What stays behind does no harm, and the next run clears it.
+            let _ = fs::remove_dir_all(self.path.join(WORKSPACE));
         }
-        // `File::create_new` gives the usual permissions, where tempfile's own are private.
-        let mut draft: NamedTempFile = tempfile::Builder::new()
-            .prefix(".kantor-")
-            .make_in(&self.path, |path| File::create_new(path))?;
-        fill(draft.as_file_mut())?;
-        if flush {
-            draft.as_file().sync_data()?;
-        }
-        Ok(draft.into_temp_path())
     }
 
-    /// The files that the last run wrote into this folder.
-    fn earlier_files(&self) -> Vec<String> {
-        let text = fs::read(self.path.join(RECORD)).unwrap_or_default();
-        let mut files = match serde_json::from_slice::<Manifest>(&text) {
-            Ok(manifest) if manifest.program == PROGRAM => manifest.files,
-            _ => Vec::new(),
+    pub fn unwritable(&self, error: &io::Error) -> Fault {
+        let help = match error.kind() {
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
+                "earlier results are whole; make room, and run again with --resume"
+            }
+            _ => "choose another folder with --out",
         };
-        files.retain(|name| Path::new(name).file_name() == Some(name.as_ref()));
-        files
+        let path = self.path.display();
+        Fault::failed(format!("cannot write results into {path}: {error}"), help)
+    }
+
+    pub(super) fn record(&self) -> Option<Record> {
+        Self::read_record(&self.path).ok()
+    }
+
+    fn owner(&self) -> Option<String> {
+        let owner = fs::read_to_string(self.path.join(WORKSPACE).join(OWNER));
+        owner.ok().filter(|owner| !owner.is_empty())
     }
 }
 
-fn unwritable(path: &Path, error: &io::Error) -> Fault {
-    Fault::failed(
-        format!("cannot write results into {}: {error}", path.display()),
-        "choose another folder with --out",
-    )
+/// A workspace with no work in it is not worth keeping.
+impl Drop for Folder {
+    fn drop(&mut self) {
+        let entries = fs::read_dir(self.path.join(WORKSPACE));
+        if entries.is_ok_and(|entries| entries.count() <= 1) {
+            self.clear_workspace();
+        }
+    }
+}
+
+fn identity(record: &Record) -> String {
+    let shard = record.shard().map(|shard| format!(" {shard}"));
+    record.fingerprint.clone() + &shard.unwrap_or_default()
 }

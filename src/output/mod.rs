@@ -1,8 +1,18 @@
 //! Result tables as files.
 
-mod csv;
+pub mod csv;
+mod draft;
 mod folder;
+mod join;
+mod journal;
+mod layout;
+mod merge;
+mod npy;
 mod record;
 
+pub use draft::{Draft, Extras};
 pub use folder::Folder;
-pub use record::{Record, StageRecord};
+pub use journal::{Entry, Journal};
+pub use layout::{Layout, beside_swept};
+pub use merge::merge;
+pub use record::{Record, StageRecord, SweepRecord, Tally};

@@ -1,33 +1,112 @@
 //! run.json: what was run, on which meshes, and how it went.
 
-use serde::Serialize;
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::model::MeshRecord;
+use crate::model::Shard;
 
-#[derive(Serialize)]
-pub struct Record<'a> {
+/// A sweep's record keeps so many messages of each kind. Its tables have all of them.
+const MOST_MESSAGES: usize = 100;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Record {
+    pub program: String,
+    /// The files that the run wrote, which a later run may remove.
+    pub files: Vec<String>,
     /// Of the program.
-    pub version: &'a str,
+    pub version: String,
     /// Of the deck and the result files.
     pub format: usize,
-    pub title: Option<&'a str>,
+    pub title: Option<String>,
     /// The deck's path as it was given.
-    pub source: &'a str,
+    pub source: String,
     /// The deck with its overrides applied and its parameters evaluated.
-    pub deck: &'a Value,
+    pub deck: Value,
+    pub fingerprint: String,
     pub tolerance: f64,
     pub missed_tolerance: bool,
-    pub warnings: Vec<&'a str>,
-    pub notes: Vec<&'a str>,
-    pub stages: Vec<StageRecord<'a>>,
+    pub warnings: Vec<String>,
+    pub notes: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sweep: Option<SweepRecord>,
+    pub stages: Vec<StageRecord>,
     pub threads: usize,
     pub seconds: f64,
 }
 
-#[derive(Serialize)]
-pub struct StageRecord<'a> {
-    pub name: &'a str,
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct StageRecord {
+    pub name: String,
+    /// The stage's main table.
+    pub table: Option<String>,
     pub seconds: f64,
-    pub meshes: &'a [MeshRecord],
+    pub meshes: Value,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SweepRecord {
+    /// The leading columns of every table.
+    pub names: Vec<String>,
+    /// Of the whole sweep.
+    pub points: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shard: Option<Shard>,
+    #[serde(flatten)]
+    pub tally: Tally,
+    /// The number of rows of each table.
+    pub rows: BTreeMap<String, usize>,
+}
+
+/// How the points of a sweep went.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Tally {
+    pub solved: usize,
+    pub failed: usize,
+    /// Of the points solved or failed, those that an earlier run had finished.
+    pub resumed: usize,
+    pub failures: Vec<String>,
+}
+
+impl Record {
+    pub fn shard(&self) -> Option<Shard> {
+        self.sweep.as_ref()?.shard
+    }
+
+    pub fn swept_names(&self) -> &[String] {
+        self.sweep.as_ref().map_or(&[], |sweep| &sweep.names)
+    }
+
+    /// The names of the tables that are files of this run.
+    pub fn tables(&self) -> impl Iterator<Item = &str> {
+        (self.files.iter()).filter_map(|file| file.strip_suffix(".csv"))
+    }
+
+    /// Takes in how later points of the same sweep went. Meshes and notes stay those of the
+    /// first point that was solved.
+    pub fn absorb(&mut self, later: Record) {
+        let extend = |list: &mut Vec<String>, more: Vec<String>| {
+            list.extend(more);
+            list.truncate(MOST_MESSAGES);
+        };
+        self.missed_tolerance |= later.missed_tolerance;
+        extend(&mut self.warnings, later.warnings);
+        if self.stages.is_empty() {
+            (self.stages, self.notes) = (later.stages, later.notes);
+        } else {
+            for (stage, more) in self.stages.iter_mut().zip(later.stages) {
+                stage.seconds += more.seconds;
+            }
+        }
+        if let (Some(sweep), Some(SweepRecord { tally, .. })) = (&mut self.sweep, later.sweep) {
+            sweep.tally.solved += tally.solved;
+            sweep.tally.failed += tally.failed;
+            extend(&mut sweep.tally.failures, tally.failures);
+        }
+    }
 }

@@ -1,46 +1,51 @@
-//! Runs the stages of a deck.
+//! Runs the stages of a deck: once, or at each point of its sweep.
 
+mod job;
 mod results;
 mod stage;
+mod sweep;
+mod threads;
 
-use std::time::Instant;
-
+pub use job::{Job, Options};
 pub use results::{Results, StageResult};
+pub use threads::{Muted, share_out};
 
-use crate::deck::{Deck, Error};
+use crate::deck::{Deck, Error, Instance};
 use crate::model::{Fault, Progress};
 
 impl Deck {
-    /// Solves every stage of the deck. Nothing is printed or written.
+    /// Solves every stage of the deck, at every point of its sweep. Nothing is printed, and no
+    /// file is left. Points that fail are the rows of the table `failures`.
     pub fn run(&self) -> Result<Results, Error> {
-        run(self, &()).map_err(|fault| self.explain(fault))
+        Job::plan(self.clone(), Options::default())?.run_in_memory()
     }
 }
 
-pub fn run(deck: &Deck, progress: &dyn Progress) -> Result<Results, Fault> {
-    let start = Instant::now();
-    let instance = deck.instantiate(&[])?;
+/// Solves the stages for one set of parameter values.
+fn solve(instance: &Instance, progress: &dyn Progress) -> Result<Results, Fault> {
     let stages = instance
         .stages
         .iter()
         .map(|stage| stage::solve(stage, &instance.problem, progress))
         .collect::<Result<_, _>>()?;
-    Ok(Results {
-        source: deck.name().to_owned(),
-        deck: deck.resolved(&instance),
-        title: deck.title().map(str::to_owned),
-        tolerance: instance.problem.tolerance,
-        stages,
-        deck_warnings: instance.warnings,
-        seconds: start.elapsed().as_secs_f64(),
-    })
+    Ok(Results::new(stages, &instance.warnings))
 }
 
 /// Validates a deck without solving it, and says how it was understood, a line each.
 pub fn check(deck: &Deck) -> Result<Vec<String>, Fault> {
-    let instance = deck.instantiate(&[])?;
+    let sweep = deck.sweep()?;
+    let instance = match &sweep {
+        Some(sweep) => deck.at_some_point(sweep)?,
+        None => deck.instantiate(&[])?,
+    };
     instance.probe()?;
     let mut lines = deck.describe(&instance);
+    if let Some(sweep) = sweep {
+        let (points, names) = (sweep.points(), sweep.names().join(", "));
+        lines.push(format!(
+            "sweep: {points} points over {names}; one of them is shown"
+        ));
+    }
     for stage in &instance.stages {
         lines.push(format!("[{}] {stage}", stage.name()));
         let findings = stage::examine(stage, &instance.problem)?;

@@ -1,33 +1,25 @@
 //! What a run of a deck found.
 
-use crate::deck::FORMAT;
 use crate::model::{Outcome, Table};
 use crate::output::{Record, StageRecord};
 
 /// The tables of a run, with its warnings.
 #[derive(Clone, Debug)]
 pub struct Results {
-    pub(crate) source: String,
-    pub(crate) title: Option<String>,
-    pub(crate) deck: serde_json::Value,
-    pub(crate) tolerance: f64,
-    pub(crate) stages: Vec<StageResult>,
-    pub(crate) deck_warnings: Vec<String>,
-    pub(crate) seconds: f64,
+    pub(crate) record: Record,
+    pub(crate) tables: Vec<Table>,
 }
 
 #[derive(Clone, Debug)]
 pub struct StageResult {
     pub name: &'static str,
     pub outcome: Outcome,
-    /// The columns of the main table that its `error` column is about.
-    pub estimated: &'static [&'static str],
     pub seconds: f64,
 }
 
 impl Results {
     pub fn tables(&self) -> impl Iterator<Item = &Table> {
-        self.outcomes().flat_map(|outcome| &outcome.tables)
+        self.tables.iter()
     }
 
     /// The table that the command line writes to `<name>.csv`.
@@ -36,46 +28,35 @@ impl Results {
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = &str> {
-        let warnings = self.outcomes().flat_map(|outcome| &outcome.warnings);
-        self.deck_warnings
-            .iter()
-            .chain(warnings)
-            .map(String::as_str)
+        self.record.warnings.iter().map(String::as_str)
     }
 
     /// Whether an automatic mesh or step fell short of the tolerance. A warning says where.
     pub fn missed_tolerance(&self) -> bool {
-        self.outcomes().any(|outcome| outcome.missed_tolerance)
+        self.record.missed_tolerance
     }
 
-    pub(crate) fn notes(&self) -> impl Iterator<Item = &str> {
-        let notes = self.outcomes().flat_map(|outcome| &outcome.notes);
-        notes.map(String::as_str)
-    }
-
-    pub(crate) fn record(&self, threads: usize) -> Record<'_> {
-        let stages = self.stages.iter().map(|stage| StageRecord {
-            name: stage.name,
-            seconds: stage.seconds,
-            meshes: &stage.outcome.meshes,
-        });
-        Record {
-            version: env!("CARGO_PKG_VERSION"),
-            format: FORMAT,
-            title: self.title.as_deref(),
-            source: &self.source,
-            deck: &self.deck,
-            tolerance: self.tolerance,
-            missed_tolerance: self.missed_tolerance(),
-            warnings: self.warnings().collect(),
-            notes: self.notes().collect(),
-            stages: stages.collect(),
-            threads,
-            seconds: self.seconds,
+    /// Gathers what the stages found for one set of parameter values.
+    pub(super) fn new(stages: Vec<StageResult>, deck_warnings: &[String]) -> Self {
+        let (mut record, mut tables) = (Record::default(), Vec::new());
+        record.warnings = deck_warnings.to_vec();
+        for StageResult {
+            name,
+            outcome,
+            seconds,
+        } in stages
+        {
+            record.stages.push(StageRecord {
+                name: name.to_owned(),
+                table: outcome.tables.first().map(|table| table.name().to_owned()),
+                seconds,
+                meshes: serde_json::json!(outcome.meshes),
+            });
+            record.missed_tolerance |= outcome.missed_tolerance;
+            record.warnings.extend(outcome.warnings);
+            record.notes.extend(outcome.notes);
+            tables.extend(outcome.tables);
         }
-    }
-
-    fn outcomes(&self) -> impl Iterator<Item = &Outcome> {
-        self.stages.iter().map(|stage| &stage.outcome)
+        Self { record, tables }
     }
 }

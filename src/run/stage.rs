@@ -13,16 +13,12 @@ pub fn solve(
     progress: &dyn Progress,
 ) -> Result<StageResult, Fault> {
     let start = Instant::now();
-    let (outcome, estimated): (_, &[_]) = match stage {
-        Stage::Bound(selection) => (
-            bound::solve(problem, *selection, progress)?,
-            &["energy", "energy_im"],
-        ),
+    let outcome = match stage {
+        Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
     };
     Ok(StageResult {
         name: stage.name(),
         outcome,
-        estimated,
         seconds: start.elapsed().as_secs_f64(),
     })
 }

@@ -1,0 +1,16 @@
+//! `kantor merge`: joins the shards of a sweep.
+
+use super::arguments::MergeOptions;
+use super::{Status, run, summary, terminal};
+use crate::deck::Error;
+use crate::output::{self, Extras};
+
+pub fn merge(options: &MergeOptions) -> Result<Status, Error> {
+    let extras = Extras { npy: options.npy };
+    let record = output::merge(&options.shards, &options.out, extras).map_err(Error::unplaced)?;
+    if !options.quiet {
+        let (shards, files) = (options.shards.len(), summary::files(&record, &options.out));
+        terminal::print_lines(&[format!("Merged {shards} shards. {files}")])?;
+    }
+    Ok(run::verdict(&record))
+}

@@ -1,0 +1,137 @@
+//! A run's files before they are in place. All are written in full before any takes the place
+//! of an old one, so a full disk or a kill leaves the earlier results whole.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use super::folder::{PROGRAM, RECORD};
+use super::{Folder, Record, csv, npy};
+use crate::model::{Fault, Table};
+
+/// Results that took longer are flushed to the disk, against a power cut. For quicker ones that
+/// would take several times as long as the run.
+const SECONDS_WORTH_A_FLUSH: f64 = 0.5;
+
+/// What is written besides the tables.
+#[derive(Clone, Copy, Default)]
+pub struct Extras {
+    pub npy: bool,
+}
+
+pub struct Draft<'a> {
+    folder: &'a Folder,
+    path: PathBuf,
+    files: Vec<String>,
+}
+
+impl<'a> Draft<'a> {
+    pub fn begin(folder: &'a Folder) -> Result<Self, Fault> {
+        let path = folder.workspace()?.join("draft");
+        fs::create_dir_all(&path).map_err(|error| folder.unwritable(&error))?;
+        let files = Vec::new();
+        Ok(Self {
+            folder,
+            path,
+            files,
+        })
+    }
+
+    /// Starts the file `name`. The caller flushes it.
+    pub fn create(&mut self, name: &str) -> io::Result<BufWriter<File>> {
+        self.files.push(name.to_owned());
+        let file = File::create(self.path.join(name))?;
+        Ok(BufWriter::with_capacity(1 << 16, file))
+    }
+
+    pub fn add(
+        &mut self,
+        name: &str,
+        fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+    ) -> Result<(), Fault> {
+        let written = self.create(name).and_then(|mut file| {
+            fill(&mut file)?;
+            file.flush()
+        });
+        written.map_err(|error| self.folder.unwritable(&error))
+    }
+
+    pub fn add_table(&mut self, table: &Table) -> Result<(), Fault> {
+        self.add(&format!("{}.csv", table.name()), |file| {
+            csv::write(table, file)
+        })
+    }
+
+    /// Replaces the results of an earlier run, and completes `record` with the list of files.
+    pub fn commit(mut self, record: &mut Record, extras: Extras) -> Result<(), Fault> {
+        for name in self.files.clone() {
+            if let Some(table) = name.strip_suffix(".csv").filter(|_| extras.npy) {
+                let source = self.path.join(&name);
+                self.add(&format!("{table}.npy"), |file| npy::convert(&source, file))?;
+            }
+        }
+        record.program = PROGRAM.to_owned();
+        record.files = self.files.clone();
+        (self.replace(record)).map_err(|error| self.folder.unwritable(&error))?;
+        self.folder.clear_workspace();
+        Ok(())
+    }
+
+    fn replace(&self, record: &mut Record) -> io::Result<()> {
+        let place = |name: &str| self.folder.path().join(name);
+        let earlier = self.folder.record();
+        let is_ours = |name: &str| {
+            let lists = |r: &Record| name == RECORD || r.files.iter().any(|file| file == name);
+            earlier.as_ref().is_some_and(lists)
+        };
+        let names = || self.files.iter().map(String::as_str).chain([RECORD]);
+
+        let mut spared = Vec::new();
+        for name in names().filter(|name| place(name).exists()) {
+            if place(name).is_dir() {
+                return Err(io::Error::other(format!("{name} is a folder")));
+            }
+            if !is_ours(name) {
+                let mut copies = (1..).map(|number| format!("{name}.~{number}~"));
+                let copy = copies
+                    .find(|copy| !place(copy).exists())
+                    .unwrap_or_default();
+                let warning = format!("{name} was not from an earlier run, and is kept as {copy}");
+                record.warnings.push(warning);
+                spared.push((place(name), place(&copy)));
+            }
+        }
+        fs::write(
+            self.path.join(RECORD),
+            serde_json::to_string_pretty(record)? + "\n",
+        )?;
+        if record.seconds > SECONDS_WORTH_A_FLUSH {
+            for name in names() {
+                File::options()
+                    .append(true)
+                    .open(self.path.join(name))?
+                    .sync_data()?;
+            }
+        }
+
+        for (file, copy) in spared {
+            fs::rename(file, copy)?;
+        }
+        for name in &self.files {
+            fs::rename(self.path.join(name), place(name))?;
+        }
+        for name in earlier.iter().flat_map(|record| &record.files) {
+            if !self.files.contains(name) && name != RECORD && place(name).is_file() {
+                fs::remove_file(place(name))?;
+            }
+        }
+        fs::rename(self.path.join(RECORD), place(RECORD))
+    }
+}
+
+/// Gives back the room that an abandoned draft takes.
+impl Drop for Draft<'_> {
+    fn drop(&mut self) {
+        let _ = fs::remove_dir_all(&self.path);
+    }
+}

@@ -1,0 +1,188 @@
+//! One deck on its way to one result folder.
+
+use std::path::Path;
+use std::time::Instant;
+
+use super::{Muted, Results, solve, sweep};
+use crate::deck::{Deck, Error, FORMAT, Instance};
+use crate::model::{Fault, Progress, Shard, Sweep};
+use crate::output::{Draft, Extras, Folder, Record, SweepRecord, csv};
+
+/// Of results that are on disk alone, so many rows of each main table are read back.
+const PREVIEW_ROWS: usize = 25;
+
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    pub shard: Option<Shard>,
+    pub resume: bool,
+    pub extras: Extras,
+    /// For the record.
+    pub threads: usize,
+}
+
+/// A deck that has been found sound.
+pub struct Job {
+    deck: Deck,
+    sweep: Option<Sweep>,
+    /// Of a sweep, one of its points.
+    instance: Instance,
+    options: Options,
+    /// What is known before anything is solved.
+    record: Record,
+}
+
+impl Job {
+    pub fn plan(deck: Deck, options: Options) -> Result<Self, Error> {
+        let start = Instant::now();
+        let sweep = deck.sweep().map_err(|fault| deck.explain(fault))?;
+        let instance = match (&sweep, options.shard) {
+            (Some(sweep), _) => deck.at_some_point(sweep),
+            (None, None) => deck.instantiate(&[]),
+            (None, Some(_)) => Err(Fault::bad_input(
+                "",
+                "--shard divides a sweep, and this deck has none",
+                "add [sweep] with a parameter's values, such as `depth = [1, 2, 3]`",
+            )),
+        };
+        let instance = instance.map_err(|fault| deck.explain(fault))?;
+        let record = Record {
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            format: FORMAT,
+            title: deck.title().map(str::to_owned),
+            source: deck.name().to_owned(),
+            deck: deck.resolved(&instance),
+            fingerprint: deck.fingerprint(),
+            tolerance: instance.problem.tolerance,
+            sweep: sweep.as_ref().map(|sweep| SweepRecord {
+                names: sweep.names(),
+                points: sweep.points(),
+                shard: options.shard,
+                ..SweepRecord::default()
+            }),
+            threads: options.threads,
+            seconds: start.elapsed().as_secs_f64(),
+            ..Record::default()
+        };
+        Ok(Self {
+            deck,
+            sweep,
+            instance,
+            options,
+            record,
+        })
+    }
+
+    pub fn name(&self) -> &str {
+        self.deck.name()
+    }
+
+    pub fn is_sweep(&self) -> bool {
+        self.sweep.is_some()
+    }
+
+    /// The number of times that the stages are solved.
+    pub fn points(&self) -> usize {
+        let shard = self.options.shard.unwrap_or(Shard::WHOLE);
+        shard
+            .range(self.sweep.as_ref().map_or(1, Sweep::points))
+            .len()
+    }
+
+    /// Solves, and writes the results into `out`. A job that is `alone` and has no sweep reports
+    /// the steps of its stages; any other advances `progress` by one for each point.
+    pub fn run(&self, out: &Path, progress: &dyn Progress, alone: bool) -> Result<Results, Error> {
+        let folder = Folder::reserve(out, &self.record, self.options.resume);
+        let folder = folder.map_err(Error::unplaced)?;
+        if let Some(mut record) = folder.finished() {
+            progress.advance(self.points());
+            record.notes = vec![format!("{} was finished already", out.display())];
+            return preview(out, record);
+        }
+        if let Some(sweep) = &self.sweep {
+            return preview(out, self.run_sweep(sweep, &folder, progress)?);
+        }
+        let muted = Muted(progress);
+        let results = self.solve_once(if alone { progress } else { &muted });
+        progress.advance(usize::from(!alone));
+        let mut results = results?;
+        self.write(&mut results, &folder).map_err(Error::unplaced)?;
+        Ok(results)
+    }
+
+    /// Solves, and hands back every table in full.
+    pub fn run_in_memory(&self) -> Result<Results, Error> {
+        if self.sweep.is_none() {
+            return self.solve_once(&());
+        }
+        let scratch = tempfile::tempdir().map_err(|error| {
+            let message = format!("cannot make a temporary folder: {error}");
+            Error::unplaced(Fault::failed(message, "set TMPDIR to one with room"))
+        })?;
+        let record = self.run(scratch.path(), &(), true)?.record;
+        let tables = read_back(scratch.path(), record.tables(), usize::MAX)?;
+        Ok(Results { record, tables })
+    }
+
+    fn solve_once(&self, progress: &dyn Progress) -> Result<Results, Error> {
+        let start = Instant::now();
+        let found = solve(&self.instance, progress).map_err(|fault| self.deck.explain(fault))?;
+        let mut record = self.record.clone();
+        record.absorb(found.record);
+        record.seconds += start.elapsed().as_secs_f64();
+        Ok(Results { record, ..found })
+    }
+
+    fn write(&self, results: &mut Results, folder: &Folder) -> Result<(), Fault> {
+        let mut draft = Draft::begin(folder)?;
+        for table in &results.tables {
+            draft.add_table(table)?;
+        }
+        draft.commit(&mut results.record, self.options.extras)
+    }
+
+    fn run_sweep(
+        &self,
+        sweep: &Sweep,
+        folder: &Folder,
+        progress: &dyn Progress,
+    ) -> Result<Record, Error> {
+        let start = Instant::now();
+        let mut record = self.record.clone();
+        let draft = sweep::run(&self.deck, sweep, folder, &mut record, progress);
+        let draft = draft.map_err(Error::unplaced)?;
+        // A sweep that yields nothing is a failed run, which leaves earlier results alone.
+        if record.stages.is_empty() && self.options.shard.is_none() {
+            folder.clear_workspace();
+            return Err(self.deck.explain(sweep::total_failure(&self.deck, sweep)));
+        }
+        record.seconds += start.elapsed().as_secs_f64();
+        (draft.commit(&mut record, self.options.extras)).map_err(Error::unplaced)?;
+        Ok(record)
+    }
+}
+
+fn preview(out: &Path, record: Record) -> Result<Results, Error> {
+    let main = record.stages.iter().filter_map(|s| s.table.as_deref());
+    let rows = if record.sweep.is_some() {
+        PREVIEW_ROWS
+    } else {
+        usize::MAX
+    };
+    let tables = read_back(out, main, rows)?;
+    Ok(Results { record, tables })
+}
+
+fn read_back<'a>(
+    folder: &Path,
+    tables: impl Iterator<Item = &'a str>,
+    most_rows: usize,
+) -> Result<Vec<crate::model::Table>, Error> {
+    let read = |table: &str| {
+        let path = folder.join(format!("{table}.csv"));
+        csv::read(&path, most_rows).map_err(|error| {
+            let message = format!("cannot read {}: {error}", path.display());
+            Error::unplaced(Fault::failed(message, "run again without --resume"))
+        })
+    };
+    tables.map(read).collect()
+}
