@@ -60,9 +60,7 @@ pub fn is_asked() -> bool {
 }
 
 pub fn end_process() -> ! {
-    terminal::message(
-        "interrupted: the same command with --resume keeps the work that is finished",
-    );
+    terminal::message("interrupted; with --resume the same command keeps any work that was saved");
     let signal = SIGNAL.load(Relaxed) as i32;
     let _ = low_level::emulate_default_handler(signal);
     std::process::exit(128 + signal)

@@ -133,7 +133,7 @@ impl Folder {
     pub fn unwritable(&self, error: &io::Error) -> Fault {
         let help = match error.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
-                "earlier results are whole; make room, and run again with --resume"
+                "earlier results are whole; make room and run again, a sweep with --resume"
             }
             _ => "choose another folder with --out",
         };

@@ -5,3 +5,4 @@ mod bound;
 mod cli;
 mod common;
 mod honest_errors;
+mod sweep;
