@@ -1,6 +1,7 @@
 //! The mathematics as types: the equation, the questions asked of it, and the answers.
 
 mod coefficients;
+mod digest;
 mod fault;
 mod outcome;
 mod problem;
@@ -8,9 +9,11 @@ mod request;
 mod section;
 #[allow(dead_code, reason = "no stage solves on several axes yet")]
 mod space;
+mod sweep;
 mod table;
 
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
+pub use digest::Digest;
 pub use fault::{Fault, FaultKind, Place};
 pub use outcome::{MeshRecord, Outcome, Progress};
 pub use problem::{
@@ -18,4 +21,5 @@ pub use problem::{
 };
 pub use request::Selection;
 pub use space::{Contact, Coordinate, Multivariate, Space, SpaceAxis, Wall};
+pub use sweep::{Shard, Sweep};
 pub use table::{Cells, Column, Table};
