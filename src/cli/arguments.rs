@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, value_parser};
+use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
 
 use crate::model::Shard;
 
@@ -15,7 +15,7 @@ Examples:
 
 Exit status:
   0  done
-  1  the computation failed
+  1  the computation failed, or compare found a difference
   2  bad deck or usage
   3  results were written, but they fall short of the tolerance";
 
@@ -44,6 +44,12 @@ pub enum Command {
     /// Join the shards of a sweep into the results of the whole
     #[command(after_help = "Example:\n  kantor merge sweep.*-of-10.out --out sweep.out")]
     Merge(MergeOptions),
+    /// Compare two result folders within the tolerances of their runs
+    #[command(after_help = "Example:\n  kantor compare hydrogen.out reference-output/hydrogen")]
+    Compare(CompareOptions),
+    /// Run a deck on refined meshes, and print errors and observed orders of convergence
+    #[command(after_help = "Example:\n  kantor converge morse.toml --set axis.x.mesh.order=3")]
+    Converge(ConvergeOptions),
     /// Validate decks without solving, and print each equation as understood
     Check(Decks),
     /// List the example decks, or print one
@@ -116,6 +122,58 @@ pub struct MergeOptions {
     /// Print only warnings and errors
     #[arg(long, short)]
     pub quiet: bool,
+}
+
+#[derive(Args)]
+pub struct CompareOptions {
+    /// A result folder
+    #[arg(value_name = "DIR")]
+    pub first: PathBuf,
+
+    /// The result folder to compare it with
+    #[arg(value_name = "OTHER")]
+    pub second: PathBuf,
+
+    /// The relative difference allowed [default: the sum of the runs' tolerances]
+    #[arg(long, value_name = "T", value_parser = tolerance)]
+    pub tolerance: Option<f64>,
+
+    /// Print only the worst difference
+    #[arg(long, short)]
+    pub quiet: bool,
+}
+
+#[derive(Args)]
+pub struct ConvergeOptions {
+    /// A TOML file; its mesh and time step, where it fixes them, are the coarsest
+    pub deck: PathBuf,
+
+    /// Change a parameter (l=2) or any key by its dotted path (axis.r.mesh.order=3)
+    #[arg(long = "set", value_name = "KEY=VALUE", value_parser = setting)]
+    pub settings: Vec<(String, String)>,
+
+    /// The number of runs
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = value_parser!(u8).range(3..=12))]
+    pub levels: u8,
+
+    /// Halve only one of the two [default: all that the deck fixes]
+    #[arg(long)]
+    pub only: Option<Refined>,
+
+    /// The folder for convergence.csv [default: <deck name>.convergence.out]
+    #[arg(long, short, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Refined {
+    Mesh,
+    Step,
+}
+
+fn tolerance(text: &str) -> Result<f64, &'static str> {
+    let number = text.parse().ok().filter(|x| (0.0..1.0).contains(x));
+    number.ok_or("give a relative difference from 0 to below 1, such as 1e-6")
 }
 
 fn setting(text: &str) -> Result<(String, String), &'static str> {

@@ -42,7 +42,7 @@ pub fn print(name: &str) -> Result<Status, Error> {
             format!("both are in the decks folder of kantor's source; {others} that can"),
         )
     } else {
-        let nearest = crate::deck::nearest(name, portable().map(|example| example.name));
+        let nearest = crate::formula::nearest(name, portable().map(|example| example.name));
         let guess = nearest.map_or(String::new(), |name| format!("did you mean `{name}`? "));
         (format!("there is no example `{name}`"), guess + others)
     };

@@ -1,6 +1,8 @@
 //! The command line: arguments, summaries, progress and the exit status.
 
 mod arguments;
+mod compare;
+mod converge;
 mod examples;
 mod interrupt;
 mod merge;
@@ -33,6 +35,8 @@ pub fn command_line() -> ExitCode {
     let status = match Arguments::parse().command {
         Command::Run(options) => settle(run::run(&options)),
         Command::Merge(options) => settle(merge::merge(&options)),
+        Command::Compare(options) => settle(compare::compare(&options)),
+        Command::Converge(options) => settle(converge::converge(&options)),
         Command::Check(decks) => check(&decks),
         Command::New { example: None } => settle(examples::list()),
         Command::New {

@@ -1,6 +1,7 @@
 //! `kantor run`: solves the decks side by side, and reports on them in the order given.
 
 use std::collections::BTreeMap;
+use std::ffi::OsStr;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
@@ -162,13 +163,18 @@ fn scratch_folder(options: &RunOptions) -> Result<Option<tempfile::TempDir>, Fau
     }
 }
 
+/// What a deck's result folder is named after.
+pub fn stem(deck: &Path) -> &OsStr {
+    let stem = deck.file_stem().filter(|_| deck != "-");
+    stem.unwrap_or("stdin".as_ref())
+}
+
 /// The result folder of each deck.
 fn folders(options: &RunOptions) -> Result<Vec<PathBuf>, Fault> {
     let decks = &options.decks.paths;
     let mut folders = Vec::new();
     for deck in decks {
-        let stem = deck.file_stem().filter(|_| deck != "-");
-        let mut name = stem.unwrap_or("stdin".as_ref()).to_owned();
+        let mut name = stem(deck).to_owned();
         let folder = match &options.out {
             Some(out) if decks.len() == 1 => out.clone(),
             Some(out) => out.join(name),
@@ -194,7 +200,7 @@ fn folders(options: &RunOptions) -> Result<Vec<PathBuf>, Fault> {
     Ok(folders)
 }
 
-pub fn start_threads(threads: usize) -> Result<(), Fault> {
+fn start_threads(threads: usize) -> Result<(), Fault> {
     // This thread is one of them, so a run on one thread starts no other.
     let pool = rayon::ThreadPoolBuilder::new().use_current_thread();
     let pool = pool.stack_size(STACK_BYTES);

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::model::{Cells, Column, Table};
-use crate::output::{Layout, Record, Tally};
+use crate::output::{Layout, Record, Tally, key_text};
 use crate::run::Results;
 
 /// A longer table loses its middle.
@@ -55,7 +55,7 @@ pub fn files(record: &Record, folder: &Path) -> String {
 
 /// Of a sweep, `table` holds only the first rows.
 fn table_lines(table: &Table, record: &Record) -> Vec<String> {
-    let count = record.sweep.as_ref().and_then(|s| s.rows.get(table.name()));
+    let count = record.rows.get(table.name());
     let count = count.copied().unwrap_or(table.rows());
     if count == 0 {
         return vec![format!("  {}.csv has no rows", table.name())];
@@ -67,48 +67,57 @@ fn table_lines(table: &Table, record: &Record) -> Vec<String> {
     } else {
         (0..count).collect()
     };
-    let mut lines = vec![String::new(); rows.len() + 1];
-    for column in table.columns() {
-        let cells = rows.iter().map(|&row| cell(table, column, row, record));
-        let mut cells = align_points(cells.collect());
+    let layout = Layout::of(table, record);
+    let columns = table.columns().iter().enumerate().map(|(index, column)| {
+        let cell = |&row: &usize| match index < layout.keys() {
+            true => key_text(column.cells(), row),
+            false => cell(&layout, column, row),
+        };
+        let mut cells = align_points(rows.iter().map(cell).collect());
         cells.insert(0, column.name().to_owned());
+        cells
+    });
+    let mut lines = side_by_side(columns);
+    if is_long {
+        let hidden = count - rows.len();
+        lines.insert(1 + HEAD_ROWS, format!("  ... {hidden} more rows ..."));
+    }
+    lines
+}
+
+/// Sets columns of cells flush right, next to each other.
+pub fn side_by_side(columns: impl IntoIterator<Item = Vec<String>>) -> Vec<String> {
+    let mut lines = Vec::new();
+    for cells in columns {
+        lines.resize(cells.len(), String::new());
         let width = cells.iter().map(|c| c.chars().count()).max().unwrap_or(0);
         for (line, cell) in lines.iter_mut().zip(cells) {
             *line += &format!("  {cell:>width$}");
         }
     }
-    if is_long {
-        let hidden = count - rows.len();
-        lines.insert(1 + HEAD_ROWS, format!("  ... {hidden} more rows ..."));
-    }
     lines.iter().map(|line| line.trim_end().into()).collect()
 }
 
-fn cell(table: &Table, column: &Column, row: usize, record: &Record) -> String {
+fn cell(layout: &Layout, column: &Column, row: usize) -> String {
     let value = match column.cells() {
         Cells::Integers(values) => return values[row].to_string(),
         Cells::Text(values) => return values[row].clone(),
         Cells::Reals(values) => values[row],
     };
-    let layout = Layout::of(table.name(), record);
-    let error = table
-        .reals(&layout.column("error"))
-        .map_or(0.0, |errors| errors[row]);
-    let name = layout.own_name(column.name());
+    let error = layout.reals("error").map_or(0.0, |errors| errors[row]);
     if value.is_nan() {
         "-".to_owned()
-    } else if layout.is_key(column.name()) {
-        as_given(value)
-    } else if name == "error" {
+    } else if layout.is_diagnostic(column.name()) {
         format!("{value:.1e}")
-    } else if layout.estimated().contains(&name) {
+    } else if layout.is_estimated(column.name()) {
         significant(value, error)
     } else {
         // No better than the row's main value, whose size is that of its column.
         let main = layout
-            .estimated()
+            .declared
+            .estimated
             .iter()
-            .filter_map(|name| table.reals(&layout.column(name)));
+            .filter_map(|name| layout.reals(name));
         let size = main.flatten().fold(0.0, |size, x| x.abs().max(size));
         let digits = (size / error).log10().floor().clamp(1.0, MOST_PLAIN_DIGITS);
         let digits = digits.min(MOST_PLAIN_DIGITS);
@@ -116,14 +125,8 @@ fn cell(table: &Table, column: &Column, row: usize, record: &Record) -> String {
     }
 }
 
-/// A value that the deck asked for, without the rounding of its list.
-fn as_given(value: f64) -> String {
-    let rounded: f64 = format!("{value:.9e}").parse().unwrap_or(value);
-    format!("{rounded:?}")
-}
-
 /// `value` down to the last decimal place that `error` leaves uncertain by at most one.
-fn significant(value: f64, error: f64) -> String {
+pub fn significant(value: f64, error: f64) -> String {
     if value == 0.0 || !value.is_finite() {
         return value.to_string();
     }

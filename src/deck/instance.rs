@@ -10,7 +10,7 @@ use super::{FORMAT, Stage, axis, equation, keys};
 use crate::formula::Scope;
 use crate::model::{Axis, Fault, Observable, Output, Problem, Space};
 
-const DEFAULT_TOLERANCE: f64 = 1e-9;
+pub const DEFAULT_TOLERANCE: f64 = 1e-9;
 
 pub struct Instance {
     /// With several axes, this is only a section along one of them.

@@ -17,10 +17,10 @@ mod matrix;
 mod node;
 mod overrides;
 mod reader;
+mod refine;
 mod source;
 mod space;
 mod stage;
-mod suggest;
 mod sweep;
 #[cfg(test)]
 mod tests;
@@ -32,11 +32,11 @@ use std::sync::{Arc, OnceLock};
 use num_complex::Complex64;
 
 pub use error::Error;
-pub use instance::Instance;
+pub use instance::{DEFAULT_TOLERANCE, Instance};
+pub use refine::{Dimension, FixedChoice, fixed_choices};
 pub use stage::Stage;
-pub use suggest::nearest;
 
-use crate::formula::{self, Scope};
+use crate::formula::{self, Scope, nearest};
 use crate::model::{Fault, Place};
 use data::DataFiles;
 use node::Node;

@@ -1,10 +1,10 @@
 //! Evaluation at one point with numbers that do not overflow, and the reason for an undefined value.
 
 use super::Error;
-use super::error::show;
 use super::graph::{Id, Node, Op};
 use super::program::TAKE_A_PART;
 use super::wide::Wide;
+use super::wording::{show, show_complex};
 
 /// Fills `values` with the value of every node; NaN where it is undefined.
 pub(super) fn evaluate(nodes: &[Node], variable: impl Fn(usize) -> Wide, values: &mut Vec<Wide>) {
@@ -32,7 +32,7 @@ pub(super) fn undefined_constant(nodes: &[Node], id: Id, bindings: &[(&str, f64)
 /// " at x = 1, t = 2", or nothing.
 pub(super) fn place<'a>(point: impl Iterator<Item = (&'a str, num_complex::Complex64)>) -> String {
     let parts: Vec<String> = point
-        .map(|(name, value)| format!("{name} = {}", show(value)))
+        .map(|(name, value)| format!("{name} = {}", show_complex(value)))
         .collect();
     if parts.is_empty() {
         String::new()
@@ -72,8 +72,8 @@ pub(super) fn explain(nodes: &[Node], values: &[Wide], mut id: Id, place: &str) 
             (
                 format!(
                     "{written} is needed{place}, but the table covers only {} to {}",
-                    show(low.into()),
-                    show(high.into())
+                    show(low),
+                    show(high)
                 ),
                 format!(
                     "narrow the range, or say how `{}` goes on: add `{key} = \"constant\"` or `{key} = \"a formula\"` to its definition",
@@ -105,7 +105,7 @@ pub(super) fn explain(nodes: &[Node], values: &[Wide], mut id: Id, place: &str) 
 fn written(op: &Op, operands: &[Wide]) -> String {
     let shown: Vec<String> = operands
         .iter()
-        .map(|operand| show(operand.value()))
+        .map(|operand| show_complex(operand.value()))
         .collect();
     let symbol = match op {
         Op::Call(builtin) => return format!("{}({})", builtin.name, shown.join(", ")),

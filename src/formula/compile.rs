@@ -5,10 +5,10 @@ use std::collections::HashMap;
 use num_complex::Complex64;
 
 use super::definitions::Mentions;
-use super::error::suggestion;
 use super::graph::{Graph, Id, Op, Relation, Site, Term};
 use super::lexer::canonical;
 use super::lower::Lowering;
+use super::wording::suggestion;
 use super::{Error, Formula, Location, Program, Scope, builtins, constants};
 
 /// A name whose value is given at evaluation. It hides a parameter of the same name, and the

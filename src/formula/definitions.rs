@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::builtins::{self, BUILTINS, Builtin, Form};
-use super::error::suggestion;
 use super::lexer::{canonical, is_name};
 use super::parse::{Expr, Kind};
+use super::wording::suggestion;
 use super::{Error, Formula, Location, Spline};
 
 /// How a table goes on past one of its ends.

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use num_complex::Complex64;
-
 /// A stretch of one formula's text.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Location {
@@ -79,36 +77,4 @@ impl DataError {
         self.help = Some(help.into());
         self
     }
-}
-
-/// A number as a formula would spell it.
-pub(super) fn show(value: Complex64) -> String {
-    let part = |x: f64| {
-        if x == 0.0 || (1e-4..1e7).contains(&x.abs()) {
-            format!("{}", x + 0.0)
-        } else {
-            format!("{x:e}")
-        }
-    };
-    if value.im == 0.0 {
-        return part(value.re);
-    }
-    let sign = if value.im < 0.0 { '-' } else { '+' };
-    format!("{} {sign} {}i", part(value.re), part(value.im.abs()))
-}
-
-/// "did you mean …" with the closest of `known`, if one is close enough to be a slip.
-pub(super) fn suggestion<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Option<String> {
-    let lower = name.to_lowercase();
-    let allowed = (name.chars().count() + 1) / 3;
-    known
-        .map(|other| {
-            (
-                strsim::damerau_levenshtein(&lower, &other.to_lowercase()),
-                other,
-            )
-        })
-        .filter(|(distance, other)| *distance <= allowed && *other != name)
-        .min_by_key(|(distance, _)| *distance)
-        .map(|(_, other)| format!("did you mean `{other}`?"))
 }

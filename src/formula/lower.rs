@@ -9,9 +9,9 @@ use num_complex::Complex64;
 use super::builtins::{self, Builtin, Form};
 use super::compile::{Meaning, Names};
 use super::definitions::{Body, Callee, Continuation, Definition};
-use super::error::show;
 use super::graph::{Graph, Op, Relation, Site, Table, Term};
 use super::parse::{Expr, Infix, Kind};
+use super::wording::show;
 use super::{Error, Formula, Location, Spline};
 
 /// Brackets and calls inside one another, through all the definitions used.
@@ -304,8 +304,8 @@ impl<'a> Lowering<'a> {
             let limits = arguments[1].span.start..arguments[2].span.end;
             let message = format!(
                 "steps of 1 do not lead from {} to {}",
-                show(first.into()),
-                show(last.into())
+                show(first),
+                show(last)
             );
             return Err(
                 Error::new(frame.at(&limits), message).help("round a limit with `floor` or `ceil`")

@@ -28,6 +28,7 @@ mod tape;
 mod tests;
 mod text;
 mod wide;
+mod wording;
 
 pub use compile::{Compiler, Variable};
 pub use definitions::{Continuation, Definitions};
@@ -40,3 +41,4 @@ pub use program::{Input, Program};
 pub use scope::Scope;
 pub use spline::Spline;
 pub use text::{read_stream, read_text};
+pub use wording::{nearest, show, show_complex};

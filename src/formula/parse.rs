@@ -48,7 +48,7 @@ impl Formula {
     /// A plain number; it may be infinite.
     pub fn number(value: f64, source: usize) -> Self {
         Self(Arc::new(Parsed {
-            text: super::error::show(value.into()),
+            text: super::wording::show(value),
             location: Location { source, span: 0..0 },
             root: Expr {
                 kind: Kind::Number(value),

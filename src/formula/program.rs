@@ -2,10 +2,10 @@
 
 use num_complex::Complex64;
 
-use super::error::show;
 use super::graph::{self, Id, Node, Op, bit};
 use super::tape::{LANES, Tape};
 use super::wide::Wide;
+use super::wording::show_complex;
 use super::{Error, Features, Location, Variable, careful};
 
 pub(super) const TAKE_A_PART: &str = "take `re(…)`, `im(…)` or `abs(…)` of the complex value";
@@ -137,7 +137,7 @@ impl Program {
         let (point, output) = (index / self.outputs(), index % self.outputs());
         let message = format!(
             "a real number is needed here, not {}{}",
-            show(values[index]),
+            show_complex(values[index]),
             self.place(inputs, point, output)
         );
         Err(Error::new(self.locations[output].clone(), message).help(TAKE_A_PART))

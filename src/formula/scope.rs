@@ -6,9 +6,9 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::definitions::{Body, Callee, Mentions};
-use super::error::show;
 use super::lexer::canonical;
 use super::parse::Kind;
+use super::wording::show_complex;
 use super::{Compiler, Definitions, Error, Formula, Location, Program, Variable};
 
 /// What stays the same throughout a sweep.
@@ -68,7 +68,7 @@ impl Scope {
             let Some(index) = self.parameter_index(name) else {
                 let mut error =
                     Error::new(Location::default(), format!("`{name}` is not a parameter"));
-                error.help = super::error::suggestion(name, self.parameters().map(|p| p.0));
+                error.help = super::wording::suggestion(name, self.parameters().map(|p| p.0));
                 return Err(error);
             };
             Arc::make_mut(&mut scope.values)[index] = Value {
@@ -215,7 +215,7 @@ impl Scope {
             value if value.im == 0.0 => Ok(value.re),
             value => Err(Error::new(
                 formula.location(),
-                format!("a real number is needed here, not {}", show(value)),
+                format!("a real number is needed here, not {}", show_complex(value)),
             )
             .help(super::program::TAKE_A_PART)),
         }

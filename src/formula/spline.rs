@@ -1,6 +1,6 @@
 //! Interpolation of tables by splines in B-spline form (de Boor, "A Practical Guide to Splines").
 
-use super::error::show;
+use super::wording::show;
 use super::{DataError, NumberTable};
 
 /// Degree plus one. A cubic would cap the convergence order of the finite elements.
@@ -192,7 +192,7 @@ fn ascending_rows(table: &NumberTable) -> Result<Vec<usize>, DataError> {
     let ascending = 2 * rising >= count - 1;
     for row in 1..count {
         let (line, earlier) = (Some(table.lines[row]), table.lines[row - 1]);
-        let shown = |row: usize| show(x(row).into());
+        let shown = |row: usize| show(x(row));
         if x(row) == x(row - 1) {
             return Err(DataError::new(
                 line,

@@ -1,6 +1,7 @@
 //! A run's files before they are in place. All are written in full before any takes the place
 //! of an old one, so a full disk or a kill leaves the earlier results whole.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
@@ -23,17 +24,18 @@ pub struct Draft<'a> {
     folder: &'a Folder,
     path: PathBuf,
     files: Vec<String>,
+    rows: BTreeMap<String, usize>,
 }
 
 impl<'a> Draft<'a> {
     pub fn begin(folder: &'a Folder) -> Result<Self, Fault> {
         let path = folder.workspace()?.join("draft");
         fs::create_dir_all(&path).map_err(|error| folder.unwritable(&error))?;
-        let files = Vec::new();
         Ok(Self {
             folder,
             path,
-            files,
+            files: Vec::new(),
+            rows: BTreeMap::new(),
         })
     }
 
@@ -57,6 +59,7 @@ impl<'a> Draft<'a> {
     }
 
     pub fn add_table(&mut self, table: &Table) -> Result<(), Fault> {
+        self.rows.insert(table.name().to_owned(), table.rows());
         self.add(&format!("{}.csv", table.name()), |file| {
             csv::write(table, file)
         })
@@ -70,6 +73,7 @@ impl<'a> Draft<'a> {
                 self.add(&format!("{table}.npy"), |file| npy::convert(&source, file))?;
             }
         }
+        record.rows.append(&mut self.rows);
         record.program = PROGRAM.to_owned();
         record.files = self.files.clone();
         (self.replace(record)).map_err(|error| self.folder.unwritable(&error))?;

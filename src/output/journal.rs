@@ -170,7 +170,7 @@ impl Journal {
             }
             record.absorb(head.record);
         }
-        record.sweep.get_or_insert_default().rows = joiner.finish()?;
+        record.rows = joiner.finish()?;
         Ok(())
     }
 }

@@ -2,69 +2,212 @@
 //! their stage is declared here.
 
 use super::Record;
+use crate::model::Table;
 
-struct Declaration {
-    table: &'static str,
-    /// The columns that say what a row is about.
-    keys: &'static [&'static str],
-    /// The columns that `error` is about.
-    estimated: &'static [&'static str],
+/// What the tolerance τ is relative to.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Scale {
+    /// The value itself; for one that is zero within its error, as `Largest`.
+    Own,
+    /// The row's complex energy.
+    Energy,
+    /// The largest value in the group of rows.
+    Largest,
+    /// 1, or the value if that is larger.
+    Unit,
+    /// An angle modulo π.
+    Phase,
+    /// K = tan δ, which magnifies an error of δ by 1 + K².
+    Tangent,
+    /// ⟨Ψ|A|Ψ⟩ of a packet whose `error` is that of Ψ.
+    Expectation,
+    /// The values of a function whose error τ bounds in the mean.
+    Pointwise,
+    /// The values of a function that τ bounds only through its eigenvalue or S-matrix, which are
+    /// stationary: the function is good to √τ.
+    Variational,
+    /// Says how the run went, and is no result.
+    Ignored,
 }
 
-const ENERGY: &[&str] = &["energy", "energy_im"];
-const COMPLEX: &[&str] = &["re", "im"];
+/// How a table depends on the signs of eigenfunctions, and on the basis of a degenerate level.
+/// The name is that of the table with the energies.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Freedom {
+    None,
+    /// A row for each state, with its energy and expectation values.
+    Levels,
+    /// Rows for each `state`, with its values.
+    Vectors(&'static str),
+    /// A row for each pair of states, `row` and `col`.
+    Matrix(&'static str),
+}
+
+pub struct Declaration {
+    table: &'static str,
+    /// The columns before this one are keys: they say what a row is about.
+    first_value: &'static str,
+    /// Rows that agree in the keys before this one form a group.
+    pub inner_key: &'static str,
+    /// The columns that `error` is about.
+    pub estimated: &'static [&'static str],
+    scales: &'static [(&'static str, Scale)],
+    other_scale: Scale,
+    pub freedom: Freedom,
+    /// The table whose diagonal has the same observables, with their errors.
+    pub observables_in: Option<&'static str>,
+    /// Its points follow the mesh, unless the deck gives them.
+    pub is_drawn: bool,
+}
+
+const PLAIN: Declaration = Declaration {
+    table: "",
+    first_value: "",
+    inner_key: "",
+    estimated: &[],
+    scales: &[],
+    other_scale: Scale::Largest,
+    freedom: Freedom::None,
+    observables_in: None,
+    is_drawn: false,
+};
+
+const SPECTRUM: Declaration = Declaration {
+    first_value: "energy",
+    inner_key: "state",
+    estimated: &["energy", "energy_im"],
+    scales: &[("energy", Scale::Own)],
+    freedom: Freedom::Levels,
+    ..PLAIN
+};
+
+const FUNCTIONS: Declaration = Declaration {
+    first_value: "re",
+    inner_key: "state",
+    other_scale: Scale::Variational,
+    is_drawn: true,
+    ..PLAIN
+};
 
 #[rustfmt::skip]
 const DECLARATIONS: &[Declaration] = &[
-    Declaration { table: "eigenvalues", keys: &["state"], estimated: ENERGY },
-    Declaration { table: "s-matrix", keys: &["energy"], estimated: COMPLEX },
-    Declaration { table: "scattering", keys: &["energy"], estimated: &["eigenphase_sum"] },
-    Declaration { table: "resonances", keys: &["state"], estimated: &["energy", "energy_im", "width"] },
-    Declaration { table: "curves", keys: &["state"], estimated: ENERGY },
-    Declaration { table: "evolution", keys: &["t"], estimated: &["norm", "survival"] },
-    Declaration { table: "solution", keys: &["t"], estimated: &["u", "v"] },
-];
+    Declaration { table: "eigenvalues", observables_in: Some("matrix-elements"), ..SPECTRUM },
+    Declaration { table: "wavefunctions", freedom: Freedom::Vectors("eigenvalues"), ..FUNCTIONS },
+    Declaration {
+        table: "matrix-elements", first_value: "re", inner_key: "row", estimated: &["re", "im"],
+        freedom: Freedom::Matrix("eigenvalues"), ..PLAIN
+    },
 
-const UNDECLARED: Declaration = Declaration {
-    table: "",
-    keys: &[],
-    estimated: &[],
-};
+    Declaration {
+        table: "scattering", first_value: "open", inner_key: "open", estimated: &["eigenphase_sum"],
+        scales: &[("eigenphase_sum", Scale::Phase)], other_scale: Scale::Unit, ..PLAIN
+    },
+    Declaration {
+        table: "s-matrix", first_value: "re", inner_key: "to_side",
+        estimated: &["re", "im", "probability"], other_scale: Scale::Unit, ..PLAIN
+    },
+    Declaration {
+        table: "k-matrix", first_value: "value", inner_key: "row", estimated: &["value", "value_im"],
+        other_scale: Scale::Tangent, ..PLAIN
+    },
+    Declaration {
+        table: "channels", first_value: "threshold", inner_key: "side",
+        scales: &[("threshold", Scale::Energy), ("l", Scale::Unit), ("eta", Scale::Unit)], ..PLAIN
+    },
+    Declaration { table: "scattering-wavefunctions", inner_key: "from_side", ..FUNCTIONS },
+
+    Declaration {
+        table: "resonances", estimated: &["energy", "energy_im", "width"],
+        scales: &[("energy", Scale::Own), ("width", Scale::Energy)], ..SPECTRUM
+    },
+    Declaration { table: "metastable-wavefunctions", freedom: Freedom::Vectors("resonances"), ..FUNCTIONS },
+
+    Declaration { table: "curves", ..SPECTRUM },
+    Declaration {
+        table: "couplings", first_value: "q", inner_key: "row", estimated: &["q", "h", "q_im", "h_im"],
+        freedom: Freedom::Matrix("curves"), ..PLAIN
+    },
+    Declaration { table: "parametric-wavefunctions", freedom: Freedom::Vectors("curves"), ..FUNCTIONS },
+
+    Declaration {
+        table: "evolution", first_value: "norm", inner_key: "t", estimated: &["norm", "survival"],
+        scales: &[("exact_error", Scale::Unit)], other_scale: Scale::Expectation, ..PLAIN
+    },
+    Declaration { table: "evolution-wavefunctions", inner_key: "t", other_scale: Scale::Pointwise, ..FUNCTIONS },
+    Declaration { table: "solution", first_value: "u", inner_key: "t", estimated: &["u", "v"], ..PLAIN },
+
+    Declaration { table: "failures", first_value: "message", other_scale: Scale::Ignored, ..PLAIN },
+];
 
 /// The meaning of the columns of one table of one run.
 pub struct Layout<'a> {
-    declared: &'static Declaration,
+    pub declared: &'static Declaration,
+    table: &'a Table,
     swept: &'a [String],
 }
 
 impl<'a> Layout<'a> {
-    pub fn of(table: &str, record: &'a Record) -> Self {
-        let declared = DECLARATIONS.iter().find(|d| d.table == table);
+    pub fn of(table: &'a Table, record: &'a Record) -> Self {
+        let declared = DECLARATIONS.iter().find(|d| d.table == table.name());
         Self {
-            declared: declared.unwrap_or(&UNDECLARED),
+            declared: declared.unwrap_or(&PLAIN),
+            table,
             swept: record.swept_names(),
         }
     }
 
-    pub fn estimated(&self) -> &'static [&'static str] {
-        self.declared.estimated
+    /// The number of leading columns that are keys.
+    pub fn keys(&self) -> usize {
+        let declared = self.position(self.declared.first_value);
+        declared.unwrap_or(self.swept.len().min(self.table.columns().len()))
     }
 
-    pub fn is_key(&self, column: &str) -> bool {
-        self.swept.iter().any(|name| name == column)
-            || self.declared.keys.contains(&self.own_name(column))
+    /// The number of leading columns in which the rows of a group agree.
+    pub fn group_keys(&self) -> usize {
+        let declared = self.position(self.declared.inner_key);
+        declared.unwrap_or(self.swept.len()).min(self.keys())
     }
 
-    /// The heading of the stage's column `name`.
-    pub fn column(&self, name: &str) -> String {
-        beside_swept(name, self.swept)
+    /// The number of leading columns that say which point of a sweep a row belongs to.
+    pub fn point_keys(&self) -> usize {
+        self.swept.len().min(self.keys())
+    }
+
+    /// Where the stage's column `name` is.
+    pub fn position(&self, name: &str) -> Option<usize> {
+        let columns = self.table.columns().iter().enumerate();
+        let mut own = columns.skip(self.swept.len());
+        Some(own.rfind(|(_, c)| self.own_name(c.name()) == name)?.0)
+    }
+
+    /// The real numbers of the stage's column `name`.
+    pub fn reals(&self, name: &str) -> Option<&'a [f64]> {
+        let column = &self.table.columns()[self.position(name)?];
+        self.table.reals(column.name())
     }
 
     /// The stage's name for the column with this heading.
-    pub fn own_name<'b>(&self, column: &'b str) -> &'b str {
-        let own = column.strip_prefix(PREFIX);
-        own.filter(|own| self.swept.iter().any(|name| name == own))
-            .unwrap_or(column)
+    pub fn own_name<'b>(&self, heading: &'b str) -> &'b str {
+        let is_taken = |own: &&str| self.table.columns().iter().any(|c| c.name() == *own);
+        let own = heading.strip_prefix(PREFIX).filter(is_taken);
+        own.unwrap_or(heading)
+    }
+
+    pub fn is_estimated(&self, heading: &str) -> bool {
+        self.declared.estimated.contains(&self.own_name(heading))
+    }
+
+    pub fn is_diagnostic(&self, heading: &str) -> bool {
+        self.scale(heading) == Scale::Ignored
+    }
+
+    pub fn scale(&self, heading: &str) -> Scale {
+        let name = self.own_name(heading);
+        match self.declared.scales.iter().find(|scale| scale.0 == name) {
+            Some(&(_, scale)) => scale,
+            None if name == "error" || name.ends_with("_defect") => Scale::Ignored,
+            None => self.declared.other_scale,
+        }
     }
 }
 

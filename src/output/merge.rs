@@ -5,7 +5,7 @@ use std::io::{self, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use super::join::Outline;
-use super::{Draft, Extras, Folder, Record, SweepRecord, csv};
+use super::{Draft, Extras, Folder, Record, csv};
 use crate::model::{Fault, Shard};
 
 /// A list of missing shards is cut short after so many.
@@ -50,13 +50,12 @@ pub fn merge(folders: &[PathBuf], out: &Path, extras: Extras) -> Result<Record, 
 
     let folder = Folder::reserve(out, &record, false)?;
     let mut draft = Draft::begin(&folder)?;
-    join(&pieces, &mut draft, record.sweep.get_or_insert_default())
-        .map_err(|error| folder.unwritable(&error))?;
+    join(&pieces, &mut draft, &mut record).map_err(|error| folder.unwritable(&error))?;
     draft.commit(&mut record, extras)?;
     Ok(record)
 }
 
-fn join(pieces: &[Piece], draft: &mut Draft, sweep: &mut SweepRecord) -> io::Result<()> {
+fn join(pieces: &[Piece], draft: &mut Draft, record: &mut Record) -> io::Result<()> {
     let mut outline = Outline::default();
     for piece in pieces {
         outline.include(&piece.table, &piece.columns);
@@ -67,7 +66,7 @@ fn join(pieces: &[Piece], draft: &mut Draft, sweep: &mut SweepRecord) -> io::Res
         file.seek(SeekFrom::Start(piece.start))?;
         joiner.append(&piece.table, &piece.columns, piece.rows, file)?;
     }
-    sweep.rows = joiner.finish()?;
+    record.rows = joiner.finish()?;
     Ok(())
 }
 
@@ -155,7 +154,7 @@ impl<'a> Part<'a> {
             let (mut file, mut last) = (reader.into_inner(), [0]);
             file.seek(SeekFrom::End(-1))?;
             io::Read::read_exact(&mut file, &mut last)?;
-            let written = self.record.sweep.as_ref().and_then(|s| s.rows.get(table));
+            let written = self.record.rows.get(table);
             if written != Some(&rows) || last != *b"\n" {
                 return Err(io::Error::other("it was cut short or edited"));
             }

@@ -1,5 +1,6 @@
 //! Result tables as files.
 
+mod compare;
 pub mod csv;
 mod draft;
 mod folder;
@@ -8,11 +9,15 @@ mod journal;
 mod layout;
 mod merge;
 mod npy;
+pub mod orders;
 mod record;
+mod sheet;
 
+pub use compare::{Difference, Finding, compare};
 pub use draft::{Draft, Extras};
 pub use folder::Folder;
 pub use journal::{Entry, Journal};
 pub use layout::{Layout, beside_swept};
 pub use merge::merge;
 pub use record::{Record, StageRecord, SweepRecord, Tally};
+pub use sheet::key_text;

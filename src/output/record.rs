@@ -16,6 +16,8 @@ pub struct Record {
     pub program: String,
     /// The files that the run wrote, which a later run may remove.
     pub files: Vec<String>,
+    /// The number of rows of each table.
+    pub rows: BTreeMap<String, usize>,
     /// Of the program.
     pub version: String,
     /// Of the deck and the result files.
@@ -58,8 +60,6 @@ pub struct SweepRecord {
     pub shard: Option<Shard>,
     #[serde(flatten)]
     pub tally: Tally,
-    /// The number of rows of each table.
-    pub rows: BTreeMap<String, usize>,
 }
 
 /// How the points of a sweep went.

@@ -76,6 +76,10 @@ impl Job {
         self.deck.name()
     }
 
+    pub fn record(&self) -> &Record {
+        &self.record
+    }
+
     pub fn is_sweep(&self) -> bool {
         self.sweep.is_some()
     }
@@ -110,15 +114,15 @@ impl Job {
     }
 
     /// Solves, and hands back every table in full.
-    pub fn run_in_memory(&self) -> Result<Results, Error> {
+    pub fn run_in_memory(&self, progress: &dyn Progress) -> Result<Results, Error> {
         if self.sweep.is_none() {
-            return self.solve_once(&());
+            return self.solve_once(progress);
         }
         let scratch = tempfile::tempdir().map_err(|error| {
             let message = format!("cannot make a temporary folder: {error}");
             Error::unplaced(Fault::failed(message, "set TMPDIR to one with room"))
         })?;
-        let record = self.run(scratch.path(), &(), true)?.record;
+        let record = self.run(scratch.path(), progress, true)?.record;
         let tables = read_back(scratch.path(), record.tables(), usize::MAX)?;
         Ok(Results { record, tables })
     }

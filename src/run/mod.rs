@@ -1,11 +1,13 @@
 //! Runs the stages of a deck: once, or at each point of its sweep.
 
+mod converge;
 mod job;
 mod results;
 mod stage;
 mod sweep;
 mod threads;
 
+pub use converge::converge;
 pub use job::{Job, Options};
 pub use results::{Results, StageResult};
 pub use threads::{Muted, share_out};
@@ -17,7 +19,7 @@ impl Deck {
     /// Solves every stage of the deck, at every point of its sweep. Nothing is printed, and no
     /// file is left. Points that fail are the rows of the table `failures`.
     pub fn run(&self) -> Result<Results, Error> {
-        Job::plan(self.clone(), Options::default())?.run_in_memory()
+        Job::plan(self.clone(), Options::default())?.run_in_memory(&())
     }
 }
 

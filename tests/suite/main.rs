@@ -4,5 +4,6 @@ mod bad_input;
 mod bound;
 mod cli;
 mod common;
+mod compare;
 mod honest_errors;
 mod sweep;

@@ -1,0 +1,73 @@
+//! `kantor converge`: a line for each quantity, with its changes and observed orders.
+
+use super::arguments::{ConvergeOptions, Refined};
+use super::{Status, load, progress, run, summary, terminal};
+use crate::deck::{Dimension, Error};
+use crate::output::orders::Series;
+
+pub fn converge(options: &ConvergeOptions) -> Result<Status, Error> {
+    let deck = load(&options.deck, &options.settings)?;
+    let default = || format!("{}.convergence.out", run::stem(&options.deck).display()).into();
+    let out = options.out.clone().unwrap_or_else(default);
+    let only = options.only.map(|only| match only {
+        Refined::Mesh => Dimension::Space,
+        Refined::Step => Dimension::Time,
+    });
+    let levels = usize::from(options.levels);
+    let study = progress::show(deck.name(), false, |progress| {
+        crate::run::converge(&deck, only, levels, &out, progress)
+    })?;
+
+    let record = &study.record;
+    let mut lines = vec![record.title.as_ref().unwrap_or(&record.source).clone()];
+    lines.push(format!("h is halved through {}", study.keys.join(", ")));
+    for table in study.series.chunk_by(|a, b| a.table == b.table) {
+        let mut columns = vec![vec![format!("{}.csv", table[0].table)]];
+        columns.push(vec![format!("value at h/{}", 1 << (levels - 1))]);
+        columns.push(vec!["error".to_owned()]);
+        columns.extend((1..levels).map(|level| vec![format!("change to h/{}", 1 << level)]));
+        columns.extend((2..levels).map(|_| vec!["order".to_owned()]));
+        for series in table {
+            for (column, cell) in columns.iter_mut().zip(cells(series)) {
+                column.push(cell);
+            }
+        }
+        lines.extend(summary::side_by_side(columns));
+    }
+    lines.push(summary::files(record, &out));
+    terminal::print_lines(&lines)?;
+    for note in &record.notes {
+        terminal::message(&format!("note: {note}"));
+    }
+    Ok(run::verdict(record))
+}
+
+fn cells(series: &Series) -> Vec<String> {
+    let last = series.values.len() - 1;
+    let (value, error) = (series.values[last], series.error(last));
+    let absent = || "-".to_owned();
+    let part = |x| summary::significant(x, error.unwrap_or(series.changes[last]));
+    let mut cells = vec![format!("{} ({})", series.column, series.label)];
+    cells.push(match value.im {
+        _ if value.is_nan() => absent(),
+        0.0 => part(value.re),
+        im => format!(
+            "{} {} {}i",
+            part(value.re),
+            if im < 0.0 { '-' } else { '+' },
+            part(im.abs())
+        ),
+    });
+    cells.push(error.map_or_else(absent, |error| format!("{error:.1e}")));
+    cells.extend(
+        series.changes[1..]
+            .iter()
+            .map(|change| format!("{change:.1e}")),
+    );
+    cells.extend((2..=last).map(|level| {
+        series
+            .order(level)
+            .map_or_else(absent, |p| format!("{p:.2}"))
+    }));
+    cells
+}

@@ -1,0 +1,84 @@
+//! The meshes and steps that a deck fixes by hand, and how each is refined.
+
+use serde_json::Value as Json;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dimension {
+    Space,
+    Time,
+}
+
+/// A key whose value sets the size of the elements or of the time step.
+#[derive(Clone, Debug)]
+pub struct FixedChoice {
+    /// Its dotted path.
+    pub key: String,
+    pub dimension: Dimension,
+    value: Json,
+    /// The value is a length, and not a count.
+    is_length: bool,
+}
+
+/// The choices in a deck as run.json has it.
+pub fn fixed_choices(deck: &Json) -> Vec<FixedChoice> {
+    let mut choices = Vec::new();
+    let mut note = |key: String, value: &Json, dimension, is_length| {
+        if !value.is_null() {
+            let value = value.clone();
+            choices.push(FixedChoice {
+                key,
+                dimension,
+                value,
+                is_length,
+            });
+        }
+    };
+    let axes = deck["axis"].as_object().into_iter().flatten();
+    let domains = axes.map(|(name, axis)| (format!("axis.{name}"), axis));
+    for (path, domain) in domains.chain([("region".to_owned(), &deck["region"])]) {
+        let mesh = &domain["mesh"];
+        let elements = match (&mesh["elements"], &mesh["points"]) {
+            (Json::Null, Json::Null) => &Json::Null,
+            (Json::Null, _) => &Json::from(1),
+            (elements, _) => elements,
+        };
+        note(
+            format!("{path}.mesh.elements"),
+            elements,
+            Dimension::Space,
+            false,
+        );
+        note(
+            format!("{path}.mesh.size"),
+            &mesh["size"],
+            Dimension::Space,
+            true,
+        );
+    }
+    for (name, stage) in deck.as_object().into_iter().flatten() {
+        if ["evolution", "burgers"].contains(&name.as_str()) {
+            note(
+                format!("{name}.step"),
+                &stage["step"],
+                Dimension::Time,
+                true,
+            );
+        }
+    }
+    choices
+}
+
+impl FixedChoice {
+    /// The value, as `--set` takes it, that makes the elements or the step `factor` times smaller.
+    pub fn refined(&self, factor: usize) -> String {
+        let sign = if self.is_length { '/' } else { '*' };
+        let scale = |value: &Json| {
+            let formula = value.as_str().map_or(value.to_string(), str::to_owned);
+            Json::from(format!("({formula}){sign}{factor}"))
+        };
+        match &self.value {
+            Json::Array(items) => items.iter().map(scale).collect::<Json>().to_string(),
+            value => scale(value).to_string(),
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! How far two values may differ: by the sum of what each run may be wrong by.
+
+use std::collections::HashMap;
+
+use super::pair::Pair;
+use crate::output::layout::Scale;
+use crate::output::sheet::{key_text, number};
+
+/// An error estimate may itself be off by this factor.
+const ERROR_MARGIN: f64 = 2.0;
+/// A function's largest error over its mean error.
+const PEAK_TO_MEAN: f64 = 30.0;
+
+impl Pair<'_> {
+    /// For each row of the quantity with this index.
+    pub fn allowance(&self, index: usize) -> Vec<f64> {
+        let mut allowed = vec![0.0; self.sheets[0].table.rows()];
+        for side in 0..2 {
+            self.add_share(side, index, &mut allowed);
+        }
+        self.borrow_from_matrix(index, &mut allowed);
+        allowed
+    }
+
+    fn add_share(&self, side: usize, index: usize, allowed: &mut [f64]) {
+        let (run, sheet) = (&self.runs[side], &self.sheets[side]);
+        let (layout, quantity) = (&sheet.layout, &sheet.quantities[index]);
+        let (scale, tolerance) = (layout.scale(&quantity.heading), run.tolerance);
+        let is_estimated = layout.is_estimated(&quantity.heading);
+        let (errors, norms) = (layout.reals("error"), layout.reals("norm"));
+        let energy = |row: usize| {
+            let part = |name| Some(number(sheet.cells(layout.position(name)?), row));
+            Some(part("energy")?.hypot(part("energy_im").unwrap_or(0.0)))
+        };
+        for group in sheet.runs(layout.group_keys()) {
+            let largest = largest_of(group.clone().map(|row| quantity.values[row].norm()));
+            let norm = largest_of(group.clone().filter_map(|row| Some(norms?[row])));
+            // A quantity that vanishes by symmetry shows no size of its own. It counts as zero
+            // below the tolerance, or below less where the energies show that the units are small.
+            let energies =
+                energy(group.start).map(|_| largest_of(group.clone().filter_map(energy)));
+            let negligible = tolerance * energies.unwrap_or(1.0).min(1.0);
+            let vanishes = !is_estimated && largest <= negligible;
+
+            for row in group {
+                let value = quantity.values[row].norm();
+                let error = errors.map(|errors| ERROR_MARGIN * errors[row]);
+                let error = error.filter(|error| error.is_finite()).unwrap_or(0.0);
+                let is_zero = is_estimated && largest_of([value]) <= error;
+                let trusted = if run.trusts_errors { error } else { 0.0 };
+                let by_tolerance = match scale {
+                    Scale::Own if !is_zero => tolerance * value,
+                    Scale::Own | Scale::Largest if vanishes => negligible,
+                    Scale::Own | Scale::Largest => tolerance * largest,
+                    // A width is twice the imaginary part.
+                    Scale::Energy => 2.0 * tolerance * energy(row).unwrap_or(0.0).max(largest),
+                    Scale::Unit => tolerance * value.max(1.0),
+                    Scale::Phase => tolerance,
+                    Scale::Tangent => tolerance * (1.0 + largest * largest),
+                    Scale::Expectation => {
+                        // A small population P is good to 2√P times the packet's error.
+                        let size = largest.max((largest * norm).sqrt());
+                        let floor = if vanishes { negligible } else { 0.0 };
+                        (2.0 * tolerance.max(trusted) * size).max(floor)
+                    }
+                    Scale::Pointwise => PEAK_TO_MEAN * tolerance * largest,
+                    Scale::Variational => tolerance.sqrt() * largest,
+                    Scale::Ignored => f64::INFINITY,
+                };
+                let by_error = match (is_estimated, is_zero && largest <= error) {
+                    (false, _) => 0.0,
+                    (true, false) => trusted,
+                    // Nothing but its error tells the size of this quantity.
+                    (true, true) => trusted.max(value),
+                };
+                allowed[row] += by_tolerance.max(by_error);
+            }
+        }
+    }
+
+    /// An expectation value is as good as the same number on the diagonal of its matrix.
+    fn borrow_from_matrix(&self, index: usize, allowed: &mut [f64]) {
+        let sheet = &self.sheets[0];
+        let name = sheet.layout.own_name(&sheet.quantities[index].heading);
+        let matrix = sheet.layout.declared.observables_in;
+        let Some(Ok(matrix)) = matrix.map(|table| Pair::new(self.runs, table)) else {
+            return;
+        };
+        let elements = &matrix.sheets[0];
+        let columns = ["observable", "row", "col"].map(|key| elements.layout.position(key));
+        let ([Some(observable), Some(row), Some(col)], Some(state), 1) = (
+            columns,
+            sheet.layout.position("state"),
+            elements.quantities.len(),
+        ) else {
+            return;
+        };
+        let mut diagonal = HashMap::new();
+        for (line, allowance) in matrix.allowance(0).into_iter().enumerate() {
+            let [row, col] = [row, col].map(|key| number(elements.cells(key), line) as usize);
+            if row == col && key_text(elements.cells(observable), line) == name {
+                diagonal.insert((elements.label(line, observable), row), allowance);
+            }
+        }
+        for (line, allowed) in allowed.iter_mut().enumerate() {
+            let key = (
+                sheet.label(line, state),
+                number(sheet.cells(state), line) as usize,
+            );
+            *allowed = allowed.max(diagonal.get(&key).copied().unwrap_or(0.0));
+        }
+    }
+}
+
+fn largest_of(sizes: impl IntoIterator<Item = f64>) -> f64 {
+    sizes
+        .into_iter()
+        .filter(|size| size.is_finite())
+        .fold(0.0, f64::max)
+}

@@ -1,0 +1,125 @@
+//! Compares two result folders, number by number, within the tolerances of their runs.
+
+mod allowance;
+mod freedom;
+mod pair;
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::io::ErrorKind;
+use std::path::Path;
+
+use super::{Folder, Record, csv};
+use crate::deck::{self, DEFAULT_TOLERANCE};
+use crate::model::{Fault, Table};
+use pair::Pair;
+
+/// What the comparison of one table found.
+pub enum Finding {
+    /// All numbers agree. The largest difference, if there is any.
+    Agree(Option<Difference>),
+    /// The worst difference, and the number of values that differ.
+    Differ(Difference, usize),
+    /// The tables are not laid out alike, in the way described.
+    Unlike(String),
+    /// The runs chose different points to draw their functions at.
+    OtherPoints,
+}
+
+pub struct Difference {
+    /// Counted from 1, after the header.
+    pub row: usize,
+    /// The row's keys in words.
+    pub label: String,
+    pub column: String,
+    pub values: [f64; 2],
+    /// The values are not the cells, but what remains of them without signs and bases.
+    pub is_aligned: bool,
+    pub size: f64,
+    pub allowed: f64,
+}
+
+impl Difference {
+    /// Above 1 where the values disagree.
+    pub fn excess(&self) -> f64 {
+        self.size / self.allowed
+    }
+}
+
+/// One of the two folders.
+struct Run<'a> {
+    path: &'a Path,
+    record: Record,
+    /// A table, or why it cannot be read.
+    tables: BTreeMap<String, Result<Table, String>>,
+    tolerance: f64,
+    /// The program chose its meshes and steps, so `error` says what it could achieve. Where the
+    /// deck fixes them, a large error is no excuse.
+    trusts_errors: bool,
+}
+
+/// A finding for each table, by name. A `tolerance` takes the place of the runs' own.
+pub fn compare(
+    folders: [&Path; 2],
+    tolerance: Option<f64>,
+) -> Result<Vec<(String, Finding)>, Fault> {
+    let mut runs = [Run::read(folders[0])?, Run::read(folders[1])?];
+    // Tables that come without a record are read as the other folder's are.
+    for (bare, other) in [(0, 1), (1, 0)] {
+        if runs[bare].record.program.is_empty() {
+            runs[bare].record.sweep = runs[other].record.sweep.clone();
+            runs[bare].tolerance = runs[other].tolerance;
+        }
+    }
+    if let Some(tolerance) = tolerance {
+        for run in &mut runs {
+            (run.tolerance, run.trusts_errors) = (0.5 * tolerance, false);
+        }
+    }
+    let mut names: Vec<_> = runs.iter().flat_map(|run| run.tables.keys()).collect();
+    names.sort();
+    names.dedup();
+    let judge = |name: &String| match Pair::new(&runs, name) {
+        Ok(pair) => (name.clone(), pair.judge()),
+        Err(finding) => (name.clone(), finding),
+    };
+    Ok(names.into_iter().map(judge).collect())
+}
+
+impl<'a> Run<'a> {
+    fn read(path: &'a Path) -> Result<Self, Fault> {
+        let refuse = |reason: String| {
+            let message = format!("cannot compare {}: {reason}", path.display());
+            Fault::bad_input("", message, "name two folders that `kantor run` wrote")
+        };
+        let entries = fs::read_dir(path).map_err(|error| refuse(error.to_string()))?;
+        let record = match Folder::read_record(path) {
+            Ok(record) => record,
+            Err(error) if error.kind() == ErrorKind::NotFound => Record {
+                files: (entries.flatten())
+                    .filter_map(|entry| entry.file_name().into_string().ok())
+                    .collect(),
+                tolerance: DEFAULT_TOLERANCE,
+                ..Record::default()
+            },
+            Err(error) => return Err(refuse(format!("its run.json is unreadable: {error}"))),
+        };
+        let read = |name: &str| {
+            let table = csv::read(&path.join(format!("{name}.csv")), usize::MAX);
+            (name.to_owned(), table.map_err(|error| error.to_string()))
+        };
+        let tables = record.tables().filter(|&name| name != "warnings");
+        let tables: BTreeMap<_, _> = tables.map(read).collect();
+        if tables.is_empty() {
+            return Err(refuse("it holds no tables".to_owned()));
+        }
+        Ok(Self {
+            path,
+            tables,
+            tolerance: record.tolerance,
+            trusts_errors: !record.program.is_empty()
+                && deck::fixed_choices(&record.deck).is_empty(),
+            record,
+        })
+    }
+}

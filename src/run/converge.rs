@@ -1,0 +1,139 @@
+//! Runs a deck with its elements or its time step halved again and again.
+
+use std::path::Path;
+
+use super::{Job, Muted, Options, Results};
+use crate::deck::{Deck, Dimension, Error, FixedChoice, fixed_choices};
+use crate::model::{Fault, Progress};
+use crate::output::orders::{self, Series};
+use crate::output::{Draft, Extras, Folder, Record};
+
+/// The degree on a mesh that was found automatically. With the program's own degrees the first
+/// halving would already end in rounding error.
+const LOW_ORDER: usize = 2;
+
+pub struct Study {
+    pub record: Record,
+    /// The keys that were refined.
+    pub keys: Vec<String>,
+    pub series: Vec<Series>,
+}
+
+/// Solves at `levels` resolutions, and writes convergence.csv into `out`.
+pub fn converge(
+    deck: &Deck,
+    only: Option<Dimension>,
+    levels: usize,
+    out: &Path,
+    progress: &dyn Progress,
+) -> Result<Study, Error> {
+    let plan = |deck: Deck| Job::plan(deck, Options::default());
+    let mut deck = deck.clone();
+    let job = plan(deck.clone())?;
+    let mut record = job.record().clone();
+    record.fingerprint.insert_str(0, "convergence of ");
+    let folder = Folder::reserve(out, &record, false).map_err(Error::unplaced)?;
+    let wanted = |record: &Record| -> Vec<FixedChoice> {
+        let choices = fixed_choices(&record.deck).into_iter();
+        choices
+            .filter(|c| only.is_none_or(|only| c.dimension == only))
+            .collect()
+    };
+    let mut choices = wanted(&record);
+    if choices.is_empty() {
+        if only == Some(Dimension::Time) || job.is_sweep() {
+            return Err(deck.explain(nothing_fixed(only)));
+        }
+        fix_meshes(&mut deck, &job.run_in_memory(&Muted(progress))?.record)?;
+        record.deck = plan(deck.clone())?.record().deck.clone();
+        record
+            .notes
+            .push("the coarsest mesh has the nodes of the automatic one".to_owned());
+        choices = wanted(&record);
+    }
+    if choices.is_empty() {
+        return Err(deck.explain(nothing_fixed(only)));
+    }
+
+    let mut runs = Vec::new();
+    for level in 0..levels {
+        progress.begin(&format!("run {} of {levels}", level + 1), 0);
+        let mut refined = deck.clone();
+        for choice in &choices {
+            refined.set(&choice.key, &choice.refined(1 << level))?;
+        }
+        runs.push(plan(refined)?.run_in_memory(&Muted(progress))?);
+    }
+    let series = series(&runs);
+    record.seconds = runs.iter().map(|run| run.record.seconds).sum();
+    record.sweep = None;
+    if let Some(finest) = runs.pop() {
+        record.warnings = finest.record.sweep.map_or(Vec::new(), |s| s.tally.failures);
+    }
+    let write = |mut draft: Draft| {
+        draft.add_table(&orders::table(&series))?;
+        draft.commit(&mut record, Extras::default())
+    };
+    Draft::begin(&folder)
+        .and_then(write)
+        .map_err(Error::unplaced)?;
+    let keys = choices.into_iter().map(|choice| choice.key).collect();
+    Ok(Study {
+        record,
+        keys,
+        series,
+    })
+}
+
+/// Makes the deck state the meshes that a run of it found.
+fn fix_meshes(deck: &mut Deck, record: &Record) -> Result<(), Error> {
+    let meshes = record.stages.iter().filter_map(|s| s.meshes.as_array());
+    for mesh in meshes.flatten() {
+        let Some(axis) = mesh["axis"]
+            .as_str()
+            .filter(|a| record.deck["axis"][a].is_object())
+        else {
+            continue;
+        };
+        let stated = &record.deck["axis"][axis]["mesh"];
+        deck.set(
+            &format!("axis.{axis}.mesh.points"),
+            &mesh["nodes"].to_string(),
+        )?;
+        if stated["order"].is_null() && stated["smoothness"].is_null() {
+            deck.set(&format!("axis.{axis}.mesh.order"), &LOW_ORDER.to_string())?;
+        }
+    }
+    Ok(())
+}
+
+fn nothing_fixed(only: Option<Dimension>) -> Fault {
+    let (what, help) = match only {
+        Some(Dimension::Time) => (
+            "time step",
+            "give the longest, such as --set evolution.step=0.1",
+        ),
+        _ => (
+            "mesh",
+            "give the coarsest, such as `mesh = { points = [0, 10], elements = 10, order = 2 }`",
+        ),
+    };
+    Fault::bad_input(
+        "",
+        format!("the deck fixes no {what} that could be halved"),
+        help,
+    )
+}
+
+fn series(runs: &[Results]) -> Vec<Series> {
+    let main = runs[0]
+        .record
+        .stages
+        .iter()
+        .filter_map(|s| s.table.as_deref());
+    let of_table = |name| {
+        let levels = runs.iter().map(|run| Some((run.table(name)?, &run.record)));
+        Some(orders::series(&levels.collect::<Option<Vec<_>>>()?))
+    };
+    main.filter_map(of_table).flatten().collect()
+}
