@@ -59,19 +59,23 @@ array=$(
 #!/bin/sh
 kantor=$1 deck=$2 shards=$3 parts=$4 task=$SLURM_ARRAY_TASK_ID
 shift 4
-exec "$kantor" run "$deck" --shard "$task/$shards" --out "$parts/$task-of-$shards.out" \
+"$kantor" run "$deck" --shard "$task/$shards" --out "$parts/$task-of-$shards.out" \
     --resume --threads "${SLURM_CPUS_PER_TASK:-1}" "$@"
+status=$?
+# A shard with a failed point or a missed tolerance has results too, and the merge job reports them.
+case $status in 1 | 3) status=0 ;; esac
+exit $status
 TASK
 )
 
-# `afterany`, since a shard with a failed point has results too. Missing shards are named in the log.
+# Unless every task ends well nothing is merged, so shards of an earlier deck cannot pass for new.
 for_merge=()
 for option in ${for_sbatch[@]+"${for_sbatch[@]}"}; do
     [[ $option == --array=* ]] || for_merge+=("$option")
 done
 merge=$(
-    submit ${for_merge[@]+"${for_merge[@]}"} --job-name="$name-merge" --dependency="afterany:$array" \
-        --cpus-per-task=1 --output="$parts/merge.log" \
+    submit ${for_merge[@]+"${for_merge[@]}"} --job-name="$name-merge" --dependency="afterok:$array" \
+        --kill-on-invalid-dep=yes --cpus-per-task=1 --output="$parts/merge.log" \
         /dev/stdin "$kantor" "$shards" "$parts" "$out" ${merge_options[@]+"${merge_options[@]}"} <<'MERGE'
 #!/bin/sh
 kantor=$1 shards=$2 parts=$3 out=$4
