@@ -36,11 +36,16 @@ impl Deck {
         self.instantiate(&values)
     }
 
-    /// The deck at one of the points where it is sound. With none, the first point's fault.
-    pub(crate) fn at_some_point(&self, sweep: &Sweep) -> Result<Instance, Fault> {
+    /// What `examine` makes of the deck at one of the points where it finds no fault. With none,
+    /// the first point's fault.
+    pub(crate) fn at_some_point<T>(
+        &self,
+        sweep: &Sweep,
+        examine: impl Fn(Instance) -> Result<T, Fault>,
+    ) -> Result<T, Fault> {
         let points = sweep.points();
         let tried = points.min(POINTS_TRIED);
-        let at = |number| self.at_point(&sweep.point(number));
+        let at = |number| examine(self.at_point(&sweep.point(number))?);
         at(0).or_else(|fault| {
             let mut others = (1..tried).map(|k| k * (points - 1) / (tried - 1));
             others.find_map(|number| at(number).ok()).ok_or(fault)

@@ -35,13 +35,17 @@ impl Series {
         (before > self.rounding && now > self.rounding).then(|| (before / now).log2())
     }
 
-    /// Runge's estimate, or the level of rounding once the changes have sunk to it.
+    /// Runge's estimate, or the level of rounding once the changes have sunk to it. It takes the
+    /// lower of the last two orders, since one alone may be high by accident.
     pub fn error(&self, level: usize) -> Option<f64> {
         let change = self.changes[level];
-        match self.order(level) {
-            Some(order) => (order > 0.0).then(|| change / (order.exp2() - 1.0)),
-            None => (change <= self.rounding).then_some(self.rounding),
-        }
+        let Some(order) = self.order(level) else {
+            return (change <= self.rounding).then_some(self.rounding);
+        };
+        let order = self
+            .order(level - 1)
+            .map_or(order, |before| before.min(order));
+        (order > 0.0).then(|| change / (order.exp2() - 1.0))
     }
 }
 

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use serde_json::Value as Json;
+
 use super::{Job, Muted, Options, Results};
 use crate::deck::{Deck, Dimension, Error, FixedChoice, fixed_choices};
 use crate::model::{Fault, Progress};
@@ -46,9 +48,10 @@ pub fn converge(
         }
         fix_meshes(&mut deck, &job.run_in_memory(&Muted(progress))?.record)?;
         record.deck = plan(deck.clone())?.record().deck.clone();
-        record
-            .notes
-            .push("the coarsest mesh has the nodes of the automatic one".to_owned());
+        record.notes.push(
+            "the coarsest mesh is the automatic one at a low degree; `mesh.order` sets it"
+                .to_owned(),
+        );
         choices = wanted(&record);
     }
     if choices.is_empty() {
@@ -96,12 +99,30 @@ fn fix_meshes(deck: &mut Deck, record: &Record) -> Result<(), Error> {
             continue;
         };
         let stated = &record.deck["axis"][axis]["mesh"];
-        deck.set(
-            &format!("axis.{axis}.mesh.points"),
-            &mesh["nodes"].to_string(),
-        )?;
-        if stated["order"].is_null() && stated["smoothness"].is_null() {
-            deck.set(&format!("axis.{axis}.mesh.order"), &LOW_ORDER.to_string())?;
+        let number = |value: &Json| value.as_u64().map(|number| number as usize);
+        let least = number(&stated["smoothness"]).map_or(0, |k| 2 * k + 1);
+        let order = number(&stated["order"]).unwrap_or(LOW_ORDER.max(least));
+        // On one axis, elements of the lower degree are made as much shorter.
+        let is_alone = record.deck["axis"]
+            .as_object()
+            .is_some_and(|axes| axes.len() == 1);
+        let split = |own: &Json| {
+            number(own)
+                .filter(|_| is_alone)
+                .map_or(1, |own| own.div_ceil(order))
+        };
+        let elements: Json = mesh["orders"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .map(split)
+            .collect();
+        for (key, value) in [
+            ("points", &mesh["nodes"]),
+            ("elements", &elements),
+            ("order", &order.into()),
+        ] {
+            deck.set(&format!("axis.{axis}.mesh.{key}"), &value.to_string())?;
         }
     }
     Ok(())

@@ -36,7 +36,7 @@ impl Job {
         let start = Instant::now();
         let sweep = deck.sweep().map_err(|fault| deck.explain(fault))?;
         let instance = match (&sweep, options.shard) {
-            (Some(sweep), _) => deck.at_some_point(sweep),
+            (Some(sweep), _) => deck.at_some_point(sweep, Ok),
             (None, None) => deck.instantiate(&[]),
             (None, Some(_)) => Err(Fault::bad_input(
                 "",

@@ -39,19 +39,20 @@ fn solve(instance: &Instance, progress: &dyn Progress) -> Result<Results, Fault>
 
 /// Validates a deck without solving it, and says how it was understood, a line each.
 pub fn check(deck: &Deck) -> Result<Vec<String>, Fault> {
-    let sweep = deck.sweep()?;
-    let instance = match &sweep {
-        Some(sweep) => deck.at_some_point(sweep)?,
-        None => deck.instantiate(&[])?,
+    let Some(sweep) = deck.sweep()? else {
+        return examine(deck, deck.instantiate(&[])?);
     };
+    let mut lines = deck.at_some_point(&sweep, |instance| examine(deck, instance))?;
+    let (points, names) = (sweep.points(), sweep.names().join(", "));
+    lines.push(format!(
+        "sweep: {points} points over {names}; one of them is shown"
+    ));
+    Ok(lines)
+}
+
+fn examine(deck: &Deck, instance: Instance) -> Result<Vec<String>, Fault> {
     instance.probe()?;
     let mut lines = deck.describe(&instance);
-    if let Some(sweep) = sweep {
-        let (points, names) = (sweep.points(), sweep.names().join(", "));
-        lines.push(format!(
-            "sweep: {points} points over {names}; one of them is shown"
-        ));
-    }
     for stage in &instance.stages {
         lines.push(format!("[{}] {stage}", stage.name()));
         let findings = stage::examine(stage, &instance.problem)?;

@@ -135,6 +135,17 @@ fn a_failed_point_is_recorded_and_spares_the_others() {
 }
 
 #[test]
+fn check_looks_past_a_point_that_fails() {
+    let exit = call(
+        &folder(),
+        "check box.toml",
+        &["equation.potential=sqrt(shift - 0.2)*x"],
+    );
+    exit.assert(0, &[]);
+    assert!(exit.stdout.contains("sweep: 6 points over width, shift"));
+}
+
+#[test]
 fn a_bad_sweep_is_bad_input() {
     for (setting, phrase) in [
         ("sweep.widht=[1]", "did you mean `width`?"),
