@@ -1,3 +1,71 @@
 //! Eigenvalues and eigenfunctions along a parameter, with their derivatives.
 
+mod curves;
 pub mod family;
+pub mod frame;
+mod line;
+mod loads;
+mod motion;
+mod tables;
+
+use crate::model::{Fault, Outcome, Parametric, Progress, Space};
+use family::{Basis, Family};
+pub use tables::{grid, with_grid};
+
+pub fn solve(request: &Parametric, progress: &dyn Progress) -> Result<Outcome, Fault> {
+    let points = curves::trace(request, progress)?;
+    Ok(tables::outcome(request, &points))
+}
+
+/// Solves at the first value only, so that the faults of the equation show.
+pub fn examine(request: &Parametric) -> Result<Vec<String>, Fault> {
+    let Parametric { space, axes, parameter, .. } = request;
+    if axes.len() == 1 {
+        family_of(space, axes, *parameter)?.solve(request.values[0], 1, 0)?;
+    }
+    Ok(Vec::new())
+}
+
+/// The eigenproblem on some axes of a space, with the variable `parameter` free.
+pub fn family_of(space: &Space, axes: &[usize], parameter: usize) -> Result<Box<dyn Family>, Fault> {
+    match *axes {
+        [axis] => Ok(Box::new(line::LineFamily::new(space, axis, parameter)?)),
+        _ => Err(Fault::bad_input(
+            "axis",
+            "eigenfunctions of several axes along a parameter are not supported in this version",
+            "keep to one axis",
+        )),
+    }
+}
+
+/// The family on automatic meshes, by which fixed ones are judged; `None` if it has no fixed mesh.
+pub fn judge_of(space: &Space, axes: &[usize], parameter: usize) -> Result<Option<Box<dyn Family>>, Fault> {
+    let mut free = space.clone();
+    let fixed = axes.iter().filter(|&&axis| space.axes[axis].mesh.fixed.is_some());
+    let freed = fixed.map(|&axis| free.axes[axis].mesh = Default::default()).count();
+    (freed > 0).then(|| family_of(&free, axes, parameter)).transpose()
+}
+
+/// A family's solution with at least `count` states. `key` is the deck's key for that number, and
+/// `name` the parameter's name.
+pub fn solve_fully(
+    family: &dyn Family,
+    (name, value): (&str, f64),
+    (key, count): (&str, usize),
+    level: usize,
+) -> Result<std::sync::Arc<dyn Basis>, Fault> {
+    let basis = family.solve(value, count, level).map_err(|mut fault| {
+        if !fault.message.contains(&format!("{name} = ")) {
+            fault.message += &format!(" (at {name} = {value})");
+        }
+        fault
+    })?;
+    match basis.levels().energies.len() {
+        found if found >= count => Ok(basis),
+        found => Err(Fault::bad_input(
+            key,
+            format!("at {name} = {value} only {found} of the {count} states needed exist"),
+            "ask for fewer, or give the axis a finite range, which makes its continuum discrete",
+        )),
+    }
+}

@@ -1,0 +1,206 @@
+//! Smooth functions C = B·W made of eigenfunctions B, and their couplings.
+//!
+//! A level that stands apart only needs its sign kept. Close levels form a group, whose
+//! eigenfunctions may turn sharply or at random while the space that they span stays smooth. There
+//! W is the orthogonal matrix that brings them nearest to reference functions, and no gap inside
+//! the group is ever divided by.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::family::{Basis, Levels};
+use crate::linalg::{Matrix, symmetric_eigen};
+use crate::model::Fault;
+
+/// For each state, whether it belongs to one group with the next. Missing entries are false.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Bonds(pub Vec<bool>);
+
+impl Bonds {
+    /// Joins the levels that are too close for their eigenfunctions to be told apart accurately.
+    pub fn tight(levels: &Levels) -> Self {
+        let pairs = 0..levels.energies.len().saturating_sub(1);
+        Self(pairs.map(|k| levels.relative_gap(k) < 1e-4 || levels.blur(k) > 1e-7).collect())
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.0.resize(self.0.len().max(other.0.len()), false);
+        self.0.iter_mut().zip(&other.0).for_each(|(own, other)| *own |= other);
+    }
+
+    pub fn joins(&self, state: usize) -> bool {
+        self.0.get(state) == Some(&true)
+    }
+
+    /// The groups among the first `states`.
+    pub fn groups(&self, states: usize) -> Vec<Range<usize>> {
+        let mut first = 0;
+        let lasts = (0..states).filter(|&state| !self.joins(state) || state + 1 == states);
+        lasts.map(|last| std::mem::replace(&mut first, last + 1)..last + 1).collect()
+    }
+
+    /// The number of states in the groups that hold the first `count`, out of `states`.
+    pub fn cover(&self, count: usize, states: usize) -> usize {
+        (count..states).find(|&end| !self.joins(end - 1)).unwrap_or(states)
+    }
+}
+
+impl Levels {
+    /// The gap above a state, relative to the energies that shape its eigenfunction.
+    pub fn relative_gap(&self, state: usize) -> f64 {
+        let energies = &self.energies;
+        let spread = energies[energies.len() - 1] - energies[0];
+        let size = spread.min(self.scales[state].max(self.scales[state + 1]));
+        (energies[state + 1] - energies[state]).max(0.0) / size.max(f64::MIN_POSITIVE)
+    }
+
+    /// The angle by which rounding mixes a state with the next.
+    pub fn blur(&self, state: usize) -> f64 {
+        let gap = self.energies[state + 1] - self.energies[state];
+        self.rounding[state].max(self.rounding[state + 1]) / gap.max(f64::MIN_POSITIVE)
+    }
+
+    /// The coefficients Fᵢⱼ/(εⱼ − εᵢ) of Bᵢ in ∂Bⱼ, left out within the groups.
+    fn mixing(&self, groups: &[Range<usize>]) -> Matrix<f64> {
+        let columns = groups.last().map_or(0, |group| group.end);
+        let mut mixing = Matrix::zeros(self.energies.len(), columns);
+        for (group, j) in groups.iter().flat_map(|g| g.clone().map(move |j| (g, j))) {
+            for i in (0..mixing.rows()).filter(|i| !group.contains(i)) {
+                mixing[(i, j)] = self.forces[(i, j)] / (self.energies[j] - self.energies[i]);
+            }
+        }
+        mixing
+    }
+}
+
+#[derive(Clone)]
+pub struct Frame {
+    pub basis: Arc<dyn Basis>,
+    /// W: a row for each state of the basis, and a column for each function.
+    pub turn: Matrix<f64>,
+    /// K in ∂C = B·K + Y·W.
+    pub rate: Matrix<f64>,
+    /// The least overlap with the reference functions: of a lone state, and within a group.
+    pub likeness: [f64; 2],
+}
+
+/// G = U·P with U orthogonal: U, and the eigenvalues and eigenvectors of the symmetric P.
+pub fn polar(matrix: &Matrix<f64>) -> Option<(Matrix<f64>, Vec<f64>, Matrix<f64>)> {
+    let (squares, axes) = symmetric_eigen(&matrix.dot(matrix)).filter(|found| found.0[0] > 1e-4)?;
+    let sizes: Vec<f64> = squares.iter().map(|square| square.sqrt()).collect();
+    let inverse = Matrix::diagonal(&sizes.iter().map(|size| size.recip()).collect::<Vec<_>>());
+    let unit = matrix.times(&axes).times(&inverse).times(&axes.transposed());
+    Some((unit, sizes, axes))
+}
+
+impl Frame {
+    /// The eigenfunctions of these groups as they are. Those of a group do not turn.
+    pub fn plain(basis: Arc<dyn Basis>, groups: &[Range<usize>]) -> Self {
+        let rate = basis.levels().mixing(groups);
+        Self {
+            turn: Matrix::from_fn(rate.rows(), rate.cols(), |i, j| f64::from(i == j)),
+            likeness: [1.0; 2],
+            rate,
+            basis,
+        }
+    }
+
+    /// The first `columns` of W, with further states as they are.
+    fn padded(&self, columns: usize) -> Matrix<f64> {
+        Matrix::from_fn(self.turn.rows(), columns, |i, j| match j < self.turn.cols() {
+            true => self.turn[(i, j)],
+            false => f64::from(i == j),
+        })
+    }
+
+    /// Lone states take their signs from `neighbour`, and groups turn toward `reference`. A state
+    /// that has moved clear of its neighbour keeps the sign that its family gives it.
+    pub fn follow(
+        basis: Arc<dyn Basis>,
+        groups: &[Range<usize>],
+        neighbour: &Frame,
+        reference: &Frame,
+    ) -> Result<Self, Fault> {
+        let mut frame = Self::plain(basis, groups);
+        let (mixing, columns) = (frame.rate.clone(), frame.turn.cols());
+        let against = |other: &Frame| {
+            let overlaps = frame.basis.overlaps(&*other.basis)?;
+            Ok::<_, Fault>(overlaps.map(|matrix| matrix.times(&other.padded(columns))))
+        };
+        let [near, _] = against(neighbour)?;
+        let far = (groups.len() < columns).then(|| against(reference)).transpose()?;
+        let mut spin = Matrix::zeros(columns, columns);
+        for group in groups {
+            let first = group.start;
+            let Some([overlaps, drifts]) = far.as_ref().filter(|_| group.len() > 1) else {
+                let overlap = near[(first, first)];
+                let kept = neighbour.padded(first + 1)[(first, first)];
+                frame.turn[(first, first)] = 1f64.copysign(if overlap.abs() > 0.5 { overlap } else { kept });
+                frame.likeness[0] = frame.likeness[0].min(overlap.abs());
+                continue;
+            };
+            let block = |matrix: &Matrix<f64>| matrix.block(group.clone(), group.clone());
+            let Some((unit, sizes, axes)) = polar(&block(overlaps)) else {
+                frame.likeness[1] = 0.0;
+                continue;
+            };
+            frame.likeness[1] = frame.likeness[1].min(sizes[0]);
+            // ⟨C|reference⟩ = P stays symmetric, which fixes the turning Ω by ΩP + PΩ = X − Xᵀ.
+            let moved = block(&mixing.dot(overlaps)).plus(1.0, &block(drifts));
+            let moved = axes.dot(&unit.dot(&moved).times(&axes));
+            let own = Matrix::from_fn(sizes.len(), sizes.len(), |i, j| {
+                (moved[(i, j)] - moved[(j, i)]) / (sizes[i] + sizes[j])
+            });
+            spin.add_block(first, first, 1.0, &axes.times(&own).times(&axes.transposed()));
+            let change = unit.plus(-1.0, &Matrix::identity(group.len()));
+            frame.turn.add_block(first, first, 1.0, &change);
+        }
+        frame.rate = mixing.times(&frame.turn.block(0..columns, 0..columns));
+        frame.rate = frame.rate.plus(1.0, &frame.turn.times(&spin));
+        Ok(frame)
+    }
+
+    /// Turns two functions into each other by an angle that changes at this rate.
+    pub fn rotate(&mut self, [a, b]: [usize; 2], angle: f64, rate: f64) {
+        for matrix in [&mut self.turn, &mut self.rate] {
+            rotate_columns(matrix, [a, b], angle);
+        }
+        for row in 0..self.turn.rows() {
+            self.rate[(row, a)] += rate * self.turn[(row, b)];
+            self.rate[(row, b)] -= rate * self.turn[(row, a)];
+        }
+    }
+
+    /// ⟨Cᵢ|A|Cⱼ⟩, Q = −⟨Cᵢ|∂Cⱼ⟩ and H = ⟨∂Cᵢ|∂Cⱼ⟩ of the first `count` functions.
+    pub fn matrices(&self, count: usize) -> [Matrix<f64>; 3] {
+        let levels = self.basis.levels();
+        let [turn, rate] = [&self.turn, &self.rate].map(|matrix| matrix.select_cols(0..count));
+        // The drift of a state that is not used may be as large as it is meaningless.
+        let used = self.turn.cols();
+        let drift = |matrix: &Matrix<f64>| matrix.select_cols(0..used).times(&turn.block(0..used, 0..count));
+        let inside = drift(&levels.drift_overlaps);
+        let cross = rate.dot(&inside);
+        let outside = drift(&levels.drift_products.block(0..used, 0..used));
+        let h = (rate.dot(&rate).plus(1.0, &cross).plus(1.0, &cross.transposed()))
+            .plus(1.0, &turn.block(0..used, 0..count).dot(&outside));
+        [
+            turn.dot(&Matrix::diagonal(&levels.energies).times(&turn)),
+            turn.dot(&rate.plus(1.0, &inside)).scaled(-1.0),
+            h,
+        ]
+    }
+
+    /// A matrix between the states as one between the first `count` functions.
+    pub fn project(&self, matrix: &Matrix<f64>, count: usize) -> Matrix<f64> {
+        let turn = self.turn.select_cols(0..count);
+        turn.dot(&matrix.times(&turn))
+    }
+}
+
+pub fn rotate_columns(matrix: &mut Matrix<f64>, [a, b]: [usize; 2], angle: f64) {
+    let (sin, cos) = angle.sin_cos();
+    for row in 0..matrix.rows() {
+        let (x, y) = (matrix[(row, a)], matrix[(row, b)]);
+        (matrix[(row, a)], matrix[(row, b)]) = (cos * x + sin * y, cos * y - sin * x);
+    }
+}

@@ -1,0 +1,216 @@
+//! The family of eigenproblems on one axis.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use super::family::{Basis, Family, Levels};
+use super::loads::{Loads, Stretch, stretches};
+use super::motion::{Flow, Motion};
+use crate::fem::Field;
+use crate::linalg::{Matrix, multiply_add};
+use crate::model::{Fault, MeshRecord, Multivariate, Observable, Problem, Space};
+use crate::solve::bound::{Lowest, lowest};
+use crate::solve::observables::integrate;
+use crate::solve::wavefunctions::{drawing_points, sign_factors};
+
+/// States beyond those asked for, which show how close the next levels are.
+const SPARE_STATES: usize = 2;
+
+pub struct LineFamily {
+    space: Space,
+    axis: usize,
+    parameter: usize,
+    motion: Motion,
+}
+
+struct LineBasis {
+    problem: Problem,
+    axis: usize,
+    levels: Levels,
+    field: Field<f64>,
+    /// The drift at points that move with the mesh.
+    riding: Field<f64>,
+    flow: Flow,
+}
+
+impl LineFamily {
+    pub fn new(space: &Space, axis: usize, parameter: usize) -> Result<Self, Fault> {
+        Ok(Self {
+            motion: Motion::new(space, axis, parameter)?,
+            space: space.clone(),
+            axis,
+            parameter,
+        })
+    }
+}
+
+impl Family for LineFamily {
+    fn solve(&self, parameter: f64, count: usize, level: usize) -> Result<Arc<dyn Basis>, Fault> {
+        let mut point = vec![0.0; self.space.variables.len()];
+        point[self.parameter] = parameter;
+        let problem = self.space.section(self.axis, &point)?;
+        if problem.is_complex() {
+            return Err(Fault::bad_input(
+                "equation",
+                "eigenfunctions along a parameter need a real equation",
+                "for complex energies, use [bound] with a [sweep]",
+            ));
+        }
+        let mut states = lowest(&problem, count, SPARE_STATES, level)?;
+        let signs = sign_factors(&problem, &states.spectrum.field)?;
+        states.spectrum.field.scale(&signs);
+        (signs.iter().enumerate()).for_each(|(col, &sign)| states.vectors.scale_col(col, sign));
+        let flow = self.motion.flow(&problem, &point)?;
+        let loads = Loads {
+            problem: &problem,
+            motion: &self.motion,
+            flow: &flow,
+            point: &point,
+            chain: &states.chain,
+            field: &states.spectrum.field,
+        };
+        let (forces, riding) = respond(&states, loads.assemble()?);
+        let spectrum = states.spectrum;
+        let mut basis = LineBasis {
+            riding: Field::new(&spectrum.field.mesh, &states.chain, &riding),
+            levels: Levels {
+                scales: (0..spectrum.len()).map(|state| spectrum.scale(state)).collect(),
+                energies: spectrum.energies,
+                rounding: spectrum.rounding,
+                drift_overlaps: Matrix::zeros(forces.rows(), forces.rows()),
+                drift_products: Matrix::zeros(forces.rows(), forces.rows()),
+                forces,
+            },
+            field: spectrum.field,
+            axis: self.axis,
+            problem,
+            flow,
+        };
+        basis.integrate_drift()?;
+        Ok(Arc::new(basis))
+    }
+
+    fn axes(&self) -> Vec<usize> {
+        vec![self.axis]
+    }
+}
+
+/// F and the drift on the moving mesh, from ∂A·B and ∂M·B.
+fn respond(states: &Lowest, [stiff, heavy]: [Matrix<f64>; 2]) -> (Matrix<f64>, Matrix<f64>) {
+    let (chain, vectors, spectrum) = (&states.chain, &states.vectors, &states.spectrum);
+    let (energies, count) = (&spectrum.energies, vectors.cols());
+    let (direct, weighted) = (vectors.dot(&stiff), vectors.dot(&heavy));
+    let mut forces = Matrix::from_fn(count, count, |i, j| {
+        direct[(i, j)] - 0.5 * (energies[i] + energies[j]) * weighted[(i, j)]
+    });
+    forces.symmetrise();
+    let duals = chain.mass_times(vectors);
+    let without = |mut x: Matrix<f64>, along: &Matrix<f64>, measured_by: &Matrix<f64>| {
+        let parts = measured_by.dot(&x);
+        multiply_add(x.view_mut(), -1.0, along.view(), parts.view());
+        x
+    };
+    let mut drift = vectors.times(&weighted).scaled(-0.5);
+    for (state, &energy) in energies.iter().enumerate() {
+        let load = (heavy.select_cols([state]).scaled(energy)).plus(-1.0, &stiff.select_cols([state]));
+        let load = without(load, &duals, vectors);
+        // The matrix is singular at the energy itself. Each pass gains the ratio of this offset
+        // to the distance of the states that were not computed.
+        let room = (energies[count - 1] - energies[0]).min(spectrum.scale(state));
+        let offset = (1e-8 * room).max(100.0 * spectrum.rounding[state]);
+        let factors = chain.factorise(energy - offset, &states.closure);
+        let mut response = Matrix::zeros(load.rows(), 1);
+        for _ in 0..3 {
+            let mut next = load.clone().plus(offset, &chain.mass_times(&response));
+            factors.solve(&mut next);
+            response = without(next, vectors, &duals);
+        }
+        drift.add_block(0, state, 1.0, &response);
+    }
+    (forces, drift)
+}
+
+/// Multiplies the rows of each point by its factor.
+fn scale_points(mut values: Matrix<f64>, factors: &[f64]) -> Matrix<f64> {
+    let n = values.rows() / factors.len();
+    for col in 0..values.cols() {
+        for (components, factor) in values.col_mut(col).chunks_mut(n).zip(factors) {
+            components.iter_mut().for_each(|value| *value *= factor);
+        }
+    }
+    values
+}
+
+impl LineBasis {
+    /// B and Y at the points of a stretch, and the weights of the integral ∫w dx.
+    fn on(&self, stretch: &Stretch) -> Result<([Matrix<f64>; 2], Vec<f64>), Fault> {
+        let (element, points) = (stretch.element, &stretch.points);
+        let [shapes, slopes] = self.field.mesh.shapes(element).at(points);
+        let mut drift = self.riding.coefficients(element).mix_blocks(&shapes);
+        let own = self.field.coefficients(element);
+        if !self.flow.is_still() {
+            let speeds: Vec<f64> = points.iter().map(|&x| self.flow.at(x).0).collect();
+            drift = drift.plus(-1.0, &scale_points(own.mix_blocks(&slopes), &speeds));
+        }
+        let weights = self.problem.coefficients.weights(points)?.weight;
+        let shares = stretch.shares.iter().zip(weights).map(|(share, w)| share * w);
+        Ok(([own.mix_blocks(&shapes), drift], shares.collect()))
+    }
+
+    fn integrate_drift(&mut self) -> Result<(), Fault> {
+        for stretch in stretches(&self.field.mesh, &self.problem.coefficients.features().breaks, 5) {
+            let ([values, drift], shares) = self.on(&stretch)?;
+            let (weighted, levels) = (scale_points(drift.clone(), &shares), &mut self.levels);
+            multiply_add(levels.drift_overlaps.view_mut(), 1.0, values.t(), weighted.view());
+            multiply_add(levels.drift_products.view_mut(), 1.0, drift.t(), weighted.view());
+        }
+        Ok(())
+    }
+}
+
+impl Basis for LineBasis {
+    fn levels(&self) -> &Levels {
+        &self.levels
+    }
+
+    fn overlaps(&self, other: &dyn Basis) -> Result<[Matrix<f64>; 2], Fault> {
+        let other: &Self = (other as &dyn Any).downcast_ref().expect("a basis of the same family");
+        let mut sums = [(); 2].map(|()| Matrix::zeros(self.field.functions(), other.field.functions()));
+        let highest = |basis: &Self| basis.field.mesh.degrees.iter().copied().max().unwrap_or(0);
+        let more = 5 + highest(other).saturating_sub(highest(self)) / 2;
+        for stretch in stretches(&self.field.mesh, &other.field.mesh.nodes, more) {
+            let (own, shares) = self.on(&stretch)?;
+            let weighted = scale_points(other.field.at(&stretch.points), &shares);
+            for (sum, values) in sums.iter_mut().zip(own) {
+                multiply_add(sum.view_mut(), 1.0, values.t(), weighted.view());
+            }
+        }
+        Ok(sums)
+    }
+
+    fn matrix_elements(
+        &self,
+        function: &Arc<dyn Multivariate>,
+        point: &[f64],
+    ) -> Result<Matrix<Complex64>, Fault> {
+        let observable = Observable::along(function, self.axis, self.problem.axis.range, point);
+        Ok(integrate(&self.problem, &observable, [&self.field; 2], 1)?.values)
+    }
+
+    fn values(&self, grid: &[Vec<f64>]) -> Matrix<f64> {
+        let [low, high] = self.problem.axis.range;
+        let inside = grid[0].iter().map(|x| f64::from((low..=high).contains(x)));
+        scale_points(self.field.at(&grid[0]), &inside.collect::<Vec<_>>())
+    }
+
+    fn extent(&self, count: usize) -> Vec<[f64; 2]> {
+        let points = drawing_points(&self.field.select(0..count), self.problem.axis.range);
+        vec![[points[0], points[points.len() - 1]]]
+    }
+
+    fn meshes(&self) -> Vec<MeshRecord> {
+        vec![self.field.mesh.record(&self.problem.axis.name, self.field.channels)]
+    }
+}

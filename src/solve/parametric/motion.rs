@@ -1,0 +1,147 @@
+//! How an equation on one axis changes with the parameter p.
+//!
+//! Ends, jumps and δ terms may move, so the mesh moves with them, at a speed v(x) that is linear
+//! in between. At a point that rides along, a coefficient changes by D = ∂/∂p + v·∂/∂x.
+
+use std::sync::Arc;
+
+use crate::model::{Fault, Multivariate, Problem, Space, Wall};
+
+/// A function with its derivatives by the parameter and along the axis, where it has them.
+pub struct Varying {
+    function: Arc<dyn Multivariate>,
+    rate: Option<Arc<dyn Multivariate>>,
+    /// Its fault counts only if the mesh moves.
+    slope: Option<Result<Arc<dyn Multivariate>, Fault>>,
+    axis: usize,
+}
+
+impl Varying {
+    fn new(function: &Arc<dyn Multivariate>, axis: usize, parameter: usize) -> Result<Self, Fault> {
+        let by = |variable| (function.depends_on(variable)).then(|| function.derivative(variable));
+        Ok(Self {
+            function: function.clone(),
+            rate: by(parameter).transpose()?,
+            slope: by(axis),
+            axis,
+        })
+    }
+
+    /// The entries f and D f at places `x` with these `speeds`, on the line through `point`.
+    pub fn sample(&self, x: &[f64], speeds: &[f64], point: &[f64]) -> Result<[Vec<f64>; 2], Fault> {
+        let along = |f: &Arc<dyn Multivariate>| Ok(f.along(self.axis, x, point)?.real_parts());
+        let values = along(&self.function)?;
+        let zeros = || Ok(vec![0.0; values.len()]);
+        let mut rates = self.rate.as_ref().map_or_else(zeros, along)?;
+        if let Some(slope) = self.slope.as_ref().filter(|_| speeds.iter().any(|&v| v != 0.0)) {
+            let (slopes, size) = (along(&slope.clone()?)?, values.len() / x.len());
+            for (k, (rate, slope)) in rates.iter_mut().zip(slopes).enumerate() {
+                *rate += speeds[k / size] * slope;
+            }
+        }
+        Ok([values, rates])
+    }
+
+    /// The entries of a function that is the same all along the axis, each with its rate.
+    fn pairs(&self, point: &[f64]) -> Result<Vec<(f64, f64)>, Fault> {
+        let [values, rates] = self.sample(&[0.0], &[0.0], point)?;
+        Ok(values.into_iter().zip(rates).collect())
+    }
+}
+
+pub struct Motion {
+    pub kinetic: Varying,
+    pub weight: Varying,
+    pub stiffness: Varying,
+    pub potential: Varying,
+    pub coupling: Option<Varying>,
+    pub robin: [Option<Varying>; 2],
+    /// The place and the strength of each δ term.
+    contacts: Vec<[Varying; 2]>,
+    range: Varying,
+    breaks: Option<Varying>,
+    coefficients: Vec<Arc<dyn Multivariate>>,
+    axis: usize,
+    parameter: usize,
+}
+
+impl Motion {
+    pub fn new(space: &Space, axis: usize, parameter: usize) -> Result<Self, Fault> {
+        let (own, varying) = (&space.axes[axis], |f| Varying::new(f, axis, parameter));
+        let robin = |side: usize| match &own.walls[side] {
+            Wall::Robin(matrix) => varying(matrix).map(Some),
+            Wall::Plain(_) => Ok(None),
+        };
+        let contacts = space.contacts.iter().filter(|contact| contact.axis == axis);
+        let contacts = contacts.map(|c| Ok([varying(&c.at)?, varying(&c.strength)?]));
+        Ok(Self {
+            kinetic: varying(&own.kinetic)?,
+            weight: varying(&own.weight)?,
+            stiffness: varying(&own.stiffness)?,
+            potential: varying(&space.potential)?,
+            coupling: space.coupling.as_ref().map(varying).transpose()?,
+            robin: [robin(0)?, robin(1)?],
+            contacts: contacts.collect::<Result<_, Fault>>()?,
+            range: varying(&own.range)?,
+            breaks: own.breaks.as_ref().map(varying).transpose()?,
+            coefficients: space.coefficients(axis).cloned().collect(),
+            axis,
+            parameter,
+        })
+    }
+
+    /// The place and the strength of each δ term.
+    pub fn contacts(&self, point: &[f64]) -> Result<Vec<(f64, &Varying)>, Fault> {
+        let contacts = self.contacts.iter();
+        (contacts.map(|[at, strength]| Ok((at.pairs(point)?[0].0, strength)))).collect()
+    }
+
+    /// The speed of the mesh of `section`, which lies on the line through `point`.
+    pub fn flow(&self, section: &Problem, point: &[f64]) -> Result<Flow, Fault> {
+        let [low, high] = section.axis.range;
+        let mut anchors = self.range.pairs(point)?;
+        for [at, _] in &self.contacts {
+            anchors.extend(at.pairs(point)?);
+        }
+        let named = self.breaks.as_ref().map(|breaks| breaks.pairs(point));
+        let (named, mut place) = (named.transpose()?.unwrap_or_default(), point.to_vec());
+        for &x in &section.coefficients.features().breaks {
+            place[self.axis] = x;
+            let slack = 1e-11 * (x.abs() + point[self.parameter].abs());
+            let found = (self.coefficients.iter())
+                .filter_map(|f| f.break_motion(self.axis, self.parameter, &place))
+                .chain(named.iter().map(|&(at, speed)| [(at - x).abs(), speed]))
+                .find(|&[distance, _]| distance <= slack);
+            anchors.push((x, found.map_or(0.0, |[_, speed]| speed)));
+        }
+        anchors.retain(|&(x, _)| x.is_finite() && (low..=high).contains(&x));
+        anchors.sort_by(|a, b| a.0.total_cmp(&b.0));
+        anchors.dedup_by(|a, b| (a.0 - b.0).abs() <= 8.0 * f64::EPSILON * a.0.abs());
+        if anchors.iter().all(|anchor| anchor.1 == 0.0) {
+            anchors.clear();
+        }
+        Ok(Flow(anchors))
+    }
+}
+
+/// Ascending places, each with its speed.
+pub struct Flow(Vec<(f64, f64)>);
+
+impl Flow {
+    /// v and v′.
+    pub fn at(&self, x: f64) -> (f64, f64) {
+        match self.0.partition_point(|anchor| anchor.0 < x) {
+            _ if self.0.is_empty() => (0.0, 0.0),
+            0 => (self.0[0].1, 0.0),
+            next if next == self.0.len() => (self.0[next - 1].1, 0.0),
+            next => {
+                let ((a, from), (b, to)) = (self.0[next - 1], self.0[next]);
+                ((from * (b - x) + to * (x - a)) / (b - a), (to - from) / (b - a))
+            }
+        }
+    }
+
+    pub fn is_still(&self) -> bool {
+        self.0.is_empty()
+    }
+}

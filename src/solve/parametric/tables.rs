@@ -1,0 +1,153 @@
+//! The curves, couplings and eigenfunctions as tables.
+
+use super::curves::{Point, QUANTITIES};
+use crate::model::{Outcome, Parametric, Space, Table};
+
+/// The rows of eigenfunctions written unasked, and at all.
+const MOST_ROWS: [usize; 2] = [2_000_000, 100_000_000];
+
+pub fn outcome(request: &Parametric, points: &[Point]) -> Outcome {
+    let (name, values, n) = (&request.space.variables[request.parameter], &request.values, request.count);
+    let start = |table: &str, own: &[&str], each: usize| {
+        let heading = if own.contains(&&**name) { format!("parameter_{name}") } else { name.clone() };
+        let column = values.iter().flat_map(|&value| std::iter::repeat_n(value, each));
+        Table::new(table).with_reals(&heading, column)
+    };
+    let states = || points.iter().flat_map(|point| (0..n).map(move |state| (point, (state, 0))));
+    let pairs = || points.iter().flat_map(|point| (0..n * n).map(move |k| (point, (k / n, k % n))));
+    let curves = start("curves", &["state", "energy", "derivative", "error", "derivative_error"], n)
+        .with_indices("state", states().map(|(_, at)| at.0 + 1))
+        .with_reals("energy", states().map(|(point, at)| point.numbers[0][at]))
+        .with_reals("derivative", states().map(|(point, at)| point.numbers[1][at]))
+        .with_reals("error", states().map(|(point, at)| point.errors[0][at]))
+        .with_reals("derivative_error", states().map(|(point, at)| point.errors[1][at]));
+    let couplings = start("couplings", &["row", "col", "q", "h", "error"], n * n)
+        .with_indices("row", pairs().map(|(_, at)| at.0 + 1))
+        .with_indices("col", pairs().map(|(_, at)| at.1 + 1))
+        .with_reals("q", pairs().map(|(point, at)| coupling(point, at)))
+        .with_reals("h", pairs().map(|(point, (i, j))| point.numbers[3][(i.min(j), i.max(j))]))
+        .with_reals("error", pairs().map(|(point, at)| point.errors[2][at].max(point.errors[3][at])));
+    let mut outcome = Outcome::default();
+    outcome.tables.extend([curves, couplings]);
+
+    if request.matrices.is_some() || values.len() > 1 && n <= 16 {
+        let factor = |k: usize| request.matrices.as_ref().map_or(1.0, |factors| factors[k]);
+        let (mut potential, mut coupling) = (start("potential-matrix", &[], 1), start("coupling-matrix", &[], 1));
+        for (i, j) in (0..n * n).map(|k| (k / n, k % n)) {
+            let v = points.iter().enumerate().map(|(k, point)| {
+                let energy = if i == j { point.numbers[0][(i, 0)] } else { 0.0 };
+                energy + factor(k) * point.numbers[3][(i.min(j), i.max(j))]
+            });
+            let q = points.iter().map(|point| 0.5 * (point.numbers[2][(i, j)] - point.numbers[2][(j, i)]));
+            potential = potential.with_reals(&format!("v_{}_{}", i + 1, j + 1), v);
+            coupling = coupling.with_reals(&format!("q_{}_{}", i + 1, j + 1), q);
+        }
+        outcome.tables.extend([potential, coupling]);
+    }
+
+    let space = &request.space;
+    if space.wavefunctions != Some(false) {
+        let grid = grid(space, &request.axes, points.iter().map(|point| point.frame.basis.extent(n)), 201.max(12 * n));
+        let size = space.components * grid.iter().map(Vec::len).product::<usize>();
+        if values.len() * n * size > MOST_ROWS[usize::from(space.wavefunctions.is_some())] {
+            outcome.warnings.push(
+                "the eigenfunctions would take too many rows and are left out; set `wavefunctions` and fewer `points` under [output]".to_owned(),
+            );
+        } else {
+            let own: Vec<&str> = ["state", "channel", "re", "im", "derivative"].into();
+            let table = start("parametric-wavefunctions", &own, n * size);
+            outcome.tables.push(eigenfunctions(table, request, points, &grid));
+        }
+    }
+    outcome.meshes = points[0].frame.basis.meshes();
+    warn(request, points, &mut outcome);
+    outcome
+}
+
+/// Q, made exactly antisymmetric where it is so within its error.
+fn coupling(point: &Point, (i, j): (usize, usize)) -> f64 {
+    let (q, errors) = (&point.numbers[2], &point.errors[2]);
+    match (q[(i, j)] + q[(j, i)]).abs() <= 2.0 * (errors[(i, j)] + errors[(j, i)]) {
+        true => 0.5 * (q[(i, j)] - q[(j, i)]),
+        false => q[(i, j)],
+    }
+}
+
+/// For each of `axes`, the deck's points or even ones over all the `extents`: about `count` on a
+/// single axis, and fewer on each of several.
+pub fn grid(space: &Space, axes: &[usize], extents: impl Iterator<Item = Vec<[f64; 2]>>, count: usize) -> Vec<Vec<f64>> {
+    let mut spans = vec![[f64::INFINITY, f64::NEG_INFINITY]; axes.len()];
+    for extent in extents {
+        for (span, [low, high]) in spans.iter_mut().zip(extent) {
+            *span = [span[0].min(low), span[1].max(high)];
+        }
+    }
+    let steps = ((count - 1) / axes.len().pow(2)).max(4);
+    let list = |(&axis, [low, high]): (&usize, [f64; 2])| {
+        let even = |k: usize| (low + (high - low) * k as f64 / steps as f64).min(high);
+        (space.points[axis].clone()).unwrap_or_else(|| (0..=steps).map(even).collect())
+    };
+    axes.iter().zip(spans).map(list).collect()
+}
+
+/// Adds a column for each named list and `channel`, which varies fastest, repeating them down the table.
+pub fn with_grid(mut table: Table, lists: &[(&str, &[f64])], components: usize, rows: usize) -> Table {
+    let mut stride = components * lists.iter().map(|list| list.1.len()).product::<usize>();
+    for (name, list) in lists {
+        stride /= list.len();
+        table = table.with_reals(name, (0..rows).map(|row| list[row / stride % list.len()]));
+    }
+    table.with_indices("channel", (0..rows).map(|row| row % components + 1))
+}
+
+fn eigenfunctions(table: Table, request: &Parametric, points: &[Point], grid: &[Vec<f64>]) -> Table {
+    let (space, n, rows) = (&request.space, request.count, table.rows());
+    let (mut values, mut rates) = (Vec::new(), Vec::new());
+    for Point { frame, .. } in points {
+        let (own, turn) = (frame.basis.values(grid), frame.turn.select_cols(0..n));
+        values.extend_from_slice(own.times(&turn).entries());
+        if let Some(drifts) = frame.basis.drifts(grid) {
+            let rate = own.times(&frame.rate.select_cols(0..n));
+            rates.extend_from_slice(rate.plus(1.0, &drifts.times(&turn)).entries());
+        }
+    }
+    let size = rows / (points.len() * n);
+    let names = request.axes.iter().map(|&axis| space.variables[axis].as_str());
+    let lists: Vec<_> = names.zip(grid.iter().map(Vec::as_slice)).collect();
+    let table = table.with_indices("state", (0..rows).map(|row| row / size % n + 1));
+    let table = with_grid(table, &lists, space.components, rows)
+        .with_reals("re", values.into_iter().map(|value| value + 0.0))
+        .with_reals("im", vec![0.0; rows]);
+    match rates.is_empty() {
+        true => table,
+        false => table.with_reals("derivative", rates.into_iter().map(|rate| rate + 0.0)),
+    }
+}
+
+fn warn(request: &Parametric, points: &[Point], outcome: &mut Outcome) {
+    let (space, all) = (&request.space, || request.values.iter().zip(points));
+    let name = &space.variables[request.parameter];
+    if let Some((value, _)) = all().find(|(_, point)| point.is_degenerate) {
+        outcome.notes.push(format!(
+            "some states are degenerate to within rounding, as at {name} = {value}; \
+             their basis is carried over from nearby values, and their couplings depend on it"
+        ));
+    }
+    let worst = all().max_by(|a, b| a.1.excess.0.total_cmp(&b.1.excess.0));
+    if let Some((value, &Point { excess: (excess, quantity), .. })) = worst
+        && excess > 1.0
+    {
+        let shortfall = format!(
+            "at {name} = {value} `{}` is good to {:.1e}, not to the tolerance {:e}",
+            QUANTITIES[quantity],
+            excess * space.tolerance,
+            space.tolerance
+        );
+        match request.axes.iter().any(|&axis| space.axes[axis].mesh.fixed.is_some()) {
+            true => outcome.warnings.push(format!("on the fixed mesh {shortfall}")),
+            false => outcome.miss_tolerance(format!(
+                "{shortfall}: levels may be too close for rounding, or a jump may need naming in `breaks`"
+            )),
+        }
+    }
+}

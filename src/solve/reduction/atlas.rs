@@ -1,0 +1,307 @@
+//! The reduced coefficients over the whole range: panels that spread from a starting point toward
+//! both ends, until a series takes over.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::channels::{Channels, MOST_LEVELS, Part};
+use super::chebyshev::{Sample, Span};
+use super::panel::Panel;
+use super::tail::{Approach, Tail};
+use crate::linalg::Matrix;
+use crate::model::{Fault, FaultKind, Features, Progress, Side};
+use crate::solve::parametric::frame::Frame;
+
+/// Toward an end, the distance changes by this factor over each stage.
+const RATIO: f64 = 4.0;
+const MOST_STAGES: i32 = 24;
+/// On each side of the start, and in one stage.
+const MOST_PANELS: [usize; 2] = [1500, 48];
+
+pub struct Atlas {
+    /// Ascending.
+    pub panels: Vec<Panel>,
+    tails: [Tail; 2],
+    /// Beyond these points the coefficients are only guessed.
+    pub trusted: [f64; 2],
+    pub features: Features,
+}
+
+/// The panels on one side of the start.
+struct March<'a> {
+    channels: &'a Channels,
+    breaks: &'a [f64],
+    progress: &'a dyn Progress,
+    side: Side,
+    start: Frame,
+    panels: Vec<Panel>,
+    level: usize,
+    /// An energy so high that nothing beyond it matters.
+    wall: f64,
+}
+
+impl Atlas {
+    pub fn new(channels: &Channels, mut features: Features, progress: &dyn Progress) -> Result<Self, Fault> {
+        let stops = stops(channels.request.range, &features);
+        let (first, start) = start(channels, &stops)?;
+        let energies = &start.basis.levels().energies;
+        let lowest = channels.sample(&*channels.node(first, 0)?, &start, f64::INFINITY)?.values[0];
+        let spread = (energies[energies.len() - 1] - energies[0]).max(start.basis.levels().scales[0]);
+        progress.begin(&format!("{} channels", channels.count), stops.len() + 12);
+        let march = |side: Side| {
+            let mut ahead: Vec<f64> = stops.iter().copied().filter(|&z| (z - first) * side.outward() > 0.0).collect();
+            ahead.sort_by(|a, b| (a * side.outward()).total_cmp(&(b * side.outward())));
+            let mut march = March {
+                breaks: &features.breaks,
+                start: start.clone(),
+                panels: Vec::new(),
+                level: 0,
+                wall: lowest + 1e6 * spread.max(lowest.abs()),
+                channels,
+                progress,
+                side,
+            };
+            let mut here = first;
+            for stop in ahead {
+                let ends = [std::mem::replace(&mut here, stop), stop];
+                march.stage(Span { ends, origin: None }, MOST_PANELS[0])?;
+            }
+            let (tail, trusted) = march.finish(here)?;
+            Ok::<_, Fault>((march.panels, tail, trusted))
+        };
+        let (left, right) = rayon::join(|| march(Side::Left), || march(Side::Right));
+        let (left, right) = (left?, right?);
+        let panels: Vec<Panel> = left.0.into_iter().rev().chain(right.0).collect();
+        let ends = |panel: &Panel| panel.span().ends;
+        let is_kinked = |panel: &&Panel| panel.has_groups() && channels.fixed_frame().is_none();
+        features.merge(&Features {
+            breaks: panels.iter().filter(is_kinked).flat_map(ends).collect(),
+            knots: panels.iter().flat_map(ends).collect(),
+            landmarks: Vec::new(),
+        });
+        Ok(Self {
+            panels,
+            tails: [left.1, right.1],
+            trusted: [left.2, right.2],
+            features,
+        })
+    }
+
+    /// The panel that holds a point, or is nearest to it.
+    pub fn locate(&self, z: f64) -> usize {
+        let below = self.panels.partition_point(|panel| panel.span().ascending()[1] < z);
+        below.min(self.panels.len() - 1)
+    }
+
+    /// Some of the coefficients, with a column for each point.
+    pub fn at(&self, points: &[f64], rows: Range<usize>) -> Matrix<f64> {
+        let place = |z: f64| {
+            let index = self.locate(z);
+            match self.panels[index].span().ascending() {
+                [low, _] if z < low => Err(0),
+                [_, high] if z > high => Err(1),
+                _ => Ok(index),
+            }
+        };
+        let mut values = Matrix::zeros(rows.len(), 0);
+        for run in points.chunk_by(|&a, &b| place(a) == place(b)) {
+            values.append_cols(&match place(run[0]) {
+                Ok(index) => self.panels[index].interpolant.at(run, rows.clone()),
+                Err(side) => self.tails[side].at(run, rows.clone()),
+            });
+        }
+        values
+    }
+}
+
+/// Ascending points inside the range that are ends of panels. There is at least one.
+fn stops(range: [f64; 2], features: &Features) -> Vec<f64> {
+    let is_apart = |a: f64, b: f64| (a - b).abs() > 1e-7 * a.abs().min(b.abs());
+    let mut stops = features.breaks.clone();
+    let knots = features.knots.iter().filter(|_| features.knots.len() < MOST_PANELS[0] / 2);
+    for &z in features.landmarks.iter().chain(knots) {
+        if stops.iter().chain(&range).all(|&other| is_apart(z, other)) {
+            stops.push(z);
+        }
+    }
+    if stops.is_empty() {
+        stops.push(match range.map(f64::is_finite) {
+            [true, true] => 0.5 * (range[0] + range[1]),
+            [true, false] => range[0] + range[0].abs().max(1.0),
+            [false, true] => range[1] - range[1].abs().max(1.0),
+            [false, false] => 0.0,
+        });
+    }
+    stops.sort_by(f64::total_cmp);
+    stops
+}
+
+/// The point whose eigenfunctions set the channels' signs. Where possible their levels are apart
+/// there, so that they show their symmetry.
+fn start(channels: &Channels, stops: &[f64]) -> Result<(f64, Frame), Fault> {
+    let (range, middle) = (channels.request.range, stops[stops.len() / 2]);
+    let frame = |z: f64| {
+        let basis = channels.node(z, 0)?.basis.clone();
+        let groups = channels.groups(&*basis);
+        Ok::<_, Fault>((z, Frame::plain(basis, &groups), groups.len() == channels.count))
+    };
+    let first = frame(middle);
+    if channels.fixed_frame().is_none() && !matches!(first, Ok((_, _, true))) {
+        let origin = range.into_iter().find(|end| end.is_finite()).unwrap_or(0.0);
+        let nearer = (1..4).map(|k| origin + (middle - origin) / RATIO.powi(k));
+        let others = stops.iter().copied().take(8).chain(nearer).chain([middle + 0.25, middle + 1.0]);
+        let inside = others.filter(|&z| range[0] < z && z < range[1]);
+        if let Some((z, frame, _)) = inside.filter_map(|z| frame(z).ok()).find(|found| found.2) {
+            return Ok((z, frame));
+        }
+    }
+    first.map(|(z, frame, _)| (z, frame))
+}
+
+impl March<'_> {
+    fn frame(&self) -> &Frame {
+        self.panels.last().map_or(&self.start, Panel::last_frame)
+    }
+
+    /// Covers a span with at most about `most` panels; false if they fall short of its end.
+    fn stage(&mut self, whole: Span, most: usize) -> Result<bool, Fault> {
+        let channels = self.channels;
+        let middle = whole.halves()[0].ends[1];
+        let mut unsettled = channels.level_excess(middle, self.level)?;
+        while unsettled > 3.0 && self.level + 1 < MOST_LEVELS && !channels.has_fixed_mesh() {
+            let next = channels.level_excess(middle, self.level + 1)?;
+            if next > 0.3 * unsettled {
+                break;
+            }
+            (self.level, unsettled) = (self.level + 1, next);
+        }
+        let (before, mut pending) = (self.panels.len(), vec![(whole, 0)]);
+        while let Some((span, depth)) = pending.pop() {
+            let mut panel = Panel::fit(channels, span, self.breaks, self.frame(), self.level)?;
+            // An error on a sliver counts only by its area.
+            panel.excess *= (256.0 * span.width() / whole.width()).min(1.0);
+            let is_noise = panel.interpolant.is_level && panel.excess < 300.0;
+            let is_last = depth >= 44 || span.is_indivisible() || self.panels.len() > MOST_PANELS[0];
+            if panel.excess > 1.0 && !is_noise && !is_last {
+                pending.extend(span.halves().into_iter().rev().map(|half| (half, depth + 1)));
+                continue;
+            }
+            self.check_continuity(&panel)?;
+            panel.excess = panel.excess.max(unsettled);
+            let is_walled = whole.origin.is_some()
+                && channels.request.range[self.side as usize].is_infinite()
+                && panel.samples.iter().all(|at| at.values[0] > self.wall);
+            self.panels.push(panel);
+            if is_walled || (self.panels.len() - before > most && whole.origin.is_some()) {
+                return Ok(false);
+            }
+        }
+        self.progress.advance(1);
+        Ok(true)
+    }
+
+    fn check_continuity(&self, panel: &Panel) -> Result<(), Fault> {
+        let (z, likeness) = (panel.span().ends[0], panel.frames[0].likeness);
+        let least = 1.0 - (10.0 * self.channels.accuracy).max(1e-9);
+        if !self.breaks.contains(&z) || likeness.iter().all(|&overlap| overlap > least) {
+            return Ok(());
+        }
+        Err(Fault::bad_input(
+            "reduction",
+            format!("the channels jump at {} = {z}, so they have no derivative there", self.channels.name()),
+            "take `method = \"galerkin\"` on a fixed range, or smooth the step",
+        ))
+    }
+
+    /// Goes on from the last stop toward the end. Returns the tail, and how far it can be trusted.
+    fn finish(&mut self, from: f64) -> Result<(Tail, f64), Fault> {
+        let (range, outward) = (self.channels.request.range, self.side.outward());
+        let end = range[self.side as usize];
+        let is_outward = end.is_infinite();
+        let other = Some(range[1 - self.side as usize]).filter(|z| z * outward >= 0.0 && z.is_finite());
+        let origin = if is_outward { other.unwrap_or(0.0) } else { end };
+        let mut here = from;
+        if is_outward && (here - origin) * outward <= 0.0 {
+            here = origin + outward * if from == 0.0 { 1.0 } else { from.abs() };
+            self.stage(Span { ends: [from, here], origin: None }, MOST_PANELS[0])?;
+        }
+        let ratio = if is_outward { RATIO } else { RATIO.recip() };
+        let mut marks = vec![self.panels.len()];
+        for stage in 0..MOST_STAGES {
+            let next = origin + (here - origin) * ratio;
+            if stage > 0 && (next - origin).abs() < 1e-7 * origin.abs() {
+                break;
+            }
+            let span = Span { ends: [here, next], origin: Some(origin) };
+            match self.stage(span, if stage < 3 { MOST_PANELS[0] } else { MOST_PANELS[1] }) {
+                Ok(true) => here = next,
+                Ok(false) => break,
+                // Far enough out, any formula or mesh gives way.
+                Err(fault) if stage >= if fault.kind == FaultKind::Failed { 3 } else { 9 } => break,
+                Err(fault) => return Err(fault),
+            }
+            marks.push(self.panels.len());
+            if let [.., inner, outer, _] = marks[..]
+                && let Some(found) = self.series(origin, is_outward, inner, outer)
+            {
+                return Ok(found);
+            }
+        }
+        let panel = &self.panels[self.panels.len() - 1];
+        let span = Span { origin: Some(origin), ..panel.span() };
+        let last = &panel.samples[panel.samples.len() - 1];
+        let samples = [0.0, 0.5, 1.0].map(|t| Sample {
+            z: span.point(t),
+            values: panel.interpolant.at(&[span.point(t)], 0..last.values.len()).entries().to_vec(),
+            allowed: last.allowed.clone(),
+        });
+        let approach = Approach { origin, is_outward, unit: (last.z - origin).abs() };
+        Ok((Tail::guess(approach, samples.each_ref()), if is_outward { last.z } else { end }))
+    }
+
+    /// The series through the panels from `inner` on, if it also holds at points far beyond them.
+    fn series(&self, origin: f64, is_outward: bool, inner: usize, outer: usize) -> Option<(Tail, f64)> {
+        let channels = self.channels;
+        let of = |panels: &[Panel]| panels.iter().flat_map(|panel| panel.samples[1..].to_vec()).collect::<Vec<_>>();
+        let mut samples = of(&self.panels[inner..outer]);
+        let split = samples.len();
+        samples.extend(of(&self.panels[outer..]));
+        let approach = Approach { origin, is_outward, unit: (samples[0].z - origin).abs() };
+        Tail::fit(approach, &samples, split)?;
+
+        let last = samples[samples.len() - 1].clone();
+        let stages: &[i32] = if is_outward { &[1, 3, 6, 10] } else { &[-1, -3, -8, -24] };
+        let places = stages.iter().map(|&k| (origin + (last.z - origin) * RATIO.powi(k), k));
+        let places: Vec<_> = places.filter(|(z, _)| (z - origin).abs() > 1e-9 * origin.abs()).collect();
+        let probes: Vec<_> = places.par_iter().map(|&(z, k)| self.probe(z, origin, k.abs()).ok()).collect();
+        samples.extend(probes.into_iter().map_while(|probe| probe));
+        let mut tail = Tail::fit(approach, &samples, split)?;
+        if is_outward {
+            tail.equalise(&channels.diagonal(Part::Energy)?, &last.allowed);
+        }
+        // A potential that grows may still level off beyond the last probe.
+        let is_open = is_outward && tail.grows(0);
+        let end = channels.request.range[self.side as usize];
+        Some((tail, if is_open { samples[samples.len() - 1].z } else { end }))
+    }
+
+    /// A sample so many stages beyond the panels. Only what needs no frame counts.
+    fn probe(&self, z: f64, origin: f64, stages: i32) -> Result<Sample, Fault> {
+        let channels = self.channels;
+        let node = channels.node(z, self.level)?;
+        let frame = Frame::plain(node.basis.clone(), &channels.groups(&*node.basis));
+        let mut sample = channels.sample(&node, &frame, (z - origin).abs())?;
+        let mut slack = RATIO.powi(stages.min(10)).sqrt();
+        if stages > 3 {
+            slack += 10.0 * channels.level_excess(z, self.level)?;
+        }
+        let energies = channels.diagonal(Part::Energy).unwrap_or_default();
+        for (row, allowed) in sample.allowed.iter_mut().enumerate() {
+            let counts = channels.fixed_frame().is_some() || energies.contains(&row);
+            let is_sound = slack * channels.accuracy < 1e-3 && sample.values[row].is_finite();
+            *allowed = if counts && is_sound { *allowed * slack } else { f64::INFINITY };
+        }
+        Ok(sample)
+    }
+}

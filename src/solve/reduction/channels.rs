@@ -1,0 +1,228 @@
+//! The channels at one value z of the remaining variable, and the numbers that they give.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use num_complex::Complex64;
+
+use super::chebyshev::Sample;
+use super::splitting::Splitting;
+use crate::linalg::Matrix;
+use crate::model::{Fault, Reduction};
+use crate::solve::parametric::family::{Basis, Family};
+use crate::solve::parametric::frame::{Bonds, Frame};
+use crate::solve::parametric::{family_of, judge_of, solve_fully};
+
+/// The matrices that are interpolated, each as its upper triangle by columns.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Part {
+    /// ⟨Cᵢ|everything but the remaining kinetic term|Cⱼ⟩, which is diag(ε) for Kantorovich.
+    Energy,
+    Imaginary,
+    Coupling,
+    /// H
+    Products,
+}
+
+/// The inner problem at one point.
+pub struct Node {
+    pub z: f64,
+    pub basis: Arc<dyn Basis>,
+    /// The energy matrix between the states of the basis, if that is not diag(ε).
+    energy: Option<Matrix<Complex64>>,
+}
+
+pub struct Channels {
+    pub request: Reduction,
+    pub count: usize,
+    /// The relative error allowed in a coefficient.
+    pub accuracy: f64,
+    pub parts: Vec<Part>,
+    pub splitting: Splitting,
+    family: Box<dyn Family>,
+    judge: Option<Box<dyn Family>>,
+    /// The one basis, if it is the same at every z, with the matrix of its own potential.
+    fixed: Option<(Frame, Matrix<Complex64>)>,
+    nodes: Mutex<HashMap<(u64, usize), Arc<Node>>>,
+}
+
+/// A fixed basis is found once, and narrow potentials see its values point by point.
+const FIXED_LEVEL: usize = 2;
+pub const MOST_LEVELS: usize = 4;
+
+impl Channels {
+    pub fn new(request: &Reduction, count: usize) -> Result<Self, Fault> {
+        let accuracy = (1e-3 * request.space.tolerance).clamp(2e-13, 1e-7);
+        let splitting = Splitting::new(request, accuracy)?;
+        let mut parts = vec![Part::Energy];
+        parts.extend(splitting.is_complex.then_some(Part::Imaginary));
+        parts.extend([Part::Coupling, Part::Products].into_iter().filter(|_| splitting.varies));
+        let mut channels = Self {
+            family: family_of(&splitting.inner, &request.over, request.remaining)?,
+            judge: judge_of(&splitting.inner, &request.over, request.remaining)?,
+            request: request.clone(),
+            fixed: None,
+            nodes: Mutex::default(),
+            count,
+            accuracy,
+            parts,
+            splitting,
+        };
+        if !channels.splitting.varies {
+            let z = request.space.inner_point(0)?[request.remaining];
+            let basis = channels.solve(&*channels.family, z, FIXED_LEVEL)?;
+            let own = channels.splitting.own_potential(&*basis, &channels.point(z))?;
+            let groups = channels.groups(&*basis);
+            channels.fixed = Some((Frame::plain(basis, &groups), own));
+        }
+        Ok(channels)
+    }
+
+    pub fn name(&self) -> &str {
+        &self.request.space.variables[self.request.remaining]
+    }
+
+    /// All the variables, of which only the remaining one counts.
+    pub fn point(&self, z: f64) -> Vec<f64> {
+        let mut point = vec![0.0; self.request.space.variables.len()];
+        point[self.request.remaining] = z;
+        point
+    }
+
+    pub fn fixed_frame(&self) -> Option<&Frame> {
+        self.fixed.as_ref().map(|fixed| &fixed.0)
+    }
+
+    pub fn has_fixed_mesh(&self) -> bool {
+        self.judge.is_some()
+    }
+
+    /// The levels that cannot be told apart in one basis, up to the last channel.
+    pub fn groups(&self, basis: &dyn Basis) -> Vec<Range<usize>> {
+        let bonds = Bonds::tight(basis.levels());
+        bonds.groups(bonds.cover(self.count, basis.levels().energies.len()))
+    }
+
+    fn solve(&self, family: &dyn Family, z: f64, level: usize) -> Result<Arc<dyn Basis>, Fault> {
+        solve_fully(family, (self.name(), z), ("reduction.channels", self.count), level)
+    }
+
+    pub fn basis(&self, z: f64, level: usize) -> Result<Arc<dyn Basis>, Fault> {
+        match (self.fixed_frame(), self.known(z, level)) {
+            (Some(frame), _) => Ok(frame.basis.clone()),
+            (_, Some(node)) => Ok(node.basis.clone()),
+            _ => self.solve(&*self.family, z, level),
+        }
+    }
+
+    fn known(&self, z: f64, level: usize) -> Option<Arc<Node>> {
+        let nodes = self.nodes.lock().unwrap_or_else(PoisonError::into_inner);
+        nodes.get(&(z.to_bits(), level)).cloned()
+    }
+
+    pub fn node(&self, z: f64, level: usize) -> Result<Arc<Node>, Fault> {
+        if let Some(node) = self.known(z, level) {
+            return Ok(node);
+        }
+        let (basis, own) = (self.basis(z, level)?, self.fixed.as_ref().map(|fixed| &fixed.1));
+        let energy = self.splitting.energy(&self.request, &*basis, own, &self.point(z))?;
+        let node = Arc::new(Node { z, basis, energy });
+        let mut nodes = self.nodes.lock().unwrap_or_else(PoisonError::into_inner);
+        nodes.insert((z.to_bits(), level), node.clone());
+        Ok(node)
+    }
+
+    /// The error of one level at z in units of the error allowed, as the next level shows it.
+    pub fn level_excess(&self, z: f64, level: usize) -> Result<f64, Fault> {
+        let richer = match (&self.judge, &self.fixed) {
+            (Some(judge), _) => self.solve(&**judge, z, 1)?,
+            (None, None) => self.node(z, level + 1)?.basis.clone(),
+            (None, Some(_)) => return Ok(0.0),
+        };
+        let node = self.node(z, level)?;
+        let (groups, levels) = (self.groups(&*node.basis), node.basis.levels());
+        if richer.levels().energies.len() < groups[groups.len() - 1].end {
+            return Ok(0.0);
+        }
+        let [own, other] = [node.basis.clone(), richer].map(|basis| {
+            let frame = Frame::plain(basis.clone(), &groups);
+            self.sample(&Node { z, basis, energy: None }, &frame, f64::INFINITY)
+        });
+        let (own, other) = (own?, other?);
+        // A sum over a group does not depend on its basis.
+        let whole = groups.iter().filter(|group| group.end <= self.count || levels.energies.len() == 1);
+        let sums = whole.flat_map(|group| [Part::Energy, Part::Products].map(|part| (group, part)));
+        let excess = sums.filter_map(|(group, part)| {
+            let rows = self.diagonal(part)?;
+            let sum = |values: &[f64]| rows[group.clone()].iter().map(|&row| values[row]).sum::<f64>();
+            Some((sum(&own.values) - sum(&other.values)).abs() / sum(&own.allowed))
+        });
+        Ok(excess.fold(0.0, f64::max))
+    }
+
+    pub fn rows(&self, part: Part) -> Option<Range<usize>> {
+        let size = self.count * (self.count + 1) / 2;
+        let index = self.parts.iter().position(|&own| own == part)?;
+        Some(index * size..(index + 1) * size)
+    }
+
+    pub fn diagonal(&self, part: Part) -> Option<Vec<usize>> {
+        let first = self.rows(part)?.start;
+        Some((0..self.count).map(|j| first + j * (j + 3) / 2).collect())
+    }
+
+    /// c·s/w of the remaining axis.
+    pub fn kinetic(&self, points: &[f64]) -> Result<Vec<f64>, Fault> {
+        let weights = self.request.line.weights(points)?;
+        Ok((weights.stiffness.iter().zip(weights.weight)).map(|(s, w)| s / w).collect())
+    }
+
+    /// All the parts at a node. `length` is that of its panel, on which z itself is rounded.
+    pub fn sample(&self, node: &Node, frame: &Frame, length: f64) -> Result<Sample, Fault> {
+        let (levels, n) = (node.basis.levels(), self.count);
+        let [mut energy, coupling, products] = frame.matrices(n);
+        let mut imaginary = Matrix::zeros(n, n);
+        let mut factor = 1.0;
+        if let Some(matrix) = &node.energy {
+            energy = frame.project(&matrix.map(|entry| entry.re), n);
+            imaginary = frame.project(&matrix.map(|entry| entry.im), n);
+            factor = self.splitting.kinetic_ratio(&self.request, &self.point(node.z))?;
+        }
+        let kinetic = self.kinetic(&[node.z])?[0];
+        let kinetic = if kinetic.is_normal() { kinetic } else { 1.0 };
+        let (states, accuracy) = (levels.energies.len(), self.accuracy + 16.0 * f64::EPSILON * node.z.abs() / length);
+        // Of each function: its energy, its wave number in z, and the angle by which rounding turns it.
+        let sizes: Vec<[f64; 3]> = (0..n)
+            .map(|j| {
+                let beside = [j.wrapping_sub(1), j].into_iter().filter(|&k| k < states - 1);
+                let gap = beside.clone().map(|k| levels.energies[k + 1] - levels.energies[k]).reduce(f64::min);
+                let own = (0..states).map(|i| frame.turn[(i, j)].powi(2) * levels.scales[i]).sum::<f64>();
+                let size = (factor * own.max(gap.unwrap_or(0.0))).max(energy[(j, j)].hypot(imaginary[(j, j)]));
+                let blur = beside.map(|k| levels.blur(k)).filter(|&blur| blur <= 1e-7).fold(0.0, f64::max);
+                [size, (size / kinetic + products[(j, j)].abs()).sqrt(), blur]
+            })
+            .collect();
+        let speed = products.largest().sqrt() + length.recip();
+        let mut sample = Sample {
+            z: node.z,
+            values: Vec::new(),
+            allowed: Vec::new(),
+        };
+        for part in &self.parts {
+            for (i, j) in (0..n).flat_map(|j| (0..=j).map(move |i| (i, j))) {
+                let [size, wave] = [0, 1].map(|k| sizes[i][k].sqrt() * sizes[j][k].sqrt());
+                let blur = (sizes[i][2] + sizes[j][2]) * speed;
+                let (value, allowed) = match part {
+                    Part::Energy => (energy[(i, j)], accuracy * size),
+                    Part::Imaginary => (imaginary[(i, j)], accuracy * size),
+                    Part::Coupling => (0.5 * (coupling[(i, j)] - coupling[(j, i)]), accuracy * wave + blur),
+                    Part::Products => (products[(i, j)], accuracy * wave * wave + blur * speed),
+                };
+                sample.values.push(value);
+                sample.allowed.push(allowed);
+            }
+        }
+        Ok(sample)
+    }
+}

@@ -1,0 +1,123 @@
+//! Many functions interpolated on one interval at its Chebyshev–Lobatto points.
+
+use std::f64::consts::PI;
+use std::ops::Range;
+
+use crate::linalg::Matrix;
+
+/// An interval, traversed from its first end to its second as t goes from 0 to 1.
+#[derive(Clone, Copy, Debug)]
+pub struct Span {
+    pub ends: [f64; 2],
+    /// With an origin, t is linear in the logarithm of the distance from it, which suits powers.
+    pub origin: Option<f64>,
+}
+
+impl Span {
+    pub fn ascending(&self) -> [f64; 2] {
+        [self.ends[0].min(self.ends[1]), self.ends[0].max(self.ends[1])]
+    }
+
+    pub fn width(&self) -> f64 {
+        (self.ends[1] - self.ends[0]).abs()
+    }
+
+    fn logarithm(&self, z: f64, origin: f64) -> f64 {
+        ((z - self.ends[0]) / (self.ends[0] - origin)).ln_1p()
+    }
+
+    pub fn point(&self, t: f64) -> f64 {
+        let [a, b] = self.ends;
+        match self.origin {
+            _ if t == 1.0 => b,
+            None => a + (b - a) * t,
+            Some(origin) => a + (a - origin) * (t * self.logarithm(b, origin)).exp_m1(),
+        }
+    }
+
+    /// t and dt/dz.
+    pub fn share(&self, z: f64) -> [f64; 2] {
+        let [a, b] = self.ends;
+        match self.origin {
+            None => [(z - a) / (b - a), (b - a).recip()],
+            Some(origin) => [self.logarithm(z, origin), (z - origin).recip()].map(|part| part / self.logarithm(b, origin)),
+        }
+    }
+
+    /// The points of one degree are among those of twice that degree, bit for bit.
+    pub fn nodes(&self, degree: usize) -> Vec<f64> {
+        let share = |k: usize| (0.5 * PI * (k as f64 / degree as f64)).sin().powi(2);
+        (0..=degree).map(|k| self.point(share(k))).collect()
+    }
+
+    pub fn halves(&self) -> [Span; 2] {
+        let middle = self.nodes(2)[1];
+        [[self.ends[0], middle], [middle, self.ends[1]]].map(|ends| Self { ends, ..*self })
+    }
+
+    /// Whether floats leave no room for the nodes of its halves.
+    pub fn is_indivisible(&self) -> bool {
+        self.width() < 1e-10 * self.ends[0].abs().max(self.ends[1].abs())
+    }
+}
+
+/// The values of all the functions at a point, and the error that each may have.
+#[derive(Clone)]
+pub struct Sample {
+    pub z: f64,
+    pub values: Vec<f64>,
+    pub allowed: Vec<f64>,
+}
+
+pub struct Interpolant {
+    pub span: Span,
+    /// A row for each function and a column for each degree.
+    coefficients: Matrix<f64>,
+    /// The highest coefficients in units of the errors allowed.
+    pub excess: f64,
+    /// The coefficients have stopped falling, as they do on reaching noise.
+    pub is_level: bool,
+}
+
+impl Interpolant {
+    /// From samples at the span's nodes.
+    pub fn new(span: Span, samples: &[Sample]) -> Self {
+        let (degree, rows) = (samples.len() - 1, samples[0].values.len());
+        let half = |k: usize| if k == 0 || k == degree { 0.5 } else { 1.0 };
+        let transform = Matrix::from_fn(degree + 1, degree + 1, |k, n| {
+            let angle = PI * (k * n % (2 * degree)) as f64 / degree as f64;
+            2.0 / degree as f64 * half(k) * half(n) * angle.cos()
+        });
+        // Taking the first value out keeps a constant exactly constant.
+        let first = Matrix::from_columns(rows, 1, samples[0].values.clone());
+        let changes = Matrix::from_fn(rows, degree + 1, |row, k| samples[k].values[row] - first[(row, 0)]);
+        let mut coefficients = changes.times(&transform);
+        coefficients.add_block(0, 0, 1.0, &first);
+        let allowed = |row: usize| samples.iter().map(|at| at.allowed[row]).fold(f64::MAX, f64::min);
+        let allowed: Vec<f64> = (0..rows).map(|row| allowed(row).max(f64::MIN_POSITIVE)).collect();
+        let size = |from: usize| {
+            Matrix::from_fn(rows, 3, |row, k| coefficients[(row, from + k)] / allowed[row]).largest()
+        };
+        let (excess, earlier) = (size(degree - 2), size(degree / 2));
+        Self {
+            span,
+            is_level: excess > 0.1 * earlier,
+            excess,
+            coefficients,
+        }
+    }
+
+    /// Some of the functions, with a column for each point.
+    pub fn at(&self, points: &[f64], rows: Range<usize>) -> Matrix<f64> {
+        let mut polynomials = Matrix::zeros(self.coefficients.cols(), points.len());
+        for (k, &z) in points.iter().enumerate() {
+            let x = 1.0 - 2.0 * self.span.share(z)[0];
+            let mut pair = (1.0, x);
+            for value in polynomials.col_mut(k) {
+                *value = pair.0;
+                pair = (pair.1, 2.0 * x * pair.1 - pair.0);
+            }
+        }
+        Matrix::product(self.coefficients.view().subrows(rows.start, rows.len()), polynomials.view())
+    }
+}

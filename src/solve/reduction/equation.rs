@@ -1,0 +1,134 @@
+//! The reduced equation as the coefficients that every stage samples: V = ⟨energy⟩ + (c·s/w)·H, and Q.
+
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use super::Reduced;
+use super::channels::Part;
+use crate::linalg::Matrix;
+use crate::model::{
+    Approximation, Coefficients, Delta, Fault, Features, MatrixFunction, Values, Weights,
+};
+
+pub struct Equation {
+    potential: Potential,
+    coupling: Option<Coupling>,
+}
+
+struct Potential(Arc<Reduced>, Vec<Delta>);
+struct Coupling(Arc<Reduced>);
+
+impl Equation {
+    pub fn new(reduced: &Arc<Reduced>) -> Result<Self, Fault> {
+        let (channels, request) = (&reduced.channels, &reduced.channels.request);
+        let is_coupled = channels.count > 1 && channels.splitting.varies && request.approximation.is_none();
+        let mut deltas = Vec::new();
+        for contact in request.space.contacts.iter().filter(|contact| contact.axis == request.remaining) {
+            let at = contact.at.at(&channels.point(0.0))?[0];
+            let entries = reduced.matrix_elements(&contact.strength, &channels.point(at))?.entries().to_vec();
+            let matrix = match contact.strength.is_complex() {
+                true => Values::Complex(entries),
+                false => Values::Real(Values::Complex(entries).real_parts()),
+            };
+            deltas.push(Delta { at, matrix });
+        }
+        deltas.retain(|delta| (request.range[0]..=request.range[1]).contains(&delta.at));
+        deltas.sort_by(|a, b| a.at.total_cmp(&b.at));
+        Ok(Self {
+            potential: Potential(reduced.clone(), deltas),
+            coupling: is_coupled.then(|| Coupling(reduced.clone())),
+        })
+    }
+}
+
+impl Reduced {
+    /// One part as whole matrices, point after point; zeros if the reduction has no such part.
+    pub(super) fn part(&self, part: Part, points: &[f64]) -> Vec<f64> {
+        let n = self.channels.count;
+        let mut entries = vec![0.0; n * n * points.len()];
+        let Some(rows) = self.channels.rows(part) else {
+            return entries;
+        };
+        let triangles: Matrix<f64> = self.atlas.at(points, rows);
+        let sign = if part == Part::Coupling { -1.0 } else { 1.0 };
+        let is_diagonal = self.channels.request.approximation.is_some();
+        for (k, matrix) in entries.chunks_mut(n * n).enumerate() {
+            let pairs = (0..n).flat_map(|j| (0..=j).map(move |i| (i, j)));
+            for ((i, j), &value) in pairs.zip(triangles.col(k)).filter(|((i, j), _)| i == j || !is_diagonal) {
+                (matrix[i * n + j], matrix[j * n + i]) = (sign * value, value);
+            }
+        }
+        entries
+    }
+
+    /// The real part of V.
+    pub(super) fn potential(&self, points: &[f64]) -> Result<Vec<f64>, Fault> {
+        let (channels, mut sum) = (&self.channels, self.part(Part::Energy, points));
+        if channels.splitting.varies && channels.request.approximation != Some(Approximation::BornOppenheimer) {
+            let (kinetic, size) = (channels.kinetic(points)?, channels.count.pow(2));
+            for (k, (sum, h)) in sum.iter_mut().zip(self.part(Part::Products, points)).enumerate() {
+                let term = kinetic[k / size] * h;
+                // At a singular end itself the factors may be 0 and ∞.
+                *sum += if term.is_nan() { 0.0 } else { term };
+            }
+        }
+        Ok(sum)
+    }
+}
+
+impl MatrixFunction for Potential {
+    fn is_complex(&self) -> bool {
+        let is_complex = |delta: &Delta| matches!(delta.matrix, Values::Complex(_));
+        self.0.channels.splitting.is_complex || self.1.iter().any(is_complex)
+    }
+
+    fn sample(&self, points: &[f64]) -> Result<Values, Fault> {
+        let real = self.0.potential(points)?;
+        if !self.is_complex() {
+            return Ok(Values::Real(real));
+        }
+        let pairs = real.into_iter().zip(self.0.part(Part::Imaginary, points));
+        Ok(Values::Complex(pairs.map(|(re, im)| Complex64::new(re, im)).collect()))
+    }
+
+    fn deltas(&self) -> &[Delta] {
+        &self.1
+    }
+}
+
+impl MatrixFunction for Coupling {
+    fn is_complex(&self) -> bool {
+        false
+    }
+
+    fn sample(&self, points: &[f64]) -> Result<Values, Fault> {
+        Ok(Values::Real(self.0.part(Part::Coupling, points)))
+    }
+}
+
+impl Coefficients for Equation {
+    fn channels(&self) -> usize {
+        self.potential.0.channels.count
+    }
+
+    fn weights(&self, points: &[f64]) -> Result<Weights, Fault> {
+        self.potential.0.channels.request.line.weights(points)
+    }
+
+    fn has_constant_weights(&self) -> bool {
+        self.potential.0.channels.request.line.has_constant_weights()
+    }
+
+    fn potential(&self) -> &dyn MatrixFunction {
+        &self.potential
+    }
+
+    fn coupling(&self) -> Option<&dyn MatrixFunction> {
+        self.coupling.as_ref().map(|q| q as &dyn MatrixFunction)
+    }
+
+    fn features(&self) -> &Features {
+        &self.potential.0.atlas.features
+    }
+}

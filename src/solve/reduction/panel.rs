@@ -1,0 +1,193 @@
+//! The channels over one interval, and the choice of their frame there.
+//!
+//! Channels are the eigenfunctions themselves wherever those are smooth. Through a sharp crossing
+//! they follow the functions at the start of the panel, and are turned back evenly so as to be
+//! eigenfunctions again at its end. Both frames span one space, so the results are the same.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::channels::{Channels, Node};
+use super::chebyshev::{Interpolant, Sample, Span};
+use crate::linalg::Matrix;
+use crate::model::Fault;
+use crate::solve::parametric::frame::{Bonds, Frame, polar, rotate_columns};
+
+pub const DEGREES: [usize; 2] = [12, 24];
+
+pub struct Panel {
+    pub interpolant: Interpolant,
+    pub samples: Vec<Sample>,
+    /// One for each sample.
+    pub frames: Vec<Frame>,
+    pub level: usize,
+    /// The error in units of what is allowed.
+    pub excess: f64,
+    groups: Vec<Range<usize>>,
+    /// Pairs of functions, and the angle by which they have turned at the end.
+    rotations: Vec<([usize; 2], f64)>,
+    reference: Frame,
+}
+
+/// The nodes of a span, of which the ends are moved off a break by a little more than rounding.
+pub fn nodes(span: Span, degree: usize, breaks: &[f64]) -> Vec<f64> {
+    let mut nodes = span.nodes(degree);
+    for (end, inner) in [(0, 1), (degree, degree - 1)] {
+        if breaks.contains(&nodes[end]) {
+            let step = 8.0 * f64::EPSILON * nodes[end].abs().max(span.width());
+            nodes[end] += step.copysign(nodes[inner] - nodes[end]);
+        }
+    }
+    nodes
+}
+
+impl Panel {
+    /// The best interpolant on a span that goes on from the frame `reference`.
+    pub fn fit(channels: &Channels, span: Span, breaks: &[f64], reference: &Frame, level: usize) -> Result<Self, Fault> {
+        let attempt = |degree: usize| {
+            let solve = |z: f64| channels.node(z, level);
+            let nodes: Vec<_> = nodes(span, degree, breaks).into_par_iter().map(solve).collect();
+            let nodes = nodes.into_iter().collect::<Result<Vec<_>, _>>()?;
+            let [tight, wide] = groupings(channels, &nodes, reference);
+            let panel = Self::new(channels, span, &nodes, reference, &tight, level)?;
+            if panel.excess <= 1.0 || wide == tight {
+                return Ok(panel);
+            }
+            let turned = Self::new(channels, span, &nodes, reference, &wide, level)?;
+            Ok::<_, Fault>(if turned.excess < panel.excess { turned } else { panel })
+        };
+        let rough = attempt(DEGREES[0])?;
+        // Twice the degree gives about the square of the relative error.
+        let is_hopeless = rough.excess * channels.accuracy > 300.0 * channels.accuracy.sqrt();
+        match rough.excess <= 1.0 || is_hopeless {
+            true => Ok(rough),
+            false => attempt(DEGREES[1]),
+        }
+    }
+
+    fn new(
+        channels: &Channels,
+        span: Span,
+        nodes: &[Arc<Node>],
+        reference: &Frame,
+        groups: &[Range<usize>],
+        level: usize,
+    ) -> Result<Self, Fault> {
+        let mut frames: Vec<Frame> = Vec::with_capacity(nodes.len());
+        let mut rotations = Vec::new();
+        if let Some(fixed) = channels.fixed_frame() {
+            frames.resize(nodes.len(), fixed.clone());
+        } else {
+            for node in nodes {
+                let neighbour = frames.last().unwrap_or(reference);
+                frames.push(Frame::follow(node.basis.clone(), groups, neighbour, reference)?);
+            }
+            rotations = turn_back(&frames[nodes.len() - 1], groups);
+            (frames.iter_mut().zip(nodes)).for_each(|(frame, node)| rotate(frame, &rotations, span.share(node.z)));
+        }
+        let samples = (nodes.iter().zip(&frames)).map(|(node, frame)| channels.sample(node, frame, span.width()));
+        let samples = samples.collect::<Result<Vec<_>, _>>()?;
+        let interpolant = Interpolant::new(span, &samples);
+        let is_lost = frames.iter().any(|frame| frame.likeness[1] < 0.3);
+        Ok(Self {
+            excess: if is_lost { interpolant.excess.max(channels.accuracy.recip()) } else { interpolant.excess },
+            groups: groups.to_vec(),
+            reference: reference.clone(),
+            interpolant,
+            samples,
+            frames,
+            level,
+            rotations,
+        })
+    }
+
+    pub fn span(&self) -> Span {
+        self.interpolant.span
+    }
+
+    pub fn last_frame(&self) -> &Frame {
+        &self.frames[self.frames.len() - 1]
+    }
+
+    /// Whether Q may jump at its ends.
+    pub fn has_groups(&self) -> bool {
+        self.groups.iter().any(|group| group.len() > 1)
+    }
+
+    /// Whether the channels are mixtures of eigenfunctions of different energies.
+    pub fn is_turned(&self) -> bool {
+        self.rotations.iter().any(|rotation| rotation.1.abs() > 1e-3)
+    }
+
+    /// The frame at any point of the span, or beyond its second end.
+    pub fn frame_at(&self, channels: &Channels, z: f64) -> Result<Frame, Fault> {
+        let distance = |k: &usize| (self.samples[*k].z - z).abs();
+        let nearest = (0..self.frames.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let nearest = nearest.unwrap_or(0);
+        if distance(&nearest) == 0.0 || channels.fixed_frame().is_some() {
+            return Ok(self.frames[nearest].clone());
+        }
+        let (basis, neighbour, share) = (channels.basis(z, self.level)?, &self.frames[nearest], self.span().share(z));
+        let states = basis.levels().energies.len().min(neighbour.turn.rows());
+        if share[0] > 1.0 || self.groups[self.groups.len() - 1].end > states {
+            let bonds = Bonds::tight(basis.levels());
+            let groups = bonds.groups(bonds.cover(channels.count, states));
+            return Frame::follow(basis, &groups, neighbour, neighbour);
+        }
+        let mut frame = Frame::follow(basis, &self.groups, neighbour, &self.reference)?;
+        rotate(&mut frame, &self.rotations, share);
+        Ok(frame)
+    }
+}
+
+fn rotate(frame: &mut Frame, rotations: &[([usize; 2], f64)], [share, rate]: [f64; 2]) {
+    for &(pair, angle) in rotations {
+        frame.rotate(pair, angle * share, angle * rate);
+    }
+}
+
+/// The groups that rounding calls for, and those that also hold the crossings among the channels.
+fn groupings(channels: &Channels, nodes: &[Arc<Node>], reference: &Frame) -> [Vec<Range<usize>>; 2] {
+    let levels = || nodes.iter().map(|node| &node.basis).chain([&reference.basis]).map(|basis| basis.levels());
+    let states = levels().map(|levels| levels.energies.len()).min().unwrap_or(0);
+    let mut tight = Bonds::default();
+    levels().for_each(|levels| tight.merge(&Bonds::tight(levels)));
+    let narrows = |state: usize| {
+        let gaps = levels().map(|levels| {
+            let energies = &levels.energies;
+            let spread = energies[(state + 2).min(states - 1)] - energies[state.saturating_sub(1)];
+            (energies[state + 1] - energies[state]) / spread
+        });
+        let gaps: Vec<f64> = gaps.take(nodes.len()).collect();
+        let least = (0..gaps.len()).min_by(|&a, &b| gaps[a].total_cmp(&gaps[b])).unwrap_or(0);
+        gaps.iter().any(|&gap| gap > 3.0 * gaps[least])
+    };
+    let mut wide = Bonds((0..channels.count - 1).map(narrows).collect());
+    wide.merge(&tight);
+    [tight, wide].map(|bonds| bonds.groups(bonds.cover(channels.count, states)))
+}
+
+/// The Givens rotations that make a frame's functions eigenfunctions, up to signs and to mixing
+/// within a level that rounding blurs.
+fn turn_back(frame: &Frame, groups: &[Range<usize>]) -> Vec<([usize; 2], f64)> {
+    let states = frame.turn.cols();
+    let mut undo = Matrix::identity(states);
+    for level in Bonds::tight(frame.basis.levels()).groups(states) {
+        if let Some((unit, ..)) = polar(&frame.turn.block(level.clone(), level.clone())) {
+            undo.add_block(level.start, level.start, 1.0, &unit.plus(-1.0, &Matrix::identity(level.len())));
+        }
+    }
+    let (mut turn, mut rotations) = (undo.dot(&frame.turn.block(0..states, 0..states)), Vec::new());
+    for group in groups {
+        for (a, b) in group.clone().flat_map(|a| (a + 1..group.end).map(move |b| (a, b))) {
+            if turn[(a, b)].abs() > 1e-13 {
+                let angle = (turn[(a, b)] / turn[(a, a)]).atan();
+                rotate_columns(&mut turn, [a, b], angle);
+                rotations.push(([a, b], angle));
+            }
+        }
+    }
+    rotations
+}

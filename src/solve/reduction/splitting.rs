@@ -1,0 +1,154 @@
+//! Splits an equation into the real operator whose eigenfunctions are the channels, and the rest.
+
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use crate::linalg::Matrix;
+use crate::model::{
+    Coordinate, End, Fault, Features, Method, Multivariate, Reduction, Side, Space, Values, Wall,
+};
+use crate::solve::parametric::family::Basis;
+
+pub struct Splitting {
+    /// The space whose `over` axes give the channels.
+    pub inner: Space,
+    /// The channels depend on the remaining variable.
+    pub varies: bool,
+    pub is_complex: bool,
+}
+
+struct RealPart(Arc<dyn Multivariate>);
+
+impl Multivariate for RealPart {
+    fn is_complex(&self) -> bool {
+        false
+    }
+
+    fn depends_on(&self, variable: usize) -> bool {
+        self.0.depends_on(variable)
+    }
+
+    fn sample(&self, at: &[Coordinate]) -> Result<Values, Fault> {
+        Ok(Values::Real(self.0.sample(at)?.real_parts()))
+    }
+
+    fn derivative(&self, variable: usize) -> Result<Arc<dyn Multivariate>, Fault> {
+        Ok(Arc::new(Self(self.0.derivative(variable)?)))
+    }
+
+    fn features(&self, variable: usize, range: [f64; 2], fixed: &[(usize, f64)]) -> Features {
+        self.0.features(variable, range, fixed)
+    }
+
+    fn break_motion(&self, along: usize, with: usize, point: &[f64]) -> Option<[f64; 2]> {
+        self.0.break_motion(along, with, point)
+    }
+}
+
+impl Splitting {
+    pub fn new(request: &Reduction, accuracy: f64) -> Result<Self, Fault> {
+        let (mut inner, z) = (request.space.clone(), request.remaining);
+        inner.tolerance = accuracy;
+        inner.contacts.retain(|contact| contact.axis != z);
+        let mut is_complex = inner.potential.is_complex();
+        match &request.method {
+            Method::Kantorovich if is_complex => inner.potential = Arc::new(RealPart(inner.potential)),
+            Method::Kantorovich => {}
+            Method::Galerkin { basis, one } => {
+                is_complex |= inner.contacts.drain(..).any(|contact| contact.strength.is_complex());
+                inner.potential = basis.clone();
+                for &axis in &request.over {
+                    let axis = &mut inner.axes[axis];
+                    if axis.kinetic.depends_on(z) {
+                        axis.kinetic = one.clone();
+                    }
+                    for wall in &mut axis.walls {
+                        if let Wall::Robin(matrix) = wall
+                            && (matrix.depends_on(z) || matrix.is_complex())
+                        {
+                            is_complex |= matrix.is_complex();
+                            *wall = Wall::Plain(End::Neumann);
+                        }
+                    }
+                }
+            }
+        }
+        let axes = request.over.iter().map(|&axis| &inner.axes[axis]);
+        let robins = axes.clone().flat_map(|axis| &axis.walls).filter_map(|wall| match wall {
+            Wall::Robin(matrix) => Some(matrix),
+            Wall::Plain(_) => None,
+        });
+        let varies = (axes.flat_map(|axis| [&axis.range, &axis.kinetic]).chain(robins))
+            .chain(inner.contacts.iter().flat_map(|contact| [&contact.at, &contact.strength]))
+            .chain([&inner.potential])
+            .any(|function| function.depends_on(z));
+        Ok(Self {
+            inner,
+            varies,
+            is_complex,
+        })
+    }
+
+    /// ⟨Bᵢ|the potential that the basis belongs to|Bⱼ⟩
+    pub fn own_potential(&self, basis: &dyn Basis, point: &[f64]) -> Result<Matrix<Complex64>, Fault> {
+        basis.matrix_elements(&self.inner.potential, point)
+    }
+
+    /// The true kinetic factor over the one that the basis belongs to.
+    pub fn kinetic_ratio(&self, request: &Reduction, point: &[f64]) -> Result<f64, Fault> {
+        let axis = request.over[0];
+        let factor = |space: &Space| Ok::<_, Fault>(space.axes[axis].kinetic.at(point)?[0]);
+        match request.space.axes[axis].kinetic.depends_on(request.remaining) {
+            true => Ok(factor(&request.space)? / factor(&self.inner)?),
+            false => Ok(1.0),
+        }
+    }
+
+    /// The whole inner operator between the states of a basis, unless that is diag(ε). `own` is
+    /// `own_potential`, if it is known.
+    pub fn energy(
+        &self,
+        request: &Reduction,
+        basis: &dyn Basis,
+        own: Option<&Matrix<Complex64>>,
+        point: &[f64],
+    ) -> Result<Option<Matrix<Complex64>>, Fault> {
+        let is_galerkin = matches!(request.method, Method::Galerkin { .. });
+        if !is_galerkin && !self.is_complex {
+            return Ok(None);
+        }
+        let energies = Matrix::diagonal(&basis.levels().energies).to_complex();
+        let potential = basis.matrix_elements(&request.space.potential, point)?;
+        if !is_galerkin {
+            return Ok(Some(energies.plus(Complex64::I, &potential.map(|entry| entry.im.into()))));
+        }
+        let own = own.cloned().map_or_else(|| self.own_potential(basis, point), Ok)?;
+        let kinetic = energies.plus(-Complex64::ONE, &own);
+        let mut sum = potential.plus(self.kinetic_ratio(request, point)?.into(), &kinetic);
+
+        let (index, space) = (request.over[0], &request.space);
+        let axis = &space.axes[index];
+        let mut add = |x: f64, factors: &[&Arc<dyn Multivariate>], sign: f64, matrix: &Arc<dyn Multivariate>| {
+            let (mut place, n) = (point.to_vec(), space.components);
+            place[index] = x;
+            let factors = factors.iter().map(|factor| Ok(factor.at(&place)?[0]));
+            let factor = sign * factors.product::<Result<f64, Fault>>()?;
+            let matrix = Matrix::from_columns(n, n, matrix.along(index, &[x], point)?.complex());
+            let values = basis.values(&[vec![x]]).to_complex();
+            sum.add_block(0, 0, factor.into(), &values.dot(&matrix.times(&values)));
+            Ok::<_, Fault>(())
+        };
+        for side in Side::BOTH {
+            let walls = [&axis.walls, &self.inner.axes[index].walls].map(|walls| &walls[side as usize]);
+            if let [Wall::Robin(matrix), Wall::Plain(_)] = walls {
+                let x = axis.range_at(point)?[side as usize];
+                add(x, &[&axis.kinetic, &axis.stiffness], -side.outward(), matrix)?;
+            }
+        }
+        for contact in space.contacts.iter().filter(|contact| contact.axis == index) {
+            add(contact.at.at(point)?[0], &[&axis.weight], 1.0, &contact.strength)?;
+        }
+        Ok(Some(sum))
+    }
+}

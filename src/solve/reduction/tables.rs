@@ -1,0 +1,200 @@
+//! The potential curves and couplings, and wave functions rebuilt on all the variables.
+
+use num_complex::Complex64;
+use rayon::prelude::*;
+
+use super::Reduced;
+use super::channels::Part;
+use crate::linalg::{Matrix, symmetric_eigenvalues};
+use crate::model::{Fault, Method, Outcome, Table};
+use crate::solve::parametric::frame::Frame;
+use crate::solve::parametric::{grid, with_grid};
+
+/// The number of points along each variable, where the deck does not give them.
+const DRAWN: usize = 61;
+/// The rows written unasked, and at all.
+const MOST_ROWS: [usize; 2] = [2_000_000, 100_000_000];
+
+/// About `DRAWN` of the indices below `count`, evenly spread.
+fn thinned(count: usize) -> Vec<usize> {
+    let steps = (count - 1).clamp(1, DRAWN - 1);
+    let mut indices: Vec<usize> = (0..=steps).map(|k| k * (count - 1) / steps).collect();
+    indices.dedup();
+    indices
+}
+
+impl Reduced {
+    /// What the reduction itself has to show, over the meshes of the `stages`.
+    pub fn outcome(&self, stages: &[Outcome]) -> Result<Outcome, Fault> {
+        let (channels, request) = (&self.channels, &self.channels.request);
+        let mut outcome = Outcome::default();
+        let [low, high] = self.reach(stages);
+        let mut turned: Vec<[f64; 2]> = Vec::new();
+        for [a, b] in self.atlas.panels.iter().filter(|panel| panel.is_turned()).map(|p| p.span().ascending()) {
+            match turned.last_mut() {
+                _ if b < low || a > high => {}
+                Some(last) if last[1] == a => last[1] = b,
+                _ => turned.push([a, b]),
+            }
+        }
+        if let Some([a, b]) = turned.first() {
+            let more = if turned.len() > 1 { format!(" and on {} more intervals", turned.len() - 1) } else { String::new() };
+            outcome.notes.push(format!(
+                "curves cross sharply between {} = {a:.4} and {b:.4}{more}; there the channels are smooth mixtures of the eigenfunctions",
+                channels.name()
+            ));
+        }
+        outcome.meshes = self.atlas.panels[self.atlas.panels.len() / 2].last_frame().basis.meshes();
+        let points = request.space.points[request.remaining].clone();
+        let mut points = points.unwrap_or_else(|| self.curve_points(stages));
+        points.retain(|&z| self.potential(&[z]).is_ok_and(|v| v.iter().all(|v| v.is_finite())));
+        if request.curves && !points.is_empty() {
+            outcome.tables = self.curves(&points)?;
+        }
+        Ok(outcome)
+    }
+
+    /// Points that are dense where the meshes are, short of a singular end.
+    fn curve_points(&self, stages: &[Outcome]) -> Vec<f64> {
+        let [low, high] = self.reach(stages);
+        let meshes = stages.iter().flat_map(|outcome| &outcome.meshes);
+        let Some(mesh) = meshes.into_iter().find(|mesh| mesh.axis == self.channels.name()) else {
+            return Vec::new();
+        };
+        let sizable = |pair: &&[f64]| pair[1] - pair[0] > 1e-4 * (high - low);
+        let inner = |pair: &[f64]| (0..16).map(|k| pair[0] + (pair[1] - pair[0]) * (f64::from(k) + 0.5) / 16.0).collect::<Vec<_>>();
+        let mut points: Vec<f64> = mesh.nodes.windows(2).filter(sizable).flat_map(inner).collect();
+        points.retain(|z| (low..=high).contains(z));
+        match points.len() {
+            0 => points,
+            count => thinned(count).into_iter().map(|k| points[k]).collect(),
+        }
+    }
+
+    fn curves(&self, points: &[f64]) -> Result<Vec<Table>, Fault> {
+        let (n, name) = (self.channels.count, self.channels.name());
+        let (energy, potential) = (self.part(Part::Energy, points), self.potential(points)?);
+        let levels = energy.chunks(n * n).flat_map(|matrix| {
+            let diagonal = || matrix.iter().step_by(n + 1).copied().collect();
+            let mixed = matches!(self.channels.request.method, Method::Kantorovich);
+            let levels = mixed.then(|| symmetric_eigenvalues(&Matrix::from_columns(n, n, matrix.to_vec())));
+            levels.flatten().unwrap_or_else(diagonal)
+        });
+        let start = |table: &str, own: &[&str], each: usize| {
+            let heading = if own.contains(&name) { format!("variable_{name}") } else { name.to_owned() };
+            Table::new(table).with_reals(&heading, (0..points.len() * each).map(|row| points[row / each]))
+        };
+        let (states, pairs) = (0..points.len() * n, 0..points.len() * n * n);
+        let by_rows = |values: &[f64]| {
+            let entry = |k: usize| values[k / (n * n) * n * n + k % n * n + k / n % n] + 0.0;
+            pairs.clone().map(entry).collect::<Vec<_>>()
+        };
+        let curves = start("reduction-curves", &["energy", "potential"], n)
+            .with_indices("state", states.clone().map(|row| row % n + 1))
+            .with_reals("energy", levels)
+            .with_reals("potential", states.map(|row| potential[row * n + row % n]));
+        let couplings = start("reduction-couplings", &["q", "h", "potential"], n * n)
+            .with_indices("row", pairs.clone().map(|k| k / n % n + 1))
+            .with_indices("col", pairs.clone().map(|k| k % n + 1))
+            .with_reals("q", by_rows(&self.part(Part::Coupling, points)))
+            .with_reals("h", by_rows(&self.part(Part::Products, points)))
+            .with_reals("potential", by_rows(&potential));
+        Ok(vec![curves, couplings])
+    }
+
+    /// Gives each table of wave functions all the variables, and keeps the amplitudes χ under
+    /// another name.
+    pub fn rebuild(&self, outcome: &mut Outcome) -> Result<(), Fault> {
+        for table in std::mem::take(&mut outcome.tables) {
+            let Some(prefix) = table.name().strip_suffix("wavefunctions").map(str::to_owned) else {
+                outcome.tables.push(table);
+                continue;
+            };
+            match self.rebuilt(&table)? {
+                Some(rebuilt) => outcome.tables.push(rebuilt),
+                None if table.rows() == 0 => {}
+                None => outcome.warnings.push(
+                    "the wave functions on all the variables would take too many rows and are left out; set `wavefunctions` and fewer `points` under [output]".to_owned(),
+                ),
+            }
+            outcome.tables.push(table.renamed(&format!("{prefix}channel-functions")));
+        }
+        Ok(())
+    }
+
+    fn rebuilt(&self, table: &Table) -> Result<Option<Table>, Fault> {
+        let (request, n, name) = (&self.channels.request, self.channels.count, self.channels.name());
+        let (space, over) = (&request.space, &request.over);
+        let (Some(z @ [_, ..]), Some(re), Some(im)) = (table.reals(name), table.reals("re"), table.reals("im")) else {
+            return Ok(None);
+        };
+        // Each function is a run of rows that agree in the columns before the variable.
+        let leading = table.columns().iter().take_while(|column| column.name() != name).count();
+        let mut firsts: Vec<usize> = (0..z.len()).step_by(n).collect();
+        firsts.retain(|&row| row == 0 || !table.rows_agree(row - 1, row, leading));
+        firsts.push(z.len());
+        let rows_of = |run: &[usize]| -> Vec<usize> {
+            let count = (run[1] - run[0]) / n;
+            let chosen = if space.points[request.remaining].is_some() { (0..count).collect() } else { thinned(count) };
+            chosen.into_iter().map(|k| run[0] + k * n).collect()
+        };
+        let functions: Vec<Vec<usize>> = firsts.windows(2).map(rows_of).collect();
+        let mut places: Vec<f64> = functions.iter().flatten().map(|&row| z[row]).collect();
+        places.sort_by(f64::total_cmp);
+        places.dedup();
+        let frames: Vec<_> = places.par_iter().map(|&z| self.frame_near(z)).collect();
+        let frames = frames.into_iter().collect::<Result<Vec<_>, _>>()?;
+        let grid = grid(space, over, frames.iter().map(|frame| frame.basis.extent(n.min(3))), DRAWN);
+        let size = space.components * grid.iter().map(Vec::len).product::<usize>();
+        let rows = size * functions.iter().map(Vec::len).sum::<usize>();
+        if rows > MOST_ROWS[usize::from(space.wavefunctions.is_some())] {
+            return Ok(None);
+        }
+        let shapes = |frame: &Frame| frame.basis.values(&grid).times(&frame.turn.select_cols(0..n)).to_complex();
+        let shapes: Vec<_> = frames.par_iter().map(shapes).collect();
+        // The rows follow the axes as written, so the remaining one may come anywhere.
+        let after = over.iter().zip(&grid).filter(|(axis, _)| **axis > request.remaining);
+        let run = space.components * after.map(|(_, list)| list.len()).product::<usize>();
+        let (mut sources, mut inner, mut values) = (Vec::new(), Vec::new(), Vec::new());
+        for function in &functions {
+            let slice = |&row: &usize| {
+                let amplitudes = Matrix::from_fn(n, 1, |j, _| Complex64::new(re[row + j], im[row + j]));
+                shapes[places.partition_point(|&place| place < z[row])].times(&amplitudes)
+            };
+            let slices: Vec<_> = function.iter().map(slice).collect();
+            for first in (0..size).step_by(run) {
+                for (&row, slice) in function.iter().zip(&slices) {
+                    sources.extend(std::iter::repeat_n(row, run));
+                    inner.extend(first..first + run);
+                    values.extend_from_slice(&slice.entries()[first..first + run]);
+                }
+            }
+        }
+        let lists: Vec<_> = over.iter().zip(&grid).map(|(&axis, list)| (&*space.variables[axis], &list[..])).collect();
+        let across = with_grid(Table::new(""), &lists, space.components, size).select_rows(&inner);
+        let along = table.select_rows(&sources);
+        let mut result = Table::new(table.name());
+        let names = along.columns()[..leading].iter().map(|column| column.name());
+        for name in names.chain(space.axes.iter().map(|axis| &*axis.name)).chain(["channel"]) {
+            let column = across.columns().iter().chain(along.columns()).find(|column| column.name() == name);
+            if let Some(column) = column {
+                result = result.with(name, column.cells().clone());
+            }
+        }
+        let result = result.with_reals("re", values.iter().map(|value| value.re + 0.0));
+        Ok(Some(result.with_reals("im", values.iter().map(|value| value.im + 0.0))))
+    }
+
+    /// The frame at z, or just inside the range where the inner problem is singular at an end.
+    fn frame_near(&self, z: f64) -> Result<Frame, Fault> {
+        let [low, high] = self.channels.request.range;
+        let z = z.clamp(low, high);
+        self.frame_at(z).or_else(|fault| {
+            let inner = self.atlas.panels[self.atlas.locate(z)].span().ends[1];
+            match z == low || z == high {
+                true => self.frame_at(z + (1e-12 * (inner - z).abs()).max(1e-9 * z.abs()).copysign(inner - z)),
+                false => Err(fault),
+            }
+        })
+    }
+}

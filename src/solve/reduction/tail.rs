@@ -1,0 +1,201 @@
+//! The coefficients between the last panel and an end, as series in a variable u that vanishes
+//! at the end: the distance to a finite end, or the inverse distance toward an infinite one.
+//!
+//! Each function gets its own leading power, so that none gains a term that outlasts it.
+
+use std::ops::Range;
+
+use super::chebyshev::Sample;
+use crate::linalg::Matrix;
+
+#[derive(Clone, Copy)]
+pub struct Approach {
+    pub origin: f64,
+    pub is_outward: bool,
+    /// The distance from the origin at which u is 1.
+    pub unit: f64,
+}
+
+impl Approach {
+    fn u(&self, z: f64) -> f64 {
+        let ratio = (z - self.origin).abs() / self.unit;
+        if self.is_outward { ratio.recip() } else { ratio }
+    }
+}
+
+/// constant + u^power·(c₀ + c₁v + …), where v is u or its root.
+#[derive(Clone, Default)]
+struct Series {
+    constant: f64,
+    power: f64,
+    by_halves: bool,
+    coefficients: Vec<f64>,
+}
+
+impl Series {
+    fn at(&self, u: f64) -> f64 {
+        if self.coefficients.is_empty() {
+            return self.constant;
+        }
+        let v = if self.by_halves { u.sqrt() } else { u };
+        let sum = self.coefficients.iter().rfold(0.0, |sum, c| sum * v + c);
+        self.constant + u.powf(self.power) * sum
+    }
+
+    fn limit(&self) -> Option<f64> {
+        Some(self.at(0.0)).filter(|limit| limit.is_finite())
+    }
+}
+
+pub struct Tail {
+    approach: Approach,
+    series: Vec<Series>,
+}
+
+/// u, the value and the error allowed, by descending u.
+type Data = Vec<[f64; 3]>;
+
+impl Tail {
+    /// Series through the samples, which run toward the end, if every function has one. A function
+    /// may also be constant from the sample `outer` on.
+    pub fn fit(approach: Approach, samples: &[Sample], outer: usize) -> Option<Self> {
+        let fit = |row: usize| {
+            let all = samples.iter().map(|at| [approach.u(at.z), at.values[row], at.allowed[row].max(1e-300)]);
+            let data: Data = all.filter(|[_, _, allowed]| allowed.is_finite()).collect();
+            constant(&data[outer..]).or_else(|| series(&data))
+        };
+        // The last functions tend to be the hardest, and a failure ends the attempt.
+        let mut series = (0..samples[0].values.len()).rev().map(fit).collect::<Option<Vec<_>>>()?;
+        series.reverse();
+        Some(Self { approach, series })
+    }
+
+    /// A constant and one power through three samples at distances in geometric progression.
+    pub fn guess(approach: Approach, samples: [&Sample; 3]) -> Self {
+        let [u, before] = [2, 1].map(|k| approach.u(samples[k].z));
+        let guess = |row: usize| {
+            let [a, b, c] = samples.map(|at| at.values[row]);
+            let ratio = (c - b) / (b - a);
+            let is_steady = (c - b).abs() <= samples[2].allowed[row];
+            if is_steady || !(ratio > 0.0 && ratio.is_finite()) || (ratio - 1.0).abs() < 1e-3 {
+                return Series {
+                    constant: if c.abs() <= samples[2].allowed[row] { 0.0 } else { c },
+                    ..Series::default()
+                };
+            }
+            let limit = c + (c - b) * ratio / (1.0 - ratio);
+            let is_power = limit.abs() < 1e-2 * c.abs() && c / b > 0.0;
+            let (constant, ratio) = if is_power { (0.0, c / b) } else { (limit, ratio) };
+            let power = (ratio.ln() / (u / before).ln()).clamp(-8.0, 12.0);
+            Series {
+                constant,
+                power,
+                by_halves: false,
+                coefficients: vec![(c - constant) / u.powf(power)],
+            }
+        };
+        Self {
+            approach,
+            series: (0..samples[0].values.len()).map(guess).collect(),
+        }
+    }
+
+    /// Whether a function grows without bound.
+    pub fn grows(&self, row: usize) -> bool {
+        self.series[row].limit().is_none()
+    }
+
+    /// Makes the limits of these functions equal where they are so within the errors allowed.
+    pub fn equalise(&mut self, rows: &[usize], allowed: &[f64]) {
+        for pair in rows.windows(2) {
+            if let (Some(a), Some(b)) = (self.series[pair[0]].limit(), self.series[pair[1]].limit())
+                && (a - b).abs() <= 4.0 * allowed[pair[1]]
+                && b != 0.0
+            {
+                let series = &mut self.series[pair[1]];
+                match series.coefficients.first_mut().filter(|_| series.power == 0.0) {
+                    Some(leading) => *leading = a,
+                    None => series.constant = a,
+                }
+            }
+        }
+    }
+
+    pub fn at(&self, points: &[f64], rows: Range<usize>) -> Matrix<f64> {
+        let us: Vec<f64> = points.iter().map(|&z| self.approach.u(z)).collect();
+        Matrix::from_fn(rows.len(), points.len(), |row, k| self.series[rows.start + row].at(us[k]))
+    }
+}
+
+fn constant(data: &[[f64; 3]]) -> Option<Series> {
+    let surest = data.iter().rev().min_by(|a, b| a[2].total_cmp(&b[2]))?[1];
+    let fits = |value: &f64| data.iter().all(|[_, found, allowed]| (found - value).abs() <= *allowed);
+    Some(Series {
+        constant: [0.0, surest].into_iter().find(fits)?,
+        ..Series::default()
+    })
+}
+
+fn series(data: &Data) -> Option<Series> {
+    let mut clear = data.iter().rev().filter(|[_, value, allowed]| value.abs() > 30.0 * allowed);
+    let slope = clear.next().and_then(|near| {
+        let far = clear.find(|far| far[0] > 1.3 * near[0])?;
+        Some((near[1] / far[1]).abs().ln() / (near[0] / far[0]).ln())
+    });
+    let seen = (2.0 * slope.unwrap_or(2.0).clamp(-12.0, 8.0)).round() / 2.0;
+    // A smaller term may take over nearer to the end. A constant is tried without the first
+    // power, so that noise does not feign a Coulomb tail.
+    let without_first = [(0.0, false, true)].into_iter().filter(|_| seen == 0.0);
+    let whole = [0.0, 0.5, 1.0, -0.5, 1.5, 2.0].map(|less| (seen - less, false, false));
+    let halves = [0.0, 0.5].map(|less| (seen - less, true, false));
+    (without_first.chain(whole).chain(halves)).find_map(|(power, by_halves, skips)| {
+        Some(Series {
+            coefficients: least_squares(data, power, by_halves, skips)?,
+            constant: 0.0,
+            power,
+            by_halves,
+        })
+    })
+}
+
+/// The coefficients of the lowest degree that meets all the data, by Gram–Schmidt.
+fn least_squares(data: &Data, power: f64, by_halves: bool, skips_first: bool) -> Option<Vec<f64>> {
+    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+    let subtract = |a: &mut [f64], factor: f64, b: &[f64]| a.iter_mut().zip(b).for_each(|(a, b)| *a -= factor * b);
+    let mut residual: Vec<f64> = data.iter().map(|[_, value, allowed]| value / allowed).collect();
+    let mut column: Vec<f64> = data.iter().map(|[u, _, allowed]| u.powf(power) / allowed).collect();
+    // Each unit vector with its column of the triangular factor and its share of the data.
+    let mut units: Vec<(Vec<f64>, Vec<f64>, f64)> = Vec::new();
+    for degree in 0..(data.len() / 2).min(if by_halves { 14 } else { 12 }) {
+        if !(skips_first && degree == 1) {
+            let (mut unit, mut parts) = (column.clone(), vec![0.0; units.len()]);
+            for k in (0..units.len()).chain(0..units.len()) {
+                let part = dot(&units[k].0, &unit);
+                subtract(&mut unit, part, &units[k].0);
+                parts[k] += part;
+            }
+            let norm = dot(&unit, &unit).sqrt();
+            unit.iter_mut().for_each(|entry| *entry /= norm);
+            parts.push(norm);
+            let share = dot(&unit, &residual);
+            subtract(&mut residual, share, &unit);
+            units.push((unit, parts, share));
+        }
+        if residual.iter().all(|miss| miss.abs() <= 1.0) {
+            let mut solution: Vec<f64> = units.iter().map(|unit| unit.2).collect();
+            for (k, (_, parts, _)) in units.iter().enumerate().rev() {
+                solution[k] /= parts[k];
+                let known = solution[k];
+                subtract(&mut solution[..k], known, parts);
+            }
+            if skips_first && solution.len() > 1 {
+                solution.insert(1, 0.0);
+            }
+            return Some(solution);
+        }
+        for (entry, [u, ..]) in column.iter_mut().zip(data) {
+            *entry *= if by_halves { u.sqrt() } else { *u };
+        }
+    }
+    None
+}
