@@ -1,0 +1,66 @@
+//! Eigenfunctions along a parameter, and the channels that are made of them.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::{Axis, Coefficients, Fault, Multivariate, Space};
+
+/// What `[parametric]` asks for.
+#[derive(Clone)]
+pub struct Parametric {
+    pub space: Space,
+    /// The axes that the eigenfunctions depend on, and the variable that is the parameter.
+    pub axes: Vec<usize>,
+    pub parameter: usize,
+    pub values: Vec<f64>,
+    pub count: usize,
+    /// At each value, the factor of H in the potential of the channel equations.
+    pub kinetic: Vec<f64>,
+}
+
+impl fmt::Debug for Parametric {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let (name, values) = (&self.space.variables[self.parameter], self.values.len());
+        write!(f, "states 1 to {} at {values} values of {name}", self.count)
+    }
+}
+
+/// What `[reduction]` asks for.
+#[derive(Clone)]
+pub struct Reduction {
+    pub space: Space,
+    /// Ascending.
+    pub over: Vec<usize>,
+    pub remaining: usize,
+    pub method: Method,
+    pub approximation: Option<Approximation>,
+    /// Ascending numbers of channels; none if they are to be raised until the tolerance is met.
+    pub counts: Vec<usize>,
+    /// Whether to write the curves and couplings.
+    pub curves: bool,
+    /// The range of the remaining axis, and its weights with their features.
+    pub range: [f64; 2],
+    pub line: Arc<dyn Coefficients>,
+    /// That axis with its end conditions for some number of channels.
+    pub axis: Arc<dyn Fn(usize) -> Result<Axis, Fault> + Send + Sync>,
+}
+
+#[derive(Clone)]
+pub enum Method {
+    Kantorovich,
+    Galerkin {
+        /// The potential whose eigenfunctions are the channels.
+        basis: Arc<dyn Multivariate>,
+        /// What stands for a kinetic factor that depends on the remaining variable.
+        one: Arc<dyn Multivariate>,
+    },
+}
+
+/// Each channel on its own.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Approximation {
+    /// With the diagonal of H, which bounds the ground state from above.
+    Adiabatic,
+    /// Without H, which bounds it from below.
+    BornOppenheimer,
+}

@@ -1,0 +1,237 @@
+//! Runs the stages on a reduced equation: for each number of channels that the deck gives, or for
+//! more and more of them until the results settle.
+
+use std::f64::consts::PI;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::StageResult;
+use crate::deck::Stage;
+use crate::model::{End, Fault, Outcome, Problem, Progress, Reduction, Table, Wall};
+use crate::output::{Freedom, Layout, Record, Scale};
+use crate::solve::reduction::Reduced;
+
+/// Even numbers keep the pairs of a double well together. A periodic axis gets one more.
+const COUNTS: [usize; 9] = [2, 4, 8, 12, 18, 26, 38, 56, 80];
+/// Fewer channels than this prove neither that convergence is slow nor that nothing couples.
+const FAIR_TRIAL: usize = 26;
+
+type Solver<'a> = dyn Fn(&Stage, &Problem) -> Result<StageResult, Fault> + 'a;
+
+/// The stages solved with one number of channels.
+struct Round {
+    count: usize,
+    reduced: Arc<Reduced>,
+    stages: Vec<StageResult>,
+    /// For each of `tables`, how far each row has moved since the round before, if it had those rows.
+    changes: Vec<Option<Vec<f64>>>,
+    /// The largest change in units of what the tolerance allows.
+    excess: f64,
+}
+
+pub fn solve(request: &Reduction, stages: &[Stage], solver: &Solver, progress: &dyn Progress) -> Result<Vec<StageResult>, Fault> {
+    let start = Instant::now();
+    let is_free = |stage: &&Stage| matches!(stage, Stage::Parametric(_));
+    let (free, reduced): (Vec<&Stage>, Vec<&Stage>) = stages.iter().partition(is_free);
+    let mut rounds: Vec<Round> = Vec::new();
+    let mut own = Outcome::default();
+    let round = |count: usize, rounds: &mut Vec<Round>| {
+        let next = Round::new(request, count, &reduced, solver, rounds.last(), progress)?;
+        rounds.push(next);
+        Ok(())
+    };
+    let mut remainder = None;
+    if reduced.is_empty() {
+    } else if request.counts.is_empty() {
+        remainder = Some(raise(request, &round, &mut rounds, &mut own)?);
+    } else {
+        (request.counts.iter()).try_for_each(|&count| round(count, &mut rounds))?;
+    }
+    let history = if rounds.len() > 1 { history(&rounds) } else { Vec::new() };
+    let mut results = Vec::new();
+    if let Some(mut last) = rounds.pop() {
+        last.add_errors(remainder);
+        let outcomes: Vec<&Outcome> = last.stages.iter().map(|stage| &stage.outcome).collect();
+        last.reduced.report(&outcomes, &mut own)?;
+        own.tables.splice(0..0, history);
+        for stage in &mut last.stages {
+            last.reduced.rebuild(&mut stage.outcome)?;
+        }
+        results = last.stages;
+    }
+    let elsewhere: f64 = results.iter().map(|stage| stage.seconds).sum();
+    let seconds = start.elapsed().as_secs_f64() - elsewhere;
+    for stage in free {
+        let line = Problem::bare((request.axis)(request.counts.first().map_or(1, |&count| count))?, request.line.clone());
+        results.push(solver(stage, &line)?);
+    }
+    results.push(StageResult { name: "reduction", outcome: own, seconds });
+    Ok(results)
+}
+
+/// Adds rounds until the tolerance is met or out of reach. Returns the error that is left, as a
+/// multiple of the last change.
+fn raise(
+    request: &Reduction,
+    round: &dyn Fn(usize, &mut Vec<Round>) -> Result<(), Fault>,
+    rounds: &mut Vec<Round>,
+    outcome: &mut Outcome,
+) -> Result<f64, Fault> {
+    let is_periodic = |&axis: &usize| matches!(request.space.axes[axis].walls[0], Wall::Plain(End::Periodic));
+    let odd = usize::from(request.over.iter().any(is_periodic));
+    let (mut remainder, mut reason) = (1.0, "more would take too long".to_owned());
+    for count in COUNTS.map(|count| count + odd) {
+        if let Err(fault) = round(count, rounds) {
+            // Channels may run out, as in a well with few bound states.
+            let tried = rounds.last().map_or(0, |last| last.count);
+            let mut fewer = (tried + 1..count).rev().take(4);
+            if !fewer.any(|count| round(count, rounds).is_ok()) && rounds.is_empty() {
+                return Err(fault);
+            }
+            reason = fault.message;
+            break;
+        }
+        let [.., _, before, last] = &rounds[..] else {
+            continue;
+        };
+        let ratio = if before.excess.is_finite() && last.excess > 0.1 { last.excess / before.excess } else { 0.0 };
+        remainder = (1.5 * ratio.min(0.95) / (1.0 - ratio.min(0.95))).max(1.0);
+        // By symmetry a step may add no channel that matters, so a sudden calm proves nothing.
+        let has_moved = rounds[1..].iter().any(|round| round.excess > 0.1 && round.excess.is_finite());
+        if last.excess * remainder <= 1.0 && before.excess <= 1e4 && (has_moved || count >= FAIR_TRIAL) {
+            outcome.notes.push(format!("{count} channels meet the tolerance"));
+            return Ok(remainder);
+        }
+        let order = -ratio.ln() / (count as f64 / before.count as f64).ln();
+        let needed = count as f64 * (last.excess * remainder).powf(order.max(0.1).recip());
+        let earlier = rounds[rounds.len() - 3].excess;
+        let is_steady = ratio > 0.5 * before.excess / earlier && ratio < 1.0 && earlier.is_finite();
+        if count >= FAIR_TRIAL && is_steady && needed > 2.0 * COUNTS[COUNTS.len() - 1] as f64 {
+            reason = format!("the error falls only as the number of channels to the power −{order:.1}");
+            break;
+        }
+    }
+    let (last, tolerance) = (&rounds[rounds.len() - 1], request.space.tolerance);
+    let state = match last.excess * remainder * tolerance {
+        error if error <= tolerance => return Ok(remainder),
+        error if error.is_finite() => format!("are good to about {error:.1e}, not to the tolerance {tolerance:e}"),
+        _ => "have not begun to settle".to_owned(),
+    };
+    outcome.miss_tolerance(format!(
+        "with {} channels the results {state}: {reason}; set `channels` under [reduction], or loosen `tolerance`",
+        last.count
+    ));
+    Ok(remainder)
+}
+
+/// Whether a table has results with errors that do not depend on the signs of states.
+fn is_compared(table: &Table) -> bool {
+    let declared = Layout::of(table, &Record::default()).declared;
+    !declared.estimated.is_empty() && table.reals("error").is_some() && !matches!(declared.freedom, Freedom::Matrix(_))
+}
+
+/// What the tolerance of each row is relative to, if the table is one that it speaks of.
+fn sizes(table: &Table) -> Option<Vec<f64>> {
+    let record = Record::default();
+    let layout = Layout::of(table, &record);
+    let size = |row: usize| {
+        let part = |name: &str| table.reals(name).map_or(0.0, |values| values[row]);
+        part("energy").hypot(part("energy_im"))
+    };
+    match layout.scale(layout.declared.estimated[0]) {
+        Scale::Phase | Scale::Tangent => None,
+        Scale::Own | Scale::Energy => Some((0..table.rows()).map(size).collect()),
+        _ => Some(vec![1.0; table.rows()]),
+    }
+}
+
+fn changes(table: &Table, earlier: &Table) -> Option<Vec<f64>> {
+    let record = Record::default();
+    let layout = Layout::of(table, &record);
+    let keys = layout.keys();
+    if table.rows() != earlier.rows() || table.columns()[..keys] != *earlier.columns().get(..keys)? {
+        return None;
+    }
+    let mut changes = vec![0.0f64; table.rows()];
+    for name in layout.declared.estimated {
+        let pairs = table.reals(name).into_iter().flatten().zip(earlier.reals(name).into_iter().flatten());
+        for (change, (new, old)) in changes.iter_mut().zip(pairs) {
+            let turns = if layout.scale(name) == Scale::Phase { ((new - old) / PI).round() } else { 0.0 };
+            *change = change.max((new - old - PI * turns).abs());
+        }
+    }
+    Some(changes)
+}
+
+impl Round {
+    fn new(
+        request: &Reduction,
+        count: usize,
+        stages: &[&Stage],
+        solver: &Solver,
+        earlier: Option<&Round>,
+        progress: &dyn Progress,
+    ) -> Result<Self, Fault> {
+        let reduced = Reduced::new(request, count, progress)?;
+        let problem = reduced.problem()?;
+        let stages = stages.iter().map(|stage| solver(stage, &problem));
+        let mut round = Self {
+            stages: stages.collect::<Result<_, _>>()?,
+            changes: Vec::new(),
+            excess: 0.0,
+            count,
+            reduced,
+        };
+        let before = |table: &Table| earlier?.tables().find(|old| old.name() == table.name());
+        round.changes = round.tables().map(|table| changes(table, before(table)?)).collect();
+        let excess = |(table, changes): (&Table, &Option<Vec<f64>>)| {
+            let (sizes, errors) = (sizes(table)?, table.reals("error")?);
+            let Some(changes) = changes else {
+                return Some(f64::INFINITY);
+            };
+            let allowed = |row: usize| (request.space.tolerance * sizes[row]).max(4.0 * errors[row]);
+            (0..table.rows()).map(|row| changes[row] / allowed(row)).reduce(f64::max)
+        };
+        round.excess = round.tables().zip(&round.changes).filter_map(excess).fold(0.0, f64::max);
+        Ok(round)
+    }
+
+    fn tables(&self) -> impl Iterator<Item = &Table> {
+        let tables = self.stages.iter().flat_map(|stage| &stage.outcome.tables);
+        tables.filter(|table| is_compared(table))
+    }
+
+    /// Adds the error of the coefficients to `error`, and that of the channels left out if the
+    /// deck did not fix their number.
+    fn add_errors(&mut self, remainder: Option<f64>) {
+        let mut changes = self.changes.iter();
+        for stage in &mut self.stages {
+            let relative = self.reduced.review(&mut stage.outcome);
+            for table in stage.outcome.tables.iter_mut().filter(|table| is_compared(table)) {
+                let (sizes, change) = (sizes(table), changes.next().and_then(Option::as_ref));
+                let truncation = |row: usize| remainder.map_or(0.0, |times| change.map_or(f64::NAN, |change| times * change[row]));
+                let errors = table.reals_mut("error").into_iter().flatten().enumerate();
+                for (row, error) in errors {
+                    *error += relative * sizes.as_ref().map_or(1.0, |sizes| sizes[row]) + truncation(row);
+                }
+            }
+        }
+    }
+}
+
+/// Each compared table for all the rounds, with `channels` before its columns and `change` after.
+fn history(rounds: &[Round]) -> Vec<Table> {
+    let of = |last: &Table| {
+        let mut parts = rounds.iter().filter_map(|round| {
+            let mut tables = round.tables().zip(&round.changes);
+            let (table, changes) = tables.find(|(table, _)| table.name() == last.name())?;
+            let start = Table::new(&format!("{}-convergence", last.name())).with_indices("channels", vec![round.count; table.rows()]);
+            let own = table.columns().iter().filter(|column| !["channels", "change"].contains(&column.name()));
+            let part = own.fold(start, |part, column| part.with(column.name(), column.cells().clone()));
+            Some(part.with_reals("change", changes.clone().unwrap_or(vec![f64::NAN; table.rows()])))
+        });
+        let first = parts.next()?;
+        Some(parts.fold(first, Table::followed_by))
+    };
+    rounds[rounds.len() - 1].tables().filter_map(of).collect()
+}
