@@ -1,0 +1,141 @@
+//! Many energies carried across one mesh together. Elements are assembled a block at a time and
+//! then dropped, so memory does not grow with the range.
+
+use num_complex::Complex64 as C;
+use rayon::prelude::*;
+
+use super::Setting;
+use super::solution::{Remains, Solution};
+use crate::fem::{Assembler, Boundary, Design, Mesh, design_mesh, given_mesh};
+use crate::linalg::{Closure, Front, Link, Matrix, Scalar, Start};
+use crate::model::{Fault, Progress, Side};
+use crate::solve::tails::{Matching, Port, Radius};
+
+/// A mesh with the tails joined to it.
+pub struct Layout<'a> {
+    setting: &'a Setting<'a>,
+    pub mesh: Mesh,
+    pub boundary: Boundary,
+    pub matchings: [Option<Matching<'a>>; 2],
+}
+
+/// The matrix entries held at once: in the elements of a block, and in the fronts of a batch of energies.
+const MOST_ENTRIES: usize = 12_000_000;
+
+impl<'a> Layout<'a> {
+    /// `design` gets its ports from `radii`. `fixed` asks for the deck's own mesh.
+    pub fn new(setting: &'a Setting<'a>, mut design: Design, radii: [Option<Radius>; 2], fixed: bool) -> Result<Self, Fault> {
+        let (problem, mut profile) = (setting.problem, setting.profile.clone());
+        design.ports = Side::BOTH.map(|side| radii[side as usize].map(|radius| side.outward() * radius.at));
+        let mesh = match problem.axis.mesh.fixed.as_ref().filter(|_| fixed) {
+            Some(fixed) => given_mesh(problem, &mut profile, &design, fixed)?,
+            None => design_mesh(problem, &mut profile, &design)?,
+        };
+        let matching = |side: usize| {
+            let (tail, radius) = setting.tails[side].as_ref().zip(radii[side])?;
+            Some(Matching::new(tail, Radius { at: tail.position(mesh.span()[side]), ..radius }))
+        };
+        Ok(Self {
+            matchings: [matching(0).transpose()?, matching(1).transpose()?],
+            boundary: Boundary::new(problem, &mesh)?,
+            setting,
+            mesh,
+        })
+    }
+
+    pub fn assembler(&self) -> Assembler<'_> {
+        Assembler { problem: self.setting.problem, mesh: &self.mesh }
+    }
+
+    pub fn ports(&self, port: impl Fn(&Matching) -> Result<Port, Fault>) -> Result<[Option<Port>; 2], Fault> {
+        let [left, right] = self.matchings.each_ref().map(|matching| matching.as_ref().map(&port).transpose());
+        Ok([left?, right?])
+    }
+
+    /// Outgoing waves at the ports, and the deck's conditions at the walls.
+    pub fn closure(&self, ports: &[Option<Port>; 2], energy: C) -> Result<Closure<C>, Fault> {
+        let term = |side: Side| match &ports[side as usize] {
+            Some(port) => Ok(Some(port.term.clone())),
+            None => self.boundary.term(side, energy),
+        };
+        Ok(Closure::Ends([term(Side::Left)?, term(Side::Right)?]))
+    }
+
+    /// `winding` asks for the phase with all its turns, which a real equation has.
+    pub fn solve(&self, energies: &[f64], winding: bool, progress: &dyn Progress) -> Result<Vec<Solution>, Fault> {
+        let problem = self.setting.problem;
+        let winding = winding && !problem.is_complex();
+        let finish = |energy: f64, mut remains: Remains| {
+            remains.negatives = remains.negatives.filter(|_| winding);
+            Ok(Solution::new(remains, &self.ports(|matching| matching.scattering(energy))?))
+        };
+        match problem.coefficients.is_complex() {
+            true => self.carry::<C, _>(&energies.iter().map(C::from).collect::<Vec<_>>(), progress, &finish),
+            false => self.carry::<f64, _>(energies, progress, &finish),
+        }
+    }
+
+    /// Eliminates the mesh at each energy, and hands what remains to `finish`.
+    pub fn carry<T: Scalar, R: Send>(
+        &self,
+        energies: &[T],
+        progress: &dyn Progress,
+        finish: &(dyn Fn(f64, Remains) -> Result<R, Fault> + Sync),
+    ) -> Result<Vec<R>, Fault> {
+        let (n, elements) = (self.setting.problem.coefficients.channels(), self.mesh.elements());
+        let widest = (self.mesh.degrees.iter().max().unwrap_or(&0) + 1) * n;
+        let block = (MOST_ENTRIES / (2 * widest * widest)).clamp(2, 512);
+        // Diagonalising an interior costs about ten eliminations of it.
+        let diagonalise = energies.len() >= if n == 1 { 4 } else { 12 };
+        let assemble = |first: usize| self.assembler().links::<T>(first..elements.min(first + block), diagonalise);
+        let whole = (elements <= block).then(|| assemble(0)).transpose()?;
+        progress.begin(&format!("{} energies on {elements} elements", energies.len()), energies.len() * elements);
+        let mut results = Vec::with_capacity(energies.len());
+        for batch in energies.chunks((MOST_ENTRIES / (4 * n * n)).clamp(1, 4096)) {
+            let mut fronts: Vec<Front<T>> = batch.iter().map(|&energy| self.start(energy)).collect::<Result<_, _>>()?;
+            for first in (0..elements).step_by(block) {
+                let own = whole.is_none().then(|| assemble(first)).transpose()?;
+                let links: &[Link<T>] = own.as_ref().or(whole.as_ref()).map_or(&[], Vec::as_slice);
+                fronts.par_iter_mut().zip(batch).for_each(|(front, &energy)| {
+                    front.advance(links, energy);
+                    progress.advance(links.len());
+                });
+                progress.check()?;
+            }
+            let finished: Vec<Result<R, Fault>> = (fronts.into_par_iter().zip(batch))
+                .map(|(front, energy)| finish(energy.real(), self.remains(&front, energy.real())?))
+                .collect();
+            for result in finished {
+                results.push(result?);
+            }
+        }
+        Ok(results)
+    }
+
+    /// The first node is held if its term is a port's or is complex, so that the mesh stays real.
+    pub fn start<T: Scalar>(&self, energy: T) -> Result<Front<T>, Fault> {
+        let n = self.setting.problem.coefficients.channels();
+        let term = self.boundary.term(Side::Left, C::from(energy.real()))?;
+        let term = term.map(|term| (term.entries().iter().all(|entry| entry.im == 0.0), term.map(T::from_complex)));
+        let start = match &term {
+            _ if self.matchings[0].is_some() => Start::Held,
+            Some((true, term)) => Start::Term(term),
+            Some(_) => Start::Held,
+            None => Start::Fixed,
+        };
+        Ok(Front::new(n, start, None))
+    }
+
+    pub fn remains<T: Scalar>(&self, front: &Front<T>, energy: f64) -> Result<Remains, Fault> {
+        let mut matrix: Matrix<C> = front.matrix().to_complex();
+        let last = matrix.rows() - self.setting.problem.coefficients.channels();
+        if front.holds_first_node() && let Some(term) = self.boundary.term(Side::Left, C::from(energy))? {
+            matrix.add_block(0, 0, C::ONE, &term);
+        }
+        match self.boundary.term(Side::Right, C::from(energy))? {
+            Some(term) => matrix.add_block(last, last, C::ONE, &term),
+            None => matrix = matrix.block(0..last, 0..last),
+        }
+        Ok(Remains { matrix, nodes: [0, last], negatives: Some(front.tally.negatives) })
+    }
+}

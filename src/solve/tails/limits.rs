@@ -1,0 +1,80 @@
+//! The limit of a sequence sampled at radii that double, by Richardson's extrapolation.
+
+use num_complex::Complex64 as C;
+
+use crate::linalg::Scalar;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Limit {
+    pub value: C,
+    pub error: f64,
+}
+
+/// The best estimate that the far samples bear out, if the remainder is a series in 1/r or 1/√r.
+pub fn extrapolate(values: &[C], noise: &[f64]) -> Limit {
+    const DEPTH: usize = 8;
+    let mut best = Limit { value: C::ZERO, error: f64::INFINITY };
+    // A plateau near the origin is no limit if the samples leave it farther out.
+    let holds = |start: usize, limit: Limit| {
+        let allowed = 2.0 * (values[start] - limit.value).size() + limit.error;
+        (start..values.len()).all(|k| (values[k] - limit.value).size() <= allowed + 4.0 * noise[k])
+    };
+    for step in [1.0, 0.5] {
+        let (mut column, mut blur) = (values.to_vec(), noise.to_vec());
+        for depth in 1..=DEPTH {
+            for start in (0..column.len().saturating_sub(2)).rev() {
+                let change = |k: usize| (column[start + k] - column[start]).size();
+                let limit = Limit { value: column[start], error: change(1).max(change(2)) + blur[start] };
+                if limit.error < best.error && holds(start, limit) {
+                    best = limit;
+                }
+            }
+            let gain = 1.0 / (2f64.powf(step * depth as f64) - 1.0);
+            column = column.windows(2).map(|pair| pair[1] + (pair[1] - pair[0]) * gain).collect();
+            blur = blur.windows(2).map(|pair| pair[1] + (pair[1] + pair[0]) * gain).collect();
+        }
+    }
+    best
+}
+
+/// The limit, with exactly zero for a sequence that dies away; `None` if it has none.
+pub fn limit(values: &[C], noise: &[f64]) -> Option<Limit> {
+    let zero = Some(Limit::default());
+    let Some(last) = (0..values.len()).rfind(|&k| values[k].size() > 30.0 * noise[k]) else {
+        return zero;
+    };
+    let peak = |end: usize| values[end.saturating_sub(3)..=end].iter().map(|v| v.size()).fold(0.0, f64::max);
+    let fall = peak(last) / peak(last.saturating_sub(8));
+    let vanishes = noise.get(last + 1).is_some_and(|&next| 300.0 * next < values[last].size());
+    if vanishes || (fall < 0.01 && last + 1 == values.len()) {
+        return zero;
+    }
+    if last + 1 == values.len() && last > 3 && values[last - 3..].iter().all(|&value| value == values[last]) {
+        return Some(Limit { value: values[last], error: 0.0 });
+    }
+    match extrapolate(values, noise) {
+        found if found.error <= 1e-5 * found.value.size() => Some(found),
+        _ => zero.filter(|_| fall < 0.5),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn limit_of(function: impl Fn(f64) -> f64) -> Option<f64> {
+        let values: Vec<C> = (0..80).map(|k| function(1.3 * 2f64.powi(k)).into()).collect();
+        let noise: Vec<f64> = (0..80).map(|k| 1e-16 * 2f64.powi(k)).collect();
+        limit(&values, &noise).map(|found| found.value.re)
+    }
+
+    #[test]
+    fn limits_are_found_where_they_exist() {
+        assert!((limit_of(|r| 2.0 + 5.0 / r + 1.0 / (r * r)).unwrap() - 2.0).abs() < 1e-12);
+        assert!((limit_of(|r| 2.0 + r.powf(-0.5)).unwrap() - 2.0).abs() < 1e-11);
+        assert_eq!(limit_of(|r| (-1e-4 * r).exp()), Some(0.0));
+        assert_eq!(limit_of(|r| r.powf(-0.7)), Some(0.0));
+        assert_eq!(limit_of(f64::sin), None);
+        assert_eq!(limit_of(f64::sqrt), None);
+    }
+}

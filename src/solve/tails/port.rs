@@ -1,0 +1,183 @@
+//! The waves of a tail at the last node of the mesh.
+
+use std::sync::Arc;
+
+use num_complex::Complex64 as C;
+
+use super::amplitudes::Grid;
+use super::{Kinematics, Radius, Tail};
+use crate::linalg::{Factor, Matrix, Scalar};
+use crate::model::Fault;
+use crate::special::Scaled;
+
+/// A tail joined to the mesh at one radius.
+pub struct Matching<'a> {
+    pub tail: &'a Tail<'a>,
+    /// Complex at the end of a ray.
+    radius: C,
+    stiffness: C,
+    grid: Option<Arc<Grid>>,
+}
+
+/// The outgoing solutions U at one energy. An open one carries unit flux.
+pub struct Port {
+    pub channels: Vec<Kinematics>,
+    /// The indices of the open ones.
+    pub open: Vec<usize>,
+    /// What the end adds to the node's block: minus the outward flux for each unit of Φ.
+    pub term: Matrix<C>,
+    /// The open columns of U⁻ᵀ. Its transpose takes Φ to outgoing amplitudes.
+    pub readout: Matrix<C>,
+    /// U⁻¹(U − incoming) on the open channels, at a real energy.
+    pub regular: Matrix<C>,
+    /// The sum of the open waves' phases, at a real energy.
+    pub phase: f64,
+    /// ln det U, up to a factor without zeros or poles.
+    pub log_determinant: C,
+    pub error: f64,
+}
+
+/// u and u′ − Q·u − (s′/2s)u of one solution, in the basis of the channels, over exp(`wave.exponent`).
+struct Solution {
+    value: Vec<C>,
+    flux: Vec<C>,
+    wave: Scaled<C>,
+    error: f64,
+}
+
+impl<'a> Matching<'a> {
+    pub fn new(tail: &'a Tail<'a>, radius: Radius) -> Result<Self, Fault> {
+        let weights = tail.problem.weights_at(tail.position(radius.at), tail.side.outward())?;
+        Ok(Self {
+            grid: radius.corrected.then(|| tail.grid(radius.at)).transpose()?,
+            ..Self::uncorrected(tail, radius.at.into(), weights[1].into())
+        })
+    }
+
+    pub fn uncorrected(tail: &'a Tail<'a>, radius: C, stiffness: C) -> Self {
+        Self { tail, radius, stiffness, grid: None }
+    }
+
+    fn solution(&self, energy: C, channels: &[Kinematics], own: usize, incoming: bool, analytic: bool) -> Option<Solution> {
+        let channel = channels[own];
+        let wave_at = |r: C| match incoming {
+            false => channel.outgoing(r, analytic),
+            true => channel.reversed().outgoing(r, false).map(|wave| Scaled { value: wave.value.conj(), slope: wave.slope.conj(), ..wave }),
+        };
+        let wave = wave_at(self.radius)?;
+        let n = channels.len();
+        let (mut a, mut slope, mut error) = (vec![C::ZERO; n], vec![C::ZERO; n], 0.0);
+        a[own] = C::ONE;
+        let mut steepness = if self.tail.power == 0.0 { C::ZERO } else { 0.5 * self.tail.power / self.radius };
+        if let Some(grid) = &self.grid {
+            // A wave that has decayed this much on its way here needs no correction.
+            let faded = !analytic && channel.momentum.im * (self.radius.re - self.tail.start.max(0.5 * self.radius.re)) > 20.0;
+            if channel.is_open || !faded {
+                let depths: Vec<C> = self.tail.channels.iter().map(|channel| channel.threshold - energy).collect();
+                let rate = |r: f64| wave_at(r.into()).map(|wave| wave.slope / wave.value);
+                let found = grid.amplitude(channels, &depths, own, &rate)?;
+                (a, slope, error) = (found.value, found.slope, found.error);
+            }
+            steepness += grid.edge_steepness;
+            if let Some(coupling) = &grid.edge_coupling {
+                let turned = coupling.times(&Matrix::from_columns(n, 1, a.clone()));
+                slope.iter_mut().zip(turned.entries()).for_each(|(slope, term)| *slope -= term);
+            }
+        }
+        let unit = if channel.is_open { channel.momentum.sqrt().inv() } else { C::ONE };
+        let (value, derivative) = (unit * wave.value, unit * wave.slope);
+        Some(Solution {
+            flux: (0..n).map(|i| a[i] * (derivative - steepness * value) + slope[i] * value).collect(),
+            value: a.iter().map(|a| a * value).collect(),
+            wave,
+            error,
+        })
+    }
+
+    /// How well the outgoing solutions are known.
+    pub fn error(&self, energy: C) -> f64 {
+        let channels = self.tail.kinematics(energy, energy.re);
+        let error = |own| Some(self.solution(energy, &channels, own, false, energy.im != 0.0)?.error);
+        (0..channels.len()).try_fold(0.0, |worst: f64, own| Some(worst.max(error(own)?)).filter(|&error| error < 1e-3)).unwrap_or(f64::INFINITY)
+    }
+
+    /// The port at a real energy, with standard phases and the incoming waves.
+    pub fn scattering(&self, energy: f64) -> Result<Port, Fault> {
+        self.port(energy.into(), energy, false).ok_or_else(|| self.failure(energy.into()))
+    }
+
+    /// The port as an analytic function of the energy. Channels with a threshold below `sheet` are outgoing.
+    pub fn analytic(&self, energy: C, sheet: f64) -> Result<Port, Fault> {
+        self.port(energy, sheet, true).ok_or_else(|| self.failure(energy))
+    }
+
+    fn failure(&self, energy: C) -> Fault {
+        Fault::failed(
+            format!("the waves of the {} tail cannot be evaluated at E = {energy:e}", self.tail.side.name()),
+            "this happens extremely near a threshold with a Coulomb or slow tail: keep away from it",
+        )
+    }
+
+    fn port(&self, energy: C, sheet: f64, analytic: bool) -> Option<Port> {
+        let channels = self.tail.kinematics(energy, sheet);
+        let n = channels.len();
+        let open: Vec<usize> = (0..n).filter(|&j| channels[j].is_open).collect();
+        let solutions = (0..n).map(|own| self.solution(energy, &channels, own, false, analytic));
+        let solutions: Vec<Solution> = solutions.collect::<Option<_>>()?;
+        let values = Matrix::from_fn(n, n, |i, j| solutions[j].value[i]);
+        let mut tally = Default::default();
+        let inverse = match self.grid {
+            Some(_) => {
+                let factor = Factor::new(&values);
+                factor.tally(&mut tally);
+                factor.solve(Matrix::identity(n))
+            }
+            None => {
+                (0..n).for_each(|j| tally.record(values[(j, j)]));
+                Matrix::diagonal(&(0..n).map(|j| values[(j, j)].reciprocal()).collect::<Vec<_>>())
+            }
+        };
+        let mut term = Matrix::from_fn(n, n, |i, j| -self.stiffness * solutions[j].flux[i]).times(&inverse);
+        term.symmetrise();
+        let exponent = |j: usize| solutions[j].wave.exponent;
+        let root = self.stiffness.sqrt();
+        let mut readout = Matrix::from_fn(n, open.len(), |i, k| root * inverse[(open[k], i)] * (-exponent(open[k])).exp());
+        if let Some(basis) = &self.tail.basis {
+            (term, readout) = (basis.times(&term).times(&basis.transposed()), basis.times(&readout));
+        }
+        let mut port = Port {
+            log_determinant: tally.log_determinant(),
+            error: solutions.iter().map(|solution| solution.error).fold(0.0, f64::max),
+            regular: Matrix::zeros(0, 0),
+            phase: 0.0,
+            channels,
+            open,
+            term,
+            readout,
+        };
+        if analytic {
+            let scales = (0..n).map(|j| exponent(j) + port.channels[j].taming());
+            port.log_determinant += scales.sum::<C>();
+            return Some(port);
+        }
+        let mut differences = Matrix::zeros(n, port.open.len());
+        for (k, &j) in port.open.iter().enumerate() {
+            let outgoing = &solutions[j];
+            let incoming: Vec<C> = if self.tail.problem.coefficients.potential().is_complex() || self.tail.problem.coefficients.coupling().is_some_and(|q| q.is_complex()) {
+                let incoming = self.solution(energy, &port.channels, j, true, false)?;
+                let ratio = (incoming.wave.exponent - exponent(j)).exp();
+                incoming.value.iter().map(|value| value * ratio).collect()
+            } else {
+                outgoing.value.iter().map(C::conj).collect()
+            };
+            (0..n).for_each(|i| differences[(i, k)] = outgoing.value[i] - incoming[i]);
+            port.phase += port.channels[j].phase(self.radius.re, outgoing.wave.value);
+        }
+        let mixed = inverse.select_rows(&port.open).times(&differences);
+        port.regular = Matrix::from_fn(mixed.rows(), mixed.cols(), |i, j| match mixed[(i, j)] {
+            C::ZERO => C::ZERO,
+            entry => entry * (exponent(port.open[j]) - exponent(port.open[i])).exp(),
+        });
+        Some(port)
+    }
+}

@@ -1,0 +1,148 @@
+//! Where the mesh hands over to the waves of the tail.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use num_complex::Complex64 as C;
+
+use super::amplitudes::Grid;
+use super::remainder::Size;
+use super::{Kinematics, Matching, Tail};
+use crate::model::Fault;
+
+/// Grids by the bits of their radius.
+pub(super) type Grids = Mutex<BTreeMap<u64, Arc<Grid>>>;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Radius {
+    pub at: f64,
+    /// The remainder counts beyond it.
+    pub corrected: bool,
+}
+
+/// What turns the size of a remainder into a change of S.
+#[derive(Clone, Copy)]
+pub struct Sensitivity {
+    slowest: f64,
+    fastest: f64,
+    /// The largest |E − threshold|.
+    depth: f64,
+}
+
+impl Sensitivity {
+    pub fn new(tail: &Tail, channels: &[Kinematics]) -> Self {
+        let momenta = channels.iter().map(|channel| channel.momentum.norm());
+        let fastest = momenta.clone().fold(0.0, f64::max);
+        Self {
+            slowest: momenta.fold(fastest, f64::min),
+            depth: fastest * fastest / tail.slowness[0],
+            fastest,
+        }
+    }
+
+    /// The change for each unit of length; the Green function is at most `reach`, or 1/k.
+    pub fn density(&self, size: &Size, reach: f64) -> f64 {
+        let green = reach.min(1.0 / self.slowest);
+        (size.potential + size.slowness * self.depth) * green + size.coupling * (1.0 + self.fastest * green)
+    }
+}
+
+impl Tail<'_> {
+    /// The least radius beyond which the remainder changes S by less than `accuracy`, for waves
+    /// that grow as exp(`growth`·r). `None` if there is none.
+    pub fn negligible_radius(&self, channels: &[Kinematics], accuracy: f64, growth: f64) -> Option<f64> {
+        let sensitivity = Sensitivity::new(self, channels);
+        let density = |size: &Size| match sensitivity.density(size, size.radius.abs().max(size.radius - self.start) + 1.0 / sensitivity.fastest) {
+            0.0 => 0.0,
+            density => density * (2.0 * growth * (size.radius - self.start)).exp(),
+        };
+        let least = self.start + 0.01 / sensitivity.fastest;
+        let mut sum = 0.0;
+        for (index, pair) in self.sizes.windows(2).enumerate().rev() {
+            sum += 0.5 * (density(&pair[0]) + density(&pair[1])) * (pair[1].radius - pair[0].radius);
+            if sum > accuracy || sum.is_nan() {
+                return (index + 3 < self.sizes.len()).then(|| pair[1].radius.max(least));
+            }
+        }
+        Some(least)
+    }
+
+    /// The radius within which the remainder has most of its strength.
+    pub fn bulk_radius(&self) -> f64 {
+        let strength = |size: &Size| (size.potential * (size.radius - self.start) + size.coupling) * (size.radius - self.start);
+        let peak = self.sizes.iter().map(strength).fold(0.0, f64::max).min(1.0);
+        // A slow remainder is level from some radius on, and that radius is its scale.
+        let mut last = self.sizes.windows(2).rev().skip_while(|pair| strength(&pair[0]) <= 0.03 * peak || strength(&pair[1]) > 0.99 * strength(&pair[0]));
+        last.next().map_or(self.start, |pair| pair[1].radius)
+    }
+
+    /// The grid beyond a radius, in whole powers unless half ones are much smoother.
+    pub(super) fn grid(&self, radius: f64) -> Result<Arc<Grid>, Fault> {
+        let grids = || self.grids.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(grid) = grids().get(&radius.to_bits()) {
+            return Ok(grid.clone());
+        }
+        let mut grid = Grid::new(self, radius, 1.0)?;
+        let roughness = |grid: &Grid| grid.roughness[0] + grid.roughness[1];
+        if roughness(&grid) > 1e-11 {
+            let halves = Grid::new(self, radius, 0.5)?;
+            if roughness(&halves) < 0.01 * roughness(&grid) {
+                grid = halves;
+            }
+        }
+        let grid = Arc::new(grid);
+        if self.channels.len() <= 64 {
+            grids().insert(radius.to_bits(), grid.clone());
+        }
+        Ok(grid)
+    }
+
+    /// The least radius at which the waves are known to `accuracy`, or the best within reason.
+    pub fn radius(&self, energy: C, accuracy: f64) -> Result<Radius, Fault> {
+        let channels = self.kinematics(energy, energy.re);
+        let negligible = self.negligible_radius(&channels, accuracy, 0.0).unwrap_or(f64::INFINITY);
+        let open = channels.iter().filter(|channel| channel.is_open);
+        let fastest = open.map(|channel| channel.momentum.norm()).fold(0.0, f64::max);
+        let phases = (4e6 / (channels.len() as f64).powi(2)).clamp(2e3, 2e5);
+        let farthest = self.start.max(0.0) * 2.0 + phases / fastest;
+        let asymptotic = |channel: &Kinematics| (1.5 * channel.turning_radius()).max(4.0 / channel.momentum.norm());
+        let least = channels.iter().map(asymptotic).fold(1.2 * self.start, f64::max);
+        // Powers of √2, so that the energies of a scan share their grids.
+        let first = (2.0 * least.log2()).ceil();
+        let mut best = (f64::INFINITY, Radius { at: negligible.min(farthest), corrected: false });
+        for at in (0..60).map(|step| (0.5 * first + f64::from(step)).exp2()) {
+            // Correcting the waves costs about as much as a few more wavelengths of mesh.
+            if (negligible <= farthest && negligible <= 1.5 * at + 30.0 / fastest) || at > farthest {
+                break;
+            }
+            let radius = Radius { at, corrected: true };
+            let roughness = self.grid(at)?.roughness;
+            if roughness[0] + roughness[1] > 1e4 * accuracy * (1.0 + fastest * at) && 2.0 * at <= farthest {
+                continue;
+            }
+            let error = Matching::new(self, radius)?.error(energy);
+            if error <= accuracy || (error < 1e-11 && error > 0.5 * best.0) {
+                return Ok(radius);
+            }
+            if error < best.0 && negligible > farthest {
+                best = (error, radius);
+            }
+            best.0 = best.0.min(error);
+        }
+        Ok(best.1)
+    }
+
+    /// The radius for a richer level than the one that `radius` was found for.
+    pub fn farther(&self, radius: Radius, energies: &[f64], accuracy: f64, level: usize) -> Radius {
+        let stretched = self.start + (radius.at - self.start) * 1.4f64.powi(level as i32);
+        let negligible = |&energy: &f64| {
+            let channels = self.kinematics(energy.into(), energy);
+            self.negligible_radius(&channels, accuracy * 0.01f64.powi(level as i32), 0.0).unwrap_or(f64::INFINITY)
+        };
+        let at = match radius.corrected || level == 0 {
+            true => stretched,
+            false => energies.iter().map(negligible).fold(radius.at, f64::max).min(stretched + (stretched - radius.at)),
+        };
+        Radius { at, ..radius }
+    }
+}
