@@ -18,7 +18,6 @@ mod model;
 mod output;
 mod run;
 mod solve;
-#[allow(dead_code, unused_imports)]
 mod special;
 
 #[doc(hidden)]

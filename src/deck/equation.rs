@@ -1,5 +1,7 @@
 //! `[equation]` and the weights of the axis, as the coefficients that solvers sample.
 
+use num_complex::Complex64;
+
 use super::error::fault_at;
 use super::keys;
 use super::matrix::{Frame, Matrix, Symmetry, size_of_literal, size_of_table};
@@ -211,6 +213,17 @@ impl Coefficients for Equation {
         let mut stiffness = self.stiffness.sample(points)?;
         stiffness.iter_mut().for_each(|s| *s *= self.kinetic);
         Ok(Weights { weight, stiffness })
+    }
+
+    fn continued_weights(&self, from: f64, points: &[Complex64]) -> Option<[Vec<Complex64>; 2]> {
+        let continued = |weight: &Weight| match weight {
+            Weight::Constant(value) => Some(vec![value.into(); points.len()]),
+            Weight::Varying(weight) => weight.program.continued(from, points),
+        };
+        let stiffness = continued(&self.stiffness)?
+            .into_iter()
+            .map(|s| s * self.kinetic);
+        Some([continued(&self.weight)?, stiffness.collect()])
     }
 
     fn has_constant_weights(&self) -> bool {

@@ -26,8 +26,6 @@ pub const OUTPUT: &[&str] = &["wavefunctions", "points", "plots"];
 
 /// Tables of the deck format that this version cannot run.
 pub const UNSUPPORTED: &[&str] = &[
-    "scattering",
-    "metastable",
     "parametric",
     "evolution",
     "burgers",

@@ -128,6 +128,20 @@ impl Deck {
         instance::read(Reader::new(self, scope))
     }
 
+    /// An instance's problem with other values for some parameters.
+    pub(crate) fn vary(
+        &self,
+        instance: &Instance,
+        values: &[(&str, f64)],
+    ) -> Result<crate::model::Problem, Fault> {
+        let values: Vec<_> = values
+            .iter()
+            .map(|&(name, value)| (name, value.into()))
+            .collect();
+        let scope = Reader::new(self, Scope::default()).locate(instance.scope.with(&values))?;
+        Ok(instance::read(Reader::new(self, scope))?.problem)
+    }
+
     /// Puts a fault of this deck, or of its solver, together with the text that it is about.
     pub(crate) fn explain(&self, mut fault: Fault) -> Error {
         if let Place::Key(key) = &fault.place {

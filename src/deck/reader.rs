@@ -11,6 +11,7 @@ use super::data::DataFiles;
 use super::error::fault_at;
 use super::node::{Node, Value};
 use crate::formula::{self, Formula, Program, Scope, Variable};
+pub use crate::formula::{show, show_complex};
 use crate::model::Fault;
 
 pub struct Reader<'a> {
@@ -145,23 +146,6 @@ pub fn pair<'a>(node: &'a Node, example: &str) -> Result<&'a [Node; 2], Fault> {
 fn infinite(node: &Node) -> Fault {
     let message = format!("`{}` is infinite here", node.key);
     node.fault(message, "give a finite number")
-}
-
-/// A number for a message: exact, and short at any size.
-pub fn show(number: f64) -> String {
-    if number == 0.0 || (1e-4..1e7).contains(&number.abs()) {
-        number.to_string()
-    } else {
-        format!("{number:e}")
-    }
-}
-
-pub fn show_complex(number: Complex64) -> String {
-    if number.im == 0.0 {
-        return show(number.re);
-    }
-    let sign = if number.im < 0.0 { '-' } else { '+' };
-    format!("{} {sign} {}i", show(number.re), show(number.im.abs()))
 }
 
 /// Whether two ways of writing one number, such as `pi/6` and `30*pi/180`, could give these.

@@ -2,12 +2,15 @@
 //!
 //! ∫ c·s (Ψ′·Φ′ + Ψ·QΦ′ − Ψ′·QΦ) + w Ψ·(V − E)Φ dz.
 
+use std::ops::Range;
+
+use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::mesh::{Limit, Mesh, between};
 use super::quadrature::gauss;
 use crate::linalg::{Chain, Link, Matrix, Scalar};
-use crate::model::{Fault, Problem, Values};
+use crate::model::{Fault, MatrixFunction, Problem, Side, Values};
 
 /// N×N matrices as the columns of one.
 pub fn matrices<T: Scalar>(values: Values, channels: usize) -> Matrix<T> {
@@ -31,6 +34,15 @@ struct Measure {
     stiffness: Vec<f64>,
 }
 
+/// The coefficients at the quadrature points, with the matrices as columns.
+struct Terms<T> {
+    points: Vec<f64>,
+    mass: Vec<T>,
+    stiffness: Vec<T>,
+    potential: Matrix<T>,
+    coupling: Option<Matrix<T>>,
+}
+
 /// The most memory that a chain and one factorisation of it may take, in bytes.
 const MOST_MEMORY: f64 = 12e9;
 
@@ -51,6 +63,16 @@ impl Assembler<'_> {
                 "loosen `tolerance`, or ask for fewer channels or lower energies",
             ));
         }
+        Ok(Chain::new(
+            self.links(0..self.mesh.elements(), diagonalise)?,
+        ))
+    }
+
+    pub fn links<T: Scalar>(
+        &self,
+        elements: Range<usize>,
+        diagonalise: bool,
+    ) -> Result<Vec<Link<T>>, Fault> {
         let link = |element: usize| {
             let mut link = self.link(element)?;
             if diagonalise {
@@ -58,13 +80,11 @@ impl Assembler<'_> {
             }
             Ok(link)
         };
-        let elements = 0..self.mesh.elements();
-        let links: Vec<Result<Link<T>, Fault>> = if entries > 1e5 {
-            elements.into_par_iter().map(link).collect()
-        } else {
-            elements.map(link).collect()
-        };
-        Ok(Chain::new(links.into_iter().collect::<Result<_, _>>()?))
+        if elements.len() * self.problem.coefficients.channels().pow(2) < 500 {
+            return elements.map(link).collect();
+        }
+        let links: Vec<Result<Link<T>, Fault>> = elements.into_par_iter().map(link).collect();
+        links.into_iter().collect()
     }
 
     fn measure(&self, element: usize) -> Result<Measure, Fault> {
@@ -123,54 +143,117 @@ impl Assembler<'_> {
         Err(self.problem.axis.infinite_coefficient(key, at[point]))
     }
 
-    pub fn link<T: Scalar>(&self, element: usize) -> Result<Link<T>, Fault> {
-        let coefficients = &self.problem.coefficients;
-        let (n, shapes) = (coefficients.channels(), self.mesh.shapes(element));
+    fn terms<T: Scalar>(&self, element: usize) -> Result<Terms<T>, Fault> {
+        let (coefficients, middle) = (
+            &self.problem.coefficients,
+            0.5 * (self.mesh.nodes[element] + self.mesh.nodes[element + 1]),
+        );
+        for (limit, side) in self.mesh.limits.iter().zip(Side::BOTH) {
+            if let Limit::Bent { from, turn } = *limit
+                && side.outward() * (middle - from) > 0.0
+            {
+                return self
+                    .bent_terms(element, from, turn)
+                    .ok_or_else(Fault::not_analytic);
+            }
+        }
         let Measure {
             points,
             mass,
             stiffness,
         } = self.measure(element)?;
-        let [values, slopes] = shapes.at(&points).map(|table| table.transposed());
-        let weighted = |table: &Matrix<f64>, shares: &[f64]| {
+        let coupling = coefficients
+            .coupling()
+            .map(|q| self.sample("coupling", q.sample(&points)?, &points));
+        Ok(Terms {
+            potential: self.sample(
+                "potential",
+                coefficients.potential().sample(&points)?,
+                &points,
+            )?,
+            coupling: coupling.transpose()?,
+            mass: mass.into_iter().map(T::from).collect(),
+            stiffness: stiffness.into_iter().map(T::from).collect(),
+            points,
+        })
+    }
+
+    /// On a ray dz = turn·dx, which multiplies w and Q and divides s.
+    fn bent_terms<T: Scalar>(
+        &self,
+        element: usize,
+        from: f64,
+        turn: Complex64,
+    ) -> Option<Terms<T>> {
+        let (coefficients, nodes) = (&self.problem.coefficients, &self.mesh.nodes);
+        let rule = gauss(self.mesh.degrees[element] + 3);
+        let (points, shares): (Vec<f64>, Vec<f64>) =
+            rule.on(nodes[element], nodes[element + 1]).unzip();
+        let bent: Vec<Complex64> = points.iter().map(|x| from + turn * (x - from)).collect();
+        let [weight, stiffness] = coefficients.continued_weights(from, &bent)?;
+        let measure = |values: Vec<Complex64>, factor: Complex64| {
+            values
+                .iter()
+                .zip(&shares)
+                .map(|(value, share)| T::from_complex(value * share * factor))
+                .collect()
+        };
+        let continued = |function: &dyn MatrixFunction| {
+            Some(matrices::<T>(
+                Values::Complex(function.continued(from, &bent)?),
+                coefficients.channels(),
+            ))
+        };
+        Some(Terms {
+            mass: measure(weight, turn),
+            stiffness: measure(stiffness, turn.inv()),
+            potential: continued(coefficients.potential())?,
+            coupling: coefficients.coupling().map_or(Some(None), |q| {
+                Some(Some(continued(q)?.scaled(T::from_complex(turn))))
+            })?,
+            points,
+        })
+    }
+
+    pub fn link<T: Scalar>(&self, element: usize) -> Result<Link<T>, Fault> {
+        let coefficients = &self.problem.coefficients;
+        let (n, shapes) = (coefficients.channels(), self.mesh.shapes(element));
+        let terms = self.terms::<T>(element)?;
+        let [values, slopes] = shapes.at(&terms.points).map(|table| {
+            Matrix::from_fn(table.cols(), table.rows(), |k, a| T::from(table[(a, k)]))
+        });
+        let weighted = |table: &Matrix<T>, shares: &[T]| {
             Matrix::from_fn(table.rows(), table.cols(), |k, a| table[(k, a)] * shares[k])
         };
-        let (heavy_values, stiff_slopes) =
-            (weighted(&values, &mass), weighted(&slopes, &stiffness));
+        let (heavy_values, stiff_slopes) = (
+            weighted(&values, &terms.mass),
+            weighted(&slopes, &terms.stiffness),
+        );
         let kinetic = slopes.dot(&stiff_slopes);
 
         // One product gives every block: (N² entries × points) · (points × pairs of shapes).
         let pairs: Vec<(usize, usize)> = (0..shapes.count())
             .flat_map(|b| (0..=b).map(move |a| (a, b)))
             .collect();
-        let table = |entry: &dyn Fn(usize, usize, &mut [T])| {
-            let mut table = Matrix::zeros(points.len(), pairs.len());
+        let products = |left: &Matrix<T>, right: &Matrix<T>| {
+            let mut table = Matrix::zeros(left.rows(), pairs.len());
             for (pair, &(a, b)) in pairs.iter().enumerate() {
-                entry(a, b, table.col_mut(pair));
+                let factors = left.col(a).iter().zip(right.col(b));
+                table
+                    .col_mut(pair)
+                    .iter_mut()
+                    .zip(factors)
+                    .for_each(|(entry, (&u, &v))| *entry = u * v);
             }
             table
         };
-        let potential = coefficients.potential();
-        let mut blocks = self
-            .sample::<T>("potential", potential.sample(&points)?, &points)?
-            .times(&table(&|a, b, column| {
-                for (entry, (u, v)) in column
-                    .iter_mut()
-                    .zip(values.col(a).iter().zip(heavy_values.col(b)))
-                {
-                    *entry = T::from(u * v);
-                }
-            }));
-        if let Some(coupling) = coefficients.coupling() {
-            let wronskians = table(&|a, b, column| {
-                for (k, entry) in column.iter_mut().enumerate() {
-                    let term = |a: usize, b: usize| values[(k, a)] * stiff_slopes[(k, b)];
-                    *entry = T::from(term(a, b) - term(b, a));
-                }
-            });
-            let coupling = self.sample::<T>("coupling", coupling.sample(&points)?, &points)?;
+        let mut blocks = terms.potential.times(&products(&values, &heavy_values));
+        if let Some(coupling) = &terms.coupling {
+            let wronskians =
+                products(&values, &stiff_slopes).plus(-T::ONE, &products(&stiff_slopes, &values));
             blocks = blocks.plus(T::ONE, &coupling.times(&wronskians));
         }
+        let potential = coefficients.potential();
         let deltas = potential.deltas().iter();
         for delta in deltas.filter(|delta| self.holds(element, delta.at)) {
             let [at, _] = shapes.at(&[delta.at]);
@@ -187,7 +270,7 @@ impl Assembler<'_> {
         let entries = matrix.entries_mut();
         for (pair, &(a, b)) in pairs.iter().enumerate() {
             let block = blocks.col_mut(pair);
-            (0..n).for_each(|i| block[i * n + i] += T::from(kinetic[(a, b)]));
+            (0..n).for_each(|i| block[i * n + i] += kinetic[(a, b)]);
             for j in 0..n {
                 for i in 0..n {
                     entries[(b * n + j) * size + a * n + i] = block[j * n + i];
@@ -196,7 +279,7 @@ impl Assembler<'_> {
             }
         }
         let mass = values.dot(&heavy_values);
-        Ok(Link::new(shapes.node_shapes, matrix, &mass, &kinetic))
+        Ok(Link::new(shapes.node_shapes, matrix, mass, kinetic))
     }
 
     fn holds(&self, element: usize, z: f64) -> bool {

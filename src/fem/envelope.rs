@@ -9,7 +9,7 @@ use crate::model::{End, Fault, Problem};
 pub struct Design {
     /// The lowest and the highest energy.
     pub energies: [f64; 2],
-    /// The relative error allowed in an energy, or in a phase for each radian.
+    /// The relative error allowed in an energy, or with ports the error of a phase.
     pub accuracy: f64,
     /// Each level is richer than the one before in every way: degree, quadrature, grading and range.
     pub level: usize,
@@ -19,6 +19,14 @@ pub struct Design {
 }
 
 impl Design {
+    /// Errors of phase add up along the way from a port.
+    pub(super) fn spread_over(mut self, phase: f64) -> Self {
+        if self.ports.iter().any(Option::is_some) {
+            self.accuracy /= phase;
+        }
+        self
+    }
+
     /// The accuracy for errors that a higher degree hardly reduces.
     pub(super) fn deep_accuracy(&self) -> f64 {
         (self.accuracy * 0.01f64.powi(self.level as i32)).max(1e-20)
@@ -60,6 +68,8 @@ pub(super) struct Envelope {
     pub wells: Vec<f64>,
     /// About half a wavelength.
     pub length: f64,
+    /// In radians, over all the mesh.
+    pub phase: f64,
 }
 
 /// Points where a solution can peak although no channel is open.
@@ -173,6 +183,7 @@ impl Envelope {
         Ok(Self {
             wells: wells.collect(),
             length: extent / phase,
+            phase,
             points,
         })
     }

@@ -1,8 +1,12 @@
 //! A mesh on one axis.
 
+use std::ops::Range;
+
+use num_complex::Complex64;
+
 use super::shapes::Shapes;
 use crate::linalg::Matrix;
-use crate::model::MeshRecord;
+use crate::model::{MeshRecord, Side};
 
 #[derive(Clone, Debug)]
 pub struct Mesh {
@@ -28,6 +32,11 @@ pub enum Limit {
         /// ∫w over what is left out is this times w at the node.
         cap: f64,
     },
+    /// As `Natural`, but past the node `from` the coordinate is z = from + turn·(x − from).
+    Bent {
+        from: f64,
+        turn: Complex64,
+    },
 }
 
 impl Mesh {
@@ -49,6 +58,22 @@ impl Mesh {
             node_shapes: [self.node_shapes[element], self.node_shapes[element + 1]],
             node_lengths: [node_length(element), node_length(element + 1)],
         }
+    }
+
+    /// Adds Lagrange elements that end at these ascending distances past one end, and returns their indices.
+    pub fn extend(&mut self, side: Side, distances: &[f64], degree: usize) -> Range<usize> {
+        let (end, count) = (self.span()[side as usize], distances.len());
+        let first = side as usize * self.elements();
+        let mut nodes: Vec<f64> = distances
+            .iter()
+            .map(|distance| end + side.outward() * distance)
+            .collect();
+        nodes.sort_by(f64::total_cmp);
+        let place = first + side as usize;
+        self.nodes.splice(place..place, nodes);
+        self.node_shapes.splice(place..place, vec![1; count]);
+        self.degrees.splice(first..first, vec![degree; count]);
+        first..first + count
     }
 
     /// The element that holds `z`; a node belongs to the element on its left.

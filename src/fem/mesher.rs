@@ -18,6 +18,7 @@ pub fn design_mesh(
     design: &Design,
 ) -> Result<Mesh, Fault> {
     let envelope = Envelope::new(problem, profile, design)?;
+    let design = &design.spread_over(envelope.phase);
     Mesher::new(problem, profile, &envelope, design, None).build()
 }
 
@@ -29,6 +30,7 @@ pub fn given_mesh(
     fixed: &FixedMesh,
 ) -> Result<Mesh, Fault> {
     let envelope = Envelope::new(problem, profile, design)?;
+    let design = &design.spread_over(envelope.phase);
     Mesher::new(problem, profile, &envelope, design, Some(fixed)).build()
 }
 

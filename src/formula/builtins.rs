@@ -9,6 +9,7 @@ use num_complex::Complex64;
 
 use super::special::{self, wide_cos, wide_cosh, wide_gamma, wide_sin, wide_sinh};
 use super::wide::{self, Wide, size};
+use crate::special::{clebsch_gordan, wigner_3j, wigner_6j};
 
 /// What the compiler does with a call.
 #[derive(Clone, Copy, PartialEq)]
@@ -224,6 +225,9 @@ pub(super) static BUILTINS: &[Builtin] = &[
     unary("acosh", |a| if a[0] < 1.0 { f64::NAN } else { libm::acosh(a[0]) }, special::acosh).partly_real()
         .wide(|a| special::wide_area(a[0], false)),
     unary("atanh", |a| libm::atanh(a[0]), special::atanh).partly_real(),
+    real("wigner3j", 6, |a| wigner_3j(a[0], a[1], a[2], a[3], a[4], a[5])),
+    real("wigner6j", 6, |a| wigner_6j(a[0], a[1], a[2], a[3], a[4], a[5])),
+    real("clebsch_gordan", 6, |a| clebsch_gordan(a[0], a[1], a[2], a[3], a[4], a[5])),
     unary("erf", |a| libm::erf(a[0]), ComplexErrorFunctions::erf),
     unary("erfc", |a| libm::erfc(a[0]), ComplexErrorFunctions::erfc).nonnegative().wide(|a| special::wide_erfc(a[0])),
     unary("gamma", |a| special::gamma(a[0]), |z| wide_gamma(z.into()).value()).wide(|a| Some(wide_gamma(a[0]))),

@@ -20,11 +20,20 @@ fn continued(node: &Node, own: Wide, values: &[Wide], there: &[Wide]) -> Wide {
             (_, Shape::BreakWhereEqual) => operand(usize::from(own != before(0))),
             ("abs", _) if before(0).is_real() => operand(0) * own / before(0),
             ("expm1", _) => operand(0).exp() - Wide::ONE,
-            (name, _) if builtin.complex.is_none() || builtin.always_real || name == "conj" => Wide::NAN,
+            (name, _) if builtin.complex.is_none() || builtin.always_real || name == "conj" => {
+                Wide::NAN
+            }
             _ => builtin.of_wide(&[operand(0)]),
         },
         Op::Table(_) | Op::RequireReal => Wide::NAN,
-        op => op.apply(&node.operands.iter().map(|&id| values[id]).collect::<Vec<_>>(), true),
+        op => op.apply(
+            &node
+                .operands
+                .iter()
+                .map(|&id| values[id])
+                .collect::<Vec<_>>(),
+            true,
+        ),
     }
 }
 
@@ -45,6 +54,9 @@ impl Program {
             }
             outputs.extend(self.roots.iter().map(|&id| values[id].value()));
         }
-        outputs.iter().all(|value| value.is_finite()).then_some(outputs)
+        outputs
+            .iter()
+            .all(|value| value.is_finite())
+            .then_some(outputs)
     }
 }

@@ -98,7 +98,7 @@ impl<T: Scalar> Chain<T> {
             Closure::Ends([Some(term), _]) => Start::Term(term),
         };
         let mut front = Front::new(n, start, recorded);
-        self.links.iter().for_each(|l| front.advance(l, energy));
+        front.advance(&self.links, energy);
         let mut matrix = front.matrix().clone();
         let (size, last) = (matrix.rows(), matrix.rows() - n);
         let matrix = match closure {

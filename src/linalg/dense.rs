@@ -40,6 +40,12 @@ impl Tally {
         }
     }
 
+    pub fn merge(&mut self, other: Tally) {
+        self.negatives += other.negatives;
+        self.log_scale += other.log_scale;
+        self.record(other.product);
+    }
+
     /// The logarithm of a complex determinant, on the principal branch.
     pub fn log_determinant(&self) -> Complex64 {
         self.product.ln() + self.log_scale

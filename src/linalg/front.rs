@@ -4,6 +4,8 @@
 //! on those not yet eliminated: the first node if it is held, any whose pivot was put off, and the
 //! latest node.
 
+use rayon::prelude::*;
+
 use super::link::{Condensed, Indices, Interior, growth_limit};
 use super::{Factor, Link, Matrix, Scalar, Tally, multiply_add};
 
@@ -79,8 +81,36 @@ impl<T: Scalar> Front<T> {
         &self.unknowns
     }
 
-    pub fn advance(&mut self, link: &Link<T>, energy: T) {
-        let condensed = link.condense(energy, &mut self.tally);
+    pub fn holds_first_node(&self) -> bool {
+        self.held > 0
+    }
+
+    /// Eliminates the next elements. The interiors of large ones are shared out among threads.
+    pub fn advance(&mut self, links: &[Link<T>], energy: T) {
+        if links.first().is_none_or(|link| link.channels < 12) {
+            for link in links {
+                let condensed = link.condense(energy, &mut self.tally);
+                self.absorb(link, condensed);
+            }
+            return;
+        }
+        for links in links.chunks(8 * rayon::current_num_threads()) {
+            let condense = |link: &Link<T>| {
+                let mut tally = Tally::default();
+                (link.condense(energy, &mut tally), tally)
+            };
+            for (link, (condensed, tally)) in links
+                .iter()
+                .zip(links.par_iter().map(condense).collect::<Vec<_>>())
+            {
+                self.tally.merge(tally);
+                self.absorb(link, condensed);
+            }
+        }
+    }
+
+    #[inline]
+    fn absorb(&mut self, link: &Link<T>, condensed: Condensed<T>) {
         let (n, right) = (link.channels, link.nodes[1]);
         let (mut joined, mut unknowns) = self.join(link, &condensed);
         let (held, size) = (self.held, joined.rows());

@@ -81,16 +81,16 @@ impl<T: Scalar> Link<T> {
     pub fn new(
         node_shapes: [usize; 2],
         matrix: Matrix<T>,
-        mass: &Matrix<f64>,
-        kinetic: &Matrix<f64>,
+        mass: Matrix<T>,
+        kinetic: Matrix<T>,
     ) -> Self {
         let channels = matrix.rows() / mass.rows();
         Self {
             channels,
             nodes: node_shapes.map(|shapes| shapes * channels),
             matrix,
-            mass: mass.map(T::from),
-            kinetic: kinetic.map(T::from),
+            mass,
+            kinetic,
             modes: None,
         }
     }

@@ -31,6 +31,7 @@ pub enum Trouble<E> {
 #[derive(Clone)]
 pub struct Root {
     pub energy: C,
+    /// With xᵀ·(−d/dE of the matrix)·x = 1.
     pub vector: Matrix<C>,
     /// The error that rounding leaves in the energy.
     pub rounding: f64,
@@ -305,7 +306,7 @@ impl<E: Send> RootFinder<'_, E> {
         let chain = self.chain;
         let mut shift = start;
         let mut vectors = chain.starting_vectors(count, 0, &(self.ends)(shift).ok()?.0);
-        let mut last_step = f64::INFINITY;
+        let (mut last_step, mut before) = (f64::INFINITY, None);
         for pass in 0..40 {
             let (closure, _) = (self.ends)(shift).ok()?;
             let slopes = self.end_slopes(shift, reach)?;
@@ -349,13 +350,19 @@ impl<E: Send> RootFinder<'_, E> {
                     .fold(0.0, f64::max);
                 let root = |k: usize| Root {
                     energy: shift + steps[k],
-                    vector: vectors.select_cols([k]),
+                    vector: vectors.select_cols([k]).scaled(norms[(k, k)].sqrt().inv()),
                     rounding: rounding[k] + step.norm(),
                 };
                 return (spread <= (1e-7 * shift.norm()).max(1e3 * noise))
                     .then(|| (0..count).map(root).collect());
             }
-            last_step = step.norm();
+            if let Some(from) = before.take().filter(|_| step.norm() > last_step) {
+                // The step overshot: Kalitkin's rule says how much of it to keep.
+                let share = (1.0 + (step.norm() / last_step).powi(2)).recip();
+                shift = from + (shift - from) * share.max(0.1);
+                continue;
+            }
+            (last_step, before) = (step.norm(), Some(shift));
             shift += step * (0.7 * (self.room)(shift) / last_step).min(1.0);
             if !shift.is_finite() || (shift - start).norm() > reach {
                 return None;

@@ -70,6 +70,12 @@ pub trait MatrixFunction: Send + Sync {
     fn deltas(&self) -> &[Delta] {
         &[]
     }
+
+    /// The analytic continuation to complex points of the piece that holds at the real point
+    /// `from`, laid out as `Values`; `None` if there is none.
+    fn continued(&self, _from: f64, _points: &[Complex64]) -> Option<Vec<Complex64>> {
+        None
+    }
 }
 
 /// An equation on one axis, wherever its coefficients come from.
@@ -91,4 +97,13 @@ pub trait Coefficients: Send + Sync {
 
     /// The features of all the coefficients together. δ terms are not among them.
     fn features(&self) -> &Features;
+
+    /// w and c·s, continued as by `MatrixFunction::continued`.
+    fn continued_weights(&self, _from: f64, _points: &[Complex64]) -> Option<[Vec<Complex64>; 2]> {
+        None
+    }
+
+    fn is_complex(&self) -> bool {
+        self.potential().is_complex() || self.coupling().is_some_and(|q| q.is_complex())
+    }
 }

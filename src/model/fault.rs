@@ -42,6 +42,13 @@ impl Fault {
         }
     }
 
+    pub fn not_analytic() -> Self {
+        Self::failed(
+            "the coefficients have no analytic continuation where one is needed",
+            "write the tail as one formula",
+        )
+    }
+
     pub fn failed(message: impl Into<String>, help: impl Into<String>) -> Self {
         Self {
             kind: FaultKind::Failed,

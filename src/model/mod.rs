@@ -13,5 +13,5 @@ pub use outcome::{MeshRecord, Outcome, Progress};
 pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };
-pub use request::Selection;
+pub use request::{InitialState, PartialWaves, Poles, Scattering, Selection, Variations};
 pub use table::{Cells, Column, Table};

@@ -19,9 +19,7 @@ impl Problem {
     /// Whether the equation or an end condition is complex.
     pub fn is_complex(&self) -> bool {
         let complex_end = |end: &End| matches!(end, End::Robin(matrix) if matrix.is_complex());
-        self.coefficients.potential().is_complex()
-            || self.coefficients.coupling().is_some_and(|q| q.is_complex())
-            || self.axis.ends.iter().any(complex_end)
+        self.coefficients.is_complex() || self.axis.ends.iter().any(complex_end)
     }
 
     /// The limits of w and c·s at `z`, from the side that the sign of `direction` says.

@@ -1,6 +1,11 @@
 //! The questions that a deck asks of its equation.
 
+use std::fmt;
+use std::sync::Arc;
+
 use num_complex::Complex64;
+
+use super::{Fault, Problem};
 
 /// Which bound states are wanted. States count from 1, by ascending real part of the energy.
 #[derive(Clone, Copy, Debug, PartialEq)]

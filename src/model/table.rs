@@ -83,6 +83,22 @@ impl Table {
         self.with(name, Cells::Reals(values.into_iter().collect()))
     }
 
+    /// The real parts, and if `complex` the imaginary parts as `<name>_im`.
+    pub(crate) fn with_values(
+        self,
+        name: &str,
+        values: impl IntoIterator<Item = num_complex::Complex64>,
+        complex: bool,
+    ) -> Self {
+        let (re, im): (Vec<f64>, Vec<f64>) = values.into_iter().map(|z| (z.re, z.im)).unzip();
+        let table = self.with_reals(name, re);
+        if complex {
+            table.with_reals(&format!("{name}_im"), im)
+        } else {
+            table
+        }
+    }
+
     pub(crate) fn with_indices(self, name: &str, values: impl IntoIterator<Item = usize>) -> Self {
         let values = values.into_iter().map(|value| value as i64);
         self.with(name, Cells::Integers(values.collect()))

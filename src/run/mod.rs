@@ -23,7 +23,14 @@ pub fn run(deck: &Deck, progress: &dyn Progress) -> Result<Results, Fault> {
     let stages = instance
         .stages
         .iter()
-        .map(|stage| stage::solve(stage, &instance.problem, progress))
+        .map(|stage| {
+            stage::solve(
+                stage,
+                &instance.problem,
+                &|values| deck.vary(&instance, values),
+                progress,
+            )
+        })
         .collect::<Result<_, _>>()?;
     Ok(Results {
         source: deck.name().to_owned(),

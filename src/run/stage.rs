@@ -4,12 +4,13 @@ use std::time::Instant;
 
 use super::StageResult;
 use crate::deck::Stage;
-use crate::model::{Fault, Problem, Progress};
-use crate::solve::bound;
+use crate::model::{Fault, Problem, Progress, Variations};
+use crate::solve::{bound, metastable, scattering};
 
 pub fn solve(
     stage: &Stage,
     problem: &Problem,
+    variations: &Variations,
     progress: &dyn Progress,
 ) -> Result<StageResult, Fault> {
     let start = Instant::now();
@@ -18,6 +19,11 @@ pub fn solve(
             bound::solve(problem, *selection, progress)?,
             &["energy", "energy_im"],
         ),
+        Stage::Scattering(request) => (
+            scattering::solve(problem, request, variations, progress)?,
+            &["eigenphase_sum"],
+        ),
+        Stage::Metastable(request) => (metastable::solve(problem, request, progress)?, &["energy"]),
     };
     Ok(StageResult {
         name: stage.name(),
@@ -30,5 +36,6 @@ pub fn solve(
 pub fn examine(stage: &Stage, problem: &Problem) -> Result<Vec<String>, Fault> {
     match stage {
         Stage::Bound(selection) => bound::examine(problem, *selection),
+        Stage::Scattering(_) | Stage::Metastable(_) => scattering::examine(problem),
     }
 }

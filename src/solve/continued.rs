@@ -166,6 +166,13 @@ impl MatrixFunction for Part {
         })
     }
 
+    fn continued(&self, from: f64, points: &[Complex64]) -> Option<Vec<Complex64>> {
+        self.0
+            .outside(from)
+            .is_none()
+            .then(|| self.inner().continued(from, points))?
+    }
+
     fn deltas(&self) -> &[Delta] {
         self.inner().deltas()
     }
@@ -178,6 +185,10 @@ impl Coefficients for Continued {
 
     fn weights(&self, points: &[f64]) -> Result<Weights, Fault> {
         self.potential.0.weights(points)
+    }
+
+    fn continued_weights(&self, from: f64, points: &[Complex64]) -> Option<[Vec<Complex64>; 2]> {
+        self.potential.0.inner.continued_weights(from, points)
     }
 
     fn has_constant_weights(&self) -> bool {

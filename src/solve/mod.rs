@@ -2,5 +2,8 @@
 
 pub mod bound;
 mod continued;
+pub mod metastable;
 mod observables;
+pub mod scattering;
+mod tails;
 mod wavefunctions;

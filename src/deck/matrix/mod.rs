@@ -175,4 +175,32 @@ impl MatrixFunction for Matrix {
     fn deltas(&self) -> &[Delta] {
         &self.deltas
     }
+
+    fn continued(&self, from: f64, points: &[Complex64]) -> Option<Vec<Complex64>> {
+        let size = self.frame.channels.pow(2);
+        let mut sum = vec![Complex64::ZERO; points.len() * size];
+        for term in self.terms.iter().filter(|term| term.holds_at(from)) {
+            match &term.body {
+                Body::Scaled(factor, constant) => {
+                    let factors = match factor {
+                        Some(program) => program.continued(from, points)?,
+                        None => vec![Complex64::ONE; points.len()],
+                    };
+                    for (matrix, factor) in sum.chunks_mut(size).zip(factors) {
+                        constant
+                            .iter()
+                            .for_each(|&(index, element)| matrix[index] += factor * element);
+                    }
+                }
+                Body::Elements(program) => {
+                    let values = program.continued(from, points)?;
+                    sum.iter_mut()
+                        .zip(values)
+                        .for_each(|(total, value)| *total += value);
+                }
+                Body::Tabulated(_) => return None,
+            }
+        }
+        Some(sum)
+    }
 }

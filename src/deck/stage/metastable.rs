@@ -8,8 +8,10 @@ use crate::formula::{show, show_complex};
 use crate::model::{Fault, Poles};
 
 pub const KEYS: [&str; 2] = ["window", "near"];
-const CHOICES: &str = "give either `window = { re = [0, 5], im = [-1, 0] }` or `near = [\"3.4 - 0.01i\"]`";
-const LOWER_HALF: &str = "a metastable state has the energy E − iΓ/2, so its imaginary part is negative";
+const CHOICES: &str =
+    "give either `window = { re = [0, 5], im = [-1, 0] }` or `near = [\"3.4 - 0.01i\"]`";
+const LOWER_HALF: &str =
+    "a metastable state has the energy E − iΓ/2, so its imaginary part is negative";
 
 pub fn read(reader: &Reader, table: &Node) -> Result<Poles, Fault> {
     table.check_keys(&KEYS)?;
@@ -19,7 +21,9 @@ pub fn read(reader: &Reader, table: &Node) -> Result<Poles, Fault> {
         // An override takes the place of the deck's choice.
         [Some(node), Some(other)] if node.is_override && !other.is_override => window(reader, node),
         [Some(other), Some(node)] if node.is_override && !other.is_override => near(reader, node),
-        [Some(_), Some(node)] => Err(node.key_fault("`window` and `near` do not go together", CHOICES)),
+        [Some(_), Some(node)] => {
+            Err(node.key_fault("`window` and `near` do not go together", CHOICES))
+        }
         [None, None] => Err(table.fault("[metastable] does not say where to look", CHOICES)),
     }
 }
@@ -29,31 +33,51 @@ fn window(reader: &Reader, node: &Node) -> Result<Poles, Fault> {
     let side = |key: &str, example: &str| {
         let node = node.require(key, example)?;
         match reader.interval(node)? {
-            [low, high] if !(high - low).is_finite() => Err(node.fault("the window is infinite", "give finite ends")),
-            [low, high] if low == high && key == "re" => Err(node.fault("the window has no width", "give two different ends")),
-            [low, _] if key == "im" && low >= 0.0 => Err(node.fault("the window lies in the upper half plane", LOWER_HALF)),
+            [low, high] if !(high - low).is_finite() => {
+                Err(node.fault("the window is infinite", "give finite ends"))
+            }
+            [low, high] if low == high && key == "re" => {
+                Err(node.fault("the window has no width", "give two different ends"))
+            }
+            [low, _] if key == "im" && low >= 0.0 => {
+                Err(node.fault("the window lies in the upper half plane", LOWER_HALF))
+            }
             ends => Ok(ends),
         }
     };
     let (re, im) = (side("re", "[0, 5]")?, side("im", "[-1, 0]")?);
-    Ok(Poles::Window([0, 1].map(|end| Complex64::new(re[end], im[end]))))
+    Ok(Poles::Window(
+        [0, 1].map(|end| Complex64::new(re[end], im[end])),
+    ))
 }
 
 fn near(reader: &Reader, node: &Node) -> Result<Poles, Fault> {
     let guess = |item: &Node| match reader.complex(item)? {
-        guess if guess.im > 0.0 => Err(item.fault("this guess lies in the upper half plane", LOWER_HALF)),
+        guess if guess.im > 0.0 => {
+            Err(item.fault("this guess lies in the upper half plane", LOWER_HALF))
+        }
         guess => Ok(guess),
     };
     match node.one_or_more() {
         [] => Err(node.fault("`near` is empty", CHOICES)),
-        items => items.iter().map(guess).collect::<Result<_, _>>().map(Poles::Near),
+        items => items
+            .iter()
+            .map(guess)
+            .collect::<Result<_, _>>()
+            .map(Poles::Near),
     }
 }
 
 pub fn describe(request: &Poles) -> String {
     match request {
         Poles::Window([low, high]) => {
-            format!("every pole with {} ≤ Re E ≤ {} and {} ≤ Im E ≤ {}", show(low.re), show(high.re), show(low.im), show(high.im))
+            format!(
+                "every pole with {} ≤ Re E ≤ {} and {} ≤ Im E ≤ {}",
+                show(low.re),
+                show(high.re),
+                show(low.im),
+                show(high.im)
+            )
         }
         Poles::Near(guesses) => {
             let guesses: Vec<String> = guesses.iter().map(|&guess| show_complex(guess)).collect();

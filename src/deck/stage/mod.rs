@@ -1,25 +1,31 @@
 //! The stages: the tables that ask a question of the equation, with one file for each.
 
 mod bound;
+mod metastable;
+mod scattering;
 
 use std::fmt;
 
 use super::node::Node;
 use super::reader::Reader;
-use crate::model::{Fault, Selection};
+use crate::model::{Fault, Poles, Scattering, Selection};
 
 #[derive(Clone, Debug)]
 pub enum Stage {
     Bound(Selection),
+    Scattering(Scattering),
+    Metastable(Poles),
 }
 
 impl Stage {
-    pub const NAMES: &[&str] = &["bound"];
+    pub const NAMES: &[&str] = &["bound", "scattering", "metastable"];
 
     /// The stage that a top-level table asks for, if it is one.
     pub(super) fn read(reader: &Reader, table: &Node) -> Option<Result<Self, Fault>> {
         Some(match table.key.as_str() {
             "bound" => bound::read(reader, table).map(Self::Bound),
+            "scattering" => scattering::read(reader, table).map(Self::Scattering),
+            "metastable" => metastable::read(reader, table).map(Self::Metastable),
             _ => return None,
         })
     }
@@ -27,6 +33,8 @@ impl Stage {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Bound(_) => "bound",
+            Self::Scattering(_) => "scattering",
+            Self::Metastable(_) => "metastable",
         }
     }
 
@@ -34,6 +42,7 @@ impl Stage {
     pub(super) fn columns(&self) -> &'static [&'static str] {
         match self {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
+            Self::Scattering(_) | Self::Metastable(_) => &[],
         }
     }
 }
@@ -43,6 +52,8 @@ impl fmt::Display for Stage {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&match self {
             Self::Bound(selection) => bound::describe(*selection),
+            Self::Scattering(request) => scattering::describe(request),
+            Self::Metastable(request) => metastable::describe(request),
         })
     }
 }

@@ -12,8 +12,8 @@ mod tables;
 use num_complex::Complex64;
 
 use super::continued::continue_past_ends;
-use crate::fem::{Reach, given_mesh};
-use crate::linalg::Scalar;
+use crate::fem::{Field, Reach, given_mesh};
+use crate::linalg::Matrix;
 use crate::model::{Fault, Outcome, Problem, Progress, Selection, Side};
 use estimate::{Estimate, Measured};
 use search::{Eigensolver, Search};
@@ -25,19 +25,20 @@ pub fn solve(
     selection: Selection,
     progress: &dyn Progress,
 ) -> Result<Outcome, Fault> {
+    fn outcome<T: Eigensolver>(problem: &Problem, search: &mut Search) -> Result<Outcome, Fault> {
+        let estimate = converge::<T>(search)?;
+        Ok(tables::outcome(problem, search, &estimate))
+    }
+    let continued = continue_past_ends(problem)?;
+    let search = &mut Search::new(&continued, selection, progress)?;
     match problem.is_complex() {
-        true => converge::<Complex64>(problem, selection, progress),
-        false => converge::<f64>(problem, selection, progress),
+        true => outcome::<Complex64>(problem, search),
+        false => outcome::<f64>(problem, search),
     }
 }
 
-fn converge<T: Scalar + Eigensolver>(
-    deck_problem: &Problem,
-    selection: Selection,
-    progress: &dyn Progress,
-) -> Result<Outcome, Fault> {
-    let problem = &continue_past_ends(deck_problem)?;
-    let mut search = Search::new(problem, selection, progress)?;
+fn converge<T: Eigensolver>(search: &mut Search) -> Result<Estimate<T>, Fault> {
+    let problem = search.problem;
     let mut coarse = Measured::new(problem, search.solve::<T>(0, &[])?, 0)?;
     let mut best: Option<Estimate<T>> = None;
     for level in 1..MOST_LEVELS {
@@ -46,7 +47,7 @@ fn converge<T: Scalar + Eigensolver>(
             search.solve(level, &coarse.spectrum.energies)?,
             level,
         )?;
-        let estimate = Estimate::new(&search, fine.clone(), &coarse, None);
+        let estimate = Estimate::new(search, fine.clone(), &coarse, None);
         let (excess, hopeless) = (estimate.excess, estimate.limited_by_rounding);
         let before = best.as_ref().map_or(f64::INFINITY, |best| best.excess);
         if excess <= before {
@@ -66,11 +67,54 @@ fn converge<T: Scalar + Eigensolver>(
     if let Some(fixed) = &problem.axis.mesh.fixed {
         let design = search.design(best.measured.level);
         let mesh = given_mesh(problem, &mut search.profile, &design, fixed)?;
-        let spectrum = T::solve_like(&search, &mesh, &best.measured.spectrum)?;
+        let spectrum = T::solve_like(search, &mesh, &best.measured.spectrum)?;
         let measured = Measured::new(problem, spectrum, design.level)?;
-        best = Estimate::new(&search, measured, &best.measured, Some(&best));
+        best = Estimate::new(search, measured, &best.measured, Some(&best));
     }
-    Ok(tables::outcome(deck_problem, &search, &best))
+    Ok(best)
+}
+
+/// The energy and the function of one state, counted from 1. `key` is where the deck asks for it.
+pub fn eigenstate(
+    problem: &Problem,
+    state: usize,
+    key: &str,
+) -> Result<(Complex64, Field<Complex64>), Fault> {
+    fn find<T: Eigensolver>(
+        problem: &Problem,
+        selection: Selection,
+    ) -> Result<Option<(Complex64, Field<Complex64>)>, Fault> {
+        let estimate = converge::<T>(&mut Search::new(problem, selection, &())?)?;
+        let spectrum = &estimate.measured.spectrum;
+        let found = |&state: &usize| {
+            (
+                spectrum.energies[state].into(),
+                spectrum
+                    .field
+                    .select(state..=state)
+                    .change(Matrix::to_complex),
+            )
+        };
+        Ok(estimate.chosen.first().map(found))
+    }
+    let mut problem = continue_past_ends(problem)?;
+    (problem.observables, problem.output) = Default::default();
+    let selection = Selection::Indices {
+        first: state,
+        last: state,
+    };
+    let found = if problem.is_complex() {
+        find::<Complex64>(&problem, selection)?
+    } else {
+        find::<f64>(&problem, selection)?
+    };
+    found.ok_or_else(|| {
+        Fault::bad_input(
+            key,
+            format!("there is no bound state {state}"),
+            "see which states exist with [bound]",
+        )
+    })
 }
 
 /// Examines the equation and its ends without solving, and says what was found, a line each.

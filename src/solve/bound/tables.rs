@@ -40,14 +40,6 @@ pub fn outcome<T: Scalar>(problem: &Problem, search: &Search, estimate: &Estimat
     outcome
 }
 
-fn with_value(table: Table, name: &str, values: &[Complex64], complex: bool) -> Table {
-    let table = table.with_reals(name, values.iter().map(|value| value.re));
-    match complex {
-        true => table.with_reals(&format!("{name}_im"), values.iter().map(|value| value.im)),
-        false => table,
-    }
-}
-
 fn eigenvalues<T: Scalar>(problem: &Problem, estimate: &Estimate<T>, numbers: &[usize]) -> Table {
     let (measured, chosen) = (&estimate.measured, estimate.chosen.iter());
     let energies: Vec<Complex64> = chosen
@@ -55,19 +47,15 @@ fn eigenvalues<T: Scalar>(problem: &Problem, estimate: &Estimate<T>, numbers: &[
         .map(|&state| measured.spectrum.energies[state].into())
         .collect();
     let table = Table::new("eigenvalues").with_indices("state", numbers.iter().copied());
-    let mut table = with_value(table, "energy", &energies, T::IS_COMPLEX)
+    let mut table = table
+        .with_values("energy", energies, T::IS_COMPLEX)
         .with_reals("error", chosen.clone().map(|&state| estimate.errors[state]));
     for (index, observable) in problem.observables.iter().enumerate() {
         let values: Vec<Complex64> = chosen
             .clone()
             .map(|&state| measured.observables[index].values[(state, state)])
             .collect();
-        table = with_value(
-            table,
-            &observable.name,
-            &values,
-            observable.matrix.is_complex(),
-        );
+        table = table.with_values(&observable.name, values, observable.matrix.is_complex());
     }
     table
 }

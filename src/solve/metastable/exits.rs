@@ -16,19 +16,39 @@ pub struct Exit {
 }
 
 /// `cover` is a radius that the real axis must reach.
-pub fn exit(tail: &Tail, tile: &Tile, accuracy: f64, level: usize, cover: f64) -> Result<Exit, Fault> {
+pub fn exit(
+    tail: &Tail,
+    tile: &Tile,
+    accuracy: f64,
+    level: usize,
+    cover: f64,
+) -> Result<Exit, Fault> {
     let channels = tile.channels(tail);
-    let growth = channels.iter().map(|channel| -channel.momentum.im).fold(0.0, f64::max);
-    let fastest = channels.iter().map(|channel| channel.momentum.norm()).fold(0.0, f64::max);
-    let (deep, stretch) = (accuracy * 0.01f64.powi(level as i32), 1.0 + 0.3 * level as f64);
+    let growth = channels
+        .iter()
+        .map(|channel| -channel.momentum.im)
+        .fold(0.0, f64::max);
+    let fastest = channels
+        .iter()
+        .map(|channel| channel.momentum.norm())
+        .fold(0.0, f64::max);
+    let (deep, stretch) = (
+        accuracy * 0.01f64.powi(level as i32),
+        1.0 + 0.3 * level as f64,
+    );
     let along_axis = |at: f64, corrected: bool| Exit {
-        radius: Radius { at: at.max(cover), corrected },
+        radius: Radius {
+            at: at.max(cover),
+            corrected,
+        },
         ray: None,
         magnification: 2.0 * growth * (at.max(cover) - tail.start),
         is_makeshift: false,
     };
     let negligible = tail.negligible_radius(&channels, deep, growth);
-    let short = negligible.filter(|at| (at - tail.start) * fastest < 300.0).map(|at| along_axis(at, false));
+    let short = negligible
+        .filter(|at| (at - tail.start) * fastest < 300.0)
+        .map(|at| along_axis(at, false));
     if let Some(exit) = short.filter(|exit| exit.magnification < 7.0 || exit.radius.at == cover) {
         return Ok(exit);
     }
@@ -36,7 +56,9 @@ pub fn exit(tail: &Tail, tile: &Tile, accuracy: f64, level: usize, cover: f64) -
         let radius = tail.radius(energy, accuracy)?;
         let at = match radius.corrected {
             true => tail.start + (radius.at - tail.start) * stretch,
-            false => negligible.unwrap_or(radius.at * stretch).min(3.0 * stretch * radius.at.abs() + 30.0 / fastest),
+            false => negligible
+                .unwrap_or(radius.at * stretch)
+                .min(3.0 * stretch * radius.at.abs() + 30.0 / fastest),
         };
         Ok::<_, Fault>(along_axis(at, radius.corrected))
     };
@@ -47,13 +69,27 @@ pub fn exit(tail: &Tail, tile: &Tile, accuracy: f64, level: usize, cover: f64) -
             return Ok(exit);
         }
     }
-    let reach = (tail.bulk_radius() - tail.start).min(1.5 / growth).max(0.3 / fastest);
+    let reach = (tail.bulk_radius() - tail.start)
+        .min(1.5 / growth)
+        .max(0.3 / fastest);
     let from = (tail.start + stretch * reach).max(cover);
-    let angles = [42.0, 54.0, 30.0, 18.0, 9.0].map(|degrees: f64| (degrees - level as f64).to_radians());
-    let rays = angles.into_iter().filter_map(|angle| Ray::march(tail, &channels, from, angle, deep));
+    let angles =
+        [42.0, 54.0, 30.0, 18.0, 9.0].map(|degrees: f64| (degrees - level as f64).to_radians());
+    let rays = angles
+        .into_iter()
+        .filter_map(|angle| Ray::march(tail, &channels, from, angle, deep));
     if let Some(ray) = rays.take(2).min_by_key(|ray| ray.nodes.len()) {
-        return Ok(Exit { ray: Some(ray), ..along_axis(from, false) });
+        return Ok(Exit {
+            ray: Some(ray),
+            ..along_axis(from, false)
+        });
     }
-    let exit = corrected(num_complex::Complex64::new(tile.sheet.clamp(tile.low.re, tile.high.re), 0.0))?;
-    Ok(Exit { is_makeshift: true, ..exit })
+    let exit = corrected(num_complex::Complex64::new(
+        tile.sheet.clamp(tile.low.re, tile.high.re),
+        0.0,
+    ))?;
+    Ok(Exit {
+        is_makeshift: true,
+        ..exit
+    })
 }

@@ -35,28 +35,65 @@ impl Pole {
         self.from_flux && self.energy.im == 0.0
     }
 
-    fn new(setting: &Setting, system: &System, root: &Root, cluster: Cluster, [member, level]: [usize; 2]) -> Result<Self, Fault> {
+    fn new(
+        setting: &Setting,
+        system: &System,
+        root: &Root,
+        cluster: Cluster,
+        [member, level]: [usize; 2],
+    ) -> Result<Self, Fault> {
         let (problem, chain, mut energy) = (setting.problem, &system.chain, root.energy);
-        let nearest = setting.thresholds().iter().map(|threshold| (energy - threshold).norm()).fold(f64::INFINITY, f64::min);
+        let nearest = setting
+            .thresholds()
+            .iter()
+            .map(|threshold| (energy - threshold).norm())
+            .fold(f64::INFINITY, f64::min);
         let scale = energy.norm().max(nearest);
-        let from_flux = !problem.is_complex() && energy.im.abs() < NARROW * nearest.max(1e-3 * scale);
+        let from_flux =
+            !problem.is_complex() && energy.im.abs() < NARROW * nearest.max(1e-3 * scale);
         // With the state normalised, an outgoing amplitude a carries the width 2|a|².
         let ports = system.ports(energy)?;
         let amplitudes = sources(&ports, chain.unknowns(), chain.end_offsets()).dot(&root.vector);
         let channels = open_channels(&ports);
-        let width = |(amplitude, channel): (&C, &OpenChannel)| 2.0 * amplitude.norm_sqr() * channel.kinematics.flux_factor();
-        let mut widths: Vec<f64> = amplitudes.entries().iter().zip(&channels).map(width).collect();
+        // Growing waves are compared at equal distances from the middle of the potential.
+        let centre = match &setting.tails {
+            [Some(left), Some(right)] => 0.5 * (right.start - left.start),
+            _ => 0.0,
+        };
+        let width = |(amplitude, channel): (&C, &OpenChannel)| {
+            let growth = -channel.kinematics.momentum.im * channel.side.outward() * centre;
+            2.0 * (amplitude * growth.exp()).norm_sqr()
+        };
+        let mut widths: Vec<f64> = amplitudes
+            .entries()
+            .iter()
+            .zip(&channels)
+            .map(width)
+            .collect();
         let total: f64 = widths.iter().sum();
         if from_flux {
             energy.im = -0.5 * total;
         } else if !problem.is_complex() {
-            widths.iter_mut().for_each(|width| *width *= -2.0 * energy.im / total);
+            widths
+                .iter_mut()
+                .for_each(|width| *width *= -2.0 * energy.im / total);
         }
         Ok(Self {
             error: root.rounding,
-            width_error: if from_flux { total * (1e-13 + 100.0 * total / nearest + root.rounding / nearest * 300.0) } else { 2.0 * root.rounding },
-            partial_widths: channels.into_iter().zip(widths).map(|(channel, width)| (channel, width, 0.0)).collect(),
-            mesh: system.layout.mesh.record(&problem.axis.name, chain.channels()),
+            width_error: if from_flux {
+                total * (1e-13 + 100.0 * total / nearest + root.rounding / nearest * 300.0)
+            } else {
+                2.0 * root.rounding
+            },
+            partial_widths: channels
+                .into_iter()
+                .zip(widths)
+                .map(|(channel, width)| (channel, width, 0.0))
+                .collect(),
+            mesh: system
+                .layout
+                .mesh
+                .record(&problem.axis.name, chain.channels()),
             energy,
             scale,
             cluster,
@@ -79,16 +116,33 @@ impl Pole {
 
     /// The error in units of what is allowed: the tolerance, and seven digits of the width.
     fn excess(&self, tolerance: f64) -> f64 {
-        let width = if self.from_flux { self.width_error / (2.0 * self.energy.im.abs()).max(1e-300) } else { 0.0 };
+        let width = if self.from_flux {
+            self.width_error / (2.0 * self.energy.im.abs()).max(1e-300)
+        } else {
+            0.0
+        };
         (self.error / (tolerance * self.scale)).max(width / (10.0 * tolerance).max(1e-7))
     }
 }
 
 /// The system of one level about a cluster, and its roots there if Newton's method finds them.
-pub fn roots<'a>(setting: &'a Setting<'a>, cluster: &Cluster, level: usize, cover: &[f64], fixed: bool) -> Result<(System<'a>, Option<Vec<Root>>), Fault> {
+pub fn roots<'a>(
+    setting: &'a Setting<'a>,
+    cluster: &Cluster,
+    level: usize,
+    cover: &[f64],
+    fixed: bool,
+) -> Result<(System<'a>, Option<Vec<Root>>), Fault> {
     let tile = Tile::point(cluster.energy, cluster.sheet);
-    let system = System::new(setting, &tile, &exits(setting, &tile, level, cover)?, level, fixed)?;
-    let roots = system.with_finder(|finder| finder.converge(cluster.energy, cluster.count, cluster.reach));
+    let system = System::new(
+        setting,
+        &tile,
+        &exits(setting, &tile, level, cover)?,
+        level,
+        fixed,
+    )?;
+    let roots =
+        system.with_finder(|finder| finder.converge(cluster.energy, cluster.count, cluster.reach));
     Ok((system, roots))
 }
 
@@ -97,16 +151,33 @@ pub fn polish(setting: &Setting, cluster: &Cluster) -> Result<Option<Vec<Pole>>,
     let tolerance = setting.problem.tolerance;
     let solve = |level: usize, fixed: bool| -> Result<Option<Vec<Pole>>, Fault> {
         let (system, roots) = roots(setting, cluster, level, &[], fixed)?;
-        let pole = |(member, root)| Pole::new(setting, &system, root, *cluster, [member, level]);
-        roots.map(|roots| roots.iter().enumerate().map(pole).collect()).transpose()
+        let pole = |(member, root): (usize, &Root)| {
+            Pole::new(setting, &system, root, *cluster, [member, level])
+        };
+        roots
+            .as_ref()
+            .map(|roots| roots.iter().enumerate().map(pole).collect())
+            .transpose()
     };
-    let excess = |poles: &Vec<Pole>| poles.iter().map(|pole| pole.excess(tolerance)).fold(0.0, f64::max);
+    let excess = |poles: &Vec<Pole>| {
+        poles
+            .iter()
+            .map(|pole| pole.excess(tolerance))
+            .fold(0.0, f64::max)
+    };
     let (mut coarse, mut best) = (solve(0, false)?, None::<Vec<Pole>>);
     for level in 1..MOST_LEVELS {
         let fine = solve(level, false)?;
         if let (Some(fine), Some(coarse)) = (&fine, &coarse) {
-            let compared = fine.iter().zip(coarse).map(|(own, other)| own.clone().compared(other)).collect();
-            best = best.into_iter().chain([compared]).min_by(|a, b| excess(a).total_cmp(&excess(b)));
+            let compared = fine
+                .iter()
+                .zip(coarse)
+                .map(|(own, other)| own.clone().compared(other))
+                .collect();
+            best = best
+                .into_iter()
+                .chain([compared])
+                .min_by(|a, b| excess(a).total_cmp(&excess(b)));
         }
         if best.as_ref().is_some_and(|best| excess(best) <= 1.0) {
             break;
@@ -118,6 +189,13 @@ pub fn polish(setting: &Setting, cluster: &Cluster) -> Result<Option<Vec<Pole>>,
     let (Some(best), Some(_)) = (&best, &setting.problem.axis.mesh.fixed) else {
         return Ok(best);
     };
-    let inherit = |(own, known): (Pole, &Pole)| Pole { error: known.error, width_error: known.width_error, ..own }.compared(known);
+    let inherit = |(own, known): (Pole, &Pole)| {
+        Pole {
+            error: known.error,
+            width_error: known.width_error,
+            ..own
+        }
+        .compared(known)
+    };
     Ok(solve(best[0].level, true)?.map(|poles| poles.into_iter().zip(best).map(inherit).collect()))
 }

@@ -27,30 +27,78 @@ impl Ray {
 
     /// Marches out until the remainder no longer matters to any of `channels`. `None` if it never
     /// ceases to, or the coefficients are not analytic on the way.
-    pub fn march(tail: &Tail, channels: &[Kinematics], from: f64, angle: f64, accuracy: f64) -> Option<Self> {
-        let mut ray = Self { from, turn: C::cis(angle), nodes: vec![0.0] };
+    pub fn march(
+        tail: &Tail,
+        channels: &[Kinematics],
+        from: f64,
+        angle: f64,
+        accuracy: f64,
+    ) -> Option<Self> {
+        let mut ray = Self {
+            from,
+            turn: C::cis(angle),
+            nodes: vec![0.0],
+        };
         let sensitivity = Sensitivity::new(tail, channels);
-        let decays: Vec<f64> = channels.iter().map(|channel| (channel.momentum * ray.turn).im).collect();
+        let decays: Vec<f64> = channels
+            .iter()
+            .map(|channel| (channel.momentum * ray.turn).im)
+            .collect();
         let slowest = decays.iter().copied().fold(f64::INFINITY, f64::min);
         let (mut length, mut quiet) = (f64::INFINITY, 0);
         while quiet < 2 {
             let (start, r) = (ray.nodes[ray.nodes.len() - 1], ray.end());
-            let alive = channels.iter().zip(&decays).filter(|(_, decay)| 2.0 * *decay * start < 5.0 - accuracy.ln());
-            let rate = alive.map(|(channel, _)| channel.momentum.norm() + channel.curvature(r.norm()).norm().sqrt()).fold(0.0, f64::max);
-            length = (2.0 * length).min(10.0 / rate).min(if tail.is_plain() { start + 10.0 / sensitivity.fastest } else { r.norm() });
-            let growth = (-2.0 * slowest * start).exp().max((-2.0 * slowest * (start + length)).exp());
+            let alive = channels
+                .iter()
+                .zip(&decays)
+                .filter(|(_, decay)| 2.0 * *decay * start < 5.0 - accuracy.ln());
+            let rate = alive
+                .map(|(channel, _)| {
+                    channel.momentum.norm() + channel.curvature(r.norm()).norm().sqrt()
+                })
+                .fold(0.0, f64::max);
+            length = (2.0 * length).min(10.0 / rate).min(if tail.is_plain() {
+                start + 10.0 / sensitivity.fastest
+            } else {
+                r.norm()
+            });
+            let growth = (-2.0 * slowest * start)
+                .exp()
+                .max((-2.0 * slowest * (start + length)).exp());
             let mut tries = 0..30;
             let effect = loop {
                 tries.next()?;
                 let (points, shares): (Vec<f64>, Vec<f64>) = gauss(PROBES).on(-1.0, 1.0).unzip();
-                let radii: Vec<C> = points.iter().map(|x| r + ray.turn * 0.5 * length * (1.0 + x)).collect();
+                let radii: Vec<C> = points
+                    .iter()
+                    .map(|x| r + ray.turn * 0.5 * length * (1.0 + x))
+                    .collect();
                 let probes = tail.continued_remainders(from, &radii)?;
-                let last = |n: usize| (0..PROBES).map(|k| probes[k].1 * shares[k] * legendre(points[k]).nth(n).unwrap_or(0.0)).sum::<C>().norm();
-                let largest = probes.iter().map(|probe| probe.0.potential + probe.0.coupling.powi(2)).fold(0.0, f64::max);
-                let rough = (last(PROBES - 1) + last(PROBES - 2) - 1e-13 * largest) * length * length * growth.min(1.0);
-                if rough <= 1e-10 && (0.5 * rate + largest.sqrt()) * length * growth.min(1.0).powf(0.05) <= 5.0 {
+                let last = |n: usize| {
+                    (0..PROBES)
+                        .map(|k| {
+                            probes[k].1 * shares[k] * legendre(points[k]).nth(n).unwrap_or(0.0)
+                        })
+                        .sum::<C>()
+                        .norm()
+                };
+                let largest = probes
+                    .iter()
+                    .map(|probe| probe.0.potential + probe.0.coupling.powi(2))
+                    .fold(0.0, f64::max);
+                let rough = (last(PROBES - 1) + last(PROBES - 2) - 1e-13 * largest)
+                    * length
+                    * length
+                    * growth.min(1.0);
+                if rough <= 1e-10
+                    && (0.5 * rate + largest.sqrt()) * length * growth.min(1.0).powf(0.05) <= 5.0
+                {
                     let reach = start + length + 1.0 / sensitivity.fastest;
-                    break probes.iter().map(|probe| sensitivity.density(&probe.0, reach)).fold(0.0, f64::max) * reach;
+                    break probes
+                        .iter()
+                        .map(|probe| sensitivity.density(&probe.0, reach))
+                        .fold(0.0, f64::max)
+                        * reach;
                 }
                 length *= 0.5;
             };
@@ -58,7 +106,11 @@ impl Ray {
                 return None;
             }
             ray.nodes.push(start + length);
-            quiet = if effect * growth <= accuracy { quiet + 1 } else { 0 };
+            quiet = if effect * growth <= accuracy {
+                quiet + 1
+            } else {
+                0
+            };
         }
         ray.nodes.pop();
         Some(ray)

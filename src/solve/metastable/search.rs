@@ -18,13 +18,27 @@ pub struct Cluster {
     pub reach: f64,
 }
 
-pub fn search(setting: &Setting, window: Window, progress: &dyn Progress, outcome: &mut Outcome) -> Result<Vec<Cluster>, Fault> {
-    let mut pending: Vec<(Tile, usize)> = tiles(setting, window, outcome)?.into_iter().map(|tile| (tile, 0)).collect();
+pub fn search(
+    setting: &Setting,
+    window: Window,
+    progress: &dyn Progress,
+    outcome: &mut Outcome,
+) -> Result<Vec<Cluster>, Fault> {
+    let mut pending: Vec<(Tile, usize)> = tiles(setting, window, outcome)?
+        .into_iter()
+        .map(|tile| (tile, 0))
+        .collect();
     let mut clusters = Vec::new();
     while let Some((mut tile, depth)) = pending.pop() {
-        progress.begin(&format!("poles from E = {:.3e} to {:.3e}", tile.low.re, tile.high.re), 1);
+        progress.begin(
+            &format!("poles from E = {:.3e} to {:.3e}", tile.low.re, tile.high.re),
+            1,
+        );
         // Beside its left and its right threshold a tile may need different rays.
-        let makeshift = exits(setting, &tile, 0, &[])?.iter().flatten().any(|exit| exit.is_makeshift);
+        let makeshift = exits(setting, &tile, 0, &[])?
+            .iter()
+            .flatten()
+            .any(|exit| exit.is_makeshift);
         if makeshift && depth < 2 {
             pending.extend(tile.halves().map(|half| (half, depth + 1)));
             continue;
@@ -54,10 +68,15 @@ pub fn search(setting: &Setting, window: Window, progress: &dyn Progress, outcom
         let mut left: Vec<C> = roots.iter().map(|root| root.energy).collect();
         while let Some(&energy) = left.first() {
             let same = |other: &C| (other - energy).norm() <= 1e-8 * energy.norm();
-            let others = roots.iter().map(|root| root.energy).filter(|other| !same(other));
+            let others = roots
+                .iter()
+                .map(|root| root.energy)
+                .filter(|other| !same(other));
             clusters.push(Cluster {
                 count: left.iter().filter(|other| same(other)).count(),
-                reach: others.map(|other| 0.4 * (other - energy).norm()).fold(0.1 * size, f64::min),
+                reach: others
+                    .map(|other| 0.4 * (other - energy).norm())
+                    .fold(0.1 * size, f64::min),
                 sheet: tile.sheet,
                 energy,
             });
@@ -70,8 +89,16 @@ pub fn search(setting: &Setting, window: Window, progress: &dyn Progress, outcom
 /// The roots in a tile, if two levels in a row count as many.
 fn agreed_roots(setting: &Setting, tile: &Tile) -> Result<Option<Vec<Root>>, Fault> {
     let count = |level: usize| {
-        let system = System::new(setting, tile, &exits(setting, tile, level, &[])?, level, false)?;
-        let contour = system.with_finder(|finder| finder.contour(tile.low, tile.high)).ok();
+        let system = System::new(
+            setting,
+            tile,
+            &exits(setting, tile, level, &[])?,
+            level,
+            false,
+        )?;
+        let contour = system
+            .with_finder(|finder| finder.contour(tile.low, tile.high))
+            .ok();
         Ok::<_, Fault>(contour.map(|contour| (system, contour)))
     };
     let (mut coarse, mut fine) = rayon::join(|| count(0), || count(1));
@@ -80,9 +107,14 @@ fn agreed_roots(setting: &Setting, tile: &Tile) -> Result<Option<Vec<Root>>, Fau
             return Ok(None);
         };
         if contour.count() == richer.1.count() {
-            return Ok(system.with_finder(|finder| finder.roots(&contour, &[])).ok());
+            return Ok(system
+                .with_finder(|finder| finder.roots(&contour, &[]))
+                .ok());
         }
-        (coarse, fine) = (Ok(Some(richer)), if level < 3 { count(level) } else { Ok(None) });
+        (coarse, fine) = (
+            Ok(Some(richer)),
+            if level < 3 { count(level) } else { Ok(None) },
+        );
     }
     Ok(None)
 }

@@ -24,10 +24,18 @@ pub fn write(
     outcome: &mut Outcome,
 ) -> Result<(), Fault> {
     let problem = setting.problem;
-    let parameters: Vec<(&str, f64)> = initial.parameters.iter().map(|(name, value)| (name.as_str(), *value)).collect();
+    let parameters: Vec<(&str, f64)> = initial
+        .parameters
+        .iter()
+        .map(|(name, value)| (name.as_str(), *value))
+        .collect();
     let mut bound = variations(&parameters)?;
     if bound.coefficients.channels() != problem.coefficients.channels() {
-        return Err(Fault::bad_input("scattering.initial", "the initial state has another number of channels", "vary only parameters that keep `channels`"));
+        return Err(Fault::bad_input(
+            "scattering.initial",
+            "the initial state has another number of channels",
+            "vary only parameters that keep `channels`",
+        ));
     }
     // An element is of first order in the state's error, where an energy is of second.
     let mut states = Vec::new();
@@ -35,14 +43,20 @@ pub fn write(
         bound.tolerance = (factor * problem.tolerance).max(factor * 1e-11);
         states.push(eigenstate(&bound, initial.state, "scattering.initial")?);
     }
-    let answers: Vec<(f64, &Answer)> = scan.points.iter().filter_map(|point| Some((point.energy, point.answer.as_ref()?))).collect();
+    let answers: Vec<(f64, &Answer)> = scan
+        .points
+        .iter()
+        .filter_map(|point| Some((point.energy, point.answer.as_ref()?)))
+        .collect();
     progress.begin("bound–continuum elements", answers.len());
     let elements = |energy: f64, answer: &Answer, level: usize, state: &Field<C>| {
         // ⟨Φ⁻| is Φ⁺ unconjugated, and 1/2√π normalises a wave of unit flux to δ(E − E′).
         let waves = incoming_waves(setting, energy, answer, level, &state.mesh.span())?;
         let waves = waves.change(|local| local.map(|value| value.conj() * 0.5 / PI.sqrt()));
         let observables = problem.observables.iter();
-        observables.map(|observable| Ok(integrate(problem, observable, [&waves, state], level)?.values)).collect::<Result<Vec<Matrix<C>>, Fault>>()
+        observables
+            .map(|observable| Ok(integrate(problem, observable, [&waves, state], level)?.values))
+            .collect::<Result<Vec<Matrix<C>>, Fault>>()
     };
     let found: Vec<Result<_, Fault>> = (answers.par_iter())
         .map(|&(energy, answer)| {
@@ -74,7 +88,11 @@ pub fn write(
             .with_reals("im", rows.iter().map(|row| row.3.im))
             .with_reals("error", rows.iter().map(|row| row.4))
             .with_reals("photon_energy", rows.iter().map(|row| photon(row.0)))
-            .with_reals("cross_section", rows.iter().map(|row| 4.0 * PI * PI * FINE_STRUCTURE * photon(row.0) * row.3.norm_sqr())),
+            .with_reals(
+                "cross_section",
+                rows.iter()
+                    .map(|row| 4.0 * PI * PI * FINE_STRUCTURE * photon(row.0) * row.3.norm_sqr()),
+            ),
     );
     Ok(())
 }

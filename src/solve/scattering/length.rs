@@ -14,16 +14,31 @@ use crate::solve::tails::{Radius, Tail, extrapolate};
 
 /// The one s wave without a Coulomb term at the lowest threshold.
 fn entrance(tail: &Tail) -> Option<usize> {
-    let lowest = tail.channels.iter().map(|channel| channel.threshold.re).fold(f64::INFINITY, f64::min);
-    let at_threshold = || (0..tail.channels.len()).filter(|&j| tail.channels[j].threshold.re == lowest);
+    let lowest = tail
+        .channels
+        .iter()
+        .map(|channel| channel.threshold.re)
+        .fold(f64::INFINITY, f64::min);
+    let at_threshold =
+        || (0..tail.channels.len()).filter(|&j| tail.channels[j].threshold.re == lowest);
     let mut s_waves = at_threshold().filter(|&j| tail.channels[j].barrier.re <= 0.0);
     let (index, channel) = s_waves.next().map(|j| (j, tail.channels[j]))?;
-    let neutral = at_threshold().all(|j| tail.channels[j].coulomb == C::ZERO) && tail.slowness[1] == 0.0;
-    (s_waves.next().is_none() && neutral && channel.barrier == C::ZERO && channel.threshold.im == 0.0).then_some(index)
+    let neutral =
+        at_threshold().all(|j| tail.channels[j].coulomb == C::ZERO) && tail.slowness[1] == 0.0;
+    (s_waves.next().is_none()
+        && neutral
+        && channel.barrier == C::ZERO
+        && channel.threshold.im == 0.0)
+        .then_some(index)
 }
 
 /// (value, error) of a and of r₀ on the meshes of one level.
-fn estimate(setting: &Setting, tail: &Tail, channel: usize, level: usize) -> Result<[(C, f64); 2], Fault> {
+fn estimate(
+    setting: &Setting,
+    tail: &Tail,
+    channel: usize,
+    level: usize,
+) -> Result<[(C, f64); 2], Fault> {
     let (problem, side) = (setting.problem, tail.side as usize);
     let (threshold, n) = (tail.channels[channel].threshold.re, tail.channels.len());
     let inner = problem.axis.range[1 - side] * tail.side.outward();
@@ -32,27 +47,63 @@ fn estimate(setting: &Setting, tail: &Tail, channel: usize, level: usize) -> Res
         radius => radius,
     };
     let mut radii = [None; 2];
-    radii[side] = Some(Radius { at: first, corrected: false });
-    let design = Design { energies: [threshold; 2], accuracy: 1e-2 * setting.accuracy(), level, ports: [None; 2] };
+    radii[side] = Some(Radius {
+        at: first,
+        corrected: false,
+    });
+    let design = Design {
+        energies: [threshold; 2],
+        accuracy: 1e-2 * setting.accuracy(),
+        level,
+        ports: [None; 2],
+    };
     let step = 1e-40 / (first * first);
     let complex = problem.is_complex();
-    let energy = C::new(threshold, if complex { 0.0 } else { step / tail.slowness[0] });
+    let energy = C::new(
+        threshold,
+        if complex {
+            0.0
+        } else {
+            step / tail.slowness[0]
+        },
+    );
     let layout = Layout::new(setting, design, radii, false)?;
-    let remains = layout.carry(&[energy], &(), &|_, remains| Ok(remains))?.remove(0);
-    let order = |port: usize| (0..remains.matrix.rows()).filter(move |k| !(port..port + n).contains(k)).chain(port..port + n);
+    let remains = layout
+        .carry(&[energy], &(), &|_, remains| Ok(remains))?
+        .remove(0);
+    let order = |port: usize| {
+        (0..remains.matrix.rows())
+            .filter(move |k| !(port..port + n).contains(k))
+            .chain(port..port + n)
+    };
     let order: Vec<usize> = order(remains.nodes[side]).collect();
-    let mut front = outermost(&remains.matrix.select_cols(order.iter().copied()).select_rows(&order), n);
+    let mut front = outermost(
+        &remains
+            .matrix
+            .select_cols(order.iter().copied())
+            .select_rows(&order),
+        n,
+    );
 
-    let direction = tail.basis.clone().unwrap_or_else(|| Matrix::identity(n)).select_cols([channel]);
+    let direction = tail
+        .basis
+        .clone()
+        .unwrap_or_else(|| Matrix::identity(n))
+        .select_cols([channel]);
     let (mut lengths, mut ranges, mut noises) = (Vec::new(), Vec::new(), [Vec::new(), Vec::new()]);
     for radius in (0..24).map(|k| first * 2f64.powi(k)) {
         let stiffness = problem.weights_at(tail.position(radius), 1.0)?[1];
         // The other channels are held at zero there.
-        let y = direction.dot(&front.times(&direction))[(0, 0)] / stiffness + 0.5 * tail.power / radius;
+        let y =
+            direction.dot(&front.times(&direction))[(0, 0)] / stiffness + 0.5 * tail.power / radius;
         let square = C::new(0.0, if complex { 0.0 } else { step });
         let cotangent = 1.0 / radius - square * radius / 3.0;
         let inverse = (cotangent - y) / (y * cotangent + square);
-        let length = if complex { -inverse } else { C::from(-inverse.re) };
+        let length = if complex {
+            -inverse
+        } else {
+            C::from(-inverse.re)
+        };
         let phases = 1.0 + threshold.abs() * tail.slowness[0] * radius * radius;
         let blur = 16.0 * f64::EPSILON * phases * (radius + length.norm()).powi(2) / radius;
         lengths.push(length);
@@ -61,7 +112,9 @@ fn estimate(setting: &Setting, tail: &Tail, channel: usize, level: usize) -> Res
         noises[1].push(blur * (radius / length.norm()).powi(2));
         front = extended(setting, tail, &front, radius, level, energy)?;
     }
-    Ok([(lengths, 0), (ranges, 1)].map(|(values, k)| extrapolate(&values, &noises[k])).map(|limit| (limit.value, limit.error)))
+    Ok([(lengths, 0), (ranges, 1)]
+        .map(|(values, k)| extrapolate(&values, &noises[k]))
+        .map(|limit| (limit.value, limit.error)))
 }
 
 /// The Schur complement on the last `n` unknowns.
@@ -69,49 +122,88 @@ fn outermost(matrix: &Matrix<C>, n: usize) -> Matrix<C> {
     let (size, rest) = (matrix.rows(), matrix.rows() - n);
     let coupling = matrix.block(0..rest, rest..size);
     let solved = Factor::new(&matrix.block(0..rest, 0..rest)).solve(coupling.clone());
-    matrix.block(rest..size, rest..size).plus(-C::ONE, &coupling.dot(&solved))
+    matrix
+        .block(rest..size, rest..size)
+        .plus(-C::ONE, &coupling.dot(&solved))
 }
 
 /// The front carried from `radius` to twice that.
-fn extended(setting: &Setting, tail: &Tail, front: &Matrix<C>, radius: f64, level: usize, energy: C) -> Result<Matrix<C>, Fault> {
-    let mut nodes = [1.0, 1.4, 2.0].map(|factor| tail.position(factor * radius)).to_vec();
+fn extended(
+    setting: &Setting,
+    tail: &Tail,
+    front: &Matrix<C>,
+    radius: f64,
+    level: usize,
+    energy: C,
+) -> Result<Matrix<C>, Fault> {
+    let mut nodes = [1.0, 1.4, 2.0]
+        .map(|factor| tail.position(factor * radius))
+        .to_vec();
     nodes.sort_by(f64::total_cmp);
-    let mesh = Mesh { nodes, degrees: vec![10 + 2 * level; 2], node_shapes: vec![1; 3], limits: [MeshLimit::Natural, MeshLimit::Natural] };
+    let mesh = Mesh {
+        nodes,
+        degrees: vec![10 + 2 * level; 2],
+        node_shapes: vec![1; 3],
+        limits: [MeshLimit::Natural, MeshLimit::Natural],
+    };
     let n = front.rows();
     let mut both = crate::linalg::Front::new(n, crate::linalg::Start::Held, None);
-    both.advance(&Assembler { problem: setting.problem, mesh: &mesh }.links::<C>(0..2, false)?, energy);
+    both.advance(
+        &Assembler {
+            problem: setting.problem,
+            mesh: &mesh,
+        }
+        .links::<C>(0..2, false)?,
+        energy,
+    );
     let mut order: Vec<usize> = (0..both.matrix().rows()).collect();
     if tail.side == Side::Left {
         let last = order.len() - n;
         (0..n).for_each(|k| order.swap(k, last + k));
     }
-    let mut matrix = both.matrix().select_cols(order.iter().copied()).select_rows(&order);
+    let mut matrix = both
+        .matrix()
+        .select_cols(order.iter().copied())
+        .select_rows(&order);
     matrix.add_block(0, 0, C::ONE, front);
     Ok(outermost(&matrix, n))
 }
 
 /// Writes the table where the scattering length exists; `asked` makes its absence a warning.
 pub fn write(setting: &Setting, asked: bool, outcome: &mut Outcome) -> Result<(), Fault> {
-    let found = setting.tails().find_map(|tail| Some((tail, entrance(tail)?)));
+    let found = setting
+        .tails()
+        .find_map(|tail| Some((tail, entrance(tail)?)));
     let mut table = None;
     if let Some((tail, channel)) = found {
-        let (coarse, fine) = rayon::join(|| estimate(setting, tail, channel, 0), || estimate(setting, tail, channel, 1));
+        let (coarse, fine) = rayon::join(
+            || estimate(setting, tail, channel, 0),
+            || estimate(setting, tail, channel, 1),
+        );
         // An end condition need not hold at the threshold, and nobody may have asked.
         let (coarse, fine) = match (coarse, fine) {
             (Ok(coarse), Ok(fine)) => (coarse, fine),
             (Err(fault), _) | (_, Err(fault)) => return if asked { Err(fault) } else { Ok(()) },
         };
-        let [(length, error), (range, range_error)] = [0, 1].map(|k| (fine[k].0, fine[k].1 + (fine[k].0 - coarse[k].0).norm()));
+        let [(length, error), (range, range_error)] =
+            [0, 1].map(|k| (fine[k].0, fine[k].1 + (fine[k].0 - coarse[k].0).norm()));
         let scale = 1e-3 * tail.bulk_radius();
-        let has_range = range_error < 1e-3 * (range.norm() + scale) && !setting.problem.is_complex();
+        let has_range =
+            range_error < 1e-3 * (range.norm() + scale) && !setting.problem.is_complex();
         table = (error < 1e-4 * (length.norm() + scale)).then(|| {
             Table::new("scattering-length")
                 .with_indices("channel", [channel + 1])
                 .with_reals("threshold", [tail.channels[channel].threshold.re])
                 .with_values("scattering_length", [length], setting.problem.is_complex())
                 .with_reals("error", [error])
-                .with_reals("effective_range", [if has_range { range.re } else { f64::NAN }])
-                .with_reals("effective_range_error", [if has_range { range_error } else { f64::NAN }])
+                .with_reals(
+                    "effective_range",
+                    [if has_range { range.re } else { f64::NAN }],
+                )
+                .with_reals(
+                    "effective_range_error",
+                    [if has_range { range_error } else { f64::NAN }],
+                )
         });
     }
     if table.is_none() && asked {

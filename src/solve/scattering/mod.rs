@@ -16,6 +16,9 @@ use super::tails::{Tail, find_tails};
 use crate::fem::Profile;
 use crate::model::{End, Fault, Outcome, Problem, Progress, Scattering, Variations};
 
+pub use solution::{OpenChannel, open_channels, sources};
+pub use stream::Layout;
+
 /// An equation with the tails through which waves enter and leave.
 pub struct Setting<'a> {
     /// Continued past its open ends.
@@ -28,7 +31,11 @@ impl<'a> Setting<'a> {
     pub fn new(problem: &'a Problem) -> Result<Self, Fault> {
         let profile = Profile::survey(problem)?;
         let tails = find_tails(problem, &profile)?;
-        Ok(Self { problem, profile, tails })
+        Ok(Self {
+            problem,
+            profile,
+            tails,
+        })
     }
 
     pub fn tails(&self) -> impl Iterator<Item = &Tail<'a>> + Clone {
@@ -56,18 +63,30 @@ fn is_half_axis(problem: &Problem) -> bool {
     infinite.count() == 1 && !problem.axis.ends.iter().any(|end| matches!(end, End::Open))
 }
 
-pub fn solve(deck_problem: &Problem, request: &Scattering, variations: &Variations, progress: &dyn Progress) -> Result<Outcome, Fault> {
+pub fn solve(
+    deck_problem: &Problem,
+    request: &Scattering,
+    variations: &Variations,
+    progress: &dyn Progress,
+) -> Result<Outcome, Fault> {
     let problem = &continue_past_ends(deck_problem)?;
     let setting = Setting::new(problem)?;
     let half_axis = is_half_axis(deck_problem);
-    let mut outcome = Outcome { notes: setting.describe(), ..Outcome::default() };
+    let mut outcome = Outcome {
+        notes: setting.describe(),
+        ..Outcome::default()
+    };
     let mut scan = scan::scan(&setting, &request.energies, request.refine, progress)?;
     if request.refine {
         refine::refine(&setting, &mut scan, &mut outcome, progress)?;
     }
     tables::write(&setting, &scan, half_axis, &mut outcome);
     wavefunctions::write(deck_problem, &setting, &scan, half_axis, &mut outcome)?;
-    if half_axis && request.length.unwrap_or(problem.coefficients.channels() <= 8) {
+    if half_axis
+        && request
+            .length
+            .unwrap_or(problem.coefficients.channels() <= 8)
+    {
         length::write(&setting, request.length.is_some(), &mut outcome)?;
     }
     if let Some(initial) = &request.initial {
@@ -75,7 +94,14 @@ pub fn solve(deck_problem: &Problem, request: &Scattering, variations: &Variatio
     }
     if let Some(waves) = &request.partial_waves {
         let energies: Vec<f64> = scan.points.iter().map(|point| point.energy).collect();
-        cross_sections::write(deck_problem, &energies, waves, variations, progress, &mut outcome)?;
+        cross_sections::write(
+            deck_problem,
+            &energies,
+            waves,
+            variations,
+            progress,
+            &mut outcome,
+        )?;
     }
     Ok(outcome)
 }

@@ -16,7 +16,11 @@ pub fn principal(point: &Point, half_axis: bool) -> Vec<f64> {
         return Vec::new();
     };
     let values = general_eigen(&answer.solution.s(half_axis)).map(|(values, _)| values);
-    let mut phases: Vec<f64> = values.unwrap_or_default().iter().map(|value| 0.5 * value.arg()).collect();
+    let mut phases: Vec<f64> = values
+        .unwrap_or_default()
+        .iter()
+        .map(|value| 0.5 * value.arg())
+        .collect();
     phases.sort_by(f64::total_cmp);
     phases
 }
@@ -28,10 +32,19 @@ fn continued(before: &[f64], phases: &[f64]) -> Vec<f64> {
     let mut result = before.to_vec();
     result.resize(count, 0.0);
     let mut order: Vec<usize> = (0..count).collect();
-    order.sort_by(|&a, &b| nearest_branch(result[a], 0.0).total_cmp(&nearest_branch(result[b], 0.0)));
-    let moved = |shift: usize, k: usize| nearest_branch(phases[(k + shift) % count], result[order[k]]);
-    let cost = |shift: &usize| (0..count).map(|k| (moved(*shift, k) - result[order[k]]).powi(2)).sum::<f64>();
-    let shift = (0..count).min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or(0);
+    order.sort_by(|&a, &b| {
+        nearest_branch(result[a], 0.0).total_cmp(&nearest_branch(result[b], 0.0))
+    });
+    let moved =
+        |shift: usize, k: usize| nearest_branch(phases[(k + shift) % count], result[order[k]]);
+    let cost = |shift: &usize| {
+        (0..count)
+            .map(|k| (moved(*shift, k) - result[order[k]]).powi(2))
+            .sum::<f64>()
+    };
+    let shift = (0..count)
+        .min_by(|a, b| cost(a).total_cmp(&cost(b)))
+        .unwrap_or(0);
     let mut next = result.clone();
     (0..count).for_each(|k| next[order[k]] = moved(shift, k));
     next
@@ -40,8 +53,13 @@ fn continued(before: &[f64], phases: &[f64]) -> Vec<f64> {
 /// The eigenphases of every point, starting from the principal ones at the lowest energy.
 pub fn along_scan(points: &[Point], half_axis: bool) -> Vec<Vec<f64>> {
     use rayon::prelude::*;
-    let mut phases: Vec<Vec<f64>> = points.par_iter().map(|point| principal(point, half_axis)).collect();
-    let mut order: Vec<usize> = (0..points.len()).filter(|&index| !phases[index].is_empty()).collect();
+    let mut phases: Vec<Vec<f64>> = points
+        .par_iter()
+        .map(|point| principal(point, half_axis))
+        .collect();
+    let mut order: Vec<usize> = (0..points.len())
+        .filter(|&index| !phases[index].is_empty())
+        .collect();
     order.sort_by(|&a, &b| points[a].energy.total_cmp(&points[b].energy));
     for pair in order.windows(2) {
         phases[pair[1]] = continued(&phases[pair[0]], &phases[pair[1]]);

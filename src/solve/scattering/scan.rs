@@ -39,7 +39,12 @@ pub struct Scan {
 impl Answer {
     /// The largest error in S.
     pub fn error(&self) -> f64 {
-        self.solution.t.clone().plus(-C::ONE, &self.other.t).largest() + self.floor
+        self.solution
+            .t
+            .clone()
+            .plus(-C::ONE, &self.other.t)
+            .largest()
+            + self.floor
     }
 
     /// The error of each element. A small transmission is a product, and errs in proportion.
@@ -56,7 +61,11 @@ impl Answer {
     fn excess(&self, tolerance: f64) -> f64 {
         let relative = (0..self.solution.channels.len()).map(|from| {
             let [own, other] = [&self.solution, &self.other].map(|solution| solution.lost(from));
-            if own > 1e-280 { (own - other).abs() / own } else { 0.0 }
+            if own > 1e-280 {
+                (own - other).abs() / own
+            } else {
+                0.0
+            }
         });
         (self.error() / tolerance).max(relative.fold(0.0, f64::max) / (10.0 * tolerance).max(1e-7))
     }
@@ -65,7 +74,8 @@ impl Answer {
 impl Setting<'_> {
     pub fn is_on_threshold(&self, energy: f64) -> bool {
         let mut channels = self.tails().flat_map(|tail| &tail.channels);
-        channels.any(|channel| (channel.threshold - energy).norm() <= 4.0 * f64::EPSILON * energy.abs())
+        channels
+            .any(|channel| (channel.threshold - energy).norm() <= 4.0 * f64::EPSILON * energy.abs())
     }
 
     pub fn accuracy(&self) -> f64 {
@@ -73,20 +83,35 @@ impl Setting<'_> {
     }
 
     pub fn radii(&self, energy: C) -> Result<[Option<Radius>; 2], Fault> {
-        let [left, right] = self.tails.each_ref().map(|tail| tail.as_ref().map(|tail| tail.radius(energy, self.accuracy())).transpose());
+        let [left, right] = self.tails.each_ref().map(|tail| {
+            tail.as_ref()
+                .map(|tail| tail.radius(energy, self.accuracy()))
+                .transpose()
+        });
         Ok([left?, right?])
     }
 
     /// The mesh of one level for these energies, reaching at least over `cover`.
-    pub fn layout(&self, energies: &[f64], radii: [Option<Radius>; 2], level: usize, cover: &[f64], fixed: bool) -> Result<Layout<'_>, Fault> {
+    pub fn layout(
+        &self,
+        energies: &[f64],
+        radii: [Option<Radius>; 2],
+        level: usize,
+        cover: &[f64],
+        fixed: bool,
+    ) -> Result<Layout<'_>, Fault> {
         let radii = [0, 1].map(|side| {
             let (tail, radius) = self.tails[side].as_ref().zip(radii[side])?;
             let mut radius = tail.farther(radius, energies, self.accuracy(), level);
-            radius.at = cover.iter().map(|&z| tail.position(z)).fold(radius.at, f64::max);
+            radius.at = cover
+                .iter()
+                .map(|&z| tail.position(z))
+                .fold(radius.at, f64::max);
             Some(radius)
         });
         let design = Design {
-            energies: [f64::min, f64::max].map(|pick| energies.iter().copied().reduce(pick).unwrap_or(0.0)),
+            energies: [f64::min, f64::max]
+                .map(|pick| energies.iter().copied().reduce(pick).unwrap_or(0.0)),
             accuracy: 3.0 * self.accuracy(),
             level,
             ports: [None; 2],
@@ -104,19 +129,33 @@ struct Group {
 /// A slow tail needs a long mesh at low energies only, so energies are grouped by their radii.
 fn groups(setting: &Setting, energies: &[f64]) -> Result<Vec<Group>, Fault> {
     let lowest = setting.thresholds()[0];
-    let solvable = |&index: &usize| energies[index] > lowest && !setting.is_on_threshold(energies[index]);
+    let solvable =
+        |&index: &usize| energies[index] > lowest && !setting.is_on_threshold(energies[index]);
     let indices: Vec<usize> = (0..energies.len()).filter(solvable).collect();
-    let radii: Vec<Result<_, Fault>> = indices.par_iter().map(|&index| setting.radii(energies[index].into())).collect();
-    let mut needs: Vec<(usize, [Option<Radius>; 2])> = indices.into_iter().zip(radii.into_iter().collect::<Result<Vec<_>, _>>()?).collect();
-    let length = |radii: &[Option<Radius>; 2]| radii.iter().flatten().map(|radius| radius.at).sum::<f64>();
+    let radii: Vec<Result<_, Fault>> = indices
+        .par_iter()
+        .map(|&index| setting.radii(energies[index].into()))
+        .collect();
+    let mut needs: Vec<(usize, [Option<Radius>; 2])> = indices
+        .into_iter()
+        .zip(radii.into_iter().collect::<Result<Vec<_>, _>>()?)
+        .collect();
+    let length =
+        |radii: &[Option<Radius>; 2]| radii.iter().flatten().map(|radius| radius.at).sum::<f64>();
     needs.sort_by(|a, b| length(&b.1).total_cmp(&length(&a.1)));
     let mut groups: Vec<Group> = Vec::new();
     for (index, radii) in needs {
         let suits = |group: &&mut Group| {
-            let pairs = group.radii.iter().flatten().zip(radii.iter().flatten()).zip(setting.tails());
+            let pairs = group
+                .radii
+                .iter()
+                .flatten()
+                .zip(radii.iter().flatten())
+                .zip(setting.tails());
             pairs.into_iter().all(|((own, needed), tail)| {
                 let wavelength = 6.0 / (tail.slowness[0] * (energies[index] - lowest)).sqrt();
-                own.corrected == needed.corrected && own.at - needed.at <= needed.at.abs() + 3.0 * wavelength
+                own.corrected == needed.corrected
+                    && own.at - needed.at <= needed.at.abs() + 3.0 * wavelength
             })
         };
         match groups.iter_mut().find(suits) {
@@ -126,35 +165,70 @@ fn groups(setting: &Setting, energies: &[f64]) -> Result<Vec<Group>, Fault> {
                     own.at = own.at.max(needed.at);
                 }
             }
-            None => groups.push(Group { members: vec![index], radii }),
+            None => groups.push(Group {
+                members: vec![index],
+                radii,
+            }),
         }
     }
     Ok(groups)
 }
 
-pub fn scan(setting: &Setting, energies: &[f64], winding: bool, progress: &dyn Progress) -> Result<Scan, Fault> {
+pub fn scan(
+    setting: &Setting,
+    energies: &[f64],
+    winding: bool,
+    progress: &dyn Progress,
+) -> Result<Scan, Fault> {
     let problem = setting.problem;
-    let points = energies.iter().map(|&energy| Point { energy, answer: None });
-    let mut scan = Scan { points: points.collect(), meshes: Vec::new() };
+    let points = energies.iter().map(|&energy| Point {
+        energy,
+        answer: None,
+    });
+    let mut scan = Scan {
+        points: points.collect(),
+        meshes: Vec::new(),
+    };
     for Group { members, radii } in groups(setting, energies)? {
         let solve = |members: &[usize], level: usize, fixed: bool| {
             let energies: Vec<f64> = members.iter().map(|&index| energies[index]).collect();
             let layout = setting.layout(&energies, radii, level, &[], fixed)?;
             let solutions = layout.solve(&energies, winding, progress)?;
-            Ok::<_, Fault>((solutions, layout.mesh.record(&problem.axis.name, problem.coefficients.channels())))
+            Ok::<_, Fault>((
+                solutions,
+                layout
+                    .mesh
+                    .record(&problem.axis.name, problem.coefficients.channels()),
+            ))
         };
-        let (coarse, fine) = rayon::join(|| solve(&members, 0, false), || solve(&members, 1, false));
+        let (coarse, fine) =
+            rayon::join(|| solve(&members, 0, false), || solve(&members, 1, false));
         let (mut active, mut coarse, mut next) = (members.clone(), coarse?.0, Some(fine?));
         for level in 1..MOST_LEVELS {
-            let (fine, mesh) = next.take().map_or_else(|| solve(&active, level, false), Ok)?;
+            let (fine, mesh) = next
+                .take()
+                .map_or_else(|| solve(&active, level, false), Ok)?;
             let rounding = f64::EPSILON * (16.0 + 2.0 * mesh.orders.len() as f64);
             let floor = rounding + setting.tails().map(|tail| tail.phase_error).sum::<f64>();
             let mut unsettled = Vec::new();
             for ((index, solution), other) in active.into_iter().zip(fine).zip(coarse) {
-                let answer = Answer { floor: floor + solution.tail_error, solution, other, level, radii };
+                let answer = Answer {
+                    floor: floor + solution.tail_error,
+                    solution,
+                    other,
+                    level,
+                    radii,
+                };
                 let best = &mut scan.points[index].answer;
-                let (excess, before) = (answer.excess(problem.tolerance), best.as_ref().map_or(f64::INFINITY, |best| best.excess(problem.tolerance)));
-                if excess > 1.0 && (level < 3 || excess < 0.5 * before) && (floor < problem.tolerance || answer.error() > 10.0 * floor) {
+                let (excess, before) = (
+                    answer.excess(problem.tolerance),
+                    best.as_ref()
+                        .map_or(f64::INFINITY, |best| best.excess(problem.tolerance)),
+                );
+                if excess > 1.0
+                    && (level < 3 || excess < 0.5 * before)
+                    && (floor < problem.tolerance || answer.error() > 10.0 * floor)
+                {
                     unsettled.push((index, answer.solution.clone()));
                 }
                 if excess <= before {
@@ -179,7 +253,12 @@ pub fn scan(setting: &Setting, energies: &[f64], winding: bool, progress: &dyn P
                 }
             }
         }
-        let lost = |index: &&usize| scan.points[**index].answer.as_ref().is_none_or(|answer| !answer.error().is_finite());
+        let lost = |index: &&usize| {
+            scan.points[**index]
+                .answer
+                .as_ref()
+                .is_none_or(|answer| !answer.error().is_finite())
+        };
         if let Some(&index) = members.iter().find(lost) {
             return Err(Fault::failed(
                 format!("the S matrix is not finite at E = {:e}", energies[index]),

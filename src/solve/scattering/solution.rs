@@ -41,9 +41,16 @@ pub struct Remains {
 }
 
 pub fn open_channels(ports: &[Option<Port>; 2]) -> Vec<OpenChannel> {
-    let sides = Side::BOTH.into_iter().zip(ports).filter_map(|(side, port)| Some((side, port.as_ref()?)));
+    let sides = Side::BOTH
+        .into_iter()
+        .zip(ports)
+        .filter_map(|(side, port)| Some((side, port.as_ref()?)));
     let channels = sides.flat_map(|(side, port)| {
-        port.open.iter().map(move |&index| OpenChannel { side, index, kinematics: port.channels[index] })
+        port.open.iter().map(move |&index| OpenChannel {
+            side,
+            index,
+            kinematics: port.channels[index],
+        })
     });
     channels.collect()
 }
@@ -51,7 +58,11 @@ pub fn open_channels(ports: &[Option<Port>; 2]) -> Vec<OpenChannel> {
 /// U⁻ᵀ of both ports on `rows` unknowns, with the nodes of the ends at `nodes`.
 pub fn sources(ports: &[Option<Port>; 2], rows: usize, nodes: [usize; 2]) -> Matrix<C> {
     let mut sources = Matrix::zeros(rows, 0);
-    for (port, node) in ports.iter().zip(nodes).filter_map(|(port, node)| Some((port.as_ref()?, node))) {
+    for (port, node) in ports
+        .iter()
+        .zip(nodes)
+        .filter_map(|(port, node)| Some((port.as_ref()?, node)))
+    {
         let mut own = Matrix::zeros(rows, port.open.len());
         own.add_block(node, 0, C::ONE, &port.readout);
         sources.append_cols(&own);
@@ -61,25 +72,44 @@ pub fn sources(ports: &[Option<Port>; 2], rows: usize, nodes: [usize; 2]) -> Mat
 
 impl Solution {
     pub fn new(remains: Remains, ports: &[Option<Port>; 2]) -> Self {
-        let Remains { mut matrix, nodes, negatives } = remains;
+        let Remains {
+            mut matrix,
+            nodes,
+            negatives,
+        } = remains;
         let loss = matrix.map(|entry| C::from(-entry.im));
         let sources = sources(ports, matrix.rows(), nodes);
         let mut t = Matrix::zeros(sources.cols(), sources.cols());
         let mut first = 0;
-        for (port, node) in ports.iter().zip(nodes).filter_map(|(port, node)| Some((port.as_ref()?, node))) {
+        for (port, node) in ports
+            .iter()
+            .zip(nodes)
+            .filter_map(|(port, node)| Some((port.as_ref()?, node)))
+        {
             matrix.add_block(node, node, C::ONE, &port.term);
             t.add_block(first, first, -C::ONE, &port.regular);
             first += port.open.len();
         }
         let waves = Factor::new(&matrix).solve(sources.clone());
         let absorbed = match loss.largest() > 0.0 {
-            true => waves.column_products(&loss.times(&waves)).iter().map(|flux| 4.0 * flux.re).collect(),
+            true => waves
+                .column_products(&loss.times(&waves))
+                .iter()
+                .map(|flux| 4.0 * flux.re)
+                .collect(),
             false => vec![0.0; first],
         };
         // The closed front's eigenvalues lie below the real axis, so their phases need no unwrapping.
         let winding = negatives.and_then(|negatives| {
-            let own: f64 = general_eigen(&matrix)?.0.iter().map(|value| value.arg().abs()).sum();
-            Some(PI * negatives as f64 + own - ports.iter().flatten().map(|port| port.phase).sum::<f64>())
+            let own: f64 = general_eigen(&matrix)?
+                .0
+                .iter()
+                .map(|value| value.arg().abs())
+                .sum();
+            Some(
+                PI * negatives as f64 + own
+                    - ports.iter().flatten().map(|port| port.phase).sum::<f64>(),
+            )
         });
         Self {
             channels: open_channels(ports),
@@ -94,29 +124,40 @@ impl Solution {
     /// exp(ik|z|) has no lπ/2 in its phase.
     pub fn rephasing(channel: &OpenChannel) -> C {
         match channel.kinematics {
-            Kinematics { eta: C::ZERO, l, .. } if l != 0.0 => C::cis(-0.5 * PI * l),
+            Kinematics {
+                eta: C::ZERO, l, ..
+            } if l != 0.0 => C::cis(-0.5 * PI * l),
             _ => C::ONE,
         }
     }
 
     pub fn s(&self, half_axis: bool) -> Matrix<C> {
-        let radial = self.t.clone().plus(C::ONE, &Matrix::identity(self.channels.len()));
+        let radial = self
+            .t
+            .clone()
+            .plus(C::ONE, &Matrix::identity(self.channels.len()));
         if half_axis {
             return radial;
         }
         let phases: Vec<C> = self.channels.iter().map(Self::rephasing).collect();
-        Matrix::from_fn(phases.len(), phases.len(), |i, j| -radial[(i, j)] * phases[i] * phases[j])
+        Matrix::from_fn(phases.len(), phases.len(), |i, j| {
+            -radial[(i, j)] * phases[i] * phases[j]
+        })
     }
 
     /// K = −iT(2 + T)⁻¹
     pub fn k(&self) -> Matrix<C> {
-        let shifted = self.t.clone().plus(C::from(2.0), &Matrix::identity(self.channels.len()));
+        let shifted = self
+            .t
+            .clone()
+            .plus(C::from(2.0), &Matrix::identity(self.channels.len()));
         Factor::new(&shifted).solve(self.t.scaled(-C::I))
     }
 
     /// The flux that does not return to the side it came from, for one incoming channel.
     pub fn lost(&self, from: usize) -> f64 {
-        let others = (0..self.channels.len()).filter(|&to| self.channels[to].side != self.channels[from].side);
+        let others = (0..self.channels.len())
+            .filter(|&to| self.channels[to].side != self.channels[from].side);
         self.absorbed[from] + others.map(|to| self.t[(to, from)].norm_sqr()).sum::<f64>()
     }
 }

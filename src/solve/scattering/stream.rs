@@ -24,16 +24,28 @@ const MOST_ENTRIES: usize = 12_000_000;
 
 impl<'a> Layout<'a> {
     /// `design` gets its ports from `radii`. `fixed` asks for the deck's own mesh.
-    pub fn new(setting: &'a Setting<'a>, mut design: Design, radii: [Option<Radius>; 2], fixed: bool) -> Result<Self, Fault> {
+    pub fn new(
+        setting: &'a Setting<'a>,
+        mut design: Design,
+        radii: [Option<Radius>; 2],
+        fixed: bool,
+    ) -> Result<Self, Fault> {
         let (problem, mut profile) = (setting.problem, setting.profile.clone());
-        design.ports = Side::BOTH.map(|side| radii[side as usize].map(|radius| side.outward() * radius.at));
+        design.ports =
+            Side::BOTH.map(|side| radii[side as usize].map(|radius| side.outward() * radius.at));
         let mesh = match problem.axis.mesh.fixed.as_ref().filter(|_| fixed) {
             Some(fixed) => given_mesh(problem, &mut profile, &design, fixed)?,
             None => design_mesh(problem, &mut profile, &design)?,
         };
         let matching = |side: usize| {
             let (tail, radius) = setting.tails[side].as_ref().zip(radii[side])?;
-            Some(Matching::new(tail, Radius { at: tail.position(mesh.span()[side]), ..radius }))
+            Some(Matching::new(
+                tail,
+                Radius {
+                    at: tail.position(mesh.span()[side]),
+                    ..radius
+                },
+            ))
         };
         Ok(Self {
             matchings: [matching(0).transpose()?, matching(1).transpose()?],
@@ -44,11 +56,20 @@ impl<'a> Layout<'a> {
     }
 
     pub fn assembler(&self) -> Assembler<'_> {
-        Assembler { problem: self.setting.problem, mesh: &self.mesh }
+        Assembler {
+            problem: self.setting.problem,
+            mesh: &self.mesh,
+        }
     }
 
-    pub fn ports(&self, port: impl Fn(&Matching) -> Result<Port, Fault>) -> Result<[Option<Port>; 2], Fault> {
-        let [left, right] = self.matchings.each_ref().map(|matching| matching.as_ref().map(&port).transpose());
+    pub fn ports(
+        &self,
+        port: impl Fn(&Matching) -> Result<Port, Fault>,
+    ) -> Result<[Option<Port>; 2], Fault> {
+        let [left, right] = self
+            .matchings
+            .each_ref()
+            .map(|matching| matching.as_ref().map(&port).transpose());
         Ok([left?, right?])
     }
 
@@ -62,15 +83,27 @@ impl<'a> Layout<'a> {
     }
 
     /// `winding` asks for the phase with all its turns, which a real equation has.
-    pub fn solve(&self, energies: &[f64], winding: bool, progress: &dyn Progress) -> Result<Vec<Solution>, Fault> {
+    pub fn solve(
+        &self,
+        energies: &[f64],
+        winding: bool,
+        progress: &dyn Progress,
+    ) -> Result<Vec<Solution>, Fault> {
         let problem = self.setting.problem;
         let winding = winding && !problem.is_complex();
         let finish = |energy: f64, mut remains: Remains| {
             remains.negatives = remains.negatives.filter(|_| winding);
-            Ok(Solution::new(remains, &self.ports(|matching| matching.scattering(energy))?))
+            Ok(Solution::new(
+                remains,
+                &self.ports(|matching| matching.scattering(energy))?,
+            ))
         };
         match problem.coefficients.is_complex() {
-            true => self.carry::<C, _>(&energies.iter().map(C::from).collect::<Vec<_>>(), progress, &finish),
+            true => self.carry::<C, _>(
+                &energies.iter().map(C::from).collect::<Vec<_>>(),
+                progress,
+                &finish,
+            ),
             false => self.carry::<f64, _>(energies, progress, &finish),
         }
     }
@@ -82,25 +115,39 @@ impl<'a> Layout<'a> {
         progress: &dyn Progress,
         finish: &(dyn Fn(f64, Remains) -> Result<R, Fault> + Sync),
     ) -> Result<Vec<R>, Fault> {
-        let (n, elements) = (self.setting.problem.coefficients.channels(), self.mesh.elements());
+        let (n, elements) = (
+            self.setting.problem.coefficients.channels(),
+            self.mesh.elements(),
+        );
         let widest = (self.mesh.degrees.iter().max().unwrap_or(&0) + 1) * n;
         let block = (MOST_ENTRIES / (2 * widest * widest)).clamp(2, 512);
         // Diagonalising an interior costs about ten eliminations of it.
         let diagonalise = energies.len() >= if n == 1 { 4 } else { 12 };
-        let assemble = |first: usize| self.assembler().links::<T>(first..elements.min(first + block), diagonalise);
+        let assemble = |first: usize| {
+            self.assembler()
+                .links::<T>(first..elements.min(first + block), diagonalise)
+        };
         let whole = (elements <= block).then(|| assemble(0)).transpose()?;
-        progress.begin(&format!("{} energies on {elements} elements", energies.len()), energies.len() * elements);
+        progress.begin(
+            &format!("{} energies on {elements} elements", energies.len()),
+            energies.len() * elements,
+        );
         let mut results = Vec::with_capacity(energies.len());
         for batch in energies.chunks((MOST_ENTRIES / (4 * n * n)).clamp(1, 4096)) {
-            let mut fronts: Vec<Front<T>> = batch.iter().map(|&energy| self.start(energy)).collect::<Result<_, _>>()?;
+            let mut fronts: Vec<Front<T>> = batch
+                .iter()
+                .map(|&energy| self.start(energy))
+                .collect::<Result<_, _>>()?;
             for first in (0..elements).step_by(block) {
                 let own = whole.is_none().then(|| assemble(first)).transpose()?;
                 let links: &[Link<T>] = own.as_ref().or(whole.as_ref()).map_or(&[], Vec::as_slice);
-                fronts.par_iter_mut().zip(batch).for_each(|(front, &energy)| {
-                    front.advance(links, energy);
-                    progress.advance(links.len());
-                });
-                progress.check()?;
+                fronts
+                    .par_iter_mut()
+                    .zip(batch)
+                    .for_each(|(front, &energy)| {
+                        front.advance(links, energy);
+                        progress.advance(links.len());
+                    });
             }
             let finished: Vec<Result<R, Fault>> = (fronts.into_par_iter().zip(batch))
                 .map(|(front, energy)| finish(energy.real(), self.remains(&front, energy.real())?))
@@ -116,7 +163,12 @@ impl<'a> Layout<'a> {
     pub fn start<T: Scalar>(&self, energy: T) -> Result<Front<T>, Fault> {
         let n = self.setting.problem.coefficients.channels();
         let term = self.boundary.term(Side::Left, C::from(energy.real()))?;
-        let term = term.map(|term| (term.entries().iter().all(|entry| entry.im == 0.0), term.map(T::from_complex)));
+        let term = term.map(|term| {
+            (
+                term.entries().iter().all(|entry| entry.im == 0.0),
+                term.map(T::from_complex),
+            )
+        });
         let start = match &term {
             _ if self.matchings[0].is_some() => Start::Held,
             Some((true, term)) => Start::Term(term),
@@ -129,13 +181,19 @@ impl<'a> Layout<'a> {
     pub fn remains<T: Scalar>(&self, front: &Front<T>, energy: f64) -> Result<Remains, Fault> {
         let mut matrix: Matrix<C> = front.matrix().to_complex();
         let last = matrix.rows() - self.setting.problem.coefficients.channels();
-        if front.holds_first_node() && let Some(term) = self.boundary.term(Side::Left, C::from(energy))? {
+        if front.holds_first_node()
+            && let Some(term) = self.boundary.term(Side::Left, C::from(energy))?
+        {
             matrix.add_block(0, 0, C::ONE, &term);
         }
         match self.boundary.term(Side::Right, C::from(energy))? {
             Some(term) => matrix.add_block(last, last, C::ONE, &term),
             None => matrix = matrix.block(0..last, 0..last),
         }
-        Ok(Remains { matrix, nodes: [0, last], negatives: Some(front.tally.negatives) })
+        Ok(Remains {
+            matrix,
+            nodes: [0, last],
+            negatives: Some(front.tally.negatives),
+        })
     }
 }

@@ -10,14 +10,24 @@ use crate::linalg::Matrix;
 use crate::model::{Outcome, Table};
 
 pub fn write(setting: &Setting, scan: &Scan, half_axis: bool, outcome: &mut Outcome) {
-    let answers: Vec<(f64, &Answer)> = scan.points.iter().filter_map(|point| Some((point.energy, point.answer.as_ref()?))).collect();
+    let answers: Vec<(f64, &Answer)> = scan
+        .points
+        .iter()
+        .filter_map(|point| Some((point.energy, point.answer.as_ref()?)))
+        .collect();
     let phases = along_scan(&scan.points, half_axis);
     outcome.tables.push(s_matrix(&answers, half_axis));
     if half_axis {
-        outcome.tables.push(k_matrix(&answers, setting.problem.is_complex()));
+        outcome
+            .tables
+            .push(k_matrix(&answers, setting.problem.is_complex()));
     }
-    outcome.tables.insert(0, summary(setting, scan, &phases, half_axis));
-    outcome.tables.extend([channels(setting, &answers), eigenphases(scan, &phases)]);
+    outcome
+        .tables
+        .insert(0, summary(setting, scan, &phases, half_axis));
+    outcome
+        .tables
+        .extend([channels(setting, &answers), eigenphases(scan, &phases)]);
     outcome.meshes.extend(scan.meshes.iter().take(16).cloned());
     warn(setting, scan, &answers, outcome);
 }
@@ -32,11 +42,23 @@ fn elements(answers: &[(f64, &Answer)]) -> Vec<(usize, usize, usize)> {
 }
 
 fn s_matrix(answers: &[(f64, &Answer)], half_axis: bool) -> Table {
-    let matrices: Vec<_> = answers.iter().map(|(_, answer)| (answer.solution.s(half_axis), answer.errors())).collect();
+    let matrices: Vec<_> = answers
+        .iter()
+        .map(|(_, answer)| (answer.solution.s(half_axis), answer.errors()))
+        .collect();
     let rows = elements(answers);
-    let to = || rows.iter().map(|&(index, to, _)| answers[index].1.solution.channels[to]);
-    let from = || rows.iter().map(|&(index, _, from)| answers[index].1.solution.channels[from]);
-    let values = || rows.iter().map(|&(index, to, from)| matrices[index].0[(to, from)]);
+    let to = || {
+        rows.iter()
+            .map(|&(index, to, _)| answers[index].1.solution.channels[to])
+    };
+    let from = || {
+        rows.iter()
+            .map(|&(index, _, from)| answers[index].1.solution.channels[from])
+    };
+    let values = || {
+        rows.iter()
+            .map(|&(index, to, from)| matrices[index].0[(to, from)])
+    };
     Table::new("s-matrix")
         .with_reals("energy", rows.iter().map(|row| answers[row.0].0))
         .with_text("to_side", to().map(|channel| channel.side.name()))
@@ -46,15 +68,23 @@ fn s_matrix(answers: &[(f64, &Answer)], half_axis: bool) -> Table {
         .with_reals("re", values().map(|value| value.re + 0.0))
         .with_reals("im", values().map(|value| value.im + 0.0))
         .with_reals("probability", values().map(|value| value.norm_sqr()))
-        .with_reals("error", rows.iter().map(|&(index, to, from)| matrices[index].1[(to, from)]))
+        .with_reals(
+            "error",
+            rows.iter()
+                .map(|&(index, to, from)| matrices[index].1[(to, from)]),
+        )
 }
 
 fn k_matrix(answers: &[(f64, &Answer)], complex: bool) -> Table {
     let with_errors = |(_, answer): &(f64, &Answer)| {
         let (k, other) = (answer.solution.k(), answer.other.k());
         // δK = (1 − iK)·δS·(1 − iK)/2i
-        let gains: Vec<f64> = (0..k.cols()).map(|j| 1.0 + k.select_cols([j]).largest()).collect();
-        let error = |i: usize, j: usize| (k[(i, j)] - other[(i, j)]).norm() + answer.floor * gains[i] * gains[j];
+        let gains: Vec<f64> = (0..k.cols())
+            .map(|j| 1.0 + k.select_cols([j]).largest())
+            .collect();
+        let error = |i: usize, j: usize| {
+            (k[(i, j)] - other[(i, j)]).norm() + answer.floor * gains[i] * gains[j]
+        };
         (Matrix::from_fn(k.rows(), k.cols(), error), k)
     };
     let matrices: Vec<_> = answers.iter().map(with_errors).collect();
@@ -62,21 +92,59 @@ fn k_matrix(answers: &[(f64, &Answer)], complex: bool) -> Table {
     let number = |index: usize, place: usize| answers[index].1.solution.channels[place].index + 1;
     Table::new("k-matrix")
         .with_reals("energy", rows.iter().map(|row| answers[row.0].0))
-        .with_indices("row", rows.iter().map(|&(index, row, _)| number(index, row)))
-        .with_indices("col", rows.iter().map(|&(index, _, col)| number(index, col)))
-        .with_values("value", rows.iter().map(|&(index, row, col)| matrices[index].1[(row, col)]), complex)
-        .with_reals("error", rows.iter().map(|&(index, row, col)| matrices[index].0[(row, col)]))
+        .with_indices(
+            "row",
+            rows.iter().map(|&(index, row, _)| number(index, row)),
+        )
+        .with_indices(
+            "col",
+            rows.iter().map(|&(index, _, col)| number(index, col)),
+        )
+        .with_values(
+            "value",
+            rows.iter()
+                .map(|&(index, row, col)| matrices[index].1[(row, col)]),
+            complex,
+        )
+        .with_reals(
+            "error",
+            rows.iter()
+                .map(|&(index, row, col)| matrices[index].0[(row, col)]),
+        )
 }
 
 fn summary(setting: &Setting, scan: &Scan, phases: &[Vec<f64>], half_axis: bool) -> Table {
-    let thresholds = || setting.tails().flat_map(|tail| &tail.channels).map(|channel| channel.threshold.re);
-    let open = |energy: f64| thresholds().filter(|&threshold| energy - threshold > 4.0 * f64::EPSILON * energy.abs()).count();
-    let largest = |matrix: Matrix<C>| matrix.entries().iter().map(|entry| entry.norm()).fold(0.0, f64::max);
+    let thresholds = || {
+        setting
+            .tails()
+            .flat_map(|tail| &tail.channels)
+            .map(|channel| channel.threshold.re)
+    };
+    let open = |energy: f64| {
+        thresholds()
+            .filter(|&threshold| energy - threshold > 4.0 * f64::EPSILON * energy.abs())
+            .count()
+    };
+    let largest = |matrix: Matrix<C>| {
+        matrix
+            .entries()
+            .iter()
+            .map(|entry| entry.norm())
+            .fold(0.0, f64::max)
+    };
     let row = |(point, phases): (&super::scan::Point, &Vec<f64>)| match &point.answer {
         Some(answer) => {
             let s = answer.solution.s(half_axis);
-            let unitarity = s.adjoint().times(&s).plus(-C::ONE, &Matrix::identity(s.rows()));
-            [phases.iter().sum(), largest(unitarity), largest(s.transposed().plus(-C::ONE, &s)), answer.error()]
+            let unitarity = s
+                .adjoint()
+                .times(&s)
+                .plus(-C::ONE, &Matrix::identity(s.rows()));
+            [
+                phases.iter().sum(),
+                largest(unitarity),
+                largest(s.transposed().plus(-C::ONE, &s)),
+                answer.error(),
+            ]
         }
         None if open(point.energy) == 0 => [0.0; 4],
         None => [f64::NAN; 4],
@@ -85,30 +153,70 @@ fn summary(setting: &Setting, scan: &Scan, phases: &[Vec<f64>], half_axis: bool)
     let table = Table::new("scattering")
         .with_reals("energy", scan.points.iter().map(|point| point.energy))
         .with_indices("open", scan.points.iter().map(|point| open(point.energy)));
-    let names = ["eigenphase_sum", "unitarity_defect", "symmetry_defect", "error"];
-    (names.into_iter().enumerate()).fold(table, |table, (k, name)| table.with_reals(name, rows.iter().map(|row| row[k])))
+    let names = [
+        "eigenphase_sum",
+        "unitarity_defect",
+        "symmetry_defect",
+        "error",
+    ];
+    (names.into_iter().enumerate()).fold(table, |table, (k, name)| {
+        table.with_reals(name, rows.iter().map(|row| row[k]))
+    })
 }
 
 fn channels(setting: &Setting, answers: &[(f64, &Answer)]) -> Table {
-    let rows = || answers.iter().flat_map(|(energy, answer)| answer.solution.channels.iter().map(move |channel| (*energy, channel)));
-    let threshold = |channel: &super::solution::OpenChannel| {
-        setting.tails[channel.side as usize].as_ref().map_or(C::ZERO, |tail| tail.channels[channel.index].threshold)
+    let rows = || {
+        answers.iter().flat_map(|(energy, answer)| {
+            answer
+                .solution
+                .channels
+                .iter()
+                .map(move |channel| (*energy, channel))
+        })
     };
-    let complex = setting.tails().flat_map(|tail| &tail.channels).any(|channel| channel.threshold.im != 0.0);
+    let threshold = |channel: &super::solution::OpenChannel| {
+        setting.tails[channel.side as usize]
+            .as_ref()
+            .map_or(C::ZERO, |tail| tail.channels[channel.index].threshold)
+    };
+    let complex = setting
+        .tails()
+        .flat_map(|tail| &tail.channels)
+        .any(|channel| channel.threshold.im != 0.0);
     Table::new("channels")
         .with_reals("energy", rows().map(|(energy, _)| energy))
         .with_text("side", rows().map(|(_, channel)| channel.side.name()))
         .with_indices("channel", rows().map(|(_, channel)| channel.index + 1))
-        .with_values("threshold", rows().map(|(_, channel)| threshold(channel)), complex)
-        .with_values("momentum", rows().map(|(_, channel)| channel.kinematics.momentum), complex)
+        .with_values(
+            "threshold",
+            rows().map(|(_, channel)| threshold(channel)),
+            complex,
+        )
+        .with_values(
+            "momentum",
+            rows().map(|(_, channel)| channel.kinematics.momentum),
+            complex,
+        )
         .with_reals("l", rows().map(|(_, channel)| channel.kinematics.l))
         .with_reals("eta", rows().map(|(_, channel)| channel.kinematics.eta.re))
 }
 
 fn eigenphases(scan: &Scan, phases: &[Vec<f64>]) -> Table {
-    let rows = || scan.points.iter().zip(phases).flat_map(|(point, phases)| phases.iter().enumerate().map(move |(k, &phase)| (point, k, phase)));
+    let rows = || {
+        scan.points.iter().zip(phases).flat_map(|(point, phases)| {
+            phases
+                .iter()
+                .enumerate()
+                .map(move |(k, &phase)| (point, k, phase))
+        })
+    };
     let errors: Vec<f64> = (scan.points.iter().zip(phases))
-        .flat_map(|(point, phases)| std::iter::repeat_n(point.answer.as_ref().map_or(0.0, Answer::error), phases.len()))
+        .flat_map(|(point, phases)| {
+            std::iter::repeat_n(
+                point.answer.as_ref().map_or(0.0, Answer::error),
+                phases.len(),
+            )
+        })
         .collect();
     Table::new("eigenphases")
         .with_reals("energy", rows().map(|(point, ..)| point.energy))
@@ -127,23 +235,43 @@ pub fn some_energies(energies: &[f64]) -> Option<String> {
 }
 
 fn warn(setting: &Setting, scan: &Scan, answers: &[(f64, &Answer)], outcome: &mut Outcome) {
-    let skipped = scan.points.iter().filter(|point| point.answer.is_none()).map(|point| point.energy);
-    let (on, below): (Vec<f64>, Vec<f64>) = skipped.partition(|&energy| setting.is_on_threshold(energy));
+    let skipped = scan
+        .points
+        .iter()
+        .filter(|point| point.answer.is_none())
+        .map(|point| point.energy);
+    let (on, below): (Vec<f64>, Vec<f64>) =
+        skipped.partition(|&energy| setting.is_on_threshold(energy));
     if let Some(energies) = some_energies(&below) {
         let lowest = show(setting.thresholds()[0]);
-        outcome.warnings.push(format!("there is no S matrix at {energies} below every threshold (the lowest is {lowest})"));
+        outcome.warnings.push(format!(
+            "there is no S matrix at {energies} below every threshold (the lowest is {lowest})"
+        ));
     }
     if let Some(energies) = some_energies(&on) {
-        outcome.warnings.push(format!("there is no S matrix at {energies} exactly on a threshold; move it a little"));
+        outcome.warnings.push(format!(
+            "there is no S matrix at {energies} exactly on a threshold; move it a little"
+        ));
     }
     let tolerance = setting.problem.tolerance;
-    let mut missed: Vec<(f64, f64)> = answers.iter().map(|(energy, answer)| (answer.error(), *energy)).filter(|(error, _)| *error > tolerance).collect();
+    let mut missed: Vec<(f64, f64)> = answers
+        .iter()
+        .map(|(energy, answer)| (answer.error(), *energy))
+        .filter(|(error, _)| *error > tolerance)
+        .collect();
     missed.sort_by(|a, b| b.0.total_cmp(&a.0));
     if let Some(energies) = some_energies(&missed.iter().map(|miss| miss.1).collect::<Vec<_>>()) {
-        let shortfall = format!("S at {energies} is good to {:.1e}, not to the tolerance {tolerance:e}", missed[0].0);
+        let shortfall = format!(
+            "S at {energies} is good to {:.1e}, not to the tolerance {tolerance:e}",
+            missed[0].0
+        );
         match setting.problem.axis.mesh.fixed {
-            Some(_) => outcome.warnings.push(format!("on the fixed mesh {shortfall}")),
-            None => outcome.miss_tolerance(format!("{shortfall}: rounding, a very narrow resonance or a rough, slow tail limits it")),
+            Some(_) => outcome
+                .warnings
+                .push(format!("on the fixed mesh {shortfall}")),
+            None => outcome.miss_tolerance(format!(
+                "{shortfall}: rounding, a very narrow resonance or a rough, slow tail limits it"
+            )),
         }
     }
 }

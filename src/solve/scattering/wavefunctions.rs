@@ -11,16 +11,30 @@ use crate::model::{Fault, Outcome, Problem, Table};
 use crate::solve::wavefunctions::{output_points, with_values};
 
 /// The waves H⁻ − H⁺(1 + T) of each open channel, on a mesh that covers `cover`.
-pub fn incoming_waves(setting: &Setting, energy: f64, answer: &Answer, level: usize, cover: &[f64]) -> Result<Field<C>, Fault> {
+pub fn incoming_waves(
+    setting: &Setting,
+    energy: f64,
+    answer: &Answer,
+    level: usize,
+    cover: &[f64],
+) -> Result<Field<C>, Fault> {
     let layout = setting.layout(&[energy], answer.radii, level, cover, true)?;
     let chain = layout.assembler().chain::<C>(false)?;
     let ports = layout.ports(|matching| matching.scattering(energy))?;
     let mut waves = sources(&ports, chain.unknowns(), chain.end_offsets()).scaled(-2.0 * C::I);
-    chain.factorise(energy.into(), &layout.closure(&ports, energy.into())?).solve(&mut waves);
+    chain
+        .factorise(energy.into(), &layout.closure(&ports, energy.into())?)
+        .solve(&mut waves);
     Ok(Field::new(&layout.mesh, &chain, &waves))
 }
 
-pub fn write(problem: &Problem, setting: &Setting, scan: &Scan, half_axis: bool, outcome: &mut Outcome) -> Result<(), Fault> {
+pub fn write(
+    problem: &Problem,
+    setting: &Setting,
+    scan: &Scan,
+    half_axis: bool,
+    outcome: &mut Outcome,
+) -> Result<(), Fault> {
     // Unlike S, wave functions keep the whole mesh in memory.
     let by_default = scan.points.len() == 1 && problem.coefficients.channels() <= 12;
     if !problem.output.wavefunctions.unwrap_or(by_default) {
@@ -28,25 +42,61 @@ pub fn write(problem: &Problem, setting: &Setting, scan: &Scan, half_axis: bool,
     }
     let n = problem.coefficients.channels();
     let (mut labels, mut points, mut values) = (Vec::new(), Vec::new(), Vec::new());
-    for (energy, answer) in scan.points.iter().filter_map(|point| Some((point.energy, point.answer.as_ref()?))) {
+    for (energy, answer) in scan
+        .points
+        .iter()
+        .filter_map(|point| Some((point.energy, point.answer.as_ref()?)))
+    {
         let solution = &answer.solution;
-        let slowest = solution.channels.iter().map(|channel| channel.kinematics.momentum.re).fold(f64::INFINITY, f64::min);
-        let fastest = solution.channels.iter().map(|channel| channel.kinematics.momentum.re).fold(0.0, f64::max);
+        let slowest = solution
+            .channels
+            .iter()
+            .map(|channel| channel.kinematics.momentum.re)
+            .fold(f64::INFINITY, f64::min);
+        let fastest = solution
+            .channels
+            .iter()
+            .map(|channel| channel.kinematics.momentum.re)
+            .fold(0.0, f64::max);
         let beyond = (8.0 / slowest).min(60.0 / fastest);
-        let cover = problem.output.points.clone().unwrap_or_else(|| setting.tails().map(|tail| tail.position(tail.start + beyond)).collect());
+        let cover = problem.output.points.clone().unwrap_or_else(|| {
+            setting
+                .tails()
+                .map(|tail| tail.position(tail.start + beyond))
+                .collect()
+        });
         let mixing = match half_axis {
             // F + G·K
-            true => solution.k().plus(C::I, &Matrix::identity(solution.channels.len())).scaled(C::from(0.5)),
-            false => Matrix::diagonal(&solution.channels.iter().map(Solution::rephasing).collect::<Vec<_>>()),
+            true => solution
+                .k()
+                .plus(C::I, &Matrix::identity(solution.channels.len()))
+                .scaled(C::from(0.5)),
+            false => Matrix::diagonal(
+                &solution
+                    .channels
+                    .iter()
+                    .map(Solution::rephasing)
+                    .collect::<Vec<_>>(),
+            ),
         };
         let real = half_axis && !problem.is_complex();
-        let field = incoming_waves(setting, energy, answer, answer.level, &cover)?.change(|local| local.times(&mixing));
+        let field = incoming_waves(setting, energy, answer, answer.level, &cover)?
+            .change(|local| local.times(&mixing));
         let Some(own) = output_points(problem, &field, true, outcome) else {
             return Ok(());
         };
-        values.extend(field.at(&own).entries().iter().map(|value| if real { C::from(value.re) } else { *value }));
+        values.extend(
+            field
+                .at(&own)
+                .entries()
+                .iter()
+                .map(|value| if real { C::from(value.re) } else { *value }),
+        );
         for (state, channel) in solution.channels.iter().enumerate() {
-            labels.extend(std::iter::repeat_n((energy, state + 1, channel.side, channel.index + 1), own.len() * n));
+            labels.extend(std::iter::repeat_n(
+                (energy, state + 1, channel.side, channel.index + 1),
+                own.len() * n,
+            ));
             points.extend(&own);
         }
     }
@@ -55,6 +105,8 @@ pub fn write(problem: &Problem, setting: &Setting, scan: &Scan, half_axis: bool,
         .with_indices("state", labels.iter().map(|label| label.1))
         .with_text("from_side", labels.iter().map(|label| label.2.name()))
         .with_indices("from", labels.iter().map(|label| label.3));
-    outcome.tables.push(with_values(table, &problem.axis.name, &points, n, &values));
+    outcome
+        .tables
+        .push(with_values(table, &problem.axis.name, &points, n, &values));
     Ok(())
 }

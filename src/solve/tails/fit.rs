@@ -9,7 +9,10 @@ use crate::linalg::{Matrix, Scalar, general_eigen, symmetric_eigen};
 use crate::model::{End, Fault, Problem, Side, StatedTail};
 
 /// The tail of each end through which waves can leave. `problem` is continued past its open ends.
-pub fn find_tails<'a>(problem: &'a Problem, profile: &Profile) -> Result<[Option<Tail<'a>>; 2], Fault> {
+pub fn find_tails<'a>(
+    problem: &'a Problem,
+    profile: &Profile,
+) -> Result<[Option<Tail<'a>>; 2], Fault> {
     let tail = |side: Side| match &profile.ends[side as usize] {
         _ if problem.axis.range[side as usize].is_finite() => Ok(None),
         Reach::Long { threshold, .. } if threshold.is_infinite() => Ok(None),
@@ -20,13 +23,17 @@ pub fn find_tails<'a>(problem: &'a Problem, profile: &Profile) -> Result<[Option
     let tails = [tail(Side::Left)?, tail(Side::Right)?];
     profile.require_bottom(problem)?;
     if tails.iter().all(Option::is_none) {
-        let infinite = Side::BOTH.into_iter().rfind(|&side| problem.axis.range[side as usize].is_infinite());
+        let infinite = Side::BOTH
+            .into_iter()
+            .rfind(|&side| problem.axis.range[side as usize].is_infinite());
         return Err(infinite.map_or_else(
-            || Fault::bad_input(
-                "axis.range",
-                "no wave can leave this range",
-                "make an end infinite, or write `right = \"open\"`",
-            ),
+            || {
+                Fault::bad_input(
+                    "axis.range",
+                    "no wave can leave this range",
+                    "make an end infinite, or write `right = \"open\"`",
+                )
+            },
             |side| no_limit(problem, side, "the potential"),
         ));
     }
@@ -40,7 +47,11 @@ fn no_limit(problem: &Problem, side: Side, what: &str) -> Fault {
             "the coupling" => "equation.coupling",
             _ => "axis.stiffness",
         },
-        format!("{what} has no limit that free or Coulomb waves fit as {} → {}", problem.axis.name, side.outward() * f64::INFINITY),
+        format!(
+            "{what} has no limit that free or Coulomb waves fit as {} → {}",
+            problem.axis.name,
+            side.outward() * f64::INFINITY
+        ),
         format!(
             "V must tend to a constant as 1/distance or faster, and Q to zero; or end `range` at a finite point, with `{} = \"open\"`",
             side.name()
@@ -50,10 +61,16 @@ fn no_limit(problem: &Problem, side: Side, what: &str) -> Fault {
 
 /// The first three coefficients of a series in 1/r, as far as they exist.
 fn inverse_powers(radii: &[f64], mut values: Vec<C>) -> [Option<Limit>; 3] {
-    let mut noise: Vec<f64> = values.iter().map(|value| 4.0 * f64::EPSILON * value.size()).collect();
+    let mut noise: Vec<f64> = values
+        .iter()
+        .map(|value| 4.0 * f64::EPSILON * value.size())
+        .collect();
     let mut found = [None; 3];
     for slot in &mut found {
-        let Some(term) = limit(&values, &noise).filter(|_| values.iter().all(|v| v.is_finite())) else { break };
+        let Some(term) = limit(&values, &noise).filter(|_| values.iter().all(|v| v.is_finite()))
+        else {
+            break;
+        };
         for ((value, noise), r) in values.iter_mut().zip(&mut noise).zip(radii) {
             (*value, *noise) = ((*value - term.value) * r, (*noise + term.error) * r);
         }
@@ -63,14 +80,23 @@ fn inverse_powers(radii: &[f64], mut values: Vec<C>) -> [Option<Limit>; 3] {
 }
 
 /// Diagonalises `matrix` within each block of columns, and splits the blocks by its eigenvalues.
-fn split_blocks(basis: &mut Option<Matrix<C>>, blocks: Vec<Vec<usize>>, matrix: &Matrix<C>, error: f64) -> Option<(Vec<C>, Vec<Vec<usize>>)> {
+fn split_blocks(
+    basis: &mut Option<Matrix<C>>,
+    blocks: Vec<Vec<usize>>,
+    matrix: &Matrix<C>,
+    error: f64,
+) -> Option<(Vec<C>, Vec<Vec<usize>>)> {
     let n = matrix.rows();
-    let rotated = basis.as_ref().map_or_else(|| matrix.clone(), |basis| basis.dot(&matrix.times(basis)));
+    let rotated = basis
+        .as_ref()
+        .map_or_else(|| matrix.clone(), |basis| basis.dot(&matrix.times(basis)));
     let slack = 10.0 * error + 1e-13 * matrix.largest();
     let mut diagonal: Vec<C> = (0..n).map(|j| rotated[(j, j)]).collect();
     let mut finer: Vec<Vec<usize>> = Vec::new();
     for block in blocks {
-        let own = rotated.select_cols(block.iter().copied()).select_rows(&block);
+        let own = rotated
+            .select_cols(block.iter().copied())
+            .select_rows(&block);
         if (1..block.len()).any(|j| (0..j).any(|i| own[(i, j)].size() > slack)) {
             let (values, vectors) = orthogonal_eigen(&own)?;
             let basis = basis.get_or_insert_with(|| Matrix::identity(n));
@@ -85,8 +111,15 @@ fn split_blocks(basis: &mut Option<Matrix<C>>, blocks: Vec<Vec<usize>>, matrix: 
             if basis.is_some() && diagonal[j].size() <= slack {
                 diagonal[j] = C::ZERO;
             }
-            let own_slack = if basis.is_some() { slack } else { 10.0 * error + 1e-15 * diagonal[j].size() };
-            match finer[first..].iter_mut().find(|peers| (diagonal[peers[0]] - diagonal[j]).size() <= own_slack) {
+            let own_slack = if basis.is_some() {
+                slack
+            } else {
+                10.0 * error + 1e-15 * diagonal[j].size()
+            };
+            match finer[first..]
+                .iter_mut()
+                .find(|peers| (diagonal[peers[0]] - diagonal[j]).size() <= own_slack)
+            {
                 Some(peers) => {
                     diagonal[j] = diagonal[peers[0]];
                     peers.push(j);
@@ -102,7 +135,10 @@ fn split_blocks(basis: &mut Option<Matrix<C>>, blocks: Vec<Vec<usize>>, matrix: 
 fn orthogonal_eigen(matrix: &Matrix<C>) -> Option<(Vec<C>, Matrix<C>)> {
     if matrix.entries().iter().all(|entry| entry.im == 0.0) {
         let (values, vectors) = symmetric_eigen(&matrix.map(Scalar::real))?;
-        return Some((values.into_iter().map(C::from).collect(), vectors.to_complex()));
+        return Some((
+            values.into_iter().map(C::from).collect(),
+            vectors.to_complex(),
+        ));
     }
     let (values, vectors) = general_eigen(matrix)?;
     let mut order: Vec<usize> = (0..values.len()).collect();
@@ -110,7 +146,10 @@ fn orthogonal_eigen(matrix: &Matrix<C>) -> Option<(Vec<C>, Matrix<C>)> {
     let mut result = Matrix::zeros(values.len(), 0);
     for &col in &order {
         let vector = vectors.select_cols([col]);
-        let vector = result.times(&result.dot(&vector)).scaled(-C::ONE).plus(C::ONE, &vector);
+        let vector = result
+            .times(&result.dot(&vector))
+            .scaled(-C::ONE)
+            .plus(C::ONE, &vector);
         result.append_cols(&vector.scaled(vector.dot(&vector)[(0, 0)].sqrt().inv()));
     }
     (result.largest() < 1e4).then(|| (order.iter().map(|&k| values[k]).collect(), result))
@@ -120,19 +159,39 @@ impl<'a> Tail<'a> {
     fn fit(problem: &'a Problem, side: Side) -> Result<Self, Fault> {
         let (coefficients, n) = (&problem.coefficients, problem.coefficients.channels());
         let features = coefficients.features();
-        let deltas = coefficients.potential().deltas().iter().map(|delta| &delta.at);
-        let anchors = deltas.chain(&features.breaks).chain(&features.landmarks).chain(&problem.axis.range);
-        let start = anchors.filter(|z| z.is_finite()).map(|z| z * side.outward()).reduce(f64::max).unwrap_or(0.0);
+        let deltas = coefficients
+            .potential()
+            .deltas()
+            .iter()
+            .map(|delta| &delta.at);
+        let anchors = deltas
+            .chain(&features.breaks)
+            .chain(&features.landmarks)
+            .chain(&problem.axis.range);
+        let start = anchors
+            .filter(|z| z.is_finite())
+            .map(|z| z * side.outward())
+            .reduce(f64::max)
+            .unwrap_or(0.0);
         let nearest = (1.37 * start).max(1.37e-17);
-        let radii: Vec<f64> = (0..140).map(|k| nearest * 2f64.powi(k)).take_while(|&r| r < 1e25).collect();
+        let radii: Vec<f64> = (0..140)
+            .map(|k| nearest * 2f64.powi(k))
+            .take_while(|&r| r < 1e25)
+            .collect();
         let points: Vec<f64> = radii.iter().map(|r| r * side.outward()).collect();
 
         let weights = coefficients.weights(&points)?;
-        let ratios = weights.weight.iter().zip(&weights.stiffness).map(|(w, s)| C::from(w / s));
+        let ratios = weights
+            .weight
+            .iter()
+            .zip(&weights.stiffness)
+            .map(|(w, s)| C::from(w / s));
         let local_power = |k: usize| (weights.stiffness[k] / weights.stiffness[k - 1]).log2();
         let power = (local_power(radii.len() - 1) * 1e9).round() / 1e9;
         let slowness = match inverse_powers(&radii, ratios.collect()) {
-            [Some(first), Some(second), _] if first.value.re > 0.0 && (local_power(radii.len() - 2) - power).abs() < 1e-6 => {
+            [Some(first), Some(second), _]
+                if first.value.re > 0.0 && (local_power(radii.len() - 2) - power).abs() < 1e-6 =>
+            {
                 [first.value.re, second.value.re]
             }
             _ => return Err(no_limit(problem, side, "weight/stiffness")),
@@ -142,7 +201,10 @@ impl<'a> Tail<'a> {
         let mut terms = [(); 3].map(|()| Matrix::zeros(n, n));
         let mut term_errors = [(); 3].map(|()| Matrix::zeros(n, n));
         for (i, j) in (0..n).flat_map(|j| (0..=j).map(move |i| (i, j))) {
-            let found = inverse_powers(&radii, (0..radii.len()).map(|k| samples[(j * n + i, k)]).collect());
+            let found = inverse_powers(
+                &radii,
+                (0..radii.len()).map(|k| samples[(j * n + i, k)]).collect(),
+            );
             // Between channels a slow term is harmless, unless they share their threshold.
             if found[0].is_none() || (i == j && found[1].is_none()) {
                 return Err(no_limit(problem, side, "the potential"));
@@ -154,7 +216,10 @@ impl<'a> Tail<'a> {
             }
         }
         if let Some(coupling) = coefficients.coupling() {
-            let far = coupling.sample(&[points[points.len() - 1], points[points.len().saturating_sub(20)]])?;
+            let far = coupling.sample(&[
+                points[points.len() - 1],
+                points[points.len().saturating_sub(20)],
+            ])?;
             let far = matrices::<C>(far, n);
             if far.select_cols([0]).largest() > 0.01 * far.select_cols([1]).largest() {
                 return Err(no_limit(problem, side, "the coupling"));
@@ -172,7 +237,10 @@ impl<'a> Tail<'a> {
         if let Some(basis) = &mut basis {
             for j in 0..n {
                 let largest = basis.select_cols([j]).largest();
-                let lead = basis.col(j).iter().find(|entry| entry.size() > (1.0 - 1e-9) * largest);
+                let lead = basis
+                    .col(j)
+                    .iter()
+                    .find(|entry| entry.size() > (1.0 - 1e-9) * largest);
                 basis.scale_col(j, lead.map_or(1.0, |entry| entry.re.signum()).into());
             }
         }
@@ -229,12 +297,18 @@ impl<'a> Tail<'a> {
         } else {
             self.phase_error = self.phase_error.max(2.0 * error / order.norm());
         }
-        Channel { threshold, coulomb, centrifugal, barrier }
+        Channel {
+            threshold,
+            coulomb,
+            centrifugal,
+            barrier,
+        }
     }
 
     fn check_against(&self, stated: &StatedTail) -> Result<(), Fault> {
         let (side, channels) = (self.side.name(), &self.channels);
-        let largest = |value: fn(&Channel) -> C| channels.iter().map(|c| value(c).size()).fold(0.0, f64::max);
+        let largest =
+            |value: fn(&Channel) -> C| channels.iter().map(|c| value(c).size()).fold(0.0, f64::max);
         let agrees = |j: usize| {
             let (channel, l) = (&channels[j], stated.l[j]);
             (channel.threshold - stated.thresholds[j]).size() <= 1e-6 * largest(|c| c.threshold)
@@ -245,8 +319,14 @@ impl<'a> Tail<'a> {
             None => Ok(()),
             Some(j) => Err(Fault::bad_input(
                 &format!("axis.{side}"),
-                format!("the stated tail disagrees with the potential in channel {}; the potential has this {}", j + 1, self.describe()),
-                format!("leave `{side}` out, mend it, or end `range` at the point from which the stated tail is to hold"),
+                format!(
+                    "the stated tail disagrees with the potential in channel {}; the potential has this {}",
+                    j + 1,
+                    self.describe()
+                ),
+                format!(
+                    "leave `{side}` out, mend it, or end `range` at the point from which the stated tail is to hold"
+                ),
             )),
         }
     }

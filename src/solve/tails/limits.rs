@@ -13,7 +13,10 @@ pub struct Limit {
 /// The best estimate that the far samples bear out, if the remainder is a series in 1/r or 1/√r.
 pub fn extrapolate(values: &[C], noise: &[f64]) -> Limit {
     const DEPTH: usize = 8;
-    let mut best = Limit { value: C::ZERO, error: f64::INFINITY };
+    let mut best = Limit {
+        value: C::ZERO,
+        error: f64::INFINITY,
+    };
     // A plateau near the origin is no limit if the samples leave it farther out.
     let holds = |start: usize, limit: Limit| {
         let allowed = 2.0 * (values[start] - limit.value).size() + limit.error;
@@ -24,14 +27,23 @@ pub fn extrapolate(values: &[C], noise: &[f64]) -> Limit {
         for depth in 1..=DEPTH {
             for start in (0..column.len().saturating_sub(2)).rev() {
                 let change = |k: usize| (column[start + k] - column[start]).size();
-                let limit = Limit { value: column[start], error: change(1).max(change(2)) + blur[start] };
+                let limit = Limit {
+                    value: column[start],
+                    error: change(1).max(change(2)) + blur[start],
+                };
                 if limit.error < best.error && holds(start, limit) {
                     best = limit;
                 }
             }
             let gain = 1.0 / (2f64.powf(step * depth as f64) - 1.0);
-            column = column.windows(2).map(|pair| pair[1] + (pair[1] - pair[0]) * gain).collect();
-            blur = blur.windows(2).map(|pair| pair[1] + (pair[1] + pair[0]) * gain).collect();
+            column = column
+                .windows(2)
+                .map(|pair| pair[1] + (pair[1] - pair[0]) * gain)
+                .collect();
+            blur = blur
+                .windows(2)
+                .map(|pair| pair[1] + (pair[1] + pair[0]) * gain)
+                .collect();
         }
     }
     best
@@ -43,14 +55,33 @@ pub fn limit(values: &[C], noise: &[f64]) -> Option<Limit> {
     let Some(last) = (0..values.len()).rfind(|&k| values[k].size() > 30.0 * noise[k]) else {
         return zero;
     };
-    let peak = |end: usize| values[end.saturating_sub(3)..=end].iter().map(|v| v.size()).fold(0.0, f64::max);
+    let peak = |end: usize| {
+        values[end.saturating_sub(3)..=end]
+            .iter()
+            .map(|v| v.size())
+            .fold(0.0, f64::max)
+    };
     let fall = peak(last) / peak(last.saturating_sub(8));
-    let vanishes = noise.get(last + 1).is_some_and(|&next| 300.0 * next < values[last].size());
+    // It sinks into the noise faster than any power that could hide a limit.
+    let recent = values[last]
+        .size()
+        .max(0.1 * values[last.saturating_sub(1)].size());
+    let vanishes = noise
+        .get(last + 1)
+        .is_some_and(|&next| 300.0 * next < recent);
     if vanishes || (fall < 0.01 && last + 1 == values.len()) {
         return zero;
     }
-    if last + 1 == values.len() && last > 3 && values[last - 3..].iter().all(|&value| value == values[last]) {
-        return Some(Limit { value: values[last], error: 0.0 });
+    if last + 1 == values.len()
+        && last > 3
+        && values[last - 3..]
+            .iter()
+            .all(|&value| value == values[last])
+    {
+        return Some(Limit {
+            value: values[last],
+            error: 0.0,
+        });
     }
     match extrapolate(values, noise) {
         found if found.error <= 1e-5 * found.value.size() => Some(found),
@@ -63,7 +94,9 @@ mod tests {
     use super::*;
 
     fn limit_of(function: impl Fn(f64) -> f64) -> Option<f64> {
-        let values: Vec<C> = (0..80).map(|k| function(1.3 * 2f64.powi(k)).into()).collect();
+        let values: Vec<C> = (0..80)
+            .map(|k| function(1.3 * 2f64.powi(k)).into())
+            .collect();
         let noise: Vec<f64> = (0..80).map(|k| 1e-16 * 2f64.powi(k)).collect();
         limit(&values, &noise).map(|found| found.value.re)
     }

@@ -23,7 +23,7 @@ use crate::model::{Problem, Side};
 pub use fit::find_tails;
 pub use limits::extrapolate;
 pub use port::{Matching, Port};
-pub use radius::Radius;
+pub use radius::{Radius, Sensitivity};
 pub use waves::Kinematics;
 
 /// V → threshold + coulomb/r + centrifugal/r² in one channel.
@@ -72,7 +72,7 @@ impl Tail<'_> {
     }
 
     /// Whether the waves are exp(±ikr), which needs no origin.
-    fn is_plain(&self) -> bool {
+    pub fn is_plain(&self) -> bool {
         let plain = |channel: &Channel| channel.coulomb == C::ZERO && channel.barrier == C::ZERO;
         self.power == 0.0 && self.slowness[1] == 0.0 && self.channels.iter().all(plain)
     }
@@ -80,23 +80,47 @@ impl Tail<'_> {
     /// One line for the user.
     pub fn describe(&self) -> String {
         let list = |value: &dyn Fn(&Channel) -> C| {
-            let short = |x: f64| format!("{x:.9e}").parse().map_or(String::new(), crate::formula::show);
+            let short = |x: f64| {
+                format!("{x:.9e}")
+                    .parse()
+                    .map_or(String::new(), crate::formula::show)
+            };
             let text = |channel| match value(channel) {
                 z if z.im == 0.0 => short(z.re + 0.0),
-                z => format!("{}{}{}i", short(z.re), if z.im < 0.0 { "-" } else { "+" }, short(z.im.abs())),
+                z => format!(
+                    "{}{}{}i",
+                    short(z.re),
+                    if z.im < 0.0 { "-" } else { "+" },
+                    short(z.im.abs())
+                ),
             };
             let shown: Vec<String> = self.channels.iter().take(8).map(text).collect();
-            format!("[{}{}]", shown.join(", "), if self.channels.len() > 8 { ", …" } else { "" })
+            format!(
+                "[{}{}]",
+                shown.join(", "),
+                if self.channels.len() > 8 { ", …" } else { "" }
+            )
         };
-        let overcritical = self.channels.iter().any(|channel| channel.barrier.re < -0.25);
+        let overcritical = self
+            .channels
+            .iter()
+            .any(|channel| channel.barrier.re < -0.25);
         format!(
             "{} tail: thresholds {}, l {}, coulomb {}{}{}",
             self.side.name(),
             list(&|channel| channel.threshold),
             list(&|channel| channel.l().into()),
             list(&|channel| channel.coulomb),
-            if self.basis.is_some() { ", in the eigenvectors of its limit" } else { "" },
-            if overcritical { "; where l(l + 1) < -1/4, phases refer to l = -1/2" } else { "" },
+            if self.basis.is_some() {
+                ", in the eigenvectors of its limit"
+            } else {
+                ""
+            },
+            if overcritical {
+                "; where l(l + 1) < -1/4, phases refer to l = -1/2"
+            } else {
+                ""
+            },
         )
     }
 }

@@ -47,7 +47,9 @@ struct Solution {
 
 impl<'a> Matching<'a> {
     pub fn new(tail: &'a Tail<'a>, radius: Radius) -> Result<Self, Fault> {
-        let weights = tail.problem.weights_at(tail.position(radius.at), tail.side.outward())?;
+        let weights = tail
+            .problem
+            .weights_at(tail.position(radius.at), tail.side.outward())?;
         Ok(Self {
             grid: radius.corrected.then(|| tail.grid(radius.at)).transpose()?,
             ..Self::uncorrected(tail, radius.at.into(), weights[1].into())
@@ -55,25 +57,53 @@ impl<'a> Matching<'a> {
     }
 
     pub fn uncorrected(tail: &'a Tail<'a>, radius: C, stiffness: C) -> Self {
-        Self { tail, radius, stiffness, grid: None }
+        Self {
+            tail,
+            radius,
+            stiffness,
+            grid: None,
+        }
     }
 
-    fn solution(&self, energy: C, channels: &[Kinematics], own: usize, incoming: bool, analytic: bool) -> Option<Solution> {
+    fn solution(
+        &self,
+        energy: C,
+        channels: &[Kinematics],
+        own: usize,
+        incoming: bool,
+        analytic: bool,
+    ) -> Option<Solution> {
         let channel = channels[own];
         let wave_at = |r: C| match incoming {
             false => channel.outgoing(r, analytic),
-            true => channel.reversed().outgoing(r, false).map(|wave| Scaled { value: wave.value.conj(), slope: wave.slope.conj(), ..wave }),
+            true => channel.reversed().outgoing(r, false).map(|wave| Scaled {
+                value: wave.value.conj(),
+                slope: wave.slope.conj(),
+                ..wave
+            }),
         };
         let wave = wave_at(self.radius)?;
         let n = channels.len();
         let (mut a, mut slope, mut error) = (vec![C::ZERO; n], vec![C::ZERO; n], 0.0);
         a[own] = C::ONE;
-        let mut steepness = if self.tail.power == 0.0 { C::ZERO } else { 0.5 * self.tail.power / self.radius };
+        let mut steepness = if self.tail.power == 0.0 {
+            C::ZERO
+        } else {
+            0.5 * self.tail.power / self.radius
+        };
         if let Some(grid) = &self.grid {
             // A wave that has decayed this much on its way here needs no correction.
-            let faded = !analytic && channel.momentum.im * (self.radius.re - self.tail.start.max(0.5 * self.radius.re)) > 20.0;
+            let faded = !analytic
+                && channel.momentum.im
+                    * (self.radius.re - self.tail.start.max(0.5 * self.radius.re))
+                    > 20.0;
             if channel.is_open || !faded {
-                let depths: Vec<C> = self.tail.channels.iter().map(|channel| channel.threshold - energy).collect();
+                let depths: Vec<C> = self
+                    .tail
+                    .channels
+                    .iter()
+                    .map(|channel| channel.threshold - energy)
+                    .collect();
                 let rate = |r: f64| wave_at(r.into()).map(|wave| wave.slope / wave.value);
                 let found = grid.amplitude(channels, &depths, own, &rate)?;
                 (a, slope, error) = (found.value, found.slope, found.error);
@@ -81,13 +111,22 @@ impl<'a> Matching<'a> {
             steepness += grid.edge_steepness;
             if let Some(coupling) = &grid.edge_coupling {
                 let turned = coupling.times(&Matrix::from_columns(n, 1, a.clone()));
-                slope.iter_mut().zip(turned.entries()).for_each(|(slope, term)| *slope -= term);
+                slope
+                    .iter_mut()
+                    .zip(turned.entries())
+                    .for_each(|(slope, term)| *slope -= term);
             }
         }
-        let unit = if channel.is_open { channel.momentum.sqrt().inv() } else { C::ONE };
+        let unit = if channel.is_open {
+            channel.momentum.sqrt().inv()
+        } else {
+            C::ONE
+        };
         let (value, derivative) = (unit * wave.value, unit * wave.slope);
         Some(Solution {
-            flux: (0..n).map(|i| a[i] * (derivative - steepness * value) + slope[i] * value).collect(),
+            flux: (0..n)
+                .map(|i| a[i] * (derivative - steepness * value) + slope[i] * value)
+                .collect(),
             value: a.iter().map(|a| a * value).collect(),
             wave,
             error,
@@ -97,23 +136,37 @@ impl<'a> Matching<'a> {
     /// How well the outgoing solutions are known.
     pub fn error(&self, energy: C) -> f64 {
         let channels = self.tail.kinematics(energy, energy.re);
-        let error = |own| Some(self.solution(energy, &channels, own, false, energy.im != 0.0)?.error);
-        (0..channels.len()).try_fold(0.0, |worst: f64, own| Some(worst.max(error(own)?)).filter(|&error| error < 1e-3)).unwrap_or(f64::INFINITY)
+        let error = |own| {
+            Some(
+                self.solution(energy, &channels, own, false, energy.im != 0.0)?
+                    .error,
+            )
+        };
+        (0..channels.len())
+            .try_fold(0.0, |worst: f64, own| {
+                Some(worst.max(error(own)?)).filter(|&error| error < 1e-3)
+            })
+            .unwrap_or(f64::INFINITY)
     }
 
     /// The port at a real energy, with standard phases and the incoming waves.
     pub fn scattering(&self, energy: f64) -> Result<Port, Fault> {
-        self.port(energy.into(), energy, false).ok_or_else(|| self.failure(energy.into()))
+        self.port(energy.into(), energy, false)
+            .ok_or_else(|| self.failure(energy.into()))
     }
 
     /// The port as an analytic function of the energy. Channels with a threshold below `sheet` are outgoing.
     pub fn analytic(&self, energy: C, sheet: f64) -> Result<Port, Fault> {
-        self.port(energy, sheet, true).ok_or_else(|| self.failure(energy))
+        self.port(energy, sheet, true)
+            .ok_or_else(|| self.failure(energy))
     }
 
     fn failure(&self, energy: C) -> Fault {
         Fault::failed(
-            format!("the waves of the {} tail cannot be evaluated at E = {energy:e}", self.tail.side.name()),
+            format!(
+                "the waves of the {} tail cannot be evaluated at E = {energy:e}",
+                self.tail.side.name()
+            ),
             "this happens extremely near a threshold with a Coulomb or slow tail: keep away from it",
         )
     }
@@ -134,20 +187,33 @@ impl<'a> Matching<'a> {
             }
             None => {
                 (0..n).for_each(|j| tally.record(values[(j, j)]));
-                Matrix::diagonal(&(0..n).map(|j| values[(j, j)].reciprocal()).collect::<Vec<_>>())
+                Matrix::diagonal(
+                    &(0..n)
+                        .map(|j| values[(j, j)].reciprocal())
+                        .collect::<Vec<_>>(),
+                )
             }
         };
-        let mut term = Matrix::from_fn(n, n, |i, j| -self.stiffness * solutions[j].flux[i]).times(&inverse);
+        let mut term =
+            Matrix::from_fn(n, n, |i, j| -self.stiffness * solutions[j].flux[i]).times(&inverse);
         term.symmetrise();
         let exponent = |j: usize| solutions[j].wave.exponent;
         let root = self.stiffness.sqrt();
-        let mut readout = Matrix::from_fn(n, open.len(), |i, k| root * inverse[(open[k], i)] * (-exponent(open[k])).exp());
+        let mut readout = Matrix::from_fn(n, open.len(), |i, k| {
+            root * inverse[(open[k], i)] * (-exponent(open[k])).exp()
+        });
         if let Some(basis) = &self.tail.basis {
-            (term, readout) = (basis.times(&term).times(&basis.transposed()), basis.times(&readout));
+            (term, readout) = (
+                basis.times(&term).times(&basis.transposed()),
+                basis.times(&readout),
+            );
         }
         let mut port = Port {
             log_determinant: tally.log_determinant(),
-            error: solutions.iter().map(|solution| solution.error).fold(0.0, f64::max),
+            error: solutions
+                .iter()
+                .map(|solution| solution.error)
+                .fold(0.0, f64::max),
             regular: Matrix::zeros(0, 0),
             phase: 0.0,
             channels,
@@ -163,7 +229,7 @@ impl<'a> Matching<'a> {
         let mut differences = Matrix::zeros(n, port.open.len());
         for (k, &j) in port.open.iter().enumerate() {
             let outgoing = &solutions[j];
-            let incoming: Vec<C> = if self.tail.problem.coefficients.potential().is_complex() || self.tail.problem.coefficients.coupling().is_some_and(|q| q.is_complex()) {
+            let incoming: Vec<C> = if self.tail.problem.coefficients.is_complex() {
                 let incoming = self.solution(energy, &port.channels, j, true, false)?;
                 let ratio = (incoming.wave.exponent - exponent(j)).exp();
                 incoming.value.iter().map(|value| value * ratio).collect()

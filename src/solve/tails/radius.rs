@@ -24,7 +24,7 @@ pub struct Radius {
 #[derive(Clone, Copy)]
 pub struct Sensitivity {
     slowest: f64,
-    fastest: f64,
+    pub fastest: f64,
     /// The largest |E − threshold|.
     depth: f64,
 }
@@ -43,23 +43,33 @@ impl Sensitivity {
     /// The change for each unit of length; the Green function is at most `reach`, or 1/k.
     pub fn density(&self, size: &Size, reach: f64) -> f64 {
         let green = reach.min(1.0 / self.slowest);
-        (size.potential + size.slowness * self.depth) * green + size.coupling * (1.0 + self.fastest * green)
+        (size.potential + size.slowness * self.depth) * green
+            + size.coupling * (1.0 + self.fastest * green)
     }
 }
 
 impl Tail<'_> {
     /// The least radius beyond which the remainder changes S by less than `accuracy`, for waves
     /// that grow as exp(`growth`·r). `None` if there is none.
-    pub fn negligible_radius(&self, channels: &[Kinematics], accuracy: f64, growth: f64) -> Option<f64> {
+    pub fn negligible_radius(
+        &self,
+        channels: &[Kinematics],
+        accuracy: f64,
+        growth: f64,
+    ) -> Option<f64> {
         let sensitivity = Sensitivity::new(self, channels);
-        let density = |size: &Size| match sensitivity.density(size, size.radius.abs().max(size.radius - self.start) + 1.0 / sensitivity.fastest) {
+        let density = |size: &Size| match sensitivity.density(
+            size,
+            size.radius.abs().max(size.radius - self.start) + 1.0 / sensitivity.fastest,
+        ) {
             0.0 => 0.0,
             density => density * (2.0 * growth * (size.radius - self.start)).exp(),
         };
         let least = self.start + 0.01 / sensitivity.fastest;
         let mut sum = 0.0;
         for (index, pair) in self.sizes.windows(2).enumerate().rev() {
-            sum += 0.5 * (density(&pair[0]) + density(&pair[1])) * (pair[1].radius - pair[0].radius);
+            sum +=
+                0.5 * (density(&pair[0]) + density(&pair[1])) * (pair[1].radius - pair[0].radius);
             if sum > accuracy || sum.is_nan() {
                 return (index + 3 < self.sizes.len()).then(|| pair[1].radius.max(least));
             }
@@ -69,10 +79,15 @@ impl Tail<'_> {
 
     /// The radius within which the remainder has most of its strength.
     pub fn bulk_radius(&self) -> f64 {
-        let strength = |size: &Size| (size.potential * (size.radius - self.start) + size.coupling) * (size.radius - self.start);
+        let strength = |size: &Size| {
+            (size.potential * (size.radius - self.start) + size.coupling)
+                * (size.radius - self.start)
+        };
         let peak = self.sizes.iter().map(strength).fold(0.0, f64::max).min(1.0);
         // A slow remainder is level from some radius on, and that radius is its scale.
-        let mut last = self.sizes.windows(2).rev().skip_while(|pair| strength(&pair[0]) <= 0.03 * peak || strength(&pair[1]) > 0.99 * strength(&pair[0]));
+        let mut last = self.sizes.windows(2).rev().skip_while(|pair| {
+            strength(&pair[0]) <= 0.03 * peak || strength(&pair[1]) > 0.99 * strength(&pair[0])
+        });
         last.next().map_or(self.start, |pair| pair[1].radius)
     }
 
@@ -100,24 +115,45 @@ impl Tail<'_> {
     /// The least radius at which the waves are known to `accuracy`, or the best within reason.
     pub fn radius(&self, energy: C, accuracy: f64) -> Result<Radius, Fault> {
         let channels = self.kinematics(energy, energy.re);
-        let negligible = self.negligible_radius(&channels, accuracy, 0.0).unwrap_or(f64::INFINITY);
+        let negligible = self
+            .negligible_radius(&channels, accuracy, 0.0)
+            .unwrap_or(f64::INFINITY);
         let open = channels.iter().filter(|channel| channel.is_open);
-        let fastest = open.map(|channel| channel.momentum.norm()).fold(0.0, f64::max);
+        let fastest = open
+            .map(|channel| channel.momentum.norm())
+            .fold(0.0, f64::max);
         let phases = (4e6 / (channels.len() as f64).powi(2)).clamp(2e3, 2e5);
         let farthest = self.start.max(0.0) * 2.0 + phases / fastest;
-        let asymptotic = |channel: &Kinematics| (1.5 * channel.turning_radius()).max(4.0 / channel.momentum.norm());
-        let least = channels.iter().map(asymptotic).fold(1.2 * self.start, f64::max);
+        let asymptotic = |channel: &Kinematics| {
+            (1.5 * channel.turning_radius()).max(4.0 / channel.momentum.norm())
+        };
+        let least = channels
+            .iter()
+            .map(asymptotic)
+            .fold(1.2 * self.start, f64::max);
         // Powers of √2, so that the energies of a scan share their grids.
         let first = (2.0 * least.log2()).ceil();
-        let mut best = (f64::INFINITY, Radius { at: negligible.min(farthest), corrected: false });
+        let mut best = (
+            f64::INFINITY,
+            Radius {
+                at: negligible.min(farthest),
+                corrected: false,
+            },
+        );
         for at in (0..60).map(|step| (0.5 * first + f64::from(step)).exp2()) {
             // Correcting the waves costs about as much as a few more wavelengths of mesh.
-            if (negligible <= farthest && negligible <= 1.5 * at + 30.0 / fastest) || at > farthest {
+            if (negligible <= farthest && negligible <= 1.5 * at + 30.0 / fastest) || at > farthest
+            {
                 break;
             }
-            let radius = Radius { at, corrected: true };
+            let radius = Radius {
+                at,
+                corrected: true,
+            };
             let roughness = self.grid(at)?.roughness;
-            if roughness[0] + roughness[1] > 1e4 * accuracy * (1.0 + fastest * at) && 2.0 * at <= farthest {
+            if roughness[0] + roughness[1] > 1e4 * accuracy * (1.0 + fastest * at)
+                && 2.0 * at <= farthest
+            {
                 continue;
             }
             let error = Matching::new(self, radius)?.error(energy);
@@ -137,11 +173,16 @@ impl Tail<'_> {
         let stretched = self.start + (radius.at - self.start) * 1.4f64.powi(level as i32);
         let negligible = |&energy: &f64| {
             let channels = self.kinematics(energy.into(), energy);
-            self.negligible_radius(&channels, accuracy * 0.01f64.powi(level as i32), 0.0).unwrap_or(f64::INFINITY)
+            self.negligible_radius(&channels, accuracy * 0.01f64.powi(level as i32), 0.0)
+                .unwrap_or(f64::INFINITY)
         };
         let at = match radius.corrected || level == 0 {
             true => stretched,
-            false => energies.iter().map(negligible).fold(radius.at, f64::max).min(stretched + (stretched - radius.at)),
+            false => energies
+                .iter()
+                .map(negligible)
+                .fold(radius.at, f64::max)
+                .min(stretched + (stretched - radius.at)),
         };
         Radius { at, ..radius }
     }

@@ -29,13 +29,18 @@ pub struct Size {
 
 /// Zero if the difference is within rounding of its terms, which far out would add up to an error.
 fn significant(difference: C, noise: f64) -> C {
-    if difference.size() <= noise { C::ZERO } else { difference }
+    if difference.size() <= noise {
+        C::ZERO
+    } else {
+        difference
+    }
 }
 
 impl Remainder {
     pub fn size(&self, radius: f64) -> Size {
         let norm = |matrix: &Matrix<C>| {
-            let sums = (0..matrix.cols()).map(|j| matrix.col(j).iter().map(|v| v.size()).sum::<f64>());
+            let sums =
+                (0..matrix.cols()).map(|j| matrix.col(j).iter().map(|v| v.size()).sum::<f64>());
             sums.fold(matrix.largest(), f64::max)
         };
         Size {
@@ -48,23 +53,39 @@ impl Remainder {
 }
 
 impl Tail<'_> {
-    pub(super) fn remainder(&self, r: C, [weight, stiffness]: [C; 2], potential: &[C], coupling: Option<&[C]>) -> Remainder {
+    pub(super) fn remainder(
+        &self,
+        r: C,
+        [weight, stiffness]: [C; 2],
+        potential: &[C],
+        coupling: Option<&[C]>,
+    ) -> Remainder {
         let (n, inverse) = (self.channels.len(), r.inv());
         let slowness = weight / stiffness;
         let blur = 8.0 * f64::EPSILON * slowness.size();
         let change = significant(slowness - self.slowness[0], blur);
-        let over = |term: C| if term == C::ZERO { term } else { term * inverse };
+        let over = |term: C| {
+            if term == C::ZERO {
+                term
+            } else {
+                term * inverse
+            }
+        };
         let entry = |i: usize, j: usize| {
             let [threshold, coulomb, centrifugal] = self.terms.each_ref().map(|term| term[(i, j)]);
             let (value, decaying) = (potential[j * n + i], over(coulomb + over(centrifugal)));
             let errors = self.term_errors.each_ref().map(|errors| errors[(i, j)]);
-            let noise = 8.0 * f64::EPSILON * (value.size() + decaying.size()) + errors[0] + (errors[1] + errors[2] * inverse.size()) * inverse.size();
+            let noise = 8.0 * f64::EPSILON * (value.size() + decaying.size())
+                + errors[0]
+                + (errors[1] + errors[2] * inverse.size()) * inverse.size();
             let noise = if noise.is_finite() { noise } else { 0.0 };
-            slowness * significant(value - threshold - decaying, noise) + change * decaying - over(over(self.slowness[1] * coulomb))
+            slowness * significant(value - threshold - decaying, noise) + change * decaying
+                - over(over(self.slowness[1] * coulomb))
         };
         Remainder {
             potential: Matrix::from_fn(n, n, entry),
-            coupling: coupling.map(|q| Matrix::from_fn(n, n, |i, j| q[j * n + i] * self.side.outward())),
+            coupling: coupling
+                .map(|q| Matrix::from_fn(n, n, |i, j| q[j * n + i] * self.side.outward())),
             slowness: significant(change - over(self.slowness[1].into()), blur),
             stiffness,
         }
@@ -75,31 +96,98 @@ impl Tail<'_> {
         let points: Vec<f64> = radii.iter().map(|&r| self.position(r)).collect();
         let weights = coefficients.weights(&points)?;
         let potential = matrices::<C>(coefficients.potential().sample(&points)?, n);
-        let coupling = coefficients.coupling().map(|q| q.sample(&points)).transpose()?;
+        let coupling = coefficients
+            .coupling()
+            .map(|q| q.sample(&points))
+            .transpose()?;
         let coupling = coupling.map(|values| matrices::<C>(values, n));
         let remainder = |k: usize| {
             let weights = [weights.weight[k], weights.stiffness[k]].map(C::from);
-            self.remainder(radii[k].into(), weights, potential.col(k), coupling.as_ref().map(|q| q.col(k)))
+            self.remainder(
+                radii[k].into(),
+                weights,
+                potential.col(k),
+                coupling.as_ref().map(|q| q.col(k)),
+            )
         };
         Ok((0..radii.len()).map(remainder).collect())
+    }
+
+    /// At complex radii, continued from the real radius `from`: the remainder's size, and one
+    /// number that is as smooth as all of it.
+    pub fn continued_remainders(&self, from: f64, radii: &[C]) -> Option<Vec<(Size, C)>> {
+        let (coefficients, size) = (&self.problem.coefficients, self.channels.len().pow(2));
+        let points: Vec<C> = radii.iter().map(|r| r * self.side.outward()).collect();
+        let from = self.position(from);
+        let weights = coefficients.continued_weights(from, &points)?;
+        let potential = coefficients.potential().continued(from, &points)?;
+        let coupling = coefficients
+            .coupling()
+            .map_or(Some(None), |q| q.continued(from, &points).map(Some))?;
+        let blend = Matrix::<C>::scrambled(size, 1, 0);
+        let probe = |k: usize| {
+            let entries = k * size..(k + 1) * size;
+            let coupling = coupling.as_ref().map(|q| &q[entries.clone()]);
+            let remainder = self.remainder(
+                radii[k],
+                [weights[0][k], weights[1][k]],
+                &potential[entries],
+                coupling,
+            );
+            let blended = |matrix: &Matrix<C>| {
+                matrix
+                    .entries()
+                    .iter()
+                    .zip(blend.entries())
+                    .map(|(a, b)| a * b)
+                    .sum::<C>()
+            };
+            let coupling = remainder.coupling.as_ref().map_or(C::ZERO, blended);
+            (
+                remainder.size(radii[k].norm()),
+                blended(&remainder.potential) + coupling / radii[k],
+            )
+        };
+        Some((0..radii.len()).map(probe).collect())
     }
 
     fn sizes_at(&self, distances: &[f64]) -> Result<Vec<Size>, Fault> {
         let mut sizes = Vec::new();
         for distances in distances.chunks((1 << 18) / self.channels.len().pow(2) + 1) {
-            let radii: Vec<f64> = distances.iter().map(|distance| self.start + distance).collect();
+            let radii: Vec<f64> = distances
+                .iter()
+                .map(|distance| self.start + distance)
+                .collect();
             let remainders = self.remainders(&radii)?;
-            sizes.extend(remainders.iter().zip(radii).map(|(remainder, r)| remainder.size(r)));
+            sizes.extend(
+                remainders
+                    .iter()
+                    .zip(radii)
+                    .map(|(remainder, r)| remainder.size(r)),
+            );
         }
         if !self.problem.coefficients.has_constant_weights() {
             // Where s departs from its power, it acts on u′ as Q does.
-            let pairs = sizes.iter().zip(distances).flat_map(|(at, d)| [at.radius, at.radius + 0.1 * d]);
+            let pairs = sizes
+                .iter()
+                .zip(distances)
+                .flat_map(|(at, d)| [at.radius, at.radius + 0.1 * d]);
             let radii: Vec<f64> = pairs.collect();
             let points: Vec<f64> = radii.iter().map(|&r| self.position(r)).collect();
             let stiffness = self.problem.coefficients.weights(&points)?.stiffness;
-            for (size, (r, s)) in sizes.iter_mut().zip(radii.chunks(2).zip(stiffness.chunks(2))) {
-                let expected = if self.power == 0.0 { 0.0 } else { self.power * (r[1] / r[0]).ln() };
-                let departure = significant(((s[1] / s[0]).ln() - expected).into(), 1e-14 * (1.0 + self.power.abs()));
+            for (size, (r, s)) in sizes
+                .iter_mut()
+                .zip(radii.chunks(2).zip(stiffness.chunks(2)))
+            {
+                let expected = if self.power == 0.0 {
+                    0.0
+                } else {
+                    self.power * (r[1] / r[0]).ln()
+                };
+                let departure = significant(
+                    ((s[1] / s[0]).ln() - expected).into(),
+                    1e-14 * (1.0 + self.power.abs()),
+                );
                 size.coupling += departure.size() / (r[1] - r[0]);
             }
         }
@@ -109,12 +197,22 @@ impl Tail<'_> {
     /// The remainder's size at distances from `start` that double, and closer where it falls fast.
     pub(super) fn measure_remainder(&self) -> Result<Vec<Size>, Fault> {
         let nearest = (1e-7 * self.start.abs()).max(1.37e-20);
-        let distances: Vec<f64> = (0..150).map(|k| nearest * 2f64.powi(k)).take_while(|&d| d < 1e25).collect();
+        let distances: Vec<f64> = (0..150)
+            .map(|k| nearest * 2f64.powi(k))
+            .take_while(|&d| d < 1e25)
+            .collect();
         let mut sizes = self.sizes_at(&distances)?;
-        let total = |size: &Size| size.potential + size.coupling / size.radius.abs() + size.slowness;
-        let peak = sizes.iter().map(|size| total(size) * (size.radius - self.start).powi(2)).fold(0.0, f64::max);
+        let total =
+            |size: &Size| size.potential + size.coupling / size.radius.abs() + size.slowness;
+        let peak = sizes
+            .iter()
+            .map(|size| total(size) * (size.radius - self.start).powi(2))
+            .fold(0.0, f64::max);
         let steep = (sizes.windows(2).zip(&distances))
-            .filter(|(pair, d)| total(&pair[0]) > 100.0 * total(&pair[1]) && total(&pair[0]) * *d * *d > 1e-40 * peak.min(1.0))
+            .filter(|(pair, d)| {
+                total(&pair[0]) > 100.0 * total(&pair[1])
+                    && total(&pair[0]) * *d * *d > 1e-40 * peak.min(1.0)
+            })
             .flat_map(|(_, d)| (1..6).map(move |k| d * (1.0 + f64::from(k) / 6.0)));
         sizes.extend(self.sizes_at(&steep.collect::<Vec<_>>())?);
         sizes.sort_by(|a, b| a.radius.total_cmp(&b.radius));

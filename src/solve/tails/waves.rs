@@ -32,7 +32,11 @@ impl Tail<'_> {
             Kinematics {
                 is_open,
                 momentum,
-                eta: if charge == C::ZERO { charge } else { charge / (2.0 * momentum) },
+                eta: if charge == C::ZERO {
+                    charge
+                } else {
+                    charge / (2.0 * momentum)
+                },
                 barrier: channel.barrier,
                 l: channel.l(),
             }
@@ -75,7 +79,11 @@ impl Kinematics {
         let standard = self.is_open && !analytic;
         let mut wave = if self.eta == C::ZERO && self.barrier == C::ZERO {
             let value = C::cis(rho.re);
-            Scaled { value, slope: C::I * value, exponent: -rho.im }
+            Scaled {
+                value,
+                slope: C::I * value,
+                exponent: -rho.im,
+            }
         } else if standard && self.is_real() && self.barrier.im == 0.0 && self.barrier.re >= -0.25 {
             let [f, g] = coulomb_fg(self.l, self.eta.re, rho.re)?;
             let ratio = (f.exponent - g.exponent).exp();
@@ -86,7 +94,11 @@ impl Kinematics {
             }
         } else {
             let mut wave = coulomb_outgoing(self.barrier, self.eta, rho)?;
-            let phase = if standard { C::cis(self.reference_phase()) } else { C::ONE };
+            let phase = if standard {
+                C::cis(self.reference_phase())
+            } else {
+                C::ONE
+            };
             (wave.value, wave.slope) = (wave.value * phase, wave.slope * phase);
             wave
         };
