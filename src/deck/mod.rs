@@ -10,6 +10,7 @@ mod describe;
 mod ends;
 mod equation;
 mod error;
+mod fingerprint;
 mod instance;
 mod keys;
 mod matrix;
@@ -17,8 +18,10 @@ mod node;
 mod overrides;
 mod reader;
 mod source;
+mod space;
 mod stage;
 mod suggest;
+mod sweep;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -74,6 +77,19 @@ impl Deck {
         Self::new("deck", text, Path::new(""))
     }
 
+    /// Reads a deck from standard input. Its paths are relative to the working directory.
+    pub(crate) fn from_standard_input() -> Result<Self, Error> {
+        let text = formula::read_stream(std::io::stdin()).map_err(|error| {
+            let message = format!("cannot read a deck from standard input: {error}");
+            Error::unplaced(Fault::bad_input(
+                "",
+                message,
+                error.help.unwrap_or_default(),
+            ))
+        })?;
+        Self::new("stdin", &text, Path::new(""))
+    }
+
     fn new(name: &str, text: &str, folder: &Path) -> Result<Self, Error> {
         let mut source = Source::default();
         source.push(name, text);
@@ -115,31 +131,19 @@ impl Deck {
 
     /// Checks the deck and builds its problem, with `parameters` in place of the deck's values.
     pub(crate) fn instantiate(&self, parameters: &[(&str, Complex64)]) -> Result<Instance, Fault> {
-        instance::check_outline(&self.root)?;
-        let reader = Reader::new(self, Scope::default());
-        let scope = match self.scope.get() {
-            Some(scope) => scope,
-            None => {
-                let scope = definitions::read(&reader)?;
-                self.scope.get_or_init(|| scope)
-            }
-        };
-        let scope = reader.locate(scope.with(parameters))?;
-        instance::read(Reader::new(self, scope))
+        let scope = self.scope()?.with(parameters);
+        let scope = Reader::new(self, Scope::default()).locate(scope)?;
+        instance::read(self, scope)
     }
 
-    /// An instance's problem with other values for some parameters.
-    pub(crate) fn vary(
-        &self,
-        instance: &Instance,
-        values: &[(&str, f64)],
-    ) -> Result<crate::model::Problem, Fault> {
-        let values: Vec<_> = values
-            .iter()
-            .map(|&(name, value)| (name, value.into()))
-            .collect();
-        let scope = Reader::new(self, Scope::default()).locate(instance.scope.with(&values))?;
-        Ok(instance::read(Reader::new(self, scope))?.problem)
+    /// The parameters and functions with the deck's own values.
+    fn scope(&self) -> Result<&Scope, Fault> {
+        if let Some(scope) = self.scope.get() {
+            return Ok(scope);
+        }
+        instance::check_outline(&self.root)?;
+        let scope = definitions::read(&Reader::new(self, Scope::default()))?;
+        Ok(self.scope.get_or_init(|| scope))
     }
 
     /// Puts a fault of this deck, or of its solver, together with the text that it is about.
@@ -155,7 +159,10 @@ impl Deck {
         let mut names = key.split('.');
         let mut node = self.root.get(names.next()?)?;
         if node.key == "axis" {
-            node = node.entries().first()?;
+            node = match names.clone().next().and_then(|name| node.get(name)) {
+                Some(named) => named,
+                None => node.entries().first()?,
+            };
         }
         for name in names {
             let terms = || node.get("terms").filter(|_| name == "potential");

@@ -22,6 +22,27 @@ pub(super) fn gamma(x: f64) -> f64 {
     }
 }
 
+/// Γ′/Γ by reflection, the recurrence and Stirling's series; NaN at the poles.
+pub(super) fn digamma(x: f64) -> f64 {
+    if x <= 0.0 {
+        let pole = if x == x.round() { f64::NAN } else { 0.0 };
+        return digamma(1.0 - x) - PI / (PI * x.fract()).tan() + pole;
+    }
+    if x < 16.0 {
+        return digamma(x + 1.0) - 1.0 / x;
+    }
+    // B₂ₖ/2k
+    let terms = [
+        1. / 12.,
+        -1. / 120.,
+        1. / 252.,
+        -1. / 240.,
+        1. / 132.,
+        -691. / 32760.,
+    ];
+    x.ln() - 0.5 / x - terms.iter().rfold(0.0, |sum, term| (sum + term) / (x * x))
+}
+
 /// num-complex's own gives NaN far from the imaginary axis.
 pub(super) fn tanh(z: Complex64) -> Complex64 {
     if z.re.abs() > 20.0 {
@@ -83,7 +104,7 @@ pub(super) fn atan(z: Complex64) -> Complex64 {
     -I * atanh(I * z)
 }
 
-/// Stirling's series after the recurrence, and reflection for the left half plane.
+/// Γ of any size.
 pub(super) fn wide_gamma(z: Wide) -> Wide {
     let mut z = z.value();
     if z.im == 0.0 && (z.re.abs() < 170.0 || gamma(z.re).is_nan()) {
@@ -102,25 +123,7 @@ pub(super) fn wide_gamma(z: Wide) -> Wide {
         }
         return factor * gamma(z.re).into();
     }
-    while z.norm() < 12.0 {
-        factor = factor / z.into();
-        z += 1.0;
-    }
-    // B₂ₖ/(2k(2k − 1))
-    let terms = [
-        1. / 12.,
-        -1. / 360.,
-        1. / 1260.,
-        -1. / 1680.,
-        1. / 1188.,
-        -691. / 360_360.,
-        1. / 156.,
-    ];
-    let series = terms
-        .iter()
-        .rfold(Complex64::ZERO, |sum, term| sum / (z * z) + term)
-        / z;
-    factor * Wide::from((z - 0.5) * z.ln() - z + 0.5 * TAU.ln() + series).exp()
+    Wide::from(crate::special::ln_gamma(z)).exp()
 }
 
 pub(super) fn wide_cosh(z: Wide) -> Wide {

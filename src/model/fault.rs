@@ -8,6 +8,8 @@ pub enum FaultKind {
     BadInput,
     /// The deck is sound, but the computation failed.
     Failed,
+    /// The user asked the run to stop.
+    Interrupted,
 }
 
 /// The part of the deck that a fault is about.
@@ -47,6 +49,13 @@ impl Fault {
             "the coefficients have no analytic continuation where one is needed",
             "write the tail as one formula",
         )
+    }
+
+    pub fn interrupted() -> Self {
+        Self {
+            kind: FaultKind::Interrupted,
+            ..Self::failed("interrupted", "")
+        }
     }
 
     pub fn failed(message: impl Into<String>, help: impl Into<String>) -> Self {

@@ -14,21 +14,14 @@ pub fn solve(
     progress: &dyn Progress,
 ) -> Result<StageResult, Fault> {
     let start = Instant::now();
-    let (outcome, estimated): (_, &[_]) = match stage {
-        Stage::Bound(selection) => (
-            bound::solve(problem, *selection, progress)?,
-            &["energy", "energy_im"],
-        ),
-        Stage::Scattering(request) => (
-            scattering::solve(problem, request, variations, progress)?,
-            &["eigenphase_sum"],
-        ),
-        Stage::Metastable(request) => (metastable::solve(problem, request, progress)?, &["energy"]),
+    let outcome = match stage {
+        Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
+Stage::Scattering(request) => scattering::solve(problem, request, variations, progress)?,
+Stage::Metastable(request) => metastable::solve(problem, request, progress)?,
     };
     Ok(StageResult {
         name: stage.name(),
         outcome,
-        estimated,
         seconds: start.elapsed().as_secs_f64(),
     })
 }

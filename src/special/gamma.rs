@@ -50,15 +50,6 @@ pub fn ln_gamma(z: Complex64) -> Complex64 {
     stirling_leading(w) + stirling_series(w) - product.ln() - Complex64::new(0.0, TAU * turns)
 }
 
-/// Γ(z). Not finite at the poles and where it overflows.
-pub fn gamma(z: Complex64) -> Complex64 {
-    if z.im == 0.0 {
-        libm::tgamma(z.re).into()
-    } else {
-        ln_gamma(z).exp()
-    }
-}
-
 /// The Coulomb phase σ = arg Γ(l + 1 + iη), continuous in η and zero at η = 0, for l > −1.
 pub fn coulomb_phase(l: f64, eta: f64) -> f64 {
     ln_gamma(Complex64::new(l + 1.0, eta)).im
