@@ -69,7 +69,7 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
         stages,
         warnings: reader.warnings.into_inner(),
         scope: reader.scope,
-deck: deck.clone(),
+        deck: deck.clone(),
     })
 }
 
@@ -98,7 +98,10 @@ fn one_axis(reader: &Reader) -> Result<Problem, Fault> {
 impl Instance {
     /// The problem with other values for some parameters.
     pub fn vary(&self, values: &[(&str, f64)]) -> Result<Problem, Fault> {
-        let values: Vec<_> = values.iter().map(|&(name, value)| (name, value.into())).collect();
+        let values: Vec<_> = values
+            .iter()
+            .map(|&(name, value)| (name, value.into()))
+            .collect();
         let scope = Reader::new(&self.deck, Scope::default()).locate(self.scope.with(&values))?;
         Ok(read(&self.deck, scope)?.problem)
     }

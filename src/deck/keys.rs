@@ -26,13 +26,7 @@ pub const TERM: &[&str] = &["formula", "matrix", "on", "at"];
 pub const OUTPUT: &[&str] = &["wavefunctions", "points", "plots"];
 
 /// Tables of the deck format that this version cannot run.
-pub const UNSUPPORTED: &[&str] = &[
-    "parametric",
-    "evolution",
-    "burgers",
-    "reduction",
-    "region",
-];
+pub const UNSUPPORTED: &[&str] = &["parametric", "evolution", "burgers", "reduction", "region"];
 
 /// Where a key belongs, for a user who has put it somewhere else.
 pub fn home_of(key: &str) -> Option<&'static str> {

@@ -130,6 +130,12 @@ impl Judge<'_> {
         if action > self.design.cutoff() {
             return Ok(Verdict::Degree(least));
         }
+        // What tunnels through an element is a difference of terms e^(κh) times larger.
+        let tunnelling = self.design.ports.iter().any(Option::is_some)
+            && points.iter().all(|point| point.action == 0.0);
+        if tunnelling && integral(&points, |point| point.fading) > 8.0 {
+            return Ok(Verdict::CutAt(phase_quantile(&points, 0.5)));
+        }
         let amplitude = (-action).exp();
         let allowed = self.design.accuracy.sqrt();
         let x = 0.55 * h * mean(&|point| point.rate);

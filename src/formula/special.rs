@@ -1,6 +1,6 @@
 //! Built-in functions for complex arguments, and for arguments or values beyond the range of floats.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::PI;
 
 use errorfunctions::RealErrorFunctions;
 use num_complex::Complex64;

@@ -127,7 +127,7 @@ impl<E: Send> RootFinder<'_, E> {
 
     /// Adds nodes until the phase of the determinant is beyond doubt on every segment.
     fn resolve(&self, coarse: &[Node]) -> Result<Vec<Node>, Trouble<E>> {
-        const MOST_NODES: usize = 100_000;
+        const MOST_NODES: usize = 20_000;
         let mut pending: Vec<Node> = coarse.iter().rev().copied().collect();
         let mut done: Vec<Node> = pending.pop().into_iter().collect();
         while let (Some(from), Some(to)) = (done.last_mut(), pending.last_mut()) {

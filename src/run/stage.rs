@@ -16,8 +16,8 @@ pub fn solve(
     let start = Instant::now();
     let outcome = match stage {
         Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
-Stage::Scattering(request) => scattering::solve(problem, request, variations, progress)?,
-Stage::Metastable(request) => metastable::solve(problem, request, progress)?,
+        Stage::Scattering(request) => scattering::solve(problem, request, variations, progress)?,
+        Stage::Metastable(request) => metastable::solve(problem, request, progress)?,
     };
     Ok(StageResult {
         name: stage.name(),

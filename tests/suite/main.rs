@@ -5,6 +5,6 @@ mod bound;
 mod cli;
 mod common;
 mod honest_errors;
-mod sweep;
 mod metastable;
 mod scattering;
+mod sweep;

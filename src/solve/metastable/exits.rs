@@ -13,6 +13,8 @@ pub struct Exit {
     pub magnification: f64,
     /// Neither the real axis nor a ray is sure to do.
     pub is_makeshift: bool,
+    /// The remainder does not become negligible within a few dozen wavelengths.
+    pub is_slow: bool,
 }
 
 /// `cover` is a radius that the real axis must reach.
@@ -44,6 +46,7 @@ pub fn exit(
         ray: None,
         magnification: 2.0 * growth * (at.max(cover) - tail.start),
         is_makeshift: false,
+        is_slow: false,
     };
     let negligible = tail.negligible_radius(&channels, deep, growth);
     let short = negligible
@@ -84,12 +87,13 @@ pub fn exit(
             ..along_axis(from, false)
         });
     }
-    let exit = corrected(num_complex::Complex64::new(
-        tile.sheet.clamp(tile.low.re, tile.high.re),
-        0.0,
-    ))?;
+    let [left, right] = [tile.low.re, tile.high.re].map(|energy| corrected(energy.into()));
+    let exit = std::cmp::max_by(left?, right?, |a, b| a.radius.at.total_cmp(&b.radius.at));
     Ok(Exit {
         is_makeshift: true,
+        is_slow: tail
+            .negligible_radius(&channels, accuracy, 0.0)
+            .is_none_or(|at| (at - tail.start) * fastest > 300.0),
         ..exit
     })
 }

@@ -62,7 +62,7 @@ pub fn solve(
     let count = poles.len();
     poles.retain(|pole| !pole.is_bound());
     if poles.len() < count {
-        outcome.notes.push(format!("{} states in the continuum are coupled to no open channel; they are bound, and left out", count - poles.len()));
+        outcome.notes.push(format!("{} states in the continuum have no width that can be told from zero; they are bound, and left out", count - poles.len()));
     }
     if poles.is_empty() && !outcome.missed_tolerance {
         outcome

@@ -31,8 +31,10 @@ pub struct Pole {
 }
 
 impl Pole {
+    /// Whether its flux is only rounding.
     pub fn is_bound(&self) -> bool {
-        self.from_flux && self.energy.im == 0.0
+        let width = -2.0 * self.energy.im;
+        self.from_flux && width < 1e-20 * self.scale && self.width_error >= 0.01 * width
     }
 
     fn new(
@@ -115,7 +117,7 @@ impl Pole {
     }
 
     /// The error in units of what is allowed: the tolerance, and seven digits of the width.
-    fn excess(&self, tolerance: f64) -> f64 {
+    pub fn excess(&self, tolerance: f64) -> f64 {
         let width = if self.from_flux {
             self.width_error / (2.0 * self.energy.im.abs()).max(1e-300)
         } else {

@@ -7,6 +7,7 @@ use num_complex::Complex64 as C;
 
 use crate::fem::{gauss, legendre};
 use crate::solve::tails::{Kinematics, Sensitivity, Tail};
+use crate::special::Scaled;
 
 #[derive(Clone, Debug)]
 pub struct Ray {
@@ -40,31 +41,49 @@ impl Ray {
             nodes: vec![0.0],
         };
         let sensitivity = Sensitivity::new(tail, channels);
-        let decays: Vec<f64> = channels
-            .iter()
-            .map(|channel| (channel.momentum * ray.turn).im)
-            .collect();
-        let slowest = decays.iter().copied().fold(f64::INFINITY, f64::min);
+        // ln|H|² of each channel. A change of the potential acts on the wave at `from` in proportion.
+        let sizes = |r: C| -> Option<Vec<f64>> {
+            let size = |wave: Scaled<C>, k: f64| {
+                2.0 * (wave.exponent
+                    + wave
+                        .value
+                        .norm()
+                        .max(wave.slope.norm() * r.norm().min(1.0 / k) * 0.01)
+                        .ln())
+            };
+            channels
+                .iter()
+                .map(|channel| Some(size(channel.outgoing(r, true)?, channel.momentum.norm())))
+                .collect()
+        };
+        let first = sizes(from.into())?;
+        let mut gains = vec![0.0; channels.len()];
         let (mut length, mut quiet) = (f64::INFINITY, 0);
         while quiet < 2 {
             let (start, r) = (ray.nodes[ray.nodes.len() - 1], ray.end());
             let alive = channels
                 .iter()
-                .zip(&decays)
-                .filter(|(_, decay)| 2.0 * *decay * start < 5.0 - accuracy.ln());
+                .zip(&gains)
+                .filter(|(_, gain)| **gain > accuracy.ln() - 5.0);
             let rate = alive
                 .map(|(channel, _)| {
                     channel.momentum.norm() + channel.curvature(r.norm()).norm().sqrt()
                 })
                 .fold(0.0, f64::max);
-            length = (2.0 * length).min(10.0 / rate).min(if tail.is_plain() {
+            let scale = if tail.is_plain() {
                 start + 10.0 / sensitivity.fastest
             } else {
                 r.norm()
-            });
-            let growth = (-2.0 * slowest * start)
-                .exp()
-                .max((-2.0 * slowest * (start + length)).exp());
+            };
+            length = (2.0 * length).min(10.0 / rate).min(scale);
+            let largest_gain = |gains: &[f64]| {
+                gains
+                    .iter()
+                    .copied()
+                    .fold(f64::NEG_INFINITY, f64::max)
+                    .exp()
+            };
+            let growth = largest_gain(&gains);
             let mut tries = 0..30;
             let effect = loop {
                 tries.next()?;
@@ -102,10 +121,16 @@ impl Ray {
                 }
                 length *= 0.5;
             };
+            ray.nodes.push(start + length);
+            gains = sizes(ray.end())?
+                .iter()
+                .zip(&first)
+                .map(|(size, first)| size - first)
+                .collect();
+            let growth = growth.max(largest_gain(&gains));
             if growth > 1e4 || ray.nodes.len() > MOST_ELEMENTS {
                 return None;
             }
-            ray.nodes.push(start + length);
             quiet = if effect * growth <= accuracy {
                 quiet + 1
             } else {

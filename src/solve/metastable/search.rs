@@ -8,6 +8,10 @@ use crate::linalg::Root;
 use crate::model::{Fault, Outcome, Progress};
 use crate::solve::scattering::Setting;
 
+const MOST_HALVINGS: usize = 8;
+/// The logarithm of the factor by which errors may be magnified before nothing is left of a pole.
+const LARGEST_MAGNIFICATION: f64 = 28.0;
+
 /// Poles at one energy.
 #[derive(Clone, Copy, Debug)]
 pub struct Cluster {
@@ -28,24 +32,50 @@ pub fn search(
         .into_iter()
         .map(|tile| (tile, 0))
         .collect();
-    let mut clusters = Vec::new();
+    let (mut clusters, thresholds) = (Vec::new(), setting.thresholds());
     while let Some((mut tile, depth)) = pending.pop() {
         progress.begin(
             &format!("poles from E = {:.3e} to {:.3e}", tile.low.re, tile.high.re),
             1,
         );
-        // Beside its left and its right threshold a tile may need different rays.
-        let makeshift = exits(setting, &tile, 0, &[])?
-            .iter()
-            .flatten()
-            .any(|exit| exit.is_makeshift);
-        if makeshift && depth < 2 {
+        let flaws = |tile: &Tile| {
+            let exits = exits(setting, tile, 0, &[])?;
+            let exits = || exits.iter().flatten();
+            let makeshift = exits().any(|exit| exit.is_makeshift);
+            let magnification = if makeshift {
+                exits().map(|exit| exit.magnification).sum()
+            } else {
+                0.0
+            };
+            Ok::<_, Fault>((
+                makeshift,
+                exits().any(|exit| exit.is_makeshift && exit.is_slow),
+                magnification,
+            ))
+        };
+        let (makeshift, far, _) = flaws(&tile)?;
+        // Beside its left and its right threshold a tile may need different rays. On the real
+        // axis a slow tail needs a radius that grows without bound toward a threshold.
+        let distances = [tile.low.re, tile.high.re].map(|edge| {
+            thresholds
+                .iter()
+                .map(|threshold| (edge - threshold).abs())
+                .fold(f64::INFINITY, f64::min)
+        });
+        let uneven = far && distances[0].min(distances[1]) < 0.1 * (tile.high.re - tile.low.re);
+        if uneven && depth == MOST_HALVINGS {
+            outcome.warnings.push(format!("poles with {:.4e} < Re E < {:.4e} are not sought: the tail is slow and not analytic, and a threshold is near", tile.low.re, tile.high.re));
+            continue;
+        }
+        if uneven || (makeshift && depth < 2) {
             pending.extend(tile.halves().map(|half| (half, depth + 1)));
             continue;
         }
         let (deepest, mut roots) = (tile.low.im, None);
         for attempt in 0..12 {
-            roots = agreed_roots(setting, &tile)?;
+            if flaws(&tile)?.2 < LARGEST_MAGNIFICATION {
+                roots = agreed_roots(setting, &tile)?;
+            }
             if roots.is_some() {
                 break;
             }

@@ -59,6 +59,14 @@ pub fn write(
             )),
         }
     }
+    let rough = |(_, pole): &(usize, &Pole)| {
+        pole.excess(problem.tolerance) > 10.0 && excess(pole) <= problem.tolerance
+    };
+    if let Some((state, _)) = (1..).zip(poles).find(rough) {
+        outcome.warnings.push(format!(
+            "the width of pole {state} has fewer than six sure digits; see `width_error`"
+        ));
+    }
     if problem.output.wavefunctions != Some(false) {
         wavefunctions(problem, setting, poles, outcome)?;
     }

@@ -300,7 +300,6 @@ impl<'a> Tail<'a> {
         Channel {
             threshold,
             coulomb,
-            centrifugal,
             barrier,
         }
     }

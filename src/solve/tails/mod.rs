@@ -31,8 +31,7 @@ pub use waves::Kinematics;
 pub struct Channel {
     pub threshold: C,
     pub coulomb: C,
-    pub centrifugal: C,
-    /// l(l + 1), with the share of the weights.
+    /// l(l + 1), from the centrifugal term and the weights.
     pub barrier: C,
 }
 

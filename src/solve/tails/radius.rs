@@ -133,13 +133,7 @@ impl Tail<'_> {
             .fold(1.2 * self.start, f64::max);
         // Powers of √2, so that the energies of a scan share their grids.
         let first = (2.0 * least.log2()).ceil();
-        let mut best = (
-            f64::INFINITY,
-            Radius {
-                at: negligible.min(farthest),
-                corrected: false,
-            },
-        );
+        let mut best: Option<(f64, Radius)> = None;
         for at in (0..60).map(|step| (0.5 * first + f64::from(step)).exp2()) {
             // Correcting the waves costs about as much as a few more wavelengths of mesh.
             if (negligible <= farthest && negligible <= 1.5 * at + 30.0 / fastest) || at > farthest
@@ -157,15 +151,20 @@ impl Tail<'_> {
                 continue;
             }
             let error = Matching::new(self, radius)?.error(energy);
-            if error <= accuracy || (error < 1e-11 && error > 0.5 * best.0) {
-                return Ok(radius);
+            match best {
+                _ if error <= accuracy => return Ok(radius),
+                // Farther out, rounding in the remainder grows as fast as the rest shrinks.
+                Some((least, radius)) if least < 1e-8 && error > 0.5 * least => return Ok(radius),
+                Some((least, _)) if least <= error => {}
+                _ => best = Some((error, radius)),
             }
-            if error < best.0 && negligible > farthest {
-                best = (error, radius);
-            }
-            best.0 = best.0.min(error);
         }
-        Ok(best.1)
+        let usable = best.filter(|(error, _)| error.is_finite() && negligible > farthest);
+        let cut = Radius {
+            at: negligible.min(farthest),
+            corrected: false,
+        };
+        Ok(usable.map_or(cut, |(_, radius)| radius))
     }
 
     /// The radius for a richer level than the one that `radius` was found for.

@@ -52,7 +52,8 @@ impl Kinematics {
 
     /// u″/u
     pub fn curvature(&self, r: f64) -> C {
-        (self.barrier / r + 2.0 * self.eta * self.momentum) / r - self.momentum * self.momentum
+        let own = self.barrier + 2.0 * self.eta * self.momentum * r;
+        (if own == C::ZERO { own } else { own / (r * r) }) - self.momentum * self.momentum
     }
 
     /// A bound on the radii where u″ changes sign.
