@@ -30,6 +30,7 @@ mod tape;
 mod tests;
 mod text;
 mod wide;
+mod wording;
 
 pub use compile::{Compiler, Variable};
 pub use constants::FINE_STRUCTURE;
@@ -44,3 +45,4 @@ pub use scope::Scope;
 pub use show::{show, show_complex};
 pub use spline::Spline;
 pub use text::{read_stream, read_text};
+pub use wording::{nearest, show, show_complex};

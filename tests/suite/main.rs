@@ -4,6 +4,7 @@ mod bad_input;
 mod bound;
 mod cli;
 mod common;
+mod compare;
 mod honest_errors;
 mod metastable;
 mod scattering;
