@@ -108,7 +108,7 @@ impl<T: Scalar> Link<T> {
     /// ∫w over the element.
     pub(super) fn measure(&self) -> f64 {
         let constant = self.nodes[0] / self.channels;
-        self.mass[(constant, constant)].real()
+        self.mass[(constant, constant)].size()
     }
 
     pub fn matrix(&self) -> &Matrix<T> {

@@ -45,6 +45,12 @@ fn windows_alone_give_the_published_poles() {
         c64(5.277279863984, -3.389053295254),
     ];
     assert_poles(&solve_example("barrier-resonances", &[]), &expected, 2e-12);
+    let weighted = ["axis.r.weight=r^2", "axis.r.stiffness=r^2"];
+    assert_poles(
+        &solve_example("barrier-resonances", &weighted),
+        &expected,
+        1e-10,
+    );
     let expected = [
         c64(4.768196818919, -0.000710096001),
         c64(7.241200363251, -0.755956104626),
@@ -77,7 +83,7 @@ fn broad_poles_of_a_barrier_are_exact_from_the_threshold_on() {
 fn poles_agree_with_the_phases_of_the_scattering_stage() {
     let feshbach =
         "potential = [['-exp(-r^2)', '0.05*exp(-r^2)'], ['0.05*exp(-r^2)', '3 - 6*exp(-r^2/2)']]";
-    let coulomb = "potential = '2/r^2 + 12/r - 24*exp(-(r/1.5)^4) - 3/(1 + r)^4'";
+    let coulomb = "potential = '2/r^2 + 12/r - 39*exp(-(r/1.5)^2) - 3/(1 + r)^4'";
     for equation in [feshbach, coulomb] {
         let run = solve(
             &pole_deck(

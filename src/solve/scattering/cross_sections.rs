@@ -44,7 +44,14 @@ fn rest(terms: &[f64], noise: f64) -> f64 {
             .fold(0.0, |peak: f64, term| peak.max(term.abs()))
     };
     let (last, before) = (peak(0), peak(2));
-    let power = (before / last).ln() / (count as f64 / (count as f64 - 2.0)).ln();
+    let power =
+        |back: usize| (peak(back) / last).ln() / (count as f64 / (count - back) as f64).ln();
+    // Late terms differ by less than their noise, so they are compared with earlier ones.
+    let power = power(if count > 100 {
+        count / 16
+    } else {
+        count.min(2)
+    });
     match count {
         0..6 => f64::INFINITY,
         _ if last.max(before) <= noise => last,

@@ -129,7 +129,7 @@ impl<'a> Layout<'a> {
         };
         let whole = (elements <= block).then(|| assemble(0)).transpose()?;
         progress.begin(
-            &format!("{} energies on {elements} elements", energies.len()),
+            &format!("scattering on {elements} elements"),
             energies.len() * elements,
         );
         let mut results = Vec::with_capacity(energies.len());
