@@ -54,7 +54,9 @@ impl Results {
             });
             record.missed_tolerance |= outcome.missed_tolerance;
             record.warnings.extend(outcome.warnings);
-            record.notes.extend(outcome.notes);
+            let fresh = |note: &String| !record.notes.contains(note);
+            let notes: Vec<String> = outcome.notes.into_iter().filter(fresh).collect();
+            record.notes.extend(notes);
             tables.extend(outcome.tables);
         }
         Self { record, tables }
