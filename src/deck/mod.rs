@@ -133,7 +133,7 @@ impl Deck {
     pub(crate) fn instantiate(&self, parameters: &[(&str, Complex64)]) -> Result<Instance, Fault> {
         let scope = self.scope()?.with(parameters);
         let scope = Reader::new(self, Scope::default()).locate(scope)?;
-        instance::read(Reader::new(self, scope))
+        instance::read(self, scope)
     }
 
     /// The parameters and functions with the deck's own values.

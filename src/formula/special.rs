@@ -1,6 +1,6 @@
 //! Built-in functions for complex arguments, and for arguments or values beyond the range of floats.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::PI;
 
 use errorfunctions::RealErrorFunctions;
 use num_complex::Complex64;
@@ -104,7 +104,7 @@ pub(super) fn atan(z: Complex64) -> Complex64 {
     -I * atanh(I * z)
 }
 
-/// Stirling's series after the recurrence, and reflection for the left half plane.
+/// Γ of any size.
 pub(super) fn wide_gamma(z: Wide) -> Wide {
     let mut z = z.value();
     if z.im == 0.0 && (z.re.abs() < 170.0 || gamma(z.re).is_nan()) {
@@ -123,25 +123,7 @@ pub(super) fn wide_gamma(z: Wide) -> Wide {
         }
         return factor * gamma(z.re).into();
     }
-    while z.norm() < 12.0 {
-        factor = factor / z.into();
-        z += 1.0;
-    }
-    // B₂ₖ/(2k(2k − 1))
-    let terms = [
-        1. / 12.,
-        -1. / 360.,
-        1. / 1260.,
-        -1. / 1680.,
-        1. / 1188.,
-        -691. / 360_360.,
-        1. / 156.,
-    ];
-    let series = terms
-        .iter()
-        .rfold(Complex64::ZERO, |sum, term| sum / (z * z) + term)
-        / z;
-    factor * Wide::from((z - 0.5) * z.ln() - z + 0.5 * TAU.ln() + series).exp()
+    Wide::from(crate::special::ln_gamma(z)).exp()
 }
 
 pub(super) fn wide_cosh(z: Wide) -> Wide {

@@ -44,6 +44,13 @@ impl Fault {
         }
     }
 
+    pub fn not_analytic() -> Self {
+        Self::failed(
+            "the coefficients have no analytic continuation where one is needed",
+            "write the tail as one formula",
+        )
+    }
+
     pub fn interrupted() -> Self {
         Self {
             kind: FaultKind::Interrupted,

@@ -32,7 +32,14 @@ fn solve(instance: &Instance, progress: &dyn Progress) -> Result<Results, Fault>
     let stages = instance
         .stages
         .iter()
-        .map(|stage| stage::solve(stage, &instance.problem, progress))
+        .map(|stage| {
+            stage::solve(
+                stage,
+                &instance.problem,
+                &|values| instance.vary(values),
+                progress,
+            )
+        })
         .collect::<Result<_, _>>()?;
     Ok(Results::new(stages, &instance.warnings))
 }

@@ -2,7 +2,10 @@
 
 pub mod bound;
 mod continued;
+pub mod metastable;
 mod observables;
 #[allow(dead_code, reason = "no stage varies a parameter yet")]
 pub mod parametric;
+pub mod scattering;
+mod tails;
 mod wavefunctions;

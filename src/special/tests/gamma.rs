@@ -3,7 +3,7 @@ use std::f64::consts::PI;
 use num_complex::{Complex64, c64};
 
 use super::rows;
-use crate::special::{coulomb_phase, gamma, ln_gamma};
+use crate::special::{coulomb_phase, ln_gamma};
 
 #[test]
 fn logarithm_matches_mpmath() {
@@ -29,7 +29,8 @@ fn logarithm_stays_on_one_branch() {
 
 #[test]
 fn gamma_has_its_known_values_and_poles() {
-    assert_eq!(gamma(c64(5.0, 0.0)), c64(24.0, 0.0));
+    let gamma = |z| ln_gamma(z).exp();
+    assert!((gamma(c64(5.0, 0.0)) - 24.0).norm() < 1e-13);
     assert!((gamma(c64(0.5, 2.0)).norm_sqr() * (2.0 * PI).cosh() / PI - 1.0).abs() < 1e-14);
     assert!(!gamma(Complex64::ZERO).is_finite());
     assert_eq!(ln_gamma(c64(-3.0, 0.0)).re, f64::INFINITY);
