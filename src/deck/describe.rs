@@ -5,7 +5,7 @@ use serde_json::Value as Json;
 use super::node::{Node, Value, number_to_json};
 use super::reader::{show, show_complex};
 use super::{Deck, FORMAT, Instance};
-use crate::model::{End, MeshOptions, Problem, Side};
+use crate::model::{End, MeshOptions, Problem, Side, Space};
 
 /// A longer list is cut short.
 const MOST_ITEMS: usize = 8;
@@ -25,6 +25,16 @@ impl Deck {
         deck
     }
 
+    /// The operator of several axes, and each of them but the one that is described in full.
+    fn describe_axes(&self, space: &Space, but: &str) -> Vec<String> {
+        let field = if space.potential.is_complex() { "complex" } else { "real" };
+        let axes = self.root.get("axis").map_or(&[][..], Node::entries);
+        let others = axes.iter().filter(|axis| axis.key != but);
+        let operator = format!("Σ −(c/w)∂(s∂Φ) + VΦ = EΦ on {} axes, {field}", axes.len());
+        let others = others.map(|axis| format!("  {}: {}", axis.key, brief(axis)));
+        [operator].into_iter().chain(others).collect()
+    }
+
     /// The equation, a line for each part.
     pub(crate) fn describe(&self, instance: &Instance) -> Vec<String> {
         let problem = &instance.problem;
@@ -34,7 +44,10 @@ impl Deck {
         let of_equation = |key| self.root.get("equation")?.get(key);
 
         let mut lines: Vec<_> = self.title().map(str::to_owned).into_iter().collect();
-        lines.push(operator(problem));
+        match &instance.space {
+            None => lines.push(operator(problem)),
+            Some(space) => lines.extend(self.describe_axes(space, &axis.name)),
+        }
         let [from, to] = axis.range.map(show);
         lines.push(format!("  {} from {from} to {to}", axis.name));
         for (symbol, key) in [("c", "kinetic"), ("w", "weight"), ("s", "stiffness")] {
@@ -54,6 +67,9 @@ impl Deck {
 
         for side in Side::BOTH {
             let condition = match &axis.ends[side as usize] {
+                _ if instance.reduction.is_some() && of_axis(side.name()).is_some() => {
+                    of_axis(side.name()).map(brief).unwrap_or_default()
+                }
                 End::Unstated if axis.range[side as usize].is_infinite() => {
                     "as the potential's tail says".to_owned()
                 }
@@ -81,6 +97,7 @@ impl Deck {
                     .map(|node| format!("{kind} {} = {}", node.key, brief(node))),
             );
         }
+        lines.extend(instance.reduction.iter().map(super::reduction::describe));
         lines.push(format!("mesh: {}", mesh(&axis.mesh)));
         lines.push(format!("tolerance: {:e}", problem.tolerance));
         lines

@@ -6,9 +6,9 @@ use super::matrix::{Frame, Matrix, Symmetry};
 use super::node::Node;
 use super::reader::{Reader, agree, show};
 use super::space::{self, Freedom};
-use super::{Deck, FORMAT, Stage, axis, equation, keys};
+use super::{Deck, FORMAT, Stage, axis, equation, keys, reduction};
 use crate::formula::Scope;
-use crate::model::{Axis, Fault, Observable, Output, Problem, Space};
+use crate::model::{Axis, Fault, Observable, Output, Problem, Reduction, Space};
 
 pub const DEFAULT_TOLERANCE: f64 = 1e-9;
 
@@ -17,6 +17,7 @@ pub struct Instance {
     pub problem: Problem,
     /// The equation, if it has several axes.
     pub space: Option<Space>,
+    pub reduction: Option<Reduction>,
     /// In the order written.
     pub stages: Vec<Stage>,
     pub warnings: Vec<String>,
@@ -41,10 +42,17 @@ pub fn check_outline(root: &Node) -> Result<(), Fault> {
 pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
     let reader = Reader::new(deck, scope);
     let root = reader.root;
+    let remaining = reduction::remaining_axis(&reader)?;
+    let freedom = Freedom {
+        remaining,
+        ..Freedom::default()
+    };
     let space = match axis::tables(&reader)? {
         [_] => None,
-        _ => Some(space::read(&reader, Freedom::default())?),
+        _ => Some(space::read(&reader, freedom)?),
     };
+    let reduction = (space.as_ref().zip(remaining)).map(|(space, axis)| reduction::read(&reader, space, axis));
+    let reduction = reduction.transpose()?;
     let stages = root
         .entries()
         .iter()
@@ -61,11 +69,12 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
     check_observable_names(root, &stages)?;
     let problem = match &space {
         None => one_axis(&reader)?,
-        Some(space) => space.section(0, &space.inner_point(0)?)?,
+        Some(space) => space.section(remaining.unwrap_or(0), &space.inner_point(0)?)?,
     };
     Ok(Instance {
         problem,
         space,
+        reduction,
         stages,
         warnings: reader.warnings.into_inner(),
         scope: reader.scope,
@@ -98,12 +107,17 @@ fn one_axis(reader: &Reader) -> Result<Problem, Fault> {
 impl Instance {
     /// The problem with other values for some parameters.
     pub fn vary(&self, values: &[(&str, f64)]) -> Result<Problem, Fault> {
+        Ok(self.varied(values)?.problem)
+    }
+
+    /// The whole deck with other values for some parameters.
+    pub fn varied(&self, values: &[(&str, f64)]) -> Result<Self, Fault> {
         let values: Vec<_> = values
             .iter()
             .map(|&(name, value)| (name, value.into()))
             .collect();
         let scope = Reader::new(&self.deck, Scope::default()).locate(self.scope.with(&values))?;
-        Ok(read(&self.deck, scope)?.problem)
+        read(&self.deck, scope)
     }
 
     /// Samples every coefficient here and there, so that its faults show without solving.

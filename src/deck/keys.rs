@@ -9,6 +9,7 @@ pub const TABLES: &[&str] = &[
     "observables",
     "output",
     "sweep",
+    "reduction",
 ];
 pub const AXIS: &[&str] = &[
     "range",
@@ -26,7 +27,7 @@ pub const TERM: &[&str] = &["formula", "matrix", "on", "at"];
 pub const OUTPUT: &[&str] = &["wavefunctions", "points", "plots"];
 
 /// Tables of the deck format that this version cannot run.
-pub const UNSUPPORTED: &[&str] = &["parametric", "evolution", "burgers", "reduction", "region"];
+pub const UNSUPPORTED: &[&str] = &["evolution", "burgers", "region"];
 
 /// Where a key belongs, for a user who has put it somewhere else.
 pub fn home_of(key: &str) -> Option<&'static str> {

@@ -18,6 +18,7 @@ mod node;
 mod overrides;
 mod reader;
 mod refine;
+mod reduction;
 mod source;
 mod space;
 mod stage;

@@ -15,6 +15,7 @@ pub use crate::formula::{show, show_complex};
 use crate::model::Fault;
 
 pub struct Reader<'a> {
+    pub deck: &'a Deck,
     pub root: &'a Node,
     pub files: &'a DataFiles,
     pub scope: Scope,
@@ -44,6 +45,7 @@ impl Locator {
 impl<'a> Reader<'a> {
     pub fn new(deck: &'a Deck, scope: Scope) -> Self {
         Self {
+            deck,
             root: &deck.root,
             files: &deck.files,
             scope,

@@ -159,7 +159,7 @@ fn check_axes(space: &Space, over: &[usize], remaining: usize, method: &Method) 
         }
     }
     for axis in over.iter().map(|&axis| &space.axes[axis]) {
-        let ends = |index: usize| Ok::<_, Fault>(axis.range_at(&space.inner_point(index)?)?);
+        let ends = |index: usize| axis.range_at(&space.inner_point(index)?);
         let samples = (0..8).map(ends).collect::<Result<Vec<_>, _>>()?;
         for side in Side::BOTH {
             let (key, wall) = (axis.key(side.name()), &axis.walls[side as usize]);

@@ -131,7 +131,6 @@ impl Scope {
             .filter(|&index| definitions.items[index].is_parameter())
     }
 
-    #[allow(dead_code, reason = "no stage varies a parameter yet")]
     pub fn parameter(&self, name: &str) -> Option<Complex64> {
         self.parameter_index(name)
             .map(|index| self.values[index].number)

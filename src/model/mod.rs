@@ -1,5 +1,6 @@
 //! The mathematics as types: the equation, the questions asked of it, and the answers.
 
+mod channels;
 mod coefficients;
 mod digest;
 mod fault;
@@ -7,11 +8,11 @@ mod outcome;
 mod problem;
 mod request;
 mod section;
-#[allow(dead_code, reason = "no stage solves on several axes yet")]
 mod space;
 mod sweep;
 mod table;
 
+pub use channels::{Approximation, Method, Parametric, Reduction};
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
 pub use digest::Digest;
 pub use fault::{Fault, FaultKind, Place};

@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 use super::{
     Axis, Coefficients, Delta, End, EnergyMatrix, Fault, Features, MatrixFunction, Multivariate,
-    Output, Problem, Space, Values, Wall, Weights,
+    Observable, Output, Problem, Space, Values, Wall, Weights,
 };
 
 /// A function of a space along one line.
@@ -107,6 +107,28 @@ impl EnergyMatrix for ConstantMatrix {
     }
 }
 
+impl Observable {
+    /// A function on the line through `point` along one axis, which has this range.
+    pub fn along(function: &Arc<dyn Multivariate>, axis: usize, range: [f64; 2], point: &[f64]) -> Self {
+        Self {
+            name: String::new(),
+            features: function.features(axis, range, &others(point, axis)),
+            matrix: Arc::new(Line {
+                function: function.clone(),
+                axis,
+                point: point.to_vec(),
+                deltas: Vec::new(),
+            }),
+        }
+    }
+}
+
+/// The variables but one, with their values.
+fn others(point: &[f64], axis: usize) -> Vec<(usize, f64)> {
+    let all = point.iter().copied().enumerate();
+    all.filter(|other| other.0 != axis).collect()
+}
+
 impl Space {
     /// The kinetic term of one axis plus the potential, on the line through `point`.
     pub fn section(&self, axis: usize, point: &[f64]) -> Result<Problem, Fault> {
@@ -184,8 +206,7 @@ impl Space {
     }
 
     fn features(&self, axis: usize, range: [f64; 2], point: &[f64]) -> Result<Features, Fault> {
-        let others = point.iter().copied().enumerate();
-        let fixed: Vec<_> = others.filter(|other| other.0 != axis).collect();
+        let fixed = others(point, axis);
         let mut features = Features::default();
         for function in self.coefficients(axis) {
             features.merge(&function.features(axis, range, &fixed));

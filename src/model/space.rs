@@ -141,6 +141,13 @@ impl SpaceAxis {
         Ok([ends[0], ends[1]])
     }
 
+    pub fn robins(&self) -> impl Iterator<Item = &Arc<dyn Multivariate>> {
+        self.walls.iter().filter_map(|wall| match wall {
+            Wall::Robin(matrix) => Some(matrix),
+            Wall::Plain(_) => None,
+        })
+    }
+
     /// A key of this axis, for a fault.
     pub fn key(&self, key: &str) -> String {
         format!("axis.{}.{key}", self.name)

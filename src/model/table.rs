@@ -62,6 +62,56 @@ impl Table {
         }
     }
 
+    pub(crate) fn reals_mut(&mut self, name: &str) -> Option<&mut [f64]> {
+        match &mut self.columns.iter_mut().find(|c| c.name == name)?.cells {
+            Cells::Reals(values) => Some(values),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn renamed(self, name: &str) -> Self {
+        let name = name.to_owned();
+        Self { name, ..self }
+    }
+
+    /// Whether two rows are the same in the first so many columns.
+    pub(crate) fn rows_agree(&self, a: usize, b: usize, columns: usize) -> bool {
+        self.columns[..columns].iter().all(|c| match &c.cells {
+            Cells::Integers(values) => values[a] == values[b],
+            Cells::Reals(values) => values[a].to_bits() == values[b].to_bits(),
+            Cells::Text(values) => values[a] == values[b],
+        })
+    }
+
+    pub(crate) fn select_rows(&self, rows: &[usize]) -> Self {
+        fn select<T: Clone>(values: &[T], rows: &[usize]) -> Vec<T> {
+            rows.iter().map(|&row| values[row].clone()).collect()
+        }
+        self.columns.iter().fold(Self::new(&self.name), |table, c| {
+            let cells = match &c.cells {
+                Cells::Integers(values) => Cells::Integers(select(values, rows)),
+                Cells::Reals(values) => Cells::Reals(select(values, rows)),
+                Cells::Text(values) => Cells::Text(select(values, rows)),
+            };
+            table.with(&c.name, cells)
+        })
+    }
+
+    /// The rows of both tables, in the columns that they share.
+    pub(crate) fn followed_by(mut self, more: Self) -> Self {
+        self.columns.retain_mut(|own| {
+            let other = more.columns.iter().find(|other| other.name == own.name);
+            match (&mut own.cells, other.map(|other| &other.cells)) {
+                (Cells::Integers(own), Some(Cells::Integers(more))) => own.extend(more),
+                (Cells::Reals(own), Some(Cells::Reals(more))) => own.extend(more),
+                (Cells::Text(own), Some(Cells::Text(more))) => own.extend_from_slice(more),
+                _ => return false,
+            }
+            true
+        });
+        self
+    }
+
     pub(crate) fn new(name: &str) -> Self {
         Self {
             name: name.to_owned(),

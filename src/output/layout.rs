@@ -155,6 +155,14 @@ const DECLARATIONS: &[Declaration] = &[
     },
     Declaration { table: "parametric-wavefunctions", freedom: Freedom::Vectors("curves"), ..FUNCTIONS },
 
+    Declaration { table: "potential-matrix", first_value: "v_1_1", ..PLAIN },
+    Declaration { table: "coupling-matrix", first_value: "q_1_1", ..PLAIN },
+    Declaration { table: "reduction-curves", first_value: "energy", inner_key: "state", is_drawn: true, ..PLAIN },
+    Declaration {
+        table: "reduction-couplings", first_value: "q", inner_key: "row", other_scale: Scale::Variational,
+        is_drawn: true, ..PLAIN
+    },
+
     Declaration {
         table: "evolution", first_value: "norm", inner_key: "t", estimated: &["norm", "survival"],
         scales: &[("exact_error", Scale::Unit)], other_scale: Scale::Expectation, ..PLAIN
@@ -174,7 +182,11 @@ pub struct Layout<'a> {
 
 impl<'a> Layout<'a> {
     pub fn of(table: &'a Table, record: &'a Record) -> Self {
-        let declared = DECLARATIONS.iter().find(|d| d.table == table.name());
+        // The amplitudes of channels, and the results for each number of them, are laid out like
+        // the tables that they come from.
+        let name = table.name().replace("channel-functions", "wavefunctions");
+        let name = name.strip_suffix("-convergence").unwrap_or(&name);
+        let declared = DECLARATIONS.iter().find(|d| d.table == name);
         Self {
             declared: declared.unwrap_or(&PLAIN),
             table,
@@ -231,7 +243,7 @@ impl<'a> Layout<'a> {
         let name = self.own_name(heading);
         match self.declared.scales.iter().find(|scale| scale.0 == name) {
             Some(&(_, scale)) => scale,
-            None if name == "error" || name.ends_with("_defect") => Scale::Ignored,
+            None if name.ends_with("error") || name == "change" || name.ends_with("_defect") => Scale::Ignored,
             None => self.declared.other_scale,
         }
     }

@@ -17,7 +17,7 @@ pub use compare::{Difference, Finding, compare};
 pub use draft::{Draft, Extras};
 pub use folder::Folder;
 pub use journal::{Entry, Journal};
-pub use layout::{Layout, beside_swept};
+pub use layout::{Freedom, Layout, Scale, beside_swept};
 pub use merge::merge;
 pub use record::{Record, StageRecord, SweepRecord, Tally};
 pub use sheet::key_text;

@@ -2,6 +2,7 @@
 
 mod converge;
 mod job;
+mod reduced;
 mod results;
 mod stage;
 mod sweep;
@@ -25,6 +26,10 @@ impl Deck {
 
 /// Solves the stages for one set of parameter values.
 fn solve(instance: &Instance, progress: &dyn Progress) -> Result<Results, Fault> {
+    if let Some(request) = &instance.reduction {
+        let stages = reduced::solve(instance, request, progress)?;
+        return Ok(Results::new(stages, &instance.warnings));
+    }
     if instance.space.is_some() {
         let message = "several axes are not supported in this version";
         return Err(Fault::bad_input("axis", message, "keep one [axis.NAME]"));
@@ -60,8 +65,14 @@ pub fn check(deck: &Deck) -> Result<Vec<String>, Fault> {
 fn examine(deck: &Deck, instance: Instance) -> Result<Vec<String>, Fault> {
     instance.probe()?;
     let mut lines = deck.describe(&instance);
+    if let Some(request) = &instance.reduction {
+        crate::solve::reduction::examine(request)?;
+    }
     for stage in &instance.stages {
         lines.push(format!("[{}] {stage}", stage.name()));
+        if instance.space.is_some() {
+            continue;
+        }
         let findings = stage::examine(stage, &instance.problem)?;
         lines.extend(findings.iter().map(|line| format!("  {line}")));
     }

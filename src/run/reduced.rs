@@ -5,9 +5,9 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::StageResult;
-use crate::deck::Stage;
-use crate::model::{End, Fault, Outcome, Problem, Progress, Reduction, Table, Wall};
+use super::{StageResult, stage};
+use crate::deck::{Instance, Stage};
+use crate::model::{End, Fault, Outcome, Progress, Reduction, Table, Wall};
 use crate::output::{Freedom, Layout, Record, Scale};
 use crate::solve::reduction::Reduced;
 
@@ -15,8 +15,6 @@ use crate::solve::reduction::Reduced;
 const COUNTS: [usize; 9] = [2, 4, 8, 12, 18, 26, 38, 56, 80];
 /// Fewer channels than this prove neither that convergence is slow nor that nothing couples.
 const FAIR_TRIAL: usize = 26;
-
-type Solver<'a> = dyn Fn(&Stage, &Problem) -> Result<StageResult, Fault> + 'a;
 
 /// The stages solved with one number of channels.
 struct Round {
@@ -29,21 +27,21 @@ struct Round {
     excess: f64,
 }
 
-pub fn solve(request: &Reduction, stages: &[Stage], solver: &Solver, progress: &dyn Progress) -> Result<Vec<StageResult>, Fault> {
+pub fn solve(instance: &Instance, request: &Reduction, progress: &dyn Progress) -> Result<Vec<StageResult>, Fault> {
     let start = Instant::now();
     let is_free = |stage: &&Stage| matches!(stage, Stage::Parametric(_));
-    let (free, reduced): (Vec<&Stage>, Vec<&Stage>) = stages.iter().partition(is_free);
+    let (free, reduced): (Vec<&Stage>, Vec<&Stage>) = instance.stages.iter().partition(is_free);
     let mut rounds: Vec<Round> = Vec::new();
     let mut own = Outcome::default();
     let round = |count: usize, rounds: &mut Vec<Round>| {
-        let next = Round::new(request, count, &reduced, solver, rounds.last(), progress)?;
+        let next = Round::new(instance, request, count, &reduced, rounds.last(), progress)?;
         rounds.push(next);
         Ok(())
     };
     let mut remainder = None;
     if reduced.is_empty() {
     } else if request.counts.is_empty() {
-        remainder = Some(raise(request, &round, &mut rounds, &mut own)?);
+        remainder = Some(raise(request, round, &mut rounds, &mut own)?);
     } else {
         (request.counts.iter()).try_for_each(|&count| round(count, &mut rounds))?;
     }
@@ -62,8 +60,7 @@ pub fn solve(request: &Reduction, stages: &[Stage], solver: &Solver, progress: &
     let elsewhere: f64 = results.iter().map(|stage| stage.seconds).sum();
     let seconds = start.elapsed().as_secs_f64() - elsewhere;
     for stage in free {
-        let line = Problem::bare((request.axis)(request.counts.first().map_or(1, |&count| count))?, request.line.clone());
-        results.push(solver(stage, &line)?);
+        results.push(stage::solve(stage, &instance.problem, &|values| instance.vary(values), progress)?);
     }
     results.push(StageResult { name: "reduction", outcome: own, seconds });
     Ok(results)
@@ -73,7 +70,7 @@ pub fn solve(request: &Reduction, stages: &[Stage], solver: &Solver, progress: &
 /// multiple of the last change.
 fn raise(
     request: &Reduction,
-    round: &dyn Fn(usize, &mut Vec<Round>) -> Result<(), Fault>,
+    round: impl Fn(usize, &mut Vec<Round>) -> Result<(), Fault>,
     rounds: &mut Vec<Round>,
     outcome: &mut Outcome,
 ) -> Result<f64, Fault> {
@@ -165,16 +162,20 @@ fn changes(table: &Table, earlier: &Table) -> Option<Vec<f64>> {
 
 impl Round {
     fn new(
+        instance: &Instance,
         request: &Reduction,
         count: usize,
         stages: &[&Stage],
-        solver: &Solver,
         earlier: Option<&Round>,
         progress: &dyn Progress,
     ) -> Result<Self, Fault> {
         let reduced = Reduced::new(request, count, progress)?;
         let problem = reduced.problem()?;
-        let stages = stages.iter().map(|stage| solver(stage, &problem));
+        let vary = |values: &[(&str, f64)]| {
+            let varied = instance.varied(values)?.reduction;
+            Reduced::new(varied.as_ref().unwrap_or(request), count, &())?.problem()
+        };
+        let stages = stages.iter().map(|stage| stage::solve(stage, &problem, &vary, progress));
         let mut round = Self {
             stages: stages.collect::<Result<_, _>>()?,
             changes: Vec::new(),

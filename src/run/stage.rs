@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::StageResult;
 use crate::deck::Stage;
 use crate::model::{Fault, Problem, Progress, Variations};
-use crate::solve::{bound, metastable, scattering};
+use crate::solve::{bound, metastable, parametric, scattering};
 
 pub fn solve(
     stage: &Stage,
@@ -18,6 +18,7 @@ pub fn solve(
         Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
         Stage::Scattering(request) => scattering::solve(problem, request, variations, progress)?,
         Stage::Metastable(request) => metastable::solve(problem, request, progress)?,
+        Stage::Parametric(request) => parametric::solve(request, progress)?,
     };
     Ok(StageResult {
         name: stage.name(),
@@ -30,5 +31,6 @@ pub fn examine(stage: &Stage, problem: &Problem) -> Result<Vec<String>, Fault> {
     match stage {
         Stage::Bound(selection) => bound::examine(problem, *selection),
         Stage::Scattering(_) | Stage::Metastable(_) => scattering::examine(problem),
+        Stage::Parametric(request) => parametric::examine(request),
     }
 }

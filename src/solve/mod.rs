@@ -4,8 +4,8 @@ pub mod bound;
 mod continued;
 pub mod metastable;
 mod observables;
-#[allow(dead_code, reason = "no stage varies a parameter yet")]
 pub mod parametric;
+pub mod reduction;
 pub mod scattering;
 mod tails;
 mod wavefunctions;

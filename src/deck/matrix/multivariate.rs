@@ -12,7 +12,7 @@ use crate::deck::node::{Node, Value};
 use crate::deck::reader::{Locator, Reader, pair, show};
 use crate::deck::source::Span;
 use crate::formula::{Error, Formula, Input, Program, Variable};
-use crate::model::{Contact, Coordinate, Fault, Features, MatrixFunction, Multivariate, Values};
+use crate::model::{Contact, Coordinate, Fault, Features, MatrixFunction, Multivariate, Space, Values};
 
 /// What the formulas of a space are functions of.
 pub struct Setting<'a> {
@@ -43,7 +43,18 @@ struct Formulas {
 /// The derivatives of each program's switches by two variables, and the switches themselves.
 type Switches = Arc<Vec<[Program; 3]>>;
 
-impl Setting<'_> {
+impl<'a> Setting<'a> {
+    /// For more functions of a space that has been read.
+    pub fn of(reader: &'a Reader<'a>, space: &Space) -> Self {
+        Self {
+            reader,
+            variables: space.variables.clone(),
+            axes: space.axes.len(),
+            components: space.components,
+            frame: None,
+        }
+    }
+
     fn compiled_variables(&self) -> Vec<Variable> {
         let variables = self.variables.iter();
         variables.map(|name| Variable::real(name)).collect()

@@ -2,23 +2,25 @@
 
 mod bound;
 mod metastable;
+mod parametric;
 mod scattering;
 
 use std::fmt;
 
 use super::node::Node;
 use super::reader::Reader;
-use crate::model::{Fault, Poles, Scattering, Selection};
+use crate::model::{Fault, Parametric, Poles, Scattering, Selection};
 
 #[derive(Clone, Debug)]
 pub enum Stage {
     Bound(Selection),
     Scattering(Scattering),
     Metastable(Poles),
+    Parametric(Box<Parametric>),
 }
 
 impl Stage {
-    pub const NAMES: &[&str] = &["bound", "scattering", "metastable"];
+    pub const NAMES: &[&str] = &["bound", "scattering", "metastable", "parametric"];
 
     /// The stage that a top-level table asks for, if it is one.
     pub(super) fn read(reader: &Reader, table: &Node) -> Option<Result<Self, Fault>> {
@@ -26,6 +28,7 @@ impl Stage {
             "bound" => bound::read(reader, table).map(Self::Bound),
             "scattering" => scattering::read(reader, table).map(Self::Scattering),
             "metastable" => metastable::read(reader, table).map(Self::Metastable),
+            "parametric" => parametric::read(reader, table).map(Box::new).map(Self::Parametric),
             _ => return None,
         })
     }
@@ -35,6 +38,7 @@ impl Stage {
             Self::Bound(_) => "bound",
             Self::Scattering(_) => "scattering",
             Self::Metastable(_) => "metastable",
+            Self::Parametric(_) => "parametric",
         }
     }
 
@@ -42,7 +46,7 @@ impl Stage {
     pub(super) fn columns(&self) -> &'static [&'static str] {
         match self {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
-            Self::Scattering(_) | Self::Metastable(_) => &[],
+            Self::Scattering(_) | Self::Metastable(_) | Self::Parametric(_) => &[],
         }
     }
 }
@@ -54,6 +58,7 @@ impl fmt::Display for Stage {
             Self::Bound(selection) => bound::describe(*selection),
             Self::Scattering(request) => scattering::describe(request),
             Self::Metastable(request) => metastable::describe(request),
+            Self::Parametric(request) => format!("{request:?}"),
         })
     }
 }

@@ -3,6 +3,7 @@
 
 mod complex;
 mod estimate;
+mod lowest;
 mod real;
 mod robin;
 mod search;
@@ -16,6 +17,7 @@ use crate::fem::{Field, Reach, given_mesh};
 use crate::linalg::Matrix;
 use crate::model::{Fault, Outcome, Problem, Progress, Selection, Side};
 use estimate::{Estimate, Measured};
+pub use lowest::{Lowest, lowest};
 use search::{Eigensolver, Search};
 
 const MOST_LEVELS: usize = 6;

@@ -156,6 +156,13 @@ impl<'a> Search<'a> {
         self.energies[1] >= self.ceiling
     }
 
+    /// Raises the highest energy by about so many states.
+    pub fn raise(&mut self, states: usize) {
+        let count = self.profile.count(self.energies[1]) + states as f64;
+        let energy = self.profile.energy_for(1.03 * count, self.ceiling);
+        self.energies[1] = energy.max(self.energies[1]);
+    }
+
     /// The selected states on the mesh of one level.
     pub fn solve<T: Eigensolver>(
         &mut self,
@@ -174,13 +181,7 @@ impl<'a> Search<'a> {
                     self.energies[0] = self.energies[0].min(lowest);
                     return Ok(spectrum);
                 }
-                Err(missing) => {
-                    let count = self.profile.count(self.energies[1]) + (attempt * missing) as f64;
-                    self.energies[1] = self
-                        .profile
-                        .energy_for(1.03 * count, self.ceiling)
-                        .max(self.energies[1]);
-                }
+                Err(missing) => self.raise(attempt * missing),
             }
         }
         Err(Fault::failed(

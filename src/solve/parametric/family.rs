@@ -25,6 +25,7 @@ pub trait Family: Send + Sync {
     fn solve(&self, parameter: f64, count: usize, level: usize) -> Result<Arc<dyn Basis>, Fault>;
 
     /// The indices of the axes that the eigenfunctions depend on, ascending.
+    #[allow(dead_code, reason = "its callers know them")]
     fn axes(&self) -> Vec<usize>;
 }
 
@@ -62,6 +63,11 @@ pub trait Basis: Any + Send + Sync {
     /// The values on a grid, given by a list for each of the family's axes. There is a column for
     /// each state; down it the component varies fastest, then the last axis. Zero outside the domain.
     fn values(&self, grid: &[Vec<f64>]) -> Matrix<f64>;
+
+    /// The drifts Y, laid out like `values`, if the family can give them.
+    fn drifts(&self, _grid: &[Vec<f64>]) -> Option<Matrix<f64>> {
+        None
+    }
 
     /// For each of the family's axes, the interval outside which the first `count` states are invisible.
     fn extent(&self, count: usize) -> Vec<[f64; 2]>;

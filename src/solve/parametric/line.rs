@@ -144,9 +144,8 @@ fn scale_points(mut values: Matrix<f64>, factors: &[f64]) -> Matrix<f64> {
 }
 
 impl LineBasis {
-    /// B and Y at the points of a stretch, and the weights of the integral ∫w dx.
-    fn on(&self, stretch: &Stretch) -> Result<([Matrix<f64>; 2], Vec<f64>), Fault> {
-        let (element, points) = (stretch.element, &stretch.points);
+    /// B and Y at points of one element.
+    fn within(&self, element: usize, points: &[f64]) -> [Matrix<f64>; 2] {
         let [shapes, slopes] = self.field.mesh.shapes(element).at(points);
         let mut drift = self.riding.coefficients(element).mix_blocks(&shapes);
         let own = self.field.coefficients(element);
@@ -154,9 +153,14 @@ impl LineBasis {
             let speeds: Vec<f64> = points.iter().map(|&x| self.flow.at(x).0).collect();
             drift = drift.plus(-1.0, &scale_points(own.mix_blocks(&slopes), &speeds));
         }
-        let weights = self.problem.coefficients.weights(points)?.weight;
+        [own.mix_blocks(&shapes), drift]
+    }
+
+    /// B and Y at the points of a stretch, and the weights of the integral ∫w dx.
+    fn on(&self, stretch: &Stretch) -> Result<([Matrix<f64>; 2], Vec<f64>), Fault> {
+        let weights = self.problem.coefficients.weights(&stretch.points)?.weight;
         let shares = stretch.shares.iter().zip(weights).map(|(share, w)| share * w);
-        Ok(([own.mix_blocks(&shapes), drift], shares.collect()))
+        Ok((self.within(stretch.element, &stretch.points), shares.collect()))
     }
 
     fn integrate_drift(&mut self) -> Result<(), Fault> {
@@ -203,6 +207,17 @@ impl Basis for LineBasis {
         let [low, high] = self.problem.axis.range;
         let inside = grid[0].iter().map(|x| f64::from((low..=high).contains(x)));
         scale_points(self.field.at(&grid[0]), &inside.collect::<Vec<_>>())
+    }
+
+    fn drifts(&self, grid: &[Vec<f64>]) -> Option<Matrix<f64>> {
+        let (mesh, n) = (&self.field.mesh, self.field.channels);
+        let mut drifts = Matrix::zeros(grid[0].len() * n, self.field.functions());
+        for (k, &x) in grid[0].iter().enumerate() {
+            if (mesh.span()[0]..=mesh.span()[1]).contains(&x) {
+                drifts.add_block(k * n, 0, 1.0, &self.within(mesh.locate(x), &[x])[1]);
+            }
+        }
+        Some(drifts)
     }
 
     fn extent(&self, count: usize) -> Vec<[f64; 2]> {

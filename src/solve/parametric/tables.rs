@@ -30,13 +30,12 @@ pub fn outcome(request: &Parametric, points: &[Point]) -> Outcome {
     let mut outcome = Outcome::default();
     outcome.tables.extend([curves, couplings]);
 
-    if request.matrices.is_some() || values.len() > 1 && n <= 16 {
-        let factor = |k: usize| request.matrices.as_ref().map_or(1.0, |factors| factors[k]);
+    if values.len() > 1 && n <= 100 {
         let (mut potential, mut coupling) = (start("potential-matrix", &[], 1), start("coupling-matrix", &[], 1));
         for (i, j) in (0..n * n).map(|k| (k / n, k % n)) {
             let v = points.iter().enumerate().map(|(k, point)| {
                 let energy = if i == j { point.numbers[0][(i, 0)] } else { 0.0 };
-                energy + factor(k) * point.numbers[3][(i.min(j), i.max(j))]
+                energy + request.kinetic[k] * point.numbers[3][(i.min(j), i.max(j))]
             });
             let q = points.iter().map(|point| 0.5 * (point.numbers[2][(i, j)] - point.numbers[2][(j, i)]));
             potential = potential.with_reals(&format!("v_{}_{}", i + 1, j + 1), v);

@@ -181,6 +181,7 @@ impl March<'_> {
             let mut panel = Panel::fit(channels, span, self.breaks, self.frame(), self.level)?;
             // An error on a sliver counts only by its area.
             panel.excess *= (256.0 * span.width() / whole.width()).min(1.0);
+            if std::env::var("KD").is_ok() { eprintln!("panel {:?} n={} lvl={} ex={:.1e} uns={unsettled:.1e} level={} groups={} turned={}", span.ends, panel.samples.len(), self.level, panel.excess, panel.interpolant.is_level, panel.has_groups(), panel.is_turned()); } // DEBUG
             let is_noise = panel.interpolant.is_level && panel.excess < 300.0;
             let is_last = depth >= 44 || span.is_indivisible() || self.panels.len() > MOST_PANELS[0];
             if panel.excess > 1.0 && !is_noise && !is_last {
@@ -248,6 +249,7 @@ impl March<'_> {
                 return Ok(found);
             }
         }
+        if std::env::var("KD").is_ok() { eprintln!("GUESS"); } // DEBUG
         let panel = &self.panels[self.panels.len() - 1];
         let span = Span { origin: Some(origin), ..panel.span() };
         let last = &panel.samples[panel.samples.len() - 1];
@@ -270,6 +272,7 @@ impl March<'_> {
         let approach = Approach { origin, is_outward, unit: (samples[0].z - origin).abs() };
         Tail::fit(approach, &samples, split)?;
 
+        if std::env::var("KD").is_ok() { eprintln!("window fits"); } // DEBUG
         let last = samples[samples.len() - 1].clone();
         let stages: &[i32] = if is_outward { &[1, 3, 6, 10] } else { &[-1, -3, -8, -24] };
         let places = stages.iter().map(|&k| (origin + (last.z - origin) * RATIO.powi(k), k));

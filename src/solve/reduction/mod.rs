@@ -135,7 +135,7 @@ impl Reduced {
     /// are not good enough there.
     pub fn review(&self, outcome: &mut Outcome) -> f64 {
         let (name, tolerance) = (self.channels.name(), self.channels.request.space.tolerance);
-        let [low, high] = self.reach(std::slice::from_ref(outcome));
+        let [low, high] = self.reach(&[&*outcome]);
         let used = self.atlas.panels.iter().filter(|panel| {
             let [a, b] = panel.span().ascending();
             a < high && b > low
@@ -161,7 +161,7 @@ impl Reduced {
     }
 
     /// The span of the meshes of some stages, within the range.
-    fn reach(&self, outcomes: &[Outcome]) -> [f64; 2] {
+    fn reach(&self, outcomes: &[&Outcome]) -> [f64; 2] {
         let meshes = outcomes.iter().flat_map(|outcome| &outcome.meshes);
         let nodes = meshes.filter(|mesh| mesh.axis == self.channels.name()).flat_map(|mesh| &mesh.nodes);
         let [low, high] = self.channels.request.range;

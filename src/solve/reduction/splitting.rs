@@ -75,10 +75,7 @@ impl Splitting {
             }
         }
         let axes = request.over.iter().map(|&axis| &inner.axes[axis]);
-        let robins = axes.clone().flat_map(|axis| &axis.walls).filter_map(|wall| match wall {
-            Wall::Robin(matrix) => Some(matrix),
-            Wall::Plain(_) => None,
-        });
+        let robins = axes.clone().flat_map(|axis| axis.robins());
         let varies = (axes.flat_map(|axis| [&axis.range, &axis.kinetic]).chain(robins))
             .chain(inner.contacts.iter().flat_map(|contact| [&contact.at, &contact.strength]))
             .chain([&inner.potential])

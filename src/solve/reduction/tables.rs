@@ -24,10 +24,9 @@ fn thinned(count: usize) -> Vec<usize> {
 }
 
 impl Reduced {
-    /// What the reduction itself has to show, over the meshes of the `stages`.
-    pub fn outcome(&self, stages: &[Outcome]) -> Result<Outcome, Fault> {
+    /// Adds what the reduction itself has to show, over the meshes of the `stages`.
+    pub fn report(&self, stages: &[&Outcome], outcome: &mut Outcome) -> Result<(), Fault> {
         let (channels, request) = (&self.channels, &self.channels.request);
-        let mut outcome = Outcome::default();
         let [low, high] = self.reach(stages);
         let mut turned: Vec<[f64; 2]> = Vec::new();
         for [a, b] in self.atlas.panels.iter().filter(|panel| panel.is_turned()).map(|p| p.span().ascending()) {
@@ -49,13 +48,13 @@ impl Reduced {
         let mut points = points.unwrap_or_else(|| self.curve_points(stages));
         points.retain(|&z| self.potential(&[z]).is_ok_and(|v| v.iter().all(|v| v.is_finite())));
         if request.curves && !points.is_empty() {
-            outcome.tables = self.curves(&points)?;
+            outcome.tables.extend(self.curves(&points)?);
         }
-        Ok(outcome)
+        Ok(())
     }
 
     /// Points that are dense where the meshes are, short of a singular end.
-    fn curve_points(&self, stages: &[Outcome]) -> Vec<f64> {
+    fn curve_points(&self, stages: &[&Outcome]) -> Vec<f64> {
         let [low, high] = self.reach(stages);
         let meshes = stages.iter().flat_map(|outcome| &outcome.meshes);
         let Some(mesh) = meshes.into_iter().find(|mesh| mesh.axis == self.channels.name()) else {
