@@ -1,0 +1,235 @@
+//! The exact scheme for general data: each mode of the box is an oscillator a″ + ω²a = F(t), driven
+//! by the source and the sides, and is stepped exactly however long the step.
+
+use num_complex::Complex64;
+
+use crate::model::{Condition, Datum, Fault, Side, Wave};
+use crate::schemes::expansion::{Expansion, Extent, TERMS, moments};
+use crate::schemes::grid::largest;
+use crate::schemes::modes::{Spectrum, root};
+use crate::schemes::series::{self, Basis, Sum};
+use crate::schemes::tensor::{Map, Tensor, for_each_index};
+use crate::solve::modal::Series;
+use crate::solve::solution::distinct;
+
+const MOST_ENTRIES: f64 = 6e6;
+/// Free steps of one mode, in the longest sum: a few seconds.
+const MOST_WORK: f64 = 6e7;
+
+pub struct Oscillators<'a> {
+    problem: &'a Wave,
+    points: &'a [Vec<f64>],
+    times: &'a [f64],
+    spectra: Vec<Spectrum>,
+    /// The displacement and the velocity.
+    start: [Option<Expansion>; 2],
+    drives: Vec<Drive>,
+    /// The ends of the steps: the times asked for, and the cuts of the drives.
+    stops: Vec<f64>,
+}
+
+struct Drive {
+    /// None for the source.
+    face: Option<(usize, Side)>,
+    data: Expansion,
+}
+
+impl<'a> Oscillators<'a> {
+    pub fn new(problem: &'a Wave, points: &'a [Vec<f64>], times: &'a [f64]) -> Result<Self, Fault> {
+        let (domain, end) = (&problem.domain, largest(times));
+        let mut spectra = Vec::new();
+        for (faces, &(mut range)) in problem.faces.iter().zip(&domain.ranges) {
+            // An open end is moved so far out that its echo comes too late.
+            let margin = 0.55 * problem.speed * end + 0.1 * (range[1] - range[0]);
+            for side in Side::BOTH.into_iter().filter(|&s| faces[s as usize].condition == Condition::Open) {
+                range[side as usize] += side.outward() * margin;
+            }
+            spectra.push(Spectrum::new(range, faces)?);
+        }
+        let inside: Vec<_> = domain.ranges.iter().map(|&range| Extent::Over(range)).collect();
+        let continued = domain.ranges.iter().zip(&spectra);
+        let continued: Vec<_> = continued.map(|(&own, s)| Extent::Continued(own, s.range)).collect();
+        let expand = |data: &Datum, space: &[Extent], time: Extent| {
+            let expansion = || Expansion::new(&**data, &[space, &[time]].concat(), domain.tolerance);
+            (!data.is_zero() && end > 0.0).then(expansion).transpose()
+        };
+        let (at_start, throughout) = (Extent::At(0.0), Extent::Over([0.0, end]));
+        let source = expand(&problem.source, &inside, throughout)?;
+        let mut drives: Vec<_> = source.into_iter().map(|data| Drive { face: None, data }).collect();
+        for (axis, faces) in problem.faces.iter().enumerate() {
+            for (side, face) in Side::BOTH.into_iter().zip(faces) {
+                let mut space = continued.clone();
+                space[axis] = Extent::At(domain.ranges[axis][side as usize]);
+                let data = expand(&face.data, &space, throughout)?;
+                drives.extend(data.map(|data| Drive { face: Some((axis, side)), data }));
+            }
+        }
+        let cuts = drives.iter().flat_map(|drive| &drive.data.panels[points.len()].cuts);
+        Ok(Self {
+            problem,
+            points,
+            times,
+            start: [expand(&problem.initial, &continued, at_start)?, expand(&problem.velocity, &inside, at_start)?],
+            stops: distinct(&cuts.chain(times).copied().collect::<Vec<_>>()),
+            spectra,
+            drives,
+        })
+    }
+
+    fn expansions(&self) -> impl Iterator<Item = &Expansion> {
+        self.start.iter().flatten().chain(self.drives.iter().map(|drive| &drive.data))
+    }
+
+    /// The highest wave number of the data along an axis.
+    fn bandwidth(&self, axis: usize) -> f64 {
+        let in_time = |data: &Expansion| data.panels[self.points.len()].bandwidth() / self.problem.speed;
+        let bands = self.expansions().map(|data| data.panels[axis].bandwidth().max(in_time(data)));
+        bands.fold(0.0, f64::max)
+    }
+}
+
+/// A drive as the modes feel it.
+struct Force<'a> {
+    drive: &'a Drive,
+    /// For each axis of space. Across a side there is none, and `loads` stand for it.
+    projections: Vec<Option<Map>>,
+    loads: Vec<Complex64>,
+}
+
+impl Force<'_> {
+    /// The Legendre series in time over one step, for each mode along the projected axes.
+    fn during(&self, step: [f64; 2]) -> Tensor {
+        let data = &self.drive.data;
+        let time = &data.panels[self.projections.len()];
+        let (panel, restriction) = time.restriction(step);
+        let rows = data.coefficients.values.chunks(time.len());
+        let mut own = Tensor {
+            shape: data.coefficients.shape.clone(),
+            values: rows.flat_map(|row| &row[panel * time.terms..][..time.terms]).copied().collect(),
+        };
+        own.shape[self.projections.len()] = time.terms;
+        let maps = self.projections.iter().map(Option::as_ref);
+        own.mapped(&maps.chain([Some(&restriction)]).collect::<Vec<_>>())
+    }
+
+    /// The even and odd parts of `series` against the `moments` of the mode with this index.
+    fn pull(&self, series: &Tensor, index: &[usize], moments: &[Complex64; TERMS]) -> [Complex64; 2] {
+        let (mut place, mut load) = (0, Complex64::ONE);
+        for (axis, &k) in index.iter().enumerate() {
+            match self.projections[axis] {
+                Some(_) => place = place * series.shape[axis] + k,
+                None => load = self.loads[k],
+            }
+        }
+        let (terms, mut parts) = (series.shape[index.len()], [Complex64::ZERO; 2]);
+        for (l, coefficient) in series.values[place * terms..][..terms].iter().enumerate() {
+            parts[l % 2] += coefficient * moments[l];
+        }
+        parts.map(|part| load * part)
+    }
+}
+
+impl Series for Oscillators<'_> {
+    const KEY: &'static str = "wave.times";
+    // A front that is just arriving would pass for one that has arrived.
+    const TRUSTED: f64 = 1e-10;
+
+    fn fewest(&self) -> Vec<usize> {
+        let count = |(axis, spectrum): (usize, &Spectrum)| {
+            let [from, to] = self.problem.domain.ranges[axis];
+            let slowest = 30.0 / (to - from).min(self.problem.speed * largest(self.times)).max(0.5 * (to - from));
+            spectrum.count_below(slowest.max(2.0 * self.bandwidth(axis)))
+        };
+        self.spectra.iter().enumerate().map(count).collect()
+    }
+
+    fn affords(&self, counts: &[usize]) -> bool {
+        let modes: f64 = counts.iter().map(|&count| count as f64).product();
+        let source = self.drives.iter().find(|drive| drive.face.is_none());
+        let terms = source.map_or(1, |drive| drive.data.panels[counts.len()].terms);
+        let fits = |(axis, &count): (usize, &usize)| {
+            let widest = self.expansions().map(|data| data.panels[axis].len()).max().unwrap_or(0);
+            count as f64 * widest.max(self.points[axis].len()) as f64 <= MOST_ENTRIES
+        };
+        let cost = if self.drives.is_empty() { 1.0 } else { 4.0 };
+        counts.iter().enumerate().all(fits)
+            && modes * (terms as f64 / 3.0).max(1.0) <= MOST_ENTRIES
+            && modes * cost * self.stops.len() as f64 <= MOST_WORK
+    }
+
+    fn sums(&self, counts: &[usize]) -> Vec<Sum> {
+        let (c, axes) = (self.problem.speed, 0..counts.len());
+        let basis = |axis: usize| {
+            let modes = self.spectra[axis].modes(counts[axis]);
+            Basis::new(modes, &self.points[axis], self.problem.domain.tolerance)
+        };
+        let bases: Vec<_> = axes.clone().map(basis).collect();
+        let projections = |data: &Expansion, across: Option<usize>| -> Vec<_> {
+            let along = |axis: usize| data.panels[axis].projection(&bases[axis].modes);
+            axes.clone().map(|axis| (Some(axis) != across).then(|| along(axis))).collect()
+        };
+        let [mut place, mut speed] = self.start.each_ref().map(|data| match data {
+            Some(data) => data.coefficients.mapped(&projections(data, None)),
+            None => Tensor::zeros(counts),
+        });
+        let forces = self.drives.iter().map(|drive| Force {
+            drive,
+            projections: projections(&drive.data, drive.face.map(|face| face.0)),
+            loads: drive.face.map_or(Vec::new(), |(axis, side)| {
+                let end = self.spectra[axis].ends[side as usize];
+                bases[axis].modes.iter().map(|mode| c * c * mode.load(end, side)).collect()
+            }),
+        });
+        let forces: Vec<_> = forces.collect();
+        let mut frequencies = Vec::new();
+        for_each_index(counts, |_, index| {
+            let squares = bases.iter().zip(index).map(|(basis, &k)| basis.modes[k].wavenumber.powi(2));
+            frequencies.push(c * root(squares.sum(), self.spectra[0].length()));
+        });
+
+        let size: usize = self.points.iter().map(Vec::len).product();
+        let mut sums = vec![Sum::default(); size * self.times.len()];
+        let mut now = 0.0;
+        for &stop in self.stops.iter().filter(|&&stop| stop > 0.0) {
+            let half = 0.5 * (stop - now);
+            let series: Vec<_> = forces.iter().map(|force| force.during([now, stop])).collect();
+            for_each_index(counts, |k, index| {
+                let omega = frequencies[k];
+                let (sin, cos) = sin_cos(omega * half);
+                let inverse = omega.inv();
+                let turn = |[a, v]: [Complex64; 2]| [cos * a + sin * inverse * v, cos * v - omega * sin * a];
+                // Half a free step, then all that the forces do as one kick, then the other half.
+                let [mut a, mut v] = turn([place.values[k], speed.values[k]]);
+                if !forces.is_empty() {
+                    let moments = moments(omega * half);
+                    for (force, series) in forces.iter().zip(&series) {
+                        let [even, odd] = force.pull(series, index, &moments);
+                        (a, v) = (a - half * odd * inverse, v + half * even);
+                    }
+                }
+                [place.values[k], speed.values[k]] = turn([a, v]);
+            });
+            now = stop;
+            if let Ok(frame) = self.times.binary_search_by(|time| time.total_cmp(&stop)) {
+                series::add(&mut sums[frame * size..][..size], &place, &bases.iter().map(Some).collect::<Vec<_>>());
+            }
+        }
+        sums
+    }
+
+    fn floors(&self) -> [f64; 2] {
+        let wavenumber = |(axis, spectrum): (usize, &Spectrum)| self.bandwidth(axis) + 20.0 / spectrum.length();
+        let highest = self.spectra.iter().enumerate().map(wavenumber).fold(0.0, f64::max);
+        let phase = highest * self.problem.speed * largest(self.times);
+        let rounding = f64::EPSILON * (16.0 + phase + self.stops.len() as f64);
+        [rounding, self.expansions().map(|data| data.residual).sum()]
+    }
+}
+
+fn sin_cos(z: Complex64) -> (Complex64, Complex64) {
+    if z.im == 0.0 {
+        let (sin, cos) = z.re.sin_cos();
+        return (sin.into(), cos.into());
+    }
+    (z.sin(), z.cos())
+}
