@@ -3,4 +3,6 @@
 pub mod bound;
 mod continued;
 mod observables;
+#[allow(dead_code, reason = "no stage varies a parameter yet")]
+pub mod parametric;
 mod wavefunctions;

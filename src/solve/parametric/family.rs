@@ -1,0 +1,70 @@
+//! The seam between an eigenproblem A(p)·B = ε·M(p)·B and what is built on it: the curves of
+//! `[parametric]` and the channels of `[reduction]`.
+//!
+//! The derivative of an eigenfunction is split so that close levels do no harm:
+//!
+//! ∂Bⱼ = Σ_{i≠j} Bᵢ·Fᵢⱼ/(εⱼ − εᵢ) + Yⱼ,   Fᵢⱼ = Bᵢ·(∂A − ½(εᵢ + εⱼ)∂M)·Bⱼ.
+//!
+//! The sum runs over the states that were computed. The drift Yⱼ is the rest: the solution of
+//! (A − εⱼM)·X = −(∂A − εⱼ∂M)·Bⱼ that is orthogonal to them all, minus ½ΣBᵢ·∂Mᵢⱼ, minus what a
+//! moving mesh adds.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use crate::linalg::Matrix;
+use crate::model::{Fault, MeshRecord, Multivariate};
+
+/// A real eigenproblem on some axes of a space, in which another variable is the parameter.
+pub trait Family: Send + Sync {
+    /// The lowest `count` states and a few more, which need only be eigenvectors of the same
+    /// discrete problem. Level 0 should meet the space's tolerance, and each level is richer
+    /// than the one before. The result may depend on nothing but the arguments.
+    fn solve(&self, parameter: f64, count: usize, level: usize) -> Result<Arc<dyn Basis>, Fault>;
+
+    /// The indices of the axes that the eigenfunctions depend on, ascending.
+    fn axes(&self) -> Vec<usize>;
+}
+
+/// The numbers of one solution, with an entry, a row and a column for each state.
+pub struct Levels {
+    /// Ascending.
+    pub energies: Vec<f64>,
+    /// The size of each state's energy: the larger of |ε| and its kinetic part.
+    pub scales: Vec<f64>,
+    /// The error that rounding leaves in each energy.
+    pub rounding: Vec<f64>,
+    /// F, whose diagonal is ∂ε.
+    pub forces: Matrix<f64>,
+    /// ⟨Bᵢ|Yⱼ⟩, which is zero unless the weight or the domain varies.
+    pub drift_overlaps: Matrix<f64>,
+    /// ⟨Yᵢ|Yⱼ⟩
+    pub drift_products: Matrix<f64>,
+}
+
+/// Orthonormal eigenfunctions at one value of the parameter. Their signs may be any, but the
+/// first basis that is used sets those of all the others.
+pub trait Basis: Any + Send + Sync {
+    fn levels(&self) -> &Levels;
+
+    /// ⟨Bᵢ|Cⱼ⟩ and ⟨Yᵢ|Cⱼ⟩, where C is a basis of the same family, and zero outside its domain.
+    fn overlaps(&self, other: &dyn Basis) -> Result<[Matrix<f64>; 2], Fault>;
+
+    /// ⟨Bᵢ|f|Bⱼ⟩ for a matrix f in the components. `point` gives the other variables.
+    fn matrix_elements(
+        &self,
+        function: &Arc<dyn Multivariate>,
+        point: &[f64],
+    ) -> Result<Matrix<Complex64>, Fault>;
+
+    /// The values on a grid, given by a list for each of the family's axes. There is a column for
+    /// each state; down it the component varies fastest, then the last axis. Zero outside the domain.
+    fn values(&self, grid: &[Vec<f64>]) -> Matrix<f64>;
+
+    /// For each of the family's axes, the interval outside which the first `count` states are invisible.
+    fn extent(&self, count: usize) -> Vec<[f64; 2]>;
+
+    fn meshes(&self) -> Vec<MeshRecord>;
+}
