@@ -17,6 +17,7 @@ mod linalg;
 mod model;
 mod output;
 mod run;
+mod schemes;
 mod solve;
 #[allow(dead_code, unused_imports)]
 mod special;

@@ -25,8 +25,36 @@ impl Deck {
         deck
     }
 
+    /// A deck whose stage brings its own equation.
+    fn describe_box(&self, stage: &Node, instance: &Instance) -> Vec<String> {
+        let mut lines: Vec<_> = self.title().map(str::to_owned).into_iter().collect();
+        for axis in self.root.get("axis").map_or(&[][..], Node::entries) {
+            lines.extend(
+                axis.get("range")
+                    .map(|range| format!("{} in {}", axis.key, brief(range))),
+            );
+            for side in Side::BOTH.map(Side::name) {
+                let condition = axis.get(side).or(stage.get("boundary"));
+                lines.push(format!(
+                    "  {side} end: {}",
+                    condition.map_or("u = 0".to_owned(), brief)
+                ));
+            }
+        }
+        let own = stage.entries().iter().filter(|node| node.key != "boundary");
+        lines.extend(own.map(|node| format!("{} = {}", node.key, brief(node))));
+        for (name, value) in instance.scope.parameters() {
+            lines.push(format!("parameter {name} = {}", show_complex(value)));
+        }
+        lines.push(format!("tolerance: {:e}", instance.problem.tolerance));
+        lines
+    }
+
     /// The equation, a line for each part.
     pub(crate) fn describe(&self, instance: &Instance) -> Vec<String> {
+        if let Some(stage) = super::stage::classical::table(&self.root) {
+            return self.describe_box(stage, instance);
+        }
         let problem = &instance.problem;
         let axis = &problem.axis;
         let entries = |key| self.root.get(key).map_or(&[][..], Node::entries);

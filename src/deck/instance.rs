@@ -6,6 +6,7 @@ use super::matrix::{Frame, Matrix, Symmetry};
 use super::node::Node;
 use super::reader::{Reader, agree, show};
 use super::space::{self, Freedom};
+use super::stage::classical;
 use super::{FORMAT, Stage, axis, equation, keys};
 use crate::formula::Scope;
 use crate::model::{Axis, Fault, Observable, Output, Problem, Space};
@@ -39,6 +40,9 @@ pub fn check_outline(root: &Node) -> Result<(), Fault> {
 
 pub fn read(reader: Reader) -> Result<Instance, Fault> {
     let root = reader.root;
+    if let Some(table) = classical::table(root) {
+        return on_box(reader, table);
+    }
     let space = match axis::tables(&reader)? {
         [_] => None,
         _ => Some(space::read(&reader, Freedom::default())?),
@@ -65,6 +69,17 @@ pub fn read(reader: Reader) -> Result<Instance, Fault> {
         problem,
         space,
         stages,
+        warnings: reader.warnings.into_inner(),
+        scope: reader.scope,
+    })
+}
+
+/// A deck whose stage brings its own equation.
+fn on_box(reader: Reader, table: &Node) -> Result<Instance, Fault> {
+    Ok(Instance {
+        stages: vec![Stage::Classical(classical::read(&reader, table)?.into())],
+        problem: classical::empty_problem(&reader, table)?,
+        space: None,
         warnings: reader.warnings.into_inner(),
         scope: reader.scope,
     })
@@ -199,8 +214,16 @@ fn points(reader: &Reader, table: &Node, axis: &Axis) -> Result<Vec<f64>, Fault>
         return Err(table.fault("`points` needs a list for each variable", help));
     }
     table.check_keys(&[name])?;
-    let node = &table.entries()[0];
-    let [from, to] = axis.range;
+    points_within(reader, &table.entries()[0], axis.range)
+}
+
+/// The points of the variable that is the key of `node`.
+pub fn points_within(
+    reader: &Reader,
+    node: &Node,
+    [from, to]: [f64; 2],
+) -> Result<Vec<f64>, Fault> {
+    let name = &node.key;
     let inside = |(index, point): (usize, f64)| {
         let nearest = point.clamp(from, to);
         agree(point, nearest).then_some(nearest).ok_or_else(|| {

@@ -31,7 +31,6 @@ pub const UNSUPPORTED: &[&str] = &[
     "metastable",
     "parametric",
     "evolution",
-    "burgers",
     "reduction",
     "region",
 ];

@@ -21,4 +21,4 @@ pub use field::Field;
 pub use mesh::Mesh;
 pub use mesher::{design_mesh, given_mesh};
 pub use profile::Profile;
-pub use quadrature::gauss;
+pub use quadrature::{gauss, legendre};

@@ -112,6 +112,10 @@ impl<T: Scalar> Matrix<T> {
         &self.data
     }
 
+    pub fn into_entries(self) -> Vec<T> {
+        self.data.into_vec()
+    }
+
     #[inline]
     pub fn entries_mut(&mut self) -> &mut [T] {
         &mut self.data

@@ -6,6 +6,29 @@ use num_complex::Complex64;
 
 use super::{Fault, Features};
 
+#[derive(Clone)]
+pub enum Classical {
+    Burgers(Burgers),
+    Helmholtz(Helmholtz),
+    Wave(Wave),
+}
+
+impl Classical {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Burgers(_) => "burgers",
+            Self::Helmholtz(_) => "helmholtz",
+            Self::Wave(_) => "wave",
+        }
+    }
+}
+
+impl std::fmt::Debug for Classical {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
 /// A function of the box's variables and then of time, which is always its last variable.
 pub trait Data: Send + Sync {
     /// Finite values. `points` has a list for each variable; a list of one holds for all points.
@@ -62,6 +85,11 @@ pub struct Burgers {
     pub times: Vec<f64>,
     pub order: usize,
     pub step: Option<f64>,
+}
+
+impl Burgers {
+    /// The end formulas need this many cells.
+    pub const FEWEST_CELLS: usize = 8;
 }
 
 /// What holds on one side of the box, with g the side's data and ′ along the increasing variable.

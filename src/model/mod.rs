@@ -1,5 +1,6 @@
 //! The mathematics as types: the equation, the questions asked of it, and the answers.
 
+mod classical;
 mod coefficients;
 mod digest;
 mod fault;
@@ -12,6 +13,9 @@ mod space;
 mod sweep;
 mod table;
 
+pub use classical::{
+    Burgers, Classical, Condition, Data, Datum, Domain, Face, Helmholtz, HelmholtzScheme, Wave,
+};
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
 pub use digest::Digest;
 pub use fault::{Fault, FaultKind, Place};

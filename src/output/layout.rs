@@ -22,7 +22,7 @@ const DECLARATIONS: &[Declaration] = &[
     Declaration { table: "resonances", keys: &["state"], estimated: &["energy", "energy_im", "width"] },
     Declaration { table: "curves", keys: &["state"], estimated: ENERGY },
     Declaration { table: "evolution", keys: &["t"], estimated: &["norm", "survival"] },
-    Declaration { table: "solution", keys: &["t"], estimated: &["u", "v"] },
+    Declaration { table: "solution", keys: &["t"], estimated: &["u", "u_im", "v"] },
 ];
 
 const UNDECLARED: Declaration = Declaration {

@@ -4,8 +4,9 @@ use std::time::Instant;
 
 use super::StageResult;
 use crate::deck::Stage;
-use crate::model::{Fault, Problem, Progress};
+use crate::model::{Classical, Fault, Problem, Progress};
 use crate::solve::bound;
+use crate::solve::{burgers, helmholtz, wave};
 
 pub fn solve(
     stage: &Stage,
@@ -14,6 +15,11 @@ pub fn solve(
 ) -> Result<StageResult, Fault> {
     let start = Instant::now();
     let outcome = match stage {
+        Stage::Classical(problem) => match &**problem {
+            Classical::Burgers(problem) => burgers::solve(problem, progress)?,
+            Classical::Helmholtz(problem) => helmholtz::solve(problem)?,
+            Classical::Wave(problem) => wave::solve(problem)?,
+        },
         Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
     };
     Ok(StageResult {
@@ -25,6 +31,11 @@ pub fn solve(
 
 pub fn examine(stage: &Stage, problem: &Problem) -> Result<Vec<String>, Fault> {
     match stage {
+        Stage::Classical(problem) => match &**problem {
+            Classical::Burgers(problem) => burgers::examine(problem),
+            Classical::Helmholtz(problem) => helmholtz::examine(problem),
+            Classical::Wave(problem) => wave::examine(problem),
+        },
         Stage::Bound(selection) => bound::examine(problem, *selection),
     }
 }

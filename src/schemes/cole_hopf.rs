@@ -7,7 +7,12 @@ use crate::model::{Data, Datum, Fault};
 
 /// The integral of one component from the first node of each line along `axis`, at every node.
 /// `speed` is the size of the velocity.
-pub fn line_integrals(grid: &Grid, data: &dyn Data, axis: usize, speed: f64) -> Result<Vec<f64>, Fault> {
+pub fn line_integrals(
+    grid: &Grid,
+    data: &dyn Data,
+    axis: usize,
+    speed: f64,
+) -> Result<Vec<f64>, Fault> {
     const MOST_HALVINGS: usize = 50;
     let (nodes, shape, h) = (grid.nodes(), grid.shape(), grid.spacing(axis));
     let (own, step) = (&nodes[axis], stride(&shape, axis));
@@ -61,7 +66,12 @@ pub fn line_integrals(grid: &Grid, data: &dyn Data, axis: usize, speed: f64) -> 
 }
 
 /// The potential of the initial flow, found first across the lines along `axis` and then along them.
-pub fn potential(grid: &Grid, initial: &[Datum], axis: usize, speed: f64) -> Result<Vec<f64>, Fault> {
+pub fn potential(
+    grid: &Grid,
+    initial: &[Datum],
+    axis: usize,
+    speed: f64,
+) -> Result<Vec<f64>, Fault> {
     let mut potential = line_integrals(grid, &*initial[axis], axis, speed)?;
     if grid.axes() == 2 {
         let (other, mut edge) = (1 - axis, grid.clone());
@@ -70,20 +80,33 @@ pub fn potential(grid: &Grid, initial: &[Datum], axis: usize, speed: f64) -> Res
         let (shape, step) = (grid.shape(), stride(&edge.shape(), other));
         for (line, start) in lines(&shape, axis).enumerate() {
             let values = potential[start..].iter_mut().step_by(stride(&shape, axis));
-            values.take(shape[axis]).for_each(|value| *value += starts[line * step]);
+            values
+                .take(shape[axis])
+                .for_each(|value| *value += starts[line * step]);
         }
     }
     Ok(potential)
 }
 
 /// ln θ after the first step, from θ + ντΔθ, and on a line also (ντ)²θ⁗/2.
-pub fn first_step(grid: &Grid, scheme: Scheme, initial: &[Datum], viscosity: f64, logs: &[f64]) -> Result<Vec<f64>, Fault> {
+pub fn first_step(
+    grid: &Grid,
+    scheme: Scheme,
+    initial: &[Datum],
+    viscosity: f64,
+    logs: &[f64],
+) -> Result<Vec<f64>, Fault> {
     // The derivatives of the velocity come from this many samples, this many to a cell.
     const SAMPLES: usize = 7;
     const DENSITY: f64 = 8.0;
     let (shape, r) = (grid.shape(), scheme.ratio);
     let nodes = events(&grid.nodes(), &[0.0]);
-    let indices = combinations(&shape.iter().map(|&n| (0..n).collect()).collect::<Vec<Vec<_>>>());
+    let indices = combinations(
+        &shape
+            .iter()
+            .map(|&n| (0..n).collect())
+            .collect::<Vec<Vec<_>>>(),
+    );
     let centres = [0, SAMPLES / 2, SAMPLES - 1].map(|centre| centre as f64);
     let weights = centres.map(|centre| [0, 1, 2, 3].map(|k| lagrange(SAMPLES, centre, k)));
     let mut growth = vec![0.0; logs.len()];
@@ -148,7 +171,8 @@ pub fn slopes(logs: &[f64], ends: [Option<f64>; 2], order: usize) -> Vec<f64> {
                 let rises: Vec<_> = (-1..6).map(|k| rise(node, k * inward)).collect();
                 inward as f64 * dot(&lagrange(7, x, 1), &rises)
             };
-            slopes[node] = end * (1.0 + rise(node, -inward)) + inner * slope_at(1.0) + slope_at(2.0);
+            slopes[node] =
+                end * (1.0 + rise(node, -inward)) + inner * slope_at(1.0) + slope_at(2.0);
         }
         let known = usize::from(ends[0].is_some())..=last - usize::from(ends[1].is_some());
         solve_scaled(outer, &logs[known.clone()], &mut slopes[known]);

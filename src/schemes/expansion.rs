@@ -41,7 +41,9 @@ pub struct Expansion {
 impl Expansion {
     pub fn new(data: &dyn Data, extents: &[Extent], tolerance: f64) -> Result<Self, Fault> {
         let goal = (1e-3 * tolerance).clamp(3e-14, 1e-8);
-        let mut panels: Vec<_> = (0..extents.len()).map(|k| first_panels(data, extents, k)).collect();
+        let mut panels: Vec<_> = (0..extents.len())
+            .map(|k| first_panels(data, extents, k))
+            .collect();
         if samples(&panels) > MOST_SAMPLES {
             let message = "this formula has too many jumps and bends".to_owned();
             return Err(data.fault(message, "give smoother data"));
@@ -52,7 +54,10 @@ impl Expansion {
             let mut peaks: Vec<_> = coefficients.shape.iter().map(|&n| vec![0.0; n]).collect();
             for_each_index(&coefficients.shape, |place, index| {
                 let size = size(coefficients.values[place]) / height;
-                peaks.iter_mut().zip(index).for_each(|(peaks, &k)| peaks[k] = size.max(peaks[k]));
+                peaks
+                    .iter_mut()
+                    .zip(index)
+                    .for_each(|(peaks, &k)| peaks[k] = size.max(peaks[k]));
             });
             let (mut finer, mut residual) = (panels.clone(), 0.0);
             for (own, peaks) in finer.iter_mut().zip(&peaks).filter(|pair| pair.0.terms > 1) {
@@ -67,7 +72,8 @@ impl Expansion {
                 }
                 own.add_cuts(middles);
             }
-            let is_too_fine = samples(&finer) > MOST_SAMPLES || finer.iter().any(|p| p.count() > MOST_PANELS);
+            let is_too_fine =
+                samples(&finer) > MOST_SAMPLES || finer.iter().any(|p| p.count() > MOST_PANELS);
             if residual <= goal || is_too_fine || halvings == MOST_HALVINGS {
                 let trim = |(own, peaks): (&mut Panels, &Vec<f64>)| own.trim(peaks);
                 let maps: Vec<_> = panels.iter_mut().zip(&peaks).map(trim).collect();
@@ -83,15 +89,23 @@ impl Expansion {
 
     /// The integral of data in the one `variable`, from its first cut.
     pub fn antiderivative(&self, variable: usize) -> impl Fn(f64) -> Complex64 + use<> {
-        let (Panels { cuts, terms }, series) = (self.panels[variable].clone(), self.coefficients.values.clone());
+        let (Panels { cuts, terms }, series) = (
+            self.panels[variable].clone(),
+            self.coefficients.values.clone(),
+        );
         let mut sums = vec![Complex64::ZERO];
         for (panel, ends) in cuts.windows(2).enumerate() {
             sums.push(sums[panel] + series[panel * terms] * (ends[1] - ends[0]));
         }
         move |x| {
-            let panel = cuts.partition_point(|&cut| cut <= x).clamp(1, cuts.len() - 1) - 1;
+            let panel = cuts
+                .partition_point(|&cut| cut <= x)
+                .clamp(1, cuts.len() - 1)
+                - 1;
             let half = 0.5 * (cuts[panel + 1] - cuts[panel]);
-            let p: Vec<_> = legendre((x - cuts[panel]) / half - 1.0).take(terms + 1).collect();
+            let p: Vec<_> = legendre((x - cuts[panel]) / half - 1.0)
+                .take(terms + 1)
+                .collect();
             let integral = |l: usize| match l {
                 0 => p[1] + 1.0,
                 _ => (p[l + 1] - p[l - 1]) / (2 * l + 1) as f64,
@@ -113,14 +127,18 @@ impl Panels {
 
     fn add_cuts(&mut self, cuts: Vec<f64>) {
         let range = self.cuts[0]..=self.cuts[self.cuts.len() - 1];
-        self.cuts.extend(cuts.into_iter().filter(|cut| range.contains(cut)));
+        self.cuts
+            .extend(cuts.into_iter().filter(|cut| range.contains(cut)));
         self.cuts.sort_by(f64::total_cmp);
         self.cuts.dedup();
     }
 
     /// Drops the degrees that are rounding errors on every panel.
     fn trim(&mut self, peaks: &[f64]) -> Option<Map> {
-        let (old, needed) = (self.terms, peaks.iter().enumerate().filter(|peak| *peak.1 > 1e-14));
+        let (old, needed) = (
+            self.terms,
+            peaks.iter().enumerate().filter(|peak| *peak.1 > 1e-14),
+        );
         if self.len() > 1000 {
             return None;
         }
@@ -135,7 +153,11 @@ impl Panels {
         let of_run = |run: &[f64]| {
             let widest = super::grid::largest(run);
             let is_even = run.iter().all(|&width| width > 0.49 * widest);
-            if is_even { self.terms as f64 / (2.0 * widest) } else { 0.0 }
+            if is_even {
+                self.terms as f64 / (2.0 * widest)
+            } else {
+                0.0
+            }
         };
         widths.windows(8).map(of_run).fold(0.0, f64::max)
     }
@@ -145,7 +167,11 @@ impl Panels {
         let mut map = Map::zeros(self.len(), modes.len());
         for (col, mode) in modes.iter().enumerate() {
             let mut known = (0.0, [Complex64::ZERO; TERMS]);
-            for (ends, entries) in self.cuts.windows(2).zip(map.col_mut(col).chunks_mut(self.terms)) {
+            for (ends, entries) in self
+                .cuts
+                .windows(2)
+                .zip(map.col_mut(col).chunks_mut(self.terms))
+            {
                 let half = 0.5 * (ends[1] - ends[0]);
                 if half != known.0 {
                     known = (half, moments(mode.wavenumber * half));
@@ -162,10 +188,18 @@ impl Panels {
 
     /// The series on a stretch within one panel: that panel, and the map of its coefficients.
     pub fn restriction(&self, [from, to]: [f64; 2]) -> (usize, Map) {
-        let panel = self.cuts.partition_point(|&cut| cut <= from).clamp(1, self.count()) - 1;
+        let panel = self
+            .cuts
+            .partition_point(|&cut| cut <= from)
+            .clamp(1, self.count())
+            - 1;
         let (start, width) = (self.cuts[panel], self.cuts[panel + 1] - self.cuts[panel]);
         let at = |(x, _): (f64, f64)| legendre(2.0 * (x - start) / width - 1.0).take(self.terms);
-        let values = gauss(TERMS).on(from, to).flat_map(at).map(Into::into).collect();
+        let values = gauss(TERMS)
+            .on(from, to)
+            .flat_map(at)
+            .map(Into::into)
+            .collect();
         let map = Map::from_columns(self.terms, TERMS, values).times(&analysis());
         (panel, map.select_cols(0..self.terms))
     }
@@ -173,14 +207,22 @@ impl Panels {
 
 fn first_panels(data: &dyn Data, extents: &[Extent], variable: usize) -> Panels {
     let (own, range) = match extents[variable] {
-        Extent::At(x) => return Panels { cuts: vec![x], terms: 1 },
+        Extent::At(x) => {
+            return Panels {
+                cuts: vec![x],
+                terms: 1,
+            };
+        }
         Extent::Over(range) => (range, range),
         Extent::Continued(own, range) => (own, range),
     };
-    let fixed = extents.iter().enumerate().filter_map(|(k, extent)| match extent {
-        Extent::At(x) => Some((k, *x)),
-        _ => None,
-    });
+    let fixed = extents
+        .iter()
+        .enumerate()
+        .filter_map(|(k, extent)| match extent {
+            Extent::At(x) => Some((k, *x)),
+            _ => None,
+        });
     let fixed: Vec<_> = fixed.collect();
     let features = data.features(variable, own, &fixed);
     let mut cuts = [&own[..], &features.breaks, &features.landmarks].concat();
@@ -199,7 +241,9 @@ fn first_panels(data: &dyn Data, extents: &[Extent], variable: usize) -> Panels 
 }
 
 fn samples(panels: &[Panels]) -> usize {
-    panels.iter().fold(1, |count, own| count.saturating_mul(own.len()))
+    panels
+        .iter()
+        .fold(1, |count, own| count.saturating_mul(own.len()))
 }
 
 /// The Legendre coefficients on these panels, and the largest value.
@@ -207,7 +251,10 @@ fn analyse(data: &dyn Data, extents: &[Extent], panels: &[Panels]) -> Result<(Te
     let nodes = |(own, extent): (&Panels, &Extent)| match *extent {
         Extent::At(x) => vec![x],
         Extent::Over([from, to]) | Extent::Continued([from, to], _) => {
-            let nodes = own.cuts.windows(2).flat_map(|ends| gauss(TERMS).on(ends[0], ends[1]));
+            let nodes = own
+                .cuts
+                .windows(2)
+                .flat_map(|ends| gauss(TERMS).on(ends[0], ends[1]));
             nodes.map(|(x, _)| x.clamp(from, to)).collect()
         }
     };
@@ -217,8 +264,13 @@ fn analyse(data: &dyn Data, extents: &[Extent], panels: &[Panels]) -> Result<(Te
         values.extend(data.complex(&combinations(&[&[first.to_vec()], &nodes[1..]].concat()))?);
     }
     let (height, analysis) = (largest(&values).max(f64::MIN_POSITIVE), analysis());
-    let shape = panels.iter().flat_map(|own| [own.count(), own.terms]).collect();
-    let maps = panels.iter().flat_map(|own| [None, (own.terms > 1).then_some(&analysis)]);
+    let shape = panels
+        .iter()
+        .flat_map(|own| [own.count(), own.terms])
+        .collect();
+    let maps = panels
+        .iter()
+        .flat_map(|own| [None, (own.terms > 1).then_some(&analysis)]);
     let mut coefficients = Tensor { shape, values }.mapped(&maps.collect::<Vec<_>>());
     coefficients.shape = panels.iter().map(Panels::len).collect();
     Ok((coefficients, height))
@@ -273,10 +325,20 @@ mod tests {
     #[test]
     fn moments_match_quadrature() {
         let pi = std::f64::consts::PI;
-        for (re, im) in [(1e-20, 0.0), (pi, 0.0), (23.9, 0.5), (24.1, -2.0), (90.0, 0.0), (0.0, 30.0), (1.0, 45.0)] {
+        for (re, im) in [
+            (1e-20, 0.0),
+            (pi, 0.0),
+            (23.9, 0.5),
+            (24.1, -2.0),
+            (90.0, 0.0),
+            (0.0, 30.0),
+            (1.0, 45.0),
+        ] {
             let z = Complex64::new(re, im);
             for (l, moment) in moments(z).into_iter().enumerate() {
-                let term = |(x, w): (f64, f64)| w * legendre(x).nth(l).unwrap() * [(z * x).cos(), (z * x).sin()][l % 2];
+                let term = |(x, w): (f64, f64)| {
+                    w * legendre(x).nth(l).unwrap() * [(z * x).cos(), (z * x).sin()][l % 2]
+                };
                 let sum: Complex64 = gauss(120).on(-1.0, 1.0).map(term).sum();
                 assert!((moment - sum).norm() < 1e-13 * im.cosh(), "{z} {l}");
             }

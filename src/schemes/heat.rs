@@ -111,7 +111,7 @@ impl Heat {
         for axis in (0..grid.axes()).rev() {
             let step = stride(&shape, axis);
             let across = (grid.axes() == 2).then(|| &sources[1 - axis]);
-            for side in 0..2 {
+            for (side, &is_mirror) in mirrors[axis].iter().enumerate() {
                 let nodes = lines(&shape, axis).enumerate().map(|(line, start)| {
                     let node = start + side * step * (shape[axis] - 1);
                     (node, across.map_or(0, |sources| sources[line]))
@@ -119,7 +119,7 @@ impl Heat {
                 walls.push(Wall {
                     axis,
                     side,
-                    is_mirror: mirrors[axis][side],
+                    is_mirror,
                     nodes: nodes.collect(),
                     inward: step as isize * (1 - 2 * side as isize),
                     rises: Vec::new(),
@@ -129,7 +129,11 @@ impl Heat {
         let (row, weight) = (stride(&shape, 0) as isize, scheme.weight);
         let mut stencil = vec![(1, weight)];
         if grid.axes() == 2 {
-            stencil.extend([(row, weight), (row - 1, weight / 4.0), (row + 1, weight / 4.0)]);
+            stencil.extend([
+                (row, weight),
+                (row - 1, weight / 4.0),
+                (row + 1, weight / 4.0),
+            ]);
         }
         let stencil = stencil.iter().flat_map(|&(k, c)| [(k, c), (-k, c)]);
         let lag = |&k: &usize| (logs[0][k] - logs[1][k]).exp_m1();
@@ -247,7 +251,8 @@ impl Heat {
 
     fn couple(&mut self) {
         let (base, interior) = (&self.base, self.interior());
-        let rise = |node: usize, offset| (base[node.wrapping_add_signed(offset)] - base[node]).exp_m1();
+        let rise =
+            |node: usize, offset| (base[node.wrapping_add_signed(offset)] - base[node]).exp_m1();
         self.drive = vec![0.0; interior.len()];
         self.couplings.clear();
         for &(offset, weight) in &self.stencil {
@@ -261,7 +266,8 @@ impl Heat {
         let depth = self.scheme.end_weights().len() as isize;
         for wall in self.walls.iter_mut().filter(|wall| !wall.is_mirror) {
             let inward = wall.inward;
-            let formula = |&(node, _): &(usize, usize)| (1..=depth).map(move |j| rise(node, j * inward));
+            let formula =
+                |&(node, _): &(usize, usize)| (1..=depth).map(move |j| rise(node, j * inward));
             wall.rises = wall.nodes.iter().flat_map(formula).collect();
         }
     }
@@ -270,6 +276,8 @@ impl Heat {
 /// The places in an array of this shape of all combinations of these indices.
 fn flatten(indices: &[Vec<usize>], shape: &[usize]) -> Vec<usize> {
     let indices = combinations(indices);
-    let place = |k| (indices.iter().zip(shape)).fold(0, |place, (axis, n): (&Vec<_>, _)| place * n + axis[k]);
+    let place = |k| {
+        (indices.iter().zip(shape)).fold(0, |place, (axis, n): (&Vec<_>, _)| place * n + axis[k])
+    };
     (0..indices[0].len()).map(|k: usize| place(k)).collect()
 }

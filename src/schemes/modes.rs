@@ -88,11 +88,18 @@ impl Mode {
             let far = (I * k * length).exp();
             let row = |end: End| {
                 let size = end.alpha.norm() + end.beta * k.norm();
-                [(end.alpha + I * end.beta * k) * far / size, (I * end.beta * k - end.alpha) / size]
+                [
+                    (end.alpha + I * end.beta * k) * far / size,
+                    (I * end.beta * k - end.alpha) / size,
+                ]
             };
             let ([a, b], [d, c]) = (row(left), row(right));
             let (first, second) = (a.norm() + b.norm(), c.norm() + d.norm());
-            let [a, b] = if first >= second { [a / first, b / first] } else { [c / second, d / second] };
+            let [a, b] = if first >= second {
+                [a / first, b / first]
+            } else {
+                [c / second, d / second]
+            };
             mode.amplitudes = [a, b];
             (a * a + b * b) * (far * far - 1.0) / (2.0 * I * k) + 2.0 * a * b * length * far
         };
@@ -113,14 +120,23 @@ impl Mode {
 
     /// A bound on |X|.
     pub fn height(&self) -> f64 {
-        let reach = if self.is_long { self.range[1] - self.range[0] } else { 1.0 };
+        let reach = if self.is_long {
+            self.range[1] - self.range[0]
+        } else {
+            1.0
+        };
         self.amplitudes[0].norm() + reach * self.amplitudes[1].norm()
     }
 
     /// What unit data on an end add to ∫X u″.
     pub fn load(&self, end: End, side: Side) -> Complex64 {
         let [value, slope] = self.at(self.range[side as usize]);
-        end.sign * if end.beta == 0.0 { -side.outward() * slope } else { value }
+        end.sign
+            * if end.beta == 0.0 {
+                -side.outward() * slope
+            } else {
+                value
+            }
     }
 }
 
@@ -135,23 +151,42 @@ pub struct Spectrum {
 impl Spectrum {
     pub fn new(range: [f64; 2], faces: &[Face; 2]) -> Result<Self, Fault> {
         let (ends, length) = (End::pair(faces, Complex64::ZERO), range[1] - range[0]);
-        let mut spectrum = Self { range, ends, lowest: Vec::new() };
-        let strength = ends.map(|end| if end.is_plain() { 0.0 } else { end.alpha.norm() * length });
+        let mut spectrum = Self {
+            range,
+            ends,
+            lowest: Vec::new(),
+        };
+        let strength = ends.map(|end| {
+            if end.is_plain() {
+                0.0
+            } else {
+                end.alpha.norm() * length
+            }
+        });
         let side = usize::from(strength[1] > strength[0]);
         let refuse = |message: String, help| Err(faces[side].data.fault(message, help));
         if strength[side] > STRONGEST_END {
-            let message = format!("the coefficient of this end times the axis's length is {:.0}, and {STRONGEST_END} is the most", strength[side]);
+            let message = format!(
+                "the coefficient of this end times the axis's length is {:.0}, and {STRONGEST_END} is the most",
+                strength[side]
+            );
             return refuse(message, "shorten the range");
         }
         let are_alike = (ends[0].alpha - ends[1].alpha).norm() * length < 0.1;
         if are_alike && -ends[0].alpha.re * length > STRONGEST_PAIR {
             let message = "both ends bind a surface mode, and the two are too alike to tell apart";
-            return refuse(message.to_owned(), "solve the even and odd parts on half the range");
+            return refuse(
+                message.to_owned(),
+                "solve the even and odd parts on half the range",
+            );
         }
         if strength[side] > 0.0 {
             let lowest = spectrum.search((1.3 * strength[side] / PI) as usize + 4);
             spectrum.lowest = lowest.ok_or_else(|| {
-                Fault::failed("two modes of an axis coincide, or were not found", "change the coefficient of an end slightly")
+                Fault::failed(
+                    "two modes of an axis coincide, or were not found",
+                    "change the coefficient of an end slightly",
+                )
             })?;
         }
         Ok(spectrum)
@@ -167,24 +202,46 @@ impl Spectrum {
     }
 
     pub fn modes(&self, count: usize) -> Vec<Mode> {
-        let wavenumber = |n| self.lowest.get(n).copied().unwrap_or_else(|| self.by_phase(n));
-        (0..count).map(|n| Mode::new(wavenumber(n), self.range, self.ends)).collect()
+        let wavenumber = |n| {
+            self.lowest
+                .get(n)
+                .copied()
+                .unwrap_or_else(|| self.by_phase(n))
+        };
+        (0..count)
+            .map(|n| Mode::new(wavenumber(n), self.range, self.ends))
+            .collect()
     }
 
     /// Newton's method on kL = nπ + Σ arctan(α/βk).
     fn by_phase(&self, n: usize) -> Complex64 {
         let length = self.length();
-        let robin = || self.ends.iter().filter(|end| end.beta != 0.0 && end.alpha != Complex64::ZERO);
+        let robin = || {
+            self.ends
+                .iter()
+                .filter(|end| end.beta != 0.0 && end.alpha != Complex64::ZERO)
+        };
         let fixed = self.ends.iter().filter(|end| end.beta == 0.0).count();
         let whole = n as f64 * PI + fixed as f64 * FRAC_PI_2;
         let mut k = Complex64::from(whole / length);
         if whole == 0.0 {
-            k = root(robin().map(|end| end.alpha / length).sum(), length).re.min(PI / length).into();
+            k = root(robin().map(|end| end.alpha / length).sum(), length)
+                .re
+                .min(PI / length)
+                .into();
         }
         for _ in 0..if robin().count() > 0 { 60 } else { 0 } {
-            let arctan = |z: Complex64| if z.im == 0.0 { z.re.atan().into() } else { z.atan() };
+            let arctan = |z: Complex64| {
+                if z.im == 0.0 {
+                    z.re.atan().into()
+                } else {
+                    z.atan()
+                }
+            };
             let phase: Complex64 = robin().map(|end| arctan(end.alpha / k)).sum();
-            let slope: Complex64 = robin().map(|end| (k * k / end.alpha + end.alpha).inv()).sum();
+            let slope: Complex64 = robin()
+                .map(|end| (k * k / end.alpha + end.alpha).inv())
+                .sum();
             let step = (k * length - whole - phase) / (length + slope);
             k -= step;
             if step.norm() <= 1e-15 * k.norm() {
@@ -208,7 +265,9 @@ impl Spectrum {
             };
             (coefficient / (l as f64 + 0.5).sqrt()).into()
         });
-        let kept: Vec<_> = (0..size).filter(|&k| k > 1 || self.ends[k].beta != 0.0).collect();
+        let kept: Vec<_> = (0..size)
+            .filter(|&k| k > 1 || self.ends[k].beta != 0.0)
+            .collect();
         let shapes = shapes.select_cols(kept.iter().copied());
         let stiffness = Map::from_fn(kept.len(), kept.len(), |i, j| match (kept[i], kept[j]) {
             (side @ 0..2, other) if side == other => 0.5 + 0.5 * length * self.ends[side].alpha,
@@ -219,7 +278,10 @@ impl Spectrum {
         squares.sort_by(|a, b| a.re.total_cmp(&b.re));
 
         let mut found: Vec<Complex64> = Vec::new();
-        for guess in squares[..count].iter().map(|square| 4.0 * square / (length * length)) {
+        for guess in squares[..count]
+            .iter()
+            .map(|square| 4.0 * square / (length * length))
+        {
             let (mut square, size) = (guess, guess.norm() + length.powi(-2));
             for _ in 0..5 {
                 let mismatch = |square| Profile::new(root(square, length), length, self.ends);
@@ -228,10 +290,17 @@ impl Spectrum {
                     return None;
                 }
             }
-            let is_new = found.iter().all(|other| (other - square).norm() > 1e-7 * size);
+            let is_new = found
+                .iter()
+                .all(|other| (other - square).norm() > 1e-7 * size);
             (is_new && (square - guess).norm() < 1e-3 * size).then(|| found.push(square))?;
         }
-        Some(found.into_iter().map(|square| root(square, length)).collect())
+        Some(
+            found
+                .into_iter()
+                .map(|square| root(square, length))
+                .collect(),
+        )
     }
 }
 
@@ -246,7 +315,12 @@ pub struct Profile {
 
 impl Profile {
     pub fn new(k: Complex64, length: f64, [near, far]: [End; 2]) -> Self {
-        let mut profile = Self { k, length, far, mismatch: Complex64::ONE };
+        let mut profile = Self {
+            k,
+            length,
+            far,
+            mismatch: Complex64::ONE,
+        };
         let [value, slope] = profile.unscaled(0.0);
         profile.mismatch = near.sign * (near.alpha * value + near.beta * slope);
         if profile.mismatch == Complex64::ZERO {

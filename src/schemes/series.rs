@@ -46,17 +46,32 @@ pub struct Sum {
 
 /// Adds a series to `sums`. An axis without a basis holds values at its points already.
 pub fn add(sums: &mut [Sum], coefficients: &Tensor, bases: &[Option<&Basis>]) {
-    let maps = |pick: fn(&Basis) -> &Map| bases.iter().map(|basis| basis.map(pick)).collect::<Vec<_>>();
+    let maps = |pick: fn(&Basis) -> &Map| {
+        bases
+            .iter()
+            .map(|basis| basis.map(pick))
+            .collect::<Vec<_>>()
+    };
     let plain = coefficients.mapped(&maps(|basis| &basis.plain));
     let filtered = coefficients.mapped(&maps(|basis| &basis.filtered));
     let sizes = Tensor {
         shape: coefficients.shape.clone(),
-        values: coefficients.values.iter().map(|&z| size(z).into()).collect(),
+        values: coefficients
+            .values
+            .iter()
+            .map(|&z| size(z).into())
+            .collect(),
     };
     let bounds = sizes.mapped(&maps(|basis| &basis.heights));
     let [total, lower] = [0, 1].map(|row| {
-        let spread = |basis: &Basis| Map::from_fn(2, basis.plain.cols(), |k, _| f64::from(k == row).into());
-        bounds.mapped(&bases.iter().map(|basis| basis.map(spread)).collect::<Vec<_>>())
+        let spread =
+            |basis: &Basis| Map::from_fn(2, basis.plain.cols(), |k, _| f64::from(k == row).into());
+        bounds.mapped(
+            &bases
+                .iter()
+                .map(|basis| basis.map(spread))
+                .collect::<Vec<_>>(),
+        )
     });
     for (k, sum) in sums.iter_mut().enumerate() {
         sum.plain += plain.values[k];
@@ -77,8 +92,10 @@ pub struct Limit {
 impl Limit {
     pub fn push(&mut self, sums: Vec<Sum>) {
         const KEPT: usize = 6;
-        self.history.push(sums.iter().map(|sum| sum.filtered).collect());
-        self.history.drain(..self.history.len().saturating_sub(KEPT));
+        self.history
+            .push(sums.iter().map(|sum| sum.filtered).collect());
+        self.history
+            .drain(..self.history.len().saturating_sub(KEPT));
         self.latest = sums;
     }
 
@@ -106,8 +123,13 @@ impl Limit {
         }
         for power in 1..column.len().saturating_sub(1) {
             let factor = 2f64.powi(power as i32) - 1.0;
-            column = column.windows(2).map(|pair| pair[1] + (pair[1] - pair[0]) / factor).collect();
-            let [.., before, last] = column[..] else { break };
+            column = column
+                .windows(2)
+                .map(|pair| pair[1] + (pair[1] - pair[0]) / factor)
+                .collect();
+            let [.., before, last] = column[..] else {
+                break;
+            };
             let error = 3.0 * (last - before).norm();
             if error < trusted {
                 offer(last, error);

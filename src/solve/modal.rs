@@ -24,12 +24,21 @@ impl Field {
                 errors: errors.to_vec(),
             }
         };
-        self.values.chunks(size).zip(self.errors.chunks(size)).map(frame).collect()
+        self.values
+            .chunks(size)
+            .zip(self.errors.chunks(size))
+            .map(frame)
+            .collect()
     }
 }
 
 /// The values that the deck itself gives at all combinations of `points`: those on its sides.
-pub fn given_values(domain: &Domain, faces: &[[Face; 2]], points: &[Vec<f64>], time: f64) -> Result<Vec<Option<Complex64>>, Fault> {
+pub fn given_values(
+    domain: &Domain,
+    faces: &[[Face; 2]],
+    points: &[Vec<f64>],
+    time: f64,
+) -> Result<Vec<Option<Complex64>>, Fault> {
     let shape: Vec<_> = points.iter().map(Vec::len).collect();
     let mut given = vec![None; shape.iter().product()];
     for (axis, faces) in faces.iter().enumerate() {
@@ -77,17 +86,29 @@ pub trait Series {
 }
 
 /// The field, and the number of modes along each axis. `given` has the values known beforehand.
-pub fn converge<S: Series>(series: &S, domain: &Domain, points: &[Vec<f64>], given: &[Option<Complex64>]) -> Result<(Field, Vec<usize>), Fault> {
+pub fn converge<S: Series>(
+    series: &S,
+    domain: &Domain,
+    points: &[Vec<f64>],
+    given: &[Option<Complex64>],
+) -> Result<(Field, Vec<usize>), Fault> {
     let mut counts = series.fewest();
     if !series.affords(&counts) {
         return Err(Fault::bad_input(
             S::KEY,
-            format!("the problem needs {} modes or more, which is too many", product(&counts)),
+            format!(
+                "the problem needs {} modes or more, which is too many",
+                product(&counts)
+            ),
             "take a smaller box or longer waves, or ask for fewer times and points",
         ));
     }
     let all = combinations(points);
-    let is_on_side = |k: usize| all.iter().zip(&domain.ranges).any(|(x, ends)| ends.contains(&x[k % x.len()]));
+    let is_on_side = |k: usize| {
+        all.iter()
+            .zip(&domain.ranges)
+            .any(|(x, ends)| ends.contains(&x[k % x.len()]))
+    };
     let (mut limit, [of_terms, of_largest]) = (Limit::default(), series.floors());
     loop {
         limit.push(series.sums(&counts));
@@ -97,10 +118,17 @@ pub fn converge<S: Series>(series: &S, domain: &Domain, points: &[Vec<f64>], giv
         };
         let (values, mut errors): (Vec<_>, Vec<_>) = (0..given.len()).map(at).unzip();
         if !values.iter().all(|value| value.is_finite()) {
-            return Err(Fault::failed("the solution grows past the largest number", "choose other units, or an earlier time"));
+            return Err(Fault::failed(
+                "the solution grows past the largest number",
+                "choose other units, or an earlier time",
+            ));
         }
         let (size, mut is_settled) = (largest(&values), true);
-        for (k, error) in errors.iter_mut().enumerate().filter(|(k, _)| given[*k].is_none()) {
+        for (k, error) in errors
+            .iter_mut()
+            .enumerate()
+            .filter(|(k, _)| given[*k].is_none())
+        {
             let floor = of_terms * limit.total(k) + of_largest * size.max(limit.total(k));
             is_settled &= *error <= floor.max(0.3 * domain.tolerance * size);
             *error += floor;

@@ -12,10 +12,14 @@ pub fn points(domain: &Domain, times: usize) -> Result<Vec<Vec<f64>>, Fault> {
     let to_draw = [200, 40, 10][domain.ranges.len() - 1];
     let along = |(axis, given): (usize, &Option<Vec<f64>>)| {
         let cells = domain.cells.as_ref().map_or(to_draw, |cells| cells[axis]);
-        given.clone().unwrap_or_else(|| divide(domain.ranges[axis], cells))
+        given
+            .clone()
+            .unwrap_or_else(|| divide(domain.ranges[axis], cells))
     };
     let points: Vec<_> = domain.points.iter().enumerate().map(along).collect();
-    let rows = points.iter().fold(times as f64, |rows, p| rows * p.len() as f64);
+    let rows = points
+        .iter()
+        .fold(times as f64, |rows, p| rows * p.len() as f64);
     if rows > MOST_ROWS {
         return Err(Fault::bad_input(
             "output.points",
@@ -69,10 +73,18 @@ impl Solution<'_> {
             let values = self.frames.iter().flat_map(|frame| &frame.values[k]);
             table = table.with_reals(name, values.copied());
         }
-        let errors: Vec<_> = self.frames.iter().flat_map(|f| &f.errors).copied().collect();
+        let errors: Vec<_> = self
+            .frames
+            .iter()
+            .flat_map(|f| &f.errors)
+            .copied()
+            .collect();
         let mut outcome = Outcome::default();
         if let Some((size, advice)) = held_to {
-            let missed = errors.iter().filter(|&&e| e > self.domain.tolerance * size).count();
+            let missed = errors
+                .iter()
+                .filter(|&&e| e > self.domain.tolerance * size)
+                .count();
             if missed > 0 {
                 outcome.miss_tolerance(format!(
                     "{missed} of {} values miss the tolerance, with errors up to {:.1e}: {advice}",
@@ -86,7 +98,10 @@ impl Solution<'_> {
             let frames = times.iter().zip(&self.frames);
             let distances = frames.map(|(&t, frame)| self.distances(t, frame));
             let distances = distances.collect::<Result<Vec<_>, _>>()?.concat();
-            let note = format!("the largest distance to `exact` is {:.3e}", largest(&distances));
+            let note = format!(
+                "the largest distance to `exact` is {:.3e}",
+                largest(&distances)
+            );
             outcome.notes.push(note);
             table = table.with_reals("exact_error", distances);
         }
@@ -100,7 +115,11 @@ impl Solution<'_> {
         let mut distances = vec![0.0; frame.errors.len()];
         for (component, exact) in self.domain.exact.iter().flatten().enumerate() {
             for (k, exact) in exact.complex(&events)?.into_iter().enumerate() {
-                let im = if self.is_complex { frame.values[1][k] } else { 0.0 };
+                let im = if self.is_complex {
+                    frame.values[1][k]
+                } else {
+                    0.0
+                };
                 let value = Complex64::new(frame.values[component][k], im);
                 distances[k] = (value - exact).norm().max(distances[k]);
             }

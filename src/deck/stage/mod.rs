@@ -1,20 +1,22 @@
 //! The stages: the tables that ask a question of the equation, with one file for each.
 
 mod bound;
+pub(super) mod classical;
 
 use std::fmt;
 
 use super::node::Node;
 use super::reader::Reader;
-use crate::model::{Fault, Selection};
+use crate::model::{Classical, Fault, Selection};
 
 #[derive(Clone, Debug)]
 pub enum Stage {
     Bound(Selection),
+    Classical(Box<Classical>),
 }
 
 impl Stage {
-    pub const NAMES: &[&str] = &["bound"];
+    pub const NAMES: &[&str] = &["bound", "burgers", "helmholtz", "wave"];
 
     /// The stage that a top-level table asks for, if it is one.
     pub(super) fn read(reader: &Reader, table: &Node) -> Option<Result<Self, Fault>> {
@@ -27,6 +29,7 @@ impl Stage {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Bound(_) => "bound",
+            Self::Classical(problem) => problem.name(),
         }
     }
 
@@ -34,6 +37,7 @@ impl Stage {
     pub(super) fn columns(&self) -> &'static [&'static str] {
         match self {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
+            Self::Classical(_) => &[],
         }
     }
 }
@@ -43,6 +47,7 @@ impl fmt::Display for Stage {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&match self {
             Self::Bound(selection) => bound::describe(*selection),
+            Self::Classical(problem) => classical::describe(problem),
         })
     }
 }

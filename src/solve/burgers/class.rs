@@ -50,19 +50,26 @@ pub fn check_sides(task: &Task, found: &Estimated) -> Result<(), Fault> {
     let cells = &found.run.grid.cells;
     let grid = Grid::new(&domain.ranges, &[cells[0], cells[cells.len() - 1]]);
     let help = match task.is_diagonal() {
-        true => "the two far corners fix a solution of x + y, and every side must agree with it; if you do not know it, solve on one axis z = x + y up to twice the time",
-        false => "such a side makes curl, which the Cole–Hopf transform cannot follow; give the values of a flow without curl, or only the velocity across the side with `{ slip = … }`",
+        true => {
+            "the two far corners fix a solution of x + y, and every side must agree with it; if you do not know it, solve on one axis z = x + y up to twice the time"
+        }
+        false => {
+            "such a side makes curl, which the Cole–Hopf transform cannot follow; give the values of a flow without curl, or only the velocity across the side with `{ slip = … }`"
+        }
     };
     for (axis, sides) in task.problem.sides.iter().enumerate() {
         for (components, end) in sides.iter().zip(domain.ranges[axis]) {
             let component = if task.is_diagonal() { 0 } else { 1 - axis };
-            let Some(data) = &components[component] else { continue };
+            let Some(data) = &components[component] else {
+                continue;
+            };
             let mut points = grid.nodes();
             points[axis] = vec![end];
             for (index, &time) in task.times.iter().enumerate() {
                 let time = time / task.clock();
                 let given = data.real(&events(&points, &[time]))?;
-                let (k, gap) = furthest(&given, &task.values(&found.run, index, &points)[component]);
+                let (k, gap) =
+                    furthest(&given, &task.values(&found.run, index, &points)[component]);
                 if gap > 20.0 * found.errors[index].largest() + domain.tolerance * task.flow.speed {
                     let point: Vec<_> = combinations(&points).iter().map(|x| x[k]).collect();
                     let message = format!(
@@ -81,5 +88,8 @@ pub fn check_sides(task: &Task, found: &Estimated) -> Result<(), Fault> {
 /// Where two lists differ most, and by how much.
 fn furthest(a: &[f64], b: &[f64]) -> (usize, f64) {
     let gaps = a.iter().zip(b).map(|(a, b)| (a - b).abs()).enumerate();
-    gaps.fold((0, 0.0), |most, gap| if gap.1 > most.1 { gap } else { most })
+    gaps.fold(
+        (0, 0.0),
+        |most, gap| if gap.1 > most.1 { gap } else { most },
+    )
 }

@@ -27,23 +27,34 @@ impl Errors {
         let at_time = |(a, b): (&Vec<Vec<f64>>, &Vec<Vec<f64>>)| {
             let mut own = vec![0.0; BLOCKS.pow(grid.axes() as u32)];
             for (a, b) in a.iter().zip(b) {
-                let (a, b) = (grid.interpolate(a, &points), fine.grid.interpolate(b, &points));
+                let (a, b) = (
+                    grid.interpolate(a, &points),
+                    fine.grid.interpolate(b, &points),
+                );
                 for (k, &block) in places.iter().enumerate() {
                     own[block] = (a[k] - b[k]).abs().max(own[block]);
                 }
             }
             let around = |block: usize| {
                 let is_near = |&other: &usize| {
-                    (block / BLOCKS).abs_diff(other / BLOCKS) <= 2 && (block % BLOCKS).abs_diff(other % BLOCKS) <= 2
+                    (block / BLOCKS).abs_diff(other / BLOCKS) <= 2
+                        && (block % BLOCKS).abs_diff(other % BLOCKS) <= 2
                 };
-                (0..own.len()).filter(is_near).fold(0.0, |most, k| own[k].max(most))
+                (0..own.len())
+                    .filter(is_near)
+                    .fold(0.0, |most, k| own[k].max(most))
             };
             Self {
                 ranges: grid.ranges.clone(),
                 blocks: (0..own.len()).map(around).collect(),
             }
         };
-        coarse.velocities.iter().zip(&fine.velocities).map(at_time).collect()
+        coarse
+            .velocities
+            .iter()
+            .zip(&fine.velocities)
+            .map(at_time)
+            .collect()
     }
 
     /// The error of the finest of three runs, each twice as fine as the one before, from the distance
@@ -96,7 +107,17 @@ fn blocks_of(ranges: &[[f64; 2]], points: &[Vec<f64>]) -> Vec<usize> {
         let block = |x: &f64| (((x - from) / (to - from) * BLOCKS as f64) as usize).min(BLOCKS - 1);
         points.iter().map(block).collect()
     };
-    let indices = combinations(&ranges.iter().zip(points).map(along).collect::<Vec<Vec<_>>>());
-    let block = |k| indices.iter().fold(0, |block, axis| block * BLOCKS + axis[k]);
+    let indices = combinations(
+        &ranges
+            .iter()
+            .zip(points)
+            .map(along)
+            .collect::<Vec<Vec<_>>>(),
+    );
+    let block = |k| {
+        indices
+            .iter()
+            .fold(0, |block, axis| block * BLOCKS + axis[k])
+    };
     (0..indices[0].len()).map(|k: usize| block(k)).collect()
 }

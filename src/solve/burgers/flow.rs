@@ -75,7 +75,10 @@ impl Flow {
         let times: Vec<_> = self.pulses.iter().flat_map(around).collect();
         for values in self.wall_samples(&times)? {
             let height = largest(&values);
-            let is_missed = |g: &[f64]| (g[1] - g[0]).abs().min((g[1] - g[2]).abs()) > 0.2 * height && (g[1] - g[0]) * (g[1] - g[2]) > 0.0;
+            let is_missed = |g: &[f64]| {
+                (g[1] - g[0]).abs().min((g[1] - g[2]).abs()) > 0.2 * height
+                    && (g[1] - g[0]) * (g[1] - g[2]) > 0.0
+            };
             if values.chunks(3).any(is_missed) {
                 return Ok(false);
             }
@@ -118,13 +121,16 @@ impl Flow {
         }
         for (axis, walls) in self.walls.iter().enumerate() {
             for (wall, place) in walls.iter().zip(self.ranges[axis]) {
-                let Some(wall) = wall.as_ref().filter(|_| end > 0.0) else { continue };
+                let Some(wall) = wall.as_ref().filter(|_| end > 0.0) else {
+                    continue;
+                };
                 let features = wall.features(axes, [0.0, end], &[(axis, place)]);
                 self.loses_order |= !features.breaks.is_empty();
                 self.pulses.extend(peaks(&features, [0.0, end]));
             }
         }
-        let mut samples = self.wall_samples(&[divide([0.0, end], 101), self.pulses.clone()].concat())?;
+        let mut samples =
+            self.wall_samples(&[divide([0.0, end], 101), self.pulses.clone()].concat())?;
         for data in &self.initial {
             samples.push(data.real(&events(&points, &[0.0]))?);
         }
@@ -154,7 +160,8 @@ impl Flow {
         let derivative = |values: &[f64], step: f64, k: usize| {
             dot(values, &lagrange(SAMPLES, 0.0, k)) / step.powi(k as i32)
         };
-        let residual = derivative(&g, dt, 1) + u[0] * derivative(&u, dx, 1) - nu * derivative(&u, dx, 2);
+        let residual =
+            derivative(&g, dt, 1) + u[0] * derivative(&u, dx, 1) - nu * derivative(&u, dx, 2);
         let noise = 1e-12 * self.speed * (nu / (dx * dx) + 1.0 / dt);
         Ok((u[0] - g[0]).abs() <= 1e-12 * self.speed && residual.abs() <= noise)
     }
@@ -182,7 +189,8 @@ impl Data for Diagonal {
             (x, (z - x).clamp(self.y[0], self.y[1]))
         };
         let (x, y) = points[0].iter().map(place).unzip();
-        self.data.real(&[x, y, points[1].iter().map(|t| 0.5 * t).collect()])
+        self.data
+            .real(&[x, y, points[1].iter().map(|t| 0.5 * t).collect()])
     }
 
     fn features(&self, variable: usize, range: [f64; 2], fixed: &[(usize, f64)]) -> Features {
@@ -190,18 +198,27 @@ impl Data for Diagonal {
         let mut all = Features::default();
         let mut add = |mut features: Features, scale: f64, offset: f64| {
             for list in [&mut features.breaks, &mut features.landmarks] {
-                list.iter_mut().for_each(|point| *point = scale * *point + offset);
+                list.iter_mut()
+                    .for_each(|point| *point = scale * *point + offset);
                 list.retain(|&point| range[0] < point && point < range[1]);
             }
             all.merge(&features);
         };
         if variable == 0 {
             let whole = [x[0], x[1] + y[1] - y[0]];
-            add(self.data.features(0, whole, &[(1, y[0]), (2, 0.0)]), 1.0, y[0]);
+            add(
+                self.data.features(0, whole, &[(1, y[0]), (2, 0.0)]),
+                1.0,
+                y[0],
+            );
         } else {
             let side = usize::from(fixed[0].1 > x[0] + y[0]);
             let corner = [(0, x[side]), (1, y[side])];
-            add(self.data.features(2, range.map(|t| 0.5 * t), &corner), 2.0, 0.0);
+            add(
+                self.data.features(2, range.map(|t| 0.5 * t), &corner),
+                2.0,
+                0.0,
+            );
         }
         all
     }

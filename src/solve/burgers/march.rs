@@ -41,19 +41,29 @@ pub struct Run {
 /// The cost of a run up to the time `end`, in steps of one node of a line.
 pub fn work(flow: &Flow, grid: &Grid, end: f64) -> f64 {
     let nodes: f64 = grid.cells.iter().map(|&cells| cells as f64 + 1.0).product();
-    let per_step = if grid.axes() == 1 { nodes + 50.0 } else { 5.0 * nodes };
+    let per_step = if grid.axes() == 1 {
+        nodes + 50.0
+    } else {
+        5.0 * nodes
+    };
     per_step * (end / flow.step(grid) + 300.0)
 }
 
 /// `times` ascend and are positive.
-pub fn run(flow: &Flow, grid: &Grid, times: &[f64], progress: &dyn Progress) -> Result<Run, Trouble> {
+pub fn run(
+    flow: &Flow,
+    grid: &Grid,
+    times: &[f64],
+    progress: &dyn Progress,
+) -> Result<Run, Trouble> {
     let patch = Patch {
         flow,
         grid: grid.clone(),
         walls: flow.walls.clone(),
     };
     let step = flow.step(grid);
-    let first_level = |time: f64| ((time / step * (1.0 + 1e-14)) as usize + 1).saturating_sub(LEVELS);
+    let first_level =
+        |time: f64| ((time / step * (1.0 + 1e-14)) as usize + 1).saturating_sub(LEVELS);
     let opening = match times.first() {
         Some(&time) if !flow.rough_points.is_empty() => {
             first_level(time).min(grid.cells[0]).clamp(1, OPENING_STEPS)
@@ -132,7 +142,10 @@ impl Patch<'_> {
         for (line, start) in lines(&shape, axis).enumerate() {
             let own: Vec<_> = (0..shape[axis]).map(|k| logs[start + k * step]).collect();
             let ends = ends.each_ref().map(|side| side.get(line).copied());
-            for (k, slope) in slopes(&own, ends, self.flow.scheme.order).iter().enumerate() {
+            for (k, slope) in slopes(&own, ends, self.flow.scheme.order)
+                .iter()
+                .enumerate()
+            {
                 velocity[start + k * step] = factor * slope + 0.0;
             }
         }
@@ -144,7 +157,12 @@ impl Patch<'_> {
     ///
     /// A jump in the velocity would lower the order to 2 for good. So around a rough point these
     /// levels come from a grid twice as fine, which opens in the same way, `depth` times over.
-    fn opening(&self, logs: Vec<f64>, steps: usize, depth: usize) -> Result<[Vec<f64>; 2], Trouble> {
+    fn opening(
+        &self,
+        logs: Vec<f64>,
+        steps: usize,
+        depth: usize,
+    ) -> Result<[Vec<f64>; 2], Trouble> {
         let (flow, grid) = (self.flow, &self.grid);
         let next = first_step(grid, flow.scheme, &flow.initial, flow.viscosity, &logs)?;
         let start = [logs, next];
@@ -165,7 +183,9 @@ impl Patch<'_> {
             let fine = Patch {
                 flow,
                 grid: Grid::new(&[[nodes[low], nodes[high]]], &[2 * (high - low)]),
-                walls: vec![[0, 1].map(|side| self.walls[0][side].clone().filter(|_| is_end[side]))],
+                walls: vec![
+                    [0, 1].map(|side| self.walls[0][side].clone().filter(|_| is_end[side])),
+                ],
             };
             let opened = fine.opening(fine.initial_logs(start[0][low])?, steps, depth - 1)?;
             let mut marcher = Marcher::new(&fine, &opened, steps, &());
@@ -184,7 +204,12 @@ impl Patch<'_> {
     fn windows(&self, margin: usize) -> Vec<[usize; 2]> {
         let ([from, to], cells) = (self.grid.ranges[0], self.grid.cells[0]);
         let mut windows: Vec<[usize; 2]> = Vec::new();
-        for point in self.flow.rough_points.iter().filter(|x| (from..=to).contains(x)) {
+        for point in self
+            .flow
+            .rough_points
+            .iter()
+            .filter(|x| (from..=to).contains(x))
+        {
             let node = ((point - from) / self.grid.spacing(0)).round() as usize;
             let (low, high) = (node.saturating_sub(margin), cells.min(node + margin));
             match windows.last_mut() {
@@ -205,7 +230,12 @@ struct Marcher<'a> {
 
 impl<'a> Marcher<'a> {
     /// `logs` is ln θ on the levels `level` − 1 and `level`.
-    fn new(patch: &'a Patch, logs: &[Vec<f64>; 2], level: usize, progress: &'a dyn Progress) -> Self {
+    fn new(
+        patch: &'a Patch,
+        logs: &[Vec<f64>; 2],
+        level: usize,
+        progress: &'a dyn Progress,
+    ) -> Self {
         let is_mirror = |walls: &[Option<Datum>; 2]| walls.each_ref().map(Option::is_none);
         let mirrors: Vec<_> = patch.walls.iter().map(is_mirror).collect();
         Self {
@@ -221,11 +251,14 @@ impl<'a> Marcher<'a> {
         let (patch, step) = (self.patch, self.patch.flow.step(&self.patch.grid));
         while self.level < level {
             let count = BATCH.min(level - self.level);
-            let times: Vec<_> = (1..=count).map(|k| (self.level + k) as f64 * step).collect();
+            let times: Vec<_> = (1..=count)
+                .map(|k| (self.level + k) as f64 * step)
+                .collect();
             let slopes = (0..patch.grid.axes()).map(|axis| patch.wall_slopes(axis, &times));
             let slopes = slopes.collect::<Result<Vec<_>, _>>()?;
             for k in 0..count {
-                self.heat.step(|axis, side, line| slopes[axis][side][line * count + k])?;
+                self.heat
+                    .step(|axis, side, line| slopes[axis][side][line * count + k])?;
             }
             self.level += count;
             self.progress.advance(count);
@@ -237,7 +270,12 @@ impl<'a> Marcher<'a> {
     fn whole_logs(&mut self, levels: [usize; 2]) -> Result<[Vec<f64>; 2], Trouble> {
         let mut at = |level| -> Result<Vec<f64>, Trouble> {
             self.advance(level)?;
-            Ok(self.heat.logs()?.iter().map(|log| log + self.heat.shift()).collect())
+            Ok(self
+                .heat
+                .logs()?
+                .iter()
+                .map(|log| log + self.heat.shift())
+                .collect())
         };
         Ok([at(levels[0])?, at(levels[1])?])
     }

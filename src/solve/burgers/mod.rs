@@ -13,8 +13,6 @@ use estimate::Errors;
 use flow::Flow;
 use march::{Run, Trouble, work};
 
-/// The end formulas need this many cells.
-pub const FEWEST_CELLS: usize = 8;
 /// In the units of `work`: some ten seconds for a grid that we choose, and minutes for the deck's.
 const MOST_WORK: f64 = 2e10;
 const MOST_GIVEN_WORK: f64 = 1e12;
@@ -40,8 +38,10 @@ pub fn solve(problem: &Burgers, progress: &dyn Progress) -> Result<Outcome, Faul
         frames: frames.collect::<Result<_, _>>()?,
         is_complex: false,
     };
-    let advice = "a finer grid would take too long or gain nothing; raise `tolerance`, or set `cells`";
-    let mut outcome = solution.outcome(domain.cells.is_none().then_some((task.flow.speed, advice)))?;
+    let advice =
+        "a finer grid would take too long or gain nothing; raise `tolerance`, or set `cells`";
+    let mut outcome =
+        solution.outcome(domain.cells.is_none().then_some((task.flow.speed, advice)))?;
     if let Some(Estimated { run, .. }) = &found {
         let names = match task.is_diagonal() {
             true => vec![domain.names.join(" + ")],
@@ -159,7 +159,9 @@ impl<'a> Task<'a> {
     fn on_automatic_grid(&self, progress: &dyn Progress) -> Result<Estimated, Fault> {
         let mut grid = self.grid.clone();
         // Too long a step would ask the sides about times past the last.
-        while march::LEVELS as f64 * self.flow.step(&grid) > self.end() && self.affords(&scaled(&grid, 8.0), SMALL_WORK) {
+        while march::LEVELS as f64 * self.flow.step(&grid) > self.end()
+            && self.affords(&scaled(&grid, 8.0), SMALL_WORK)
+        {
             grid = scaled(&grid, 2.0);
         }
         let mut last: Option<Estimated> = None;
@@ -170,21 +172,33 @@ impl<'a> Task<'a> {
                 gaps = coarse.map(|coarse| Errors::between(&coarse.run, &run));
                 last = Some(match (&before, &gaps) {
                     (Some(before), Some(gaps)) => self.extrapolate(run, before, gaps),
-                    _ => Estimated { run, errors: Vec::new() },
+                    _ => Estimated {
+                        run,
+                        errors: Vec::new(),
+                    },
                 });
             }
             if let Some(found) = last.as_ref().filter(|found| !found.errors.is_empty()) {
                 class::check_sides(self, found)?;
-                let goal = (self.problem.domain.tolerance * self.flow.speed).max(2.0 * self.noise(&grid));
+                let goal =
+                    (self.problem.domain.tolerance * self.flow.speed).max(2.0 * self.noise(&grid));
                 let wanted = self.problem.times.iter().filter(|&&time| time > 0.0);
-                if wanted.map(|&time| self.errors(found, time)).all(|errors| largest(&errors) <= goal) {
+                if wanted
+                    .map(|&time| self.errors(found, time))
+                    .all(|errors| largest(&errors) <= goal)
+                {
                     break;
                 }
             }
             grid = scaled(&grid, 2.0);
         }
         // Errors as large as the flow itself mean that nothing is known.
-        let is_of_use = |found: &Estimated| found.errors.last().is_some_and(|e| e.largest() <= self.flow.speed);
+        let is_of_use = |found: &Estimated| {
+            found
+                .errors
+                .last()
+                .is_some_and(|e| e.largest() <= self.flow.speed)
+        };
         last.filter(is_of_use).ok_or_else(|| {
             Fault::failed(
                 format!("no grid below {} cells resolves the flow, and that one would take too long", grid.cells[0]),
@@ -198,15 +212,29 @@ impl<'a> Task<'a> {
         if !self.affords(grid, MOST_GIVEN_WORK) {
             let steps = self.end() / self.flow.step(grid);
             let message = format!("this grid is too fine: it needs {steps:.1e} steps");
-            return Err(Fault::bad_input("burgers.cells", message, "take fewer cells, or leave `cells` out"));
+            return Err(Fault::bad_input(
+                "burgers.cells",
+                message,
+                "take fewer cells, or leave `cells` out",
+            ));
         }
         let too_coarse = || {
-            let help = format!("{}, and steps shorter than any pulse at a side; take more cells, or leave `cells` out", self.advice());
-            Fault::bad_input("burgers.cells", "this grid is too coarse for the flow", help)
+            let help = format!(
+                "{}, and steps shorter than any pulse at a side; take more cells, or leave `cells` out",
+                self.advice()
+            );
+            Fault::bad_input(
+                "burgers.cells",
+                "this grid is too coarse for the flow",
+                help,
+            )
         };
         let run = self.run(grid, progress)?.ok_or_else(too_coarse)?;
         let finer = scaled(grid, 2.0);
-        let can_quarter = grid.cells.iter().all(|&n| n >= 4 * FEWEST_CELLS && (grid.axes() == 1 || n % 4 == 0));
+        let can_quarter = grid
+            .cells
+            .iter()
+            .all(|&n| n >= 4 * Burgers::FEWEST_CELLS && (grid.axes() == 1 || n % 4 == 0));
         let mut coarser = None;
         if can_quarter && !self.affords(&finer, SMALL_WORK) {
             let half = self.run(&scaled(grid, 0.5), progress)?;
@@ -231,7 +259,10 @@ impl<'a> Task<'a> {
     }
 
     fn advice(&self) -> String {
-        format!("a front needs cells shorter than ν/|u| = {:.1e}", self.flow.viscosity / self.flow.speed)
+        format!(
+            "a front needs cells shorter than ν/|u| = {:.1e}",
+            self.flow.viscosity / self.flow.speed
+        )
     }
 
     /// The deck's points as the flow knows them.
@@ -246,11 +277,14 @@ impl<'a> Task<'a> {
     /// Each component at all combinations of `points`, at the time with this index.
     fn values(&self, run: &Run, index: usize, points: &[Vec<f64>]) -> Vec<Vec<f64>> {
         let (points, components) = (self.on_flow(points), run.velocities[index].iter());
-        components.map(|u| run.grid.interpolate(u, &points)).collect()
+        components
+            .map(|u| run.grid.interpolate(u, &points))
+            .collect()
     }
 
     fn index_of(&self, time: f64) -> usize {
-        self.times.partition_point(|&other| other < self.clock() * time)
+        self.times
+            .partition_point(|&other| other < self.clock() * time)
     }
 
     fn errors(&self, found: &Estimated, time: f64) -> Vec<f64> {
@@ -263,12 +297,18 @@ impl<'a> Task<'a> {
         let all = combinations(&self.points);
         for (axis, sides) in self.problem.sides.iter().enumerate() {
             for (components, end) in sides.iter().zip(self.problem.domain.ranges[axis]) {
-                let rows: Vec<_> = (0..all[axis].len()).filter(|&k| all[axis][k] == end).collect();
+                let rows: Vec<_> = (0..all[axis].len())
+                    .filter(|&k| all[axis][k] == end)
+                    .collect();
                 let on_side = all.iter().map(|x| rows.iter().map(|&k| x[k]).collect());
                 let on_side: Vec<_> = on_side.chain([vec![time]]).collect();
                 for (values, data) in values.iter_mut().zip(components) {
-                    let Some(data) = data.as_ref().filter(|_| !rows.is_empty()) else { continue };
-                    rows.iter().zip(data.real(&on_side)?).for_each(|(&k, g)| values[k] = g);
+                    let Some(data) = data.as_ref().filter(|_| !rows.is_empty()) else {
+                        continue;
+                    };
+                    rows.iter()
+                        .zip(data.real(&on_side)?)
+                        .for_each(|(&k, g)| values[k] = g);
                 }
             }
         }
@@ -289,7 +329,10 @@ impl<'a> Task<'a> {
 }
 
 fn scaled(grid: &Grid, factor: f64) -> Grid {
-    let cells = grid.cells.iter().map(|&cells| (cells as f64 * factor) as usize);
+    let cells = grid
+        .cells
+        .iter()
+        .map(|&cells| (cells as f64 * factor) as usize);
     Grid::new(&grid.ranges, &cells.collect::<Vec<_>>())
 }
 
@@ -300,7 +343,8 @@ fn coarsest_cells(ranges: &[[f64; 2]]) -> Result<Vec<usize>, Fault> {
     let fitting = (10..=100).find_map(|count| {
         let cells = lengths.iter().map(|length| {
             let cells = f64::from(count) * length / shortest;
-            ((cells - cells.round()).abs() <= 1e-13 * cells && cells < 1e9).then_some(cells.round() as usize)
+            ((cells - cells.round()).abs() <= 1e-13 * cells && cells < 1e9)
+                .then_some(cells.round() as usize)
         });
         cells.collect::<Option<Vec<_>>>()
     });

@@ -33,13 +33,19 @@ struct Part {
 impl<'a> Exact<'a> {
     pub fn new(problem: &'a Helmholtz, points: &'a [Vec<f64>]) -> Result<Self, Fault> {
         let (domain, axes) = (&problem.domain, points.len());
-        let is_open = |axis: &usize| problem.faces[*axis].iter().any(|face| face.condition == Condition::Open);
+        let is_open = |axis: &usize| {
+            problem.faces[*axis]
+                .iter()
+                .any(|face| face.condition == Condition::Open)
+        };
         let open = (0..axes).find(is_open);
-        let faces = (0..2 * axes).map(|k| (Some((k / 2, k % 2)), &problem.faces[k / 2][k % 2].data));
+        let faces =
+            (0..2 * axes).map(|k| (Some((k / 2, k % 2)), &problem.faces[k / 2][k % 2].data));
         let mut parts = Vec::new();
         for (face, data) in faces.chain([(None, &problem.source)]) {
             let is_aside = open.is_some() && open != face.map(|face| face.0);
-            let is_open = face.is_some_and(|(axis, side)| problem.faces[axis][side].condition == Condition::Open);
+            let is_open = face
+                .is_some_and(|(axis, side)| problem.faces[axis][side].condition == Condition::Open);
             if is_aside && (is_open || !data.is_zero()) {
                 return Err(data.fault(
                     "an open end makes the box a waveguide, which is driven only from its other end".to_owned(),
@@ -49,7 +55,11 @@ impl<'a> Exact<'a> {
             if data.is_zero() {
                 continue;
             }
-            let mut extents: Vec<_> = domain.ranges.iter().map(|&range| Extent::Over(range)).collect();
+            let mut extents: Vec<_> = domain
+                .ranges
+                .iter()
+                .map(|&range| Extent::Over(range))
+                .collect();
             extents.push(Extent::At(0.0));
             if let Some((axis, side)) = face {
                 extents[axis] = Extent::At(domain.ranges[axis][side]);
@@ -57,10 +67,17 @@ impl<'a> Exact<'a> {
             let data = Expansion::new(&**data, &extents, domain.tolerance)?;
             parts.push(Part { face, data });
         }
-        let across = parts.first().and_then(|part| part.face).map(|face| face.0).or(open).unwrap_or(0);
+        let across = parts
+            .first()
+            .and_then(|part| part.face)
+            .map(|face| face.0)
+            .or(open)
+            .unwrap_or(0);
         let spectrum = |axis: usize| {
             let is_needed = axis != across || parts.iter().any(|part| part.is_modal(axis));
-            is_needed.then(|| Spectrum::new(domain.ranges[axis], &problem.faces[axis])).transpose()
+            is_needed
+                .then(|| Spectrum::new(domain.ranges[axis], &problem.faces[axis]))
+                .transpose()
         };
         let mut exact = Self {
             problem,
@@ -88,15 +105,21 @@ impl<'a> Exact<'a> {
             // The sum will be refused.
             return 0.0;
         }
-        let modes = |(spectrum, &count): (&Option<Spectrum>, &usize)| spectrum.as_ref().map_or(Vec::new(), |s| s.modes(count));
+        let modes = |(spectrum, &count): (&Option<Spectrum>, &usize)| {
+            spectrum.as_ref().map_or(Vec::new(), |s| s.modes(count))
+        };
         let modes: Vec<_> = self.spectra.iter().zip(&counts).map(modes).collect();
         let modes: Vec<_> = modes.iter().map(Vec::as_slice).collect();
-        let ([from, to], whole) = (self.problem.domain.ranges[across], self.problem.wavenumber_squared);
+        let ([from, to], whole) = (
+            self.problem.domain.ranges[across],
+            self.problem.wavenumber_squared,
+        );
         let mut most: f64 = 0.0;
         for_each_index(&counts, |_, index| {
             let square = self.remainder(&modes, index, Some(across));
             let nudge = 1e-12 * (whole.norm() + square.norm() + (to - from).powi(-2));
-            let [own, nudged] = [square, square + nudge].map(|square| self.profile(square, across, 0));
+            let [own, nudged] =
+                [square, square + nudge].map(|square| self.profile(square, across, 0));
             most = most.max(own.change_to(&nudged).norm() * 4.0 * f64::EPSILON / 1e-12);
         });
         most
@@ -121,12 +144,16 @@ impl<'a> Exact<'a> {
         let (points, end) = (&self.points[axis], self.problem.domain.ranges[axis][side]);
         let mut shape = data.shape.clone();
         shape[axis] = points.len();
-        let (mut carried, inner) = (Tensor::zeros(&shape), shape[axis + 1..].iter().product::<usize>());
+        let (mut carried, inner) = (
+            Tensor::zeros(&shape),
+            shape[axis + 1..].iter().product::<usize>(),
+        );
         for_each_index(&data.shape, |place, index| {
             let profile = self.profile(self.remainder(modes, index, Some(axis)), axis, side);
             let start = place / inner * inner * points.len() + place % inner;
             for (k, x) in points.iter().enumerate() {
-                carried.values[start + k * inner] = data.values[place] * profile.at((x - end).abs());
+                carried.values[start + k * inner] =
+                    data.values[place] * profile.at((x - end).abs());
             }
         });
         carried
@@ -144,12 +171,23 @@ impl Series for Exact<'_> {
     const TRUSTED: f64 = 1e-7;
 
     fn fewest(&self) -> Vec<usize> {
-        let attraction = |spectrum: &Spectrum| spectrum.ends.map(|end| -end.alpha.re).into_iter().fold(0.0, f64::max);
+        let attraction = |spectrum: &Spectrum| {
+            spectrum
+                .ends
+                .map(|end| -end.alpha.re)
+                .into_iter()
+                .fold(0.0, f64::max)
+        };
         let bound: f64 = self.spectra.iter().flatten().map(attraction).sum();
         let travelling = 1.6 * (self.problem.wavenumber_squared.re.max(0.0).sqrt() + bound);
         let count = |(axis, spectrum): (usize, &Option<Spectrum>)| {
-            let bands = self.parts.iter().map(|part| 2.0 * part.data.panels[axis].bandwidth());
-            spectrum.as_ref().map_or(1, |spectrum| spectrum.count_below(bands.fold(travelling, f64::max)))
+            let bands = self
+                .parts
+                .iter()
+                .map(|part| 2.0 * part.data.panels[axis].bandwidth());
+            spectrum.as_ref().map_or(1, |spectrum| {
+                spectrum.count_below(bands.fold(travelling, f64::max))
+            })
         };
         self.spectra.iter().enumerate().map(count).collect()
     }
@@ -163,7 +201,11 @@ impl Series for Exact<'_> {
                 if part.is_modal(axis) && count as f64 * widest as f64 > MOST_ENTRIES {
                     return false;
                 }
-                entries *= if part.is_modal(axis) { count.max(points) } else { points } as f64;
+                entries *= if part.is_modal(axis) {
+                    count.max(points)
+                } else {
+                    points
+                } as f64;
             }
             entries <= 2.0 * MOST_ENTRIES
         })
@@ -172,15 +214,28 @@ impl Series for Exact<'_> {
     fn sums(&self, counts: &[usize]) -> Vec<Sum> {
         let basis = |(axis, spectrum): (usize, &Option<Spectrum>)| {
             let modes = spectrum.as_ref()?.modes(counts[axis]);
-            Some(Basis::new(modes, &self.points[axis], self.problem.domain.tolerance))
+            Some(Basis::new(
+                modes,
+                &self.points[axis],
+                self.problem.domain.tolerance,
+            ))
         };
         let bases: Vec<_> = self.spectra.iter().enumerate().map(basis).collect();
-        let modes: Vec<&[Mode]> = bases.iter().map(|basis| basis.as_ref().map_or(&[][..], |b| &b.modes)).collect();
+        let modes: Vec<&[Mode]> = bases
+            .iter()
+            .map(|basis| basis.as_ref().map_or(&[][..], |b| &b.modes))
+            .collect();
         let mut sums = vec![Sum::default(); self.points.iter().map(Vec::len).product()];
         for part in &self.parts {
-            let used = bases.iter().enumerate().map(|(axis, basis)| basis.as_ref().filter(|_| part.is_modal(axis)));
+            let used = bases
+                .iter()
+                .enumerate()
+                .map(|(axis, basis)| basis.as_ref().filter(|_| part.is_modal(axis)));
             let used: Vec<_> = used.collect();
-            let maps = used.iter().zip(&part.data.panels).map(|(basis, panels)| basis.map(|b| panels.projection(&b.modes)));
+            let maps = used
+                .iter()
+                .zip(&part.data.panels)
+                .map(|(basis, panels)| basis.map(|b| panels.projection(&b.modes)));
             let mut terms = part.data.coefficients.mapped(&maps.collect::<Vec<_>>());
             match part.face {
                 Some((axis, side)) => terms = self.carry(&terms, &modes, axis, side),

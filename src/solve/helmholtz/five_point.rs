@@ -10,10 +10,12 @@ use crate::schemes::modes::End;
 use crate::schemes::tensor::{Map, Tensor, for_each_index};
 use crate::solve::modal::given_values;
 
-pub const MOST_CELLS: usize = 512;
-
 /// The solution at all combinations of `points`.
-pub fn solve(problem: &Helmholtz, grid: &Grid, points: &[Vec<f64>]) -> Result<Vec<Complex64>, Fault> {
+pub fn solve(
+    problem: &Helmholtz,
+    grid: &Grid,
+    points: &[Vec<f64>],
+) -> Result<Vec<Complex64>, Fault> {
     let square = effective_square(problem, grid)?;
     let (nodes, shape) = (grid.nodes(), grid.shape());
     let mut load = Tensor {
@@ -31,9 +33,15 @@ pub fn solve(problem: &Helmholtz, grid: &Grid, points: &[Vec<f64>]) -> Result<Ve
         for (side, end) in ends.iter().enumerate() {
             let mut on_face = nodes.clone();
             on_face[axis] = vec![grid.ranges[axis][side]];
-            let (depth, weight) = if end.beta == 0.0 { (1, 1.0 / (h * h)) } else { (0, 2.0 * end.sign / h) };
+            let (depth, weight) = if end.beta == 0.0 {
+                (1, 1.0 / (h * h))
+            } else {
+                (0, 2.0 * end.sign / h)
+            };
             let offset = [depth, last - depth][side] * stride(&shape, axis);
-            for (start, g) in lines(&shape, axis).zip(faces[side].data.complex(&events(&on_face, &[0.0]))?) {
+            for (start, g) in
+                lines(&shape, axis).zip(faces[side].data.complex(&events(&on_face, &[0.0]))?)
+            {
                 load.values[start + offset] -= weight * g;
             }
         }
@@ -48,12 +56,20 @@ pub fn solve(problem: &Helmholtz, grid: &Grid, points: &[Vec<f64>]) -> Result<Ve
                 _ => Complex64::ZERO,
             }
         });
-        let (values, vectors) = general_eigen(&difference)
-            .ok_or_else(|| Fault::failed("the modes of the grid were not found", "change `cells`"))?;
-        let unknowns = Map::from_fn(count, last + 1, |i, node| f64::from(node == i + first).into());
+        let (values, vectors) = general_eigen(&difference).ok_or_else(|| {
+            Fault::failed("the modes of the grid were not found", "change `cells`")
+        })?;
+        let unknowns = Map::from_fn(count, last + 1, |i, node| {
+            f64::from(node == i + first).into()
+        });
         back.push(Some(vectors.dot(&unknowns)));
         into.push(Some(Factor::new(&vectors).solve(unknowns).transposed()));
-        eigenvalues.push(values.iter().map(|value| value / (h * h)).collect::<Vec<_>>());
+        eigenvalues.push(
+            values
+                .iter()
+                .map(|value| value / (h * h))
+                .collect::<Vec<_>>(),
+        );
     }
     let (mut terms, mut nearest) = (load.mapped(&into), f64::INFINITY);
     for_each_index(&terms.shape, |place, index| {
@@ -64,22 +80,38 @@ pub fn solve(problem: &Helmholtz, grid: &Grid, points: &[Vec<f64>]) -> Result<Ve
     });
     if nearest * grid.spacing(0).powi(2) < 1e-12 {
         let message = "the wave number lies on an eigenvalue of this grid";
-        return Err(Fault::bad_input("helmholtz.cells", message, "change `cells`, or take the exact scheme"));
+        return Err(Fault::bad_input(
+            "helmholtz.cells",
+            message,
+            "change `cells`, or take the exact scheme",
+        ));
     }
     let given = given_values(&problem.domain, &problem.faces, &nodes, 0.0)?;
     let values = terms.mapped(&back).values.into_iter().zip(given);
-    let (re, im): (Vec<_>, Vec<_>) = values.map(|(value, given)| given.unwrap_or(value)).map(|z| (z.re, z.im)).unzip();
-    let parts = grid.interpolate(&re, points).into_iter().zip(grid.interpolate(&im, points));
+    let (re, im): (Vec<_>, Vec<_>) = values
+        .map(|(value, given)| given.unwrap_or(value))
+        .map(|z| (z.re, z.im))
+        .unzip();
+    let parts = grid
+        .interpolate(&re, points)
+        .into_iter()
+        .zip(grid.interpolate(&im, points));
     Ok(parts.map(|(re, im)| Complex64::new(re, im)).collect())
 }
 
 /// 2m(1 − A)/h², which stands for k².
 fn effective_square(problem: &Helmholtz, grid: &Grid) -> Result<Complex64, Fault> {
     let (square, m) = (problem.wavenumber_squared, grid.axes() as f64);
-    let h = (0..grid.axes()).map(|axis| grid.spacing(axis)).fold(0.0, f64::max);
+    let h = (0..grid.axes())
+        .map(|axis| grid.spacing(axis))
+        .fold(0.0, f64::max);
     if square.re.max(0.0).sqrt() * h > std::f64::consts::PI {
         let message = "this grid has fewer than two nodes to a wavelength";
-        return Err(Fault::bad_input("helmholtz.cells", message, "take more cells, or the exact scheme"));
+        return Err(Fault::bad_input(
+            "helmholtz.cells",
+            message,
+            "take more cells, or the exact scheme",
+        ));
     }
     if problem.scheme == HelmholtzScheme::Standard {
         return Ok(square);

@@ -11,8 +11,6 @@ use crate::schemes::modes::root;
 use crate::schemes::tensor::largest;
 use exact::Exact;
 
-pub use five_point::MOST_CELLS;
-
 pub fn solve(problem: &Helmholtz) -> Result<Outcome, Fault> {
     let problem = &with_radiation_on_a_line(problem);
     let domain = &problem.domain;
@@ -22,10 +20,17 @@ pub fn solve(problem: &Helmholtz) -> Result<Outcome, Fault> {
     let advice = "the series converges slowly close to a corner or a jump of the data, and loses digits close to an eigenvalue; move the `points`, or raise `tolerance`";
     let mut held_to = Some((largest(&field.values), advice));
     let mut meshes = Vec::new();
-    if let Some(cells) = domain.cells.as_ref().filter(|_| problem.scheme != HelmholtzScheme::Exact) {
+    if let Some(cells) = domain
+        .cells
+        .as_ref()
+        .filter(|_| problem.scheme != HelmholtzScheme::Exact)
+    {
         // The exact scheme measures the error of the five-point one.
         let grid = Grid::new(&domain.ranges, cells);
-        for (k, value) in five_point::solve(problem, &grid, &points)?.into_iter().enumerate() {
+        for (k, value) in five_point::solve(problem, &grid, &points)?
+            .into_iter()
+            .enumerate()
+        {
             let value = given[k].unwrap_or(value);
             field.errors[k] += (value - field.values[k]).norm();
             field.values[k] = value;
@@ -35,7 +40,11 @@ pub fn solve(problem: &Helmholtz) -> Result<Outcome, Fault> {
     let is_complex = problem.wavenumber_squared.im != 0.0
         || problem.source.is_complex()
         || has_complex_faces(&problem.faces)
-        || problem.faces.iter().flatten().any(|face| face.condition == Condition::Open);
+        || problem
+            .faces
+            .iter()
+            .flatten()
+            .any(|face| face.condition == Condition::Open);
     let solution = Solution {
         domain,
         points: &points,
@@ -45,7 +54,9 @@ pub fn solve(problem: &Helmholtz) -> Result<Outcome, Fault> {
     };
     let mut outcome = solution.outcome(held_to)?;
     if meshes.is_empty() && (counts.len() > 1 || !problem.source.is_zero()) {
-        outcome.notes.push(format!("summed over {} modes", modal::product(&counts)));
+        outcome
+            .notes
+            .push(format!("summed over {} modes", modal::product(&counts)));
     }
     outcome.meshes = meshes;
     Ok(outcome)
@@ -62,7 +73,10 @@ pub fn examine(problem: &Helmholtz) -> Result<Vec<String>, Fault> {
 fn with_radiation_on_a_line(problem: &Helmholtz) -> Helmholtz {
     let mut problem = problem.clone();
     if let ([faces], [[from, to]]) = (&mut problem.faces[..], &problem.domain.ranges[..]) {
-        for face in faces.iter_mut().filter(|face| face.condition == Condition::Open) {
+        for face in faces
+            .iter_mut()
+            .filter(|face| face.condition == Condition::Open)
+        {
             face.condition = Condition::Radiation(root(problem.wavenumber_squared, to - from));
         }
     }

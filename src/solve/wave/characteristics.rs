@@ -31,7 +31,12 @@ struct Line<'a> {
     integrals: [Integral; 3],
 }
 
-pub fn solve(problem: &Wave, points: &[f64], times: &[f64], given: &[Option<Complex64>]) -> Result<Field, Fault> {
+pub fn solve(
+    problem: &Wave,
+    points: &[f64],
+    times: &[f64],
+    given: &[Option<Complex64>],
+) -> Result<Field, Fault> {
     let (range, end, c) = (problem.domain.ranges[0], largest(times), problem.speed);
     let mut residual = 0.0;
     let mut integral = |data, extents: [Extent; 2], variable| -> Result<Integral, Fault> {
@@ -39,11 +44,19 @@ pub fn solve(problem: &Wave, points: &[f64], times: &[f64], given: &[Option<Comp
         residual += expansion.residual;
         Ok(Box::new(expansion.antiderivative(variable)))
     };
-    let impulse = integral(&*problem.velocity, [Extent::Over(range), Extent::At(0.0)], 0)?;
+    let impulse = integral(
+        &*problem.velocity,
+        [Extent::Over(range), Extent::At(0.0)],
+        0,
+    )?;
     let [left, right] = [0, 1].map(|side| {
         let face = &problem.faces[0][side];
         match face.condition {
-            Condition::Robin(_) if end > 0.0 => integral(&*face.data, [Extent::At(range[side]), Extent::Over([0.0, end])], 1),
+            Condition::Robin(_) if end > 0.0 => integral(
+                &*face.data,
+                [Extent::At(range[side]), Extent::Over([0.0, end])],
+                1,
+            ),
             _ => Ok(Box::new(|_| Complex64::ZERO) as Integral),
         }
     });
@@ -56,7 +69,10 @@ pub fn solve(problem: &Wave, points: &[f64], times: &[f64], given: &[Option<Comp
     for (&time, given) in times.iter().zip(given.chunks(points.len())) {
         // Rounding blurs where a characteristic starts, which matters where the data are steep.
         let blur = 4.0 * f64::EPSILON * (time + largest(&range) / c);
-        let (found, blurred) = (line.at(points, time)?, line.at(points, (time - blur).max(0.0))?);
+        let (found, blurred) = (
+            line.at(points, time)?,
+            line.at(points, (time - blur).max(0.0))?,
+        );
         for ((given, (value, total)), (other, _)) in given.iter().zip(found).zip(blurred) {
             let error = (value - other).norm() + (16.0 * f64::EPSILON + residual) * total;
             values.push(given.unwrap_or(value));
@@ -71,7 +87,8 @@ impl Line<'_> {
     fn at(&self, points: &[f64], time: f64) -> Result<Vec<(Complex64, f64)>, Fault> {
         let ([from, to], c) = (self.range, self.problem.speed);
         let mut sums = vec![(Complex64::ZERO, 0.0); points.len()];
-        let mut add = |k: usize, term: Complex64| sums[k] = (sums[k].0 + term, sums[k].1 + size(term));
+        let mut add =
+            |k: usize, term: Complex64| sums[k] = (sums[k].0 + term, sums[k].1 + size(term));
         for mut side in Side::BOTH {
             // The wave that comes from `side`, and the factor that its reflections have given it.
             let (origin, mut factor) = (self.range[side as usize], 1.0);
@@ -79,10 +96,16 @@ impl Line<'_> {
             let mut reflections = 0.0;
             while !rays.is_empty() {
                 // How far the ray would go on past this end before the start.
-                let beyond = |k: usize| c * time - reflections * (to - from) - (points[k] - origin).abs();
-                let (end, face) = (self.range[side as usize], &self.problem.faces[0][side as usize]);
+                let beyond =
+                    |k: usize| c * time - reflections * (to - from) - (points[k] - origin).abs();
+                let (end, face) = (
+                    self.range[side as usize],
+                    &self.problem.faces[0][side as usize],
+                );
                 let ended: Vec<_>;
-                (rays, ended) = rays.iter().partition(|&&k| beyond(k) > 0.0 && face.condition != Condition::Open);
+                (rays, ended) = rays
+                    .iter()
+                    .partition(|&&k| beyond(k) > 0.0 && face.condition != Condition::Open);
                 let foot = |&k: &usize| (end + side.outward() * beyond(k)).clamp(from, to);
                 let feet: Vec<_> = ended.iter().map(foot).collect();
                 if !ended.is_empty() {
@@ -96,11 +119,18 @@ impl Line<'_> {
                 if face.condition != Condition::Value {
                     let offset = self.integrals[2](end) / c;
                     for (&k, t) in rays.iter().zip(moments) {
-                        add(k, factor * side.outward() * (offset + c * self.integrals[side as usize](t)));
+                        add(
+                            k,
+                            factor
+                                * side.outward()
+                                * (offset + c * self.integrals[side as usize](t)),
+                        );
                     }
                 } else if !rays.is_empty() {
                     let values = face.data.complex(&[vec![end], moments])?;
-                    rays.iter().zip(values).for_each(|(&k, g)| add(k, factor * g));
+                    rays.iter()
+                        .zip(values)
+                        .for_each(|(&k, g)| add(k, factor * g));
                     factor = -factor;
                 }
                 (side, reflections) = (Side::BOTH[1 - side as usize], reflections + 1.0);

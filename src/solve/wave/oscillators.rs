@@ -41,35 +41,56 @@ impl<'a> Oscillators<'a> {
         for (faces, &(mut range)) in problem.faces.iter().zip(&domain.ranges) {
             // An open end is moved so far out that its echo comes too late.
             let margin = 0.55 * problem.speed * end + 0.1 * (range[1] - range[0]);
-            for side in Side::BOTH.into_iter().filter(|&s| faces[s as usize].condition == Condition::Open) {
+            for side in Side::BOTH
+                .into_iter()
+                .filter(|&s| faces[s as usize].condition == Condition::Open)
+            {
                 range[side as usize] += side.outward() * margin;
             }
             spectra.push(Spectrum::new(range, faces)?);
         }
-        let inside: Vec<_> = domain.ranges.iter().map(|&range| Extent::Over(range)).collect();
+        let inside: Vec<_> = domain
+            .ranges
+            .iter()
+            .map(|&range| Extent::Over(range))
+            .collect();
         let continued = domain.ranges.iter().zip(&spectra);
-        let continued: Vec<_> = continued.map(|(&own, s)| Extent::Continued(own, s.range)).collect();
+        let continued: Vec<_> = continued
+            .map(|(&own, s)| Extent::Continued(own, s.range))
+            .collect();
         let expand = |data: &Datum, space: &[Extent], time: Extent| {
-            let expansion = || Expansion::new(&**data, &[space, &[time]].concat(), domain.tolerance);
+            let expansion =
+                || Expansion::new(&**data, &[space, &[time]].concat(), domain.tolerance);
             (!data.is_zero() && end > 0.0).then(expansion).transpose()
         };
         let (at_start, throughout) = (Extent::At(0.0), Extent::Over([0.0, end]));
         let source = expand(&problem.source, &inside, throughout)?;
-        let mut drives: Vec<_> = source.into_iter().map(|data| Drive { face: None, data }).collect();
+        let mut drives: Vec<_> = source
+            .into_iter()
+            .map(|data| Drive { face: None, data })
+            .collect();
         for (axis, faces) in problem.faces.iter().enumerate() {
             for (side, face) in Side::BOTH.into_iter().zip(faces) {
                 let mut space = continued.clone();
                 space[axis] = Extent::At(domain.ranges[axis][side as usize]);
                 let data = expand(&face.data, &space, throughout)?;
-                drives.extend(data.map(|data| Drive { face: Some((axis, side)), data }));
+                drives.extend(data.map(|data| Drive {
+                    face: Some((axis, side)),
+                    data,
+                }));
             }
         }
-        let cuts = drives.iter().flat_map(|drive| &drive.data.panels[points.len()].cuts);
+        let cuts = drives
+            .iter()
+            .flat_map(|drive| &drive.data.panels[points.len()].cuts);
         Ok(Self {
             problem,
             points,
             times,
-            start: [expand(&problem.initial, &continued, at_start)?, expand(&problem.velocity, &inside, at_start)?],
+            start: [
+                expand(&problem.initial, &continued, at_start)?,
+                expand(&problem.velocity, &inside, at_start)?,
+            ],
             stops: distinct(&cuts.chain(times).copied().collect::<Vec<_>>()),
             spectra,
             drives,
@@ -77,13 +98,19 @@ impl<'a> Oscillators<'a> {
     }
 
     fn expansions(&self) -> impl Iterator<Item = &Expansion> {
-        self.start.iter().flatten().chain(self.drives.iter().map(|drive| &drive.data))
+        self.start
+            .iter()
+            .flatten()
+            .chain(self.drives.iter().map(|drive| &drive.data))
     }
 
     /// The highest wave number of the data along an axis.
     fn bandwidth(&self, axis: usize) -> f64 {
-        let in_time = |data: &Expansion| data.panels[self.points.len()].bandwidth() / self.problem.speed;
-        let bands = self.expansions().map(|data| data.panels[axis].bandwidth().max(in_time(data)));
+        let in_time =
+            |data: &Expansion| data.panels[self.points.len()].bandwidth() / self.problem.speed;
+        let bands = self
+            .expansions()
+            .map(|data| data.panels[axis].bandwidth().max(in_time(data)));
         bands.fold(0.0, f64::max)
     }
 }
@@ -105,7 +132,10 @@ impl Force<'_> {
         let rows = data.coefficients.values.chunks(time.len());
         let mut own = Tensor {
             shape: data.coefficients.shape.clone(),
-            values: rows.flat_map(|row| &row[panel * time.terms..][..time.terms]).copied().collect(),
+            values: rows
+                .flat_map(|row| &row[panel * time.terms..][..time.terms])
+                .copied()
+                .collect(),
         };
         own.shape[self.projections.len()] = time.terms;
         let maps = self.projections.iter().map(Option::as_ref);
@@ -113,7 +143,12 @@ impl Force<'_> {
     }
 
     /// The even and odd parts of `series` against the `moments` of the mode with this index.
-    fn pull(&self, series: &Tensor, index: &[usize], moments: &[Complex64; TERMS]) -> [Complex64; 2] {
+    fn pull(
+        &self,
+        series: &Tensor,
+        index: &[usize],
+        moments: &[Complex64; TERMS],
+    ) -> [Complex64; 2] {
         let (mut place, mut load) = (0, Complex64::ONE);
         for (axis, &k) in index.iter().enumerate() {
             match self.projections[axis] {
@@ -137,7 +172,10 @@ impl Series for Oscillators<'_> {
     fn fewest(&self) -> Vec<usize> {
         let count = |(axis, spectrum): (usize, &Spectrum)| {
             let [from, to] = self.problem.domain.ranges[axis];
-            let slowest = 30.0 / (to - from).min(self.problem.speed * largest(self.times)).max(0.5 * (to - from));
+            let slowest = 30.0
+                / (to - from)
+                    .min(self.problem.speed * largest(self.times))
+                    .max(0.5 * (to - from));
             spectrum.count_below(slowest.max(2.0 * self.bandwidth(axis)))
         };
         self.spectra.iter().enumerate().map(count).collect()
@@ -148,7 +186,11 @@ impl Series for Oscillators<'_> {
         let source = self.drives.iter().find(|drive| drive.face.is_none());
         let terms = source.map_or(1, |drive| drive.data.panels[counts.len()].terms);
         let fits = |(axis, &count): (usize, &usize)| {
-            let widest = self.expansions().map(|data| data.panels[axis].len()).max().unwrap_or(0);
+            let widest = self
+                .expansions()
+                .map(|data| data.panels[axis].len())
+                .max()
+                .unwrap_or(0);
             count as f64 * widest.max(self.points[axis].len()) as f64 <= MOST_ENTRIES
         };
         let cost = if self.drives.is_empty() { 1.0 } else { 4.0 };
@@ -166,7 +208,9 @@ impl Series for Oscillators<'_> {
         let bases: Vec<_> = axes.clone().map(basis).collect();
         let projections = |data: &Expansion, across: Option<usize>| -> Vec<_> {
             let along = |axis: usize| data.panels[axis].projection(&bases[axis].modes);
-            axes.clone().map(|axis| (Some(axis) != across).then(|| along(axis))).collect()
+            axes.clone()
+                .map(|axis| (Some(axis) != across).then(|| along(axis)))
+                .collect()
         };
         let [mut place, mut speed] = self.start.each_ref().map(|data| match data {
             Some(data) => data.coefficients.mapped(&projections(data, None)),
@@ -177,13 +221,20 @@ impl Series for Oscillators<'_> {
             projections: projections(&drive.data, drive.face.map(|face| face.0)),
             loads: drive.face.map_or(Vec::new(), |(axis, side)| {
                 let end = self.spectra[axis].ends[side as usize];
-                bases[axis].modes.iter().map(|mode| c * c * mode.load(end, side)).collect()
+                bases[axis]
+                    .modes
+                    .iter()
+                    .map(|mode| c * c * mode.load(end, side))
+                    .collect()
             }),
         });
         let forces: Vec<_> = forces.collect();
         let mut frequencies = Vec::new();
         for_each_index(counts, |_, index| {
-            let squares = bases.iter().zip(index).map(|(basis, &k)| basis.modes[k].wavenumber.powi(2));
+            let squares = bases
+                .iter()
+                .zip(index)
+                .map(|(basis, &k)| basis.modes[k].wavenumber.powi(2));
             frequencies.push(c * root(squares.sum(), self.spectra[0].length()));
         });
 
@@ -192,12 +243,17 @@ impl Series for Oscillators<'_> {
         let mut now = 0.0;
         for &stop in self.stops.iter().filter(|&&stop| stop > 0.0) {
             let half = 0.5 * (stop - now);
-            let series: Vec<_> = forces.iter().map(|force| force.during([now, stop])).collect();
+            let series: Vec<_> = forces
+                .iter()
+                .map(|force| force.during([now, stop]))
+                .collect();
             for_each_index(counts, |k, index| {
                 let omega = frequencies[k];
                 let (sin, cos) = sin_cos(omega * half);
                 let inverse = omega.inv();
-                let turn = |[a, v]: [Complex64; 2]| [cos * a + sin * inverse * v, cos * v - omega * sin * a];
+                let turn = |[a, v]: [Complex64; 2]| {
+                    [cos * a + sin * inverse * v, cos * v - omega * sin * a]
+                };
                 // Half a free step, then all that the forces do as one kick, then the other half.
                 let [mut a, mut v] = turn([place.values[k], speed.values[k]]);
                 if !forces.is_empty() {
@@ -211,15 +267,25 @@ impl Series for Oscillators<'_> {
             });
             now = stop;
             if let Ok(frame) = self.times.binary_search_by(|time| time.total_cmp(&stop)) {
-                series::add(&mut sums[frame * size..][..size], &place, &bases.iter().map(Some).collect::<Vec<_>>());
+                series::add(
+                    &mut sums[frame * size..][..size],
+                    &place,
+                    &bases.iter().map(Some).collect::<Vec<_>>(),
+                );
             }
         }
         sums
     }
 
     fn floors(&self) -> [f64; 2] {
-        let wavenumber = |(axis, spectrum): (usize, &Spectrum)| self.bandwidth(axis) + 20.0 / spectrum.length();
-        let highest = self.spectra.iter().enumerate().map(wavenumber).fold(0.0, f64::max);
+        let wavenumber =
+            |(axis, spectrum): (usize, &Spectrum)| self.bandwidth(axis) + 20.0 / spectrum.length();
+        let highest = self
+            .spectra
+            .iter()
+            .enumerate()
+            .map(wavenumber)
+            .fold(0.0, f64::max);
         let phase = highest * self.problem.speed * largest(self.times);
         let rounding = f64::EPSILON * (16.0 + phase + self.stops.len() as f64);
         [rounding, self.expansions().map(|data| data.residual).sum()]

@@ -3,9 +3,17 @@
 use super::BoxDeck;
 use crate::deck::node::Node;
 use crate::model::{Burgers, Datum, Fault};
-use crate::solve::burgers::FEWEST_CELLS;
 
-const KEYS: &[&str] = &["viscosity", "initial", "times", "boundary", "exact", "order", "cells", "step"];
+const KEYS: &[&str] = &[
+    "viscosity",
+    "initial",
+    "times",
+    "boundary",
+    "exact",
+    "order",
+    "cells",
+    "step",
+];
 
 pub fn read(deck: &BoxDeck) -> Result<Burgers, Fault> {
     let (reader, table) = (deck.reader, deck.table);
@@ -14,7 +22,10 @@ pub fn read(deck: &BoxDeck) -> Result<Burgers, Fault> {
     let initial = table.require("initial", "\"sin(pi*x)\"")?;
     let count = initial.one_or_more().len();
     if count == 0 || count > deck.axes.len() {
-        return Err(initial.fault("`initial` does not match the axes", "give one formula, or on two axes a pair [u, v]"));
+        return Err(initial.fault(
+            "`initial` does not match the axes",
+            "give one formula, or on two axes a pair [u, v]",
+        ));
     }
     let is_coupled = count == 2;
     let order = match table.get("order") {
@@ -23,16 +34,32 @@ pub fn read(deck: &BoxDeck) -> Result<Burgers, Fault> {
         Some(node) => match reader.real(node)? {
             4.0 => 4,
             6.0 if !is_coupled => 6,
-            _ => return Err(node.fault("there is no scheme of this order", "give 4 or 6; the coupled system has only 4")),
+            _ => {
+                return Err(node.fault(
+                    "there is no scheme of this order",
+                    "give 4 or 6; the coupled system has only 4",
+                ));
+            }
         },
     };
-    let step = table.get("step").map(|node| match (is_coupled, table.get("cells")) {
-        (true, Some(_)) => deck.positive(node),
-        (true, None) => Err(node.key_fault("`step` needs `cells`", "add `cells`, or leave both to the tolerance")),
-        (false, _) => Err(node.key_fault("this scheme ties its step to the grid: τ = h²/(2√15 ν)", "remove `step`; any `times` work")),
-    });
-    let mut domain = deck.domain(FEWEST_CELLS, deck.axes.len() == 2)?;
-    domain.exact = table.get("exact").map(|node| components(deck, node, count)).transpose()?;
+    let step = table
+        .get("step")
+        .map(|node| match (is_coupled, table.get("cells")) {
+            (true, Some(_)) => deck.positive(node),
+            (true, None) => Err(node.key_fault(
+                "`step` needs `cells`",
+                "add `cells`, or leave both to the tolerance",
+            )),
+            (false, _) => Err(node.key_fault(
+                "this scheme ties its step to the grid: τ = h²/(2√15 ν)",
+                "remove `step`; any `times` work",
+            )),
+        });
+    let mut domain = deck.domain(Burgers::FEWEST_CELLS, deck.axes.len() == 2)?;
+    domain.exact = table
+        .get("exact")
+        .map(|node| components(deck, node, count))
+        .transpose()?;
     Ok(Burgers {
         domain,
         viscosity,
@@ -47,23 +74,39 @@ pub fn read(deck: &BoxDeck) -> Result<Burgers, Fault> {
 fn components(deck: &BoxDeck, node: &Node, count: usize) -> Result<Vec<Datum>, Fault> {
     if node.one_or_more().len() != count {
         let message = format!("`{}` does not have the form of `initial`", node.key);
-        return Err(node.fault(message, ["give one formula", "give a pair [u, v]"][count - 1]));
+        return Err(node.fault(
+            message,
+            ["give one formula", "give a pair [u, v]"][count - 1],
+        ));
     }
-    node.one_or_more().iter().map(|item| deck.datum(item)).collect()
+    node.one_or_more()
+        .iter()
+        .map(|item| deck.datum(item))
+        .collect()
 }
 
-fn side(deck: &BoxDeck, axis: usize, node: Result<&Node, &Node>, count: usize) -> Result<Vec<Option<Datum>>, Fault> {
+fn side(
+    deck: &BoxDeck,
+    axis: usize,
+    node: Result<&Node, &Node>,
+    count: usize,
+) -> Result<Vec<Option<Datum>>, Fault> {
     let node = match node {
         Ok(node) if node.as_text() != Some("dirichlet") => node,
         Ok(owner) | Err(owner) => return Ok(vec![Some(deck.zero(owner)?); count]),
     };
     let [entry] = node.entries() else {
-        return Err(node.fault("[burgers] needs the velocity on each side", "write it like { value = \"sin(t)\" }, or leave it out for 0"));
+        return Err(node.fault(
+            "[burgers] needs the velocity on each side",
+            "write it like { value = \"sin(t)\" }, or leave it out for 0",
+        ));
     };
     node.check_keys(&["value", "slip"][..count])?;
     if entry.key == "slip" {
         let across = deck.datum(entry)?;
-        return Ok((0..count).map(|k| (k == axis).then(|| across.clone())).collect());
+        return Ok((0..count)
+            .map(|k| (k == axis).then(|| across.clone()))
+            .collect());
     }
     let values = match entry.items() {
         Some(_) => components(deck, entry, count)?,

@@ -26,7 +26,9 @@ impl BoxDeck<'_> {
 
     /// The stage's formula `key`, or 0.
     pub(super) fn optional(&self, key: &str) -> Result<Datum, Fault> {
-        self.table.get(key).map_or_else(|| self.zero(self.table), |node| self.datum(node))
+        self.table
+            .get(key)
+            .map_or_else(|| self.zero(self.table), |node| self.datum(node))
     }
 
     /// A default, for which `owner` takes the blame.
@@ -37,10 +39,18 @@ impl BoxDeck<'_> {
     fn compile(&self, formula: &Formula, span: &Span) -> Result<Datum, Fault> {
         let mut names: Vec<_> = self.axes.iter().map(|axis| axis.key.clone()).collect();
         let variables = names.iter().map(|name| Variable::real(name));
-        let variables: Vec<_> = variables.chain([Variable::real("t").unless_defined()]).collect();
-        let program = self.reader.locate(self.reader.scope.compile(formula, &variables))?;
+        let variables: Vec<_> = variables
+            .chain([Variable::real("t").unless_defined()])
+            .collect();
+        let program = self
+            .reader
+            .locate(self.reader.scope.compile(formula, &variables))?;
         if self.table.key == "helmholtz" && program.depends_on(names.len()) {
-            return Err(fault_at(span, "[helmholtz] has no time", "remove `t`, or solve with [wave]"));
+            return Err(fault_at(
+                span,
+                "[helmholtz] has no time",
+                "remove `t`, or solve with [wave]",
+            ));
         }
         names.push("t".to_owned());
         Ok(Arc::new(Compiled {
@@ -57,10 +67,23 @@ impl Compiled {
     fn refuse_infinite(&self, points: &[Vec<f64>], index: Option<usize>) -> Result<(), Fault> {
         let Some(index) = index else { return Ok(()) };
         let used = (0..points.len()).filter(|&k| self.program.depends_on(k));
-        let at = |k: usize| format!("{} = {}", self.variables[k], show(points[k][index % points[k].len()]));
+        let at = |k: usize| {
+            format!(
+                "{} = {}",
+                self.variables[k],
+                show(points[k][index % points[k].len()])
+            )
+        };
         let place: Vec<_> = used.map(at).collect();
-        let place = if place.is_empty() { "all points".to_owned() } else { place.join(", ") };
-        Err(self.fault(format!("the formula is infinite at {place}"), "the data must be finite on the whole box"))
+        let place = if place.is_empty() {
+            "all points".to_owned()
+        } else {
+            place.join(", ")
+        };
+        Err(self.fault(
+            format!("the formula is infinite at {place}"),
+            "the data must be finite on the whole box",
+        ))
     }
 }
 
@@ -74,13 +97,19 @@ fn inputs(points: &[Vec<f64>]) -> Vec<Input<'_>> {
 
 impl Data for Compiled {
     fn real(&self, points: &[Vec<f64>]) -> Result<Vec<f64>, Fault> {
-        let values = self.program.eval_real(&inputs(points)).map_err(|error| self.locator.fault(error))?;
+        let values = self
+            .program
+            .eval_real(&inputs(points))
+            .map_err(|error| self.locator.fault(error))?;
         self.refuse_infinite(points, values.iter().position(|value| !value.is_finite()))?;
         Ok(values)
     }
 
     fn complex(&self, points: &[Vec<f64>]) -> Result<Vec<Complex64>, Fault> {
-        let values = self.program.eval_complex(&inputs(points)).map_err(|error| self.locator.fault(error))?;
+        let values = self
+            .program
+            .eval_complex(&inputs(points))
+            .map_err(|error| self.locator.fault(error))?;
         self.refuse_infinite(points, values.iter().position(|value| !value.is_finite()))?;
         Ok(values)
     }

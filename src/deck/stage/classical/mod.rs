@@ -12,7 +12,7 @@ use crate::deck::reader::{Reader, show};
 use crate::deck::{Stage, axis, equation, instance, keys};
 use crate::model::{Axis, Classical, Domain, End, Fault, Output, Problem, Side};
 
-pub const NAMES: &[&str] = &["burgers", "helmholtz", "wave"];
+const NAMES: &[&str] = &["burgers", "helmholtz", "wave"];
 /// The other columns of the solution.
 const RESERVED_NAMES: &[&str] = &["t", "u", "v", "u_im", "error", "exact_error"];
 const AXIS_KEYS: &[&str] = &["range", "left", "right"];
@@ -20,7 +20,9 @@ const MOST_CELLS: usize = 1_000_000;
 
 /// The table of the deck's stage, if it is one of these.
 pub fn table(root: &Node) -> Option<&Node> {
-    root.entries().iter().find(|table| NAMES.contains(&table.key.as_str()))
+    root.entries()
+        .iter()
+        .find(|table| NAMES.contains(&table.key.as_str()))
 }
 
 pub fn read(reader: &Reader, table: &Node) -> Result<Classical, Fault> {
@@ -51,7 +53,12 @@ pub fn empty_problem(reader: &Reader, table: &Node) -> Result<Problem, Fault> {
 }
 
 pub fn describe(problem: &Classical) -> String {
-    let times = |times: &[f64]| format!("up to t = {}", show(times.iter().copied().fold(0.0, f64::max)));
+    let times = |times: &[f64]| {
+        format!(
+            "up to t = {}",
+            show(times.iter().copied().fold(0.0, f64::max))
+        )
+    };
     match problem {
         Classical::Burgers(flow) => {
             let advection = match (flow.domain.ranges.len(), flow.initial.len()) {
@@ -59,7 +66,11 @@ pub fn describe(problem: &Classical) -> String {
                 (_, 1) => "u(uₓ + uᵧ)",
                 _ => "(u·∇)u",
             };
-            format!("uₜ + {advection} = νΔu at order {}, {}", flow.order, times(&flow.times))
+            format!(
+                "uₜ + {advection} = νΔu at order {}, {}",
+                flow.order,
+                times(&flow.times)
+            )
         }
         Classical::Helmholtz(field) => format!("Δu + k²u = source, {:?} scheme", field.scheme),
         Classical::Wave(wave) => format!("uₜₜ = c²Δu + source, {}", times(&wave.times)),
@@ -79,27 +90,50 @@ impl<'a> BoxDeck<'a> {
         let is_foreign = |other: &&Node| {
             let key = other.key.as_str();
             let is_shared = ["parameters", "functions", "axis", "output", "sweep"].contains(&key);
-            key != stage && !is_shared && (keys::TABLES.contains(&key) || Stage::NAMES.contains(&key))
+            key != stage
+                && !is_shared
+                && (keys::TABLES.contains(&key) || Stage::NAMES.contains(&key))
         };
         if let Some(other) = reader.root.entries().iter().find(is_foreign) {
-            let message = format!("[{}] does not go with [{stage}], which has its own equation", other.key);
+            let message = format!(
+                "[{}] does not go with [{stage}], which has its own equation",
+                other.key
+            );
             return Err(other.key_fault(message, "move it to a deck of its own"));
         }
-        let (axes, most) = (axis::tables(reader)?, if stage == "burgers" { 2 } else { 3 });
+        let (axes, most) = (
+            axis::tables(reader)?,
+            if stage == "burgers" { 2 } else { 3 },
+        );
         if let Some(extra) = axes.get(most) {
-            return Err(extra.key_fault(format!("[{stage}] takes at most {most} axes"), "remove one"));
+            return Err(
+                extra.key_fault(format!("[{stage}] takes at most {most} axes"), "remove one")
+            );
         }
         for axis in axes {
             if RESERVED_NAMES.contains(&axis.key.as_str()) {
                 let message = format!("the solution has a column `{}` already", axis.key);
                 return Err(axis.key_fault(message, "call the axis `x`, `y` or `z`, say"));
             }
-            if let Some(entry) = axis.entries().iter().find(|e| !AXIS_KEYS.contains(&e.key.as_str())) {
-                let help = format!("an axis here has {}; a grid is `cells = 40` in [{stage}]", quoted_list(AXIS_KEYS));
-                return Err(entry.key_fault(format!("[{stage}] has no use for `{}`", entry.key), help));
+            if let Some(entry) = axis
+                .entries()
+                .iter()
+                .find(|e| !AXIS_KEYS.contains(&e.key.as_str()))
+            {
+                let help = format!(
+                    "an axis here has {}; a grid is `cells = 40` in [{stage}]",
+                    quoted_list(AXIS_KEYS)
+                );
+                return Err(
+                    entry.key_fault(format!("[{stage}] has no use for `{}`", entry.key), help)
+                );
             }
         }
-        Ok(Self { reader, table, axes })
+        Ok(Self {
+            reader,
+            table,
+            axes,
+        })
     }
 
     /// Without `exact`, whose form depends on the stage.
@@ -112,20 +146,35 @@ impl<'a> BoxDeck<'a> {
                 "end it where the solution is known, or at an \"open\" end for waves",
             )),
         };
-        let ranges = self.axes.iter().map(range).collect::<Result<Vec<_>, Fault>>()?;
+        let ranges = self
+            .axes
+            .iter()
+            .map(range)
+            .collect::<Result<Vec<_>, Fault>>()?;
         let names: Vec<_> = self.axes.iter().map(|axis| axis.key.as_str()).collect();
         instance::output_flags(reader)?;
         let mut points = vec![None; names.len()];
-        if let Some(table) = reader.root.get("output").and_then(|output| output.get("points")) {
+        if let Some(table) = reader
+            .root
+            .get("output")
+            .and_then(|output| output.get("points"))
+        {
             table.check_keys(&names)?;
             for (axis, name) in names.iter().enumerate() {
-                let Some(node) = table.get(name) else { continue };
-                points[axis] = Some(filled(node, instance::points_within(reader, node, ranges[axis])?)?);
+                let Some(node) = table.get(name) else {
+                    continue;
+                };
+                points[axis] = Some(filled(
+                    node,
+                    instance::points_within(reader, node, ranges[axis])?,
+                )?);
             }
         }
         let cells = self.table.get("cells");
         Ok(Domain {
-            cells: cells.map(|node| self.cells(node, &ranges, fewest_cells, needs_squares)).transpose()?,
+            cells: cells
+                .map(|node| self.cells(node, &ranges, fewest_cells, needs_squares))
+                .transpose()?,
             names: names.into_iter().map(str::to_owned).collect(),
             ranges,
             points,
@@ -135,11 +184,23 @@ impl<'a> BoxDeck<'a> {
     }
 
     /// One count is for the first axis, and the others follow with cells of about that size.
-    fn cells(&self, node: &Node, ranges: &[[f64; 2]], fewest: usize, needs_squares: bool) -> Result<Vec<usize>, Fault> {
-        let counts = node.one_or_more().iter().map(|item| self.reader.integer(item, fewest..=MOST_CELLS));
+    fn cells(
+        &self,
+        node: &Node,
+        ranges: &[[f64; 2]],
+        fewest: usize,
+        needs_squares: bool,
+    ) -> Result<Vec<usize>, Fault> {
+        let counts = node
+            .one_or_more()
+            .iter()
+            .map(|item| self.reader.integer(item, fewest..=MOST_CELLS));
         let mut cells = counts.collect::<Result<Vec<_>, _>>()?;
         if cells.len() != 1 && cells.len() != ranges.len() {
-            return Err(node.fault("`cells` does not match the axes", "give one count, or one for each axis"));
+            return Err(node.fault(
+                "`cells` does not match the axes",
+                "give one count, or one for each axis",
+            ));
         }
         let spacing = (ranges[0][1] - ranges[0][0]) / cells[0] as f64;
         for (axis, [from, to]) in ranges.iter().enumerate() {
@@ -160,7 +221,10 @@ impl<'a> BoxDeck<'a> {
 
     /// What each side says: its own key, or else the stage's `boundary`. A side that says nothing
     /// gets its axis, to point at.
-    fn sides<T>(&self, read: impl Fn(usize, Result<&Node, &Node>) -> Result<T, Fault>) -> Result<Vec<[T; 2]>, Fault> {
+    fn sides<T>(
+        &self,
+        read: impl Fn(usize, Result<&Node, &Node>) -> Result<T, Fault>,
+    ) -> Result<Vec<[T; 2]>, Fault> {
         let both = |(index, axis): (usize, &Node)| {
             let stated = |side: Side| axis.get(side.name()).or(self.table.get("boundary"));
             let [left, right] = Side::BOTH.map(|side| read(index, stated(side).ok_or(axis)));
@@ -172,20 +236,31 @@ impl<'a> BoxDeck<'a> {
     fn times(&self) -> Result<Vec<f64>, Fault> {
         let node = self.table.require("times", "[0.5, 1]")?;
         if self.reader.scope.defines("t") {
-            let message = format!("[{}] needs `t` for time, but the deck defines it", self.table.key);
-            return Err(self.table.key_fault(message, "rename that parameter or function"));
+            let message = format!(
+                "[{}] needs `t` for time, but the deck defines it",
+                self.table.key
+            );
+            return Err(self
+                .table
+                .key_fault(message, "rename that parameter or function"));
         }
         let times = filled(node, self.reader.values(node)?)?;
         match times.iter().find(|&&time| time < 0.0) {
-            Some(&time) => Err(node.fault(format!("the time {} lies before the start", show(time)), "the run starts at 0")),
+            Some(&time) => Err(node.fault(
+                format!("the time {} lies before the start", show(time)),
+                "the run starts at 0",
+            )),
             None => Ok(times.iter().map(|time| time + 0.0).collect()),
         }
     }
 
     fn positive(&self, node: &Node) -> Result<f64, Fault> {
         match self.reader.real(node)? {
-            value if value >= 1e-100 && value <= 1e100 => Ok(value),
-            value => Err(node.fault(format!("`{}` cannot be {}", node.key, show(value)), "give a positive number")),
+            value if (1e-100..=1e100).contains(&value) => Ok(value),
+            value => Err(node.fault(
+                format!("`{}` cannot be {}", node.key, show(value)),
+                "give a positive number",
+            )),
         }
     }
 }
