@@ -21,7 +21,8 @@ impl Basis {
     pub fn new(modes: Vec<Mode>, points: &[f64], tolerance: f64) -> Self {
         let count = modes.len();
         let steepness = 2.0 * (1e-2 * tolerance).clamp(1e-16, 1e-8).ln().abs().sqrt();
-        let filter = |n: usize| 0.5 * libm::erfc(steepness * (n as f64 / count as f64 - 0.5));
+        let edge = |fraction: f64| libm::erfc(steepness * (fraction - 0.5));
+        let filter = |n: usize| edge(n as f64 / count as f64) / edge(0.0);
         let filter: Vec<_> = (0..count).map(filter).collect();
         let plain = Map::from_fn(count, points.len(), |n, k| modes[n].at(points[k])[0]);
         let height = |n: usize, k| f64::from(k == 0 || 3 * n < 2 * count) * modes[n].height();

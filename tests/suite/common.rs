@@ -24,6 +24,13 @@ pub fn solve_example(name: &str, settings: &[&str]) -> Run {
     Scratch::new().run(path, settings).succeeded()
 }
 
+/// The text of `decks/<name>.toml` up to its [sweep] and [output], so that it reports at every node.
+pub fn example_at_nodes(name: &str) -> String {
+    let text = fs::read_to_string(repository().join(format!("decks/{name}.toml"))).unwrap();
+    let end = text.find("[sweep]").or(text.find("[output]"));
+    text[..end.unwrap_or(text.len())].to_owned()
+}
+
 /// Runs a deck, given as text, whatever comes of it.
 pub fn attempt(deck: &str, settings: &[&str]) -> Run {
     Scratch::new()

@@ -2,8 +2,10 @@
 
 mod bad_input;
 mod bound;
+mod burgers;
 mod cli;
 mod common;
 mod compare;
 mod honest_errors;
 mod sweep;
+mod waves;

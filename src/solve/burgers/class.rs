@@ -42,7 +42,8 @@ pub fn check_initial(problem: &Burgers, flow: &Flow) -> Result<(), Fault> {
 }
 
 /// The transform uses only some of the values on the sides. The others must be those that it gives.
-pub fn check_sides(task: &Task, found: &Estimated) -> Result<(), Fault> {
+/// They may be off by `margin` times the estimated error.
+pub fn check_sides(task: &Task, found: &Estimated, margin: f64) -> Result<(), Fault> {
     let domain = &task.problem.domain;
     if domain.ranges.len() == 1 {
         return Ok(());
@@ -70,7 +71,8 @@ pub fn check_sides(task: &Task, found: &Estimated) -> Result<(), Fault> {
                 let given = data.real(&events(&points, &[time]))?;
                 let (k, gap) =
                     furthest(&given, &task.values(&found.run, index, &points)[component]);
-                if gap > 20.0 * found.errors[index].largest() + domain.tolerance * task.flow.speed {
+                if gap > margin * found.errors[index].largest() + domain.tolerance * task.flow.speed
+                {
                     let point: Vec<_> = combinations(&points).iter().map(|x| x[k]).collect();
                     let message = format!(
                         "the value of {} on this side is off by {gap:.1e} from the flow that the other data give, at {}, t = {time:.4}",

@@ -14,6 +14,8 @@ const SAFETY: f64 = 3.0;
 pub struct Errors {
     ranges: Vec<[f64; 2]>,
     blocks: Vec<f64>,
+    /// The power of the cell size with which they can be relied on to fall.
+    pub order: f64,
 }
 
 impl Errors {
@@ -47,6 +49,7 @@ impl Errors {
             Self {
                 ranges: grid.ranges.clone(),
                 blocks: (0..own.len()).map(around).collect(),
+                order: 0.0,
             }
         };
         coarse
@@ -81,13 +84,26 @@ impl Errors {
             0.7..1.6 => observed.min(full),
             _ => (observed.min(full) / 3.0).max(1.5),
         };
-        self.map(|gap| SAFETY * gap / (rate - 1.0) + noise)
+        Self {
+            order: rate.log2(),
+            ..self.map(|gap| SAFETY * gap / (rate - 1.0) + noise)
+        }
+    }
+
+    /// The errors of a run on a grid finer by `factor`, which lies `gaps` away from this one.
+    pub fn refined(&self, gaps: &Self, factor: f64, noise: f64) -> Self {
+        let (gain, mut errors) = (factor.powf(self.order), self.clone());
+        for (error, gap) in errors.blocks.iter_mut().zip(&gaps.blocks) {
+            *error = (*error / gain).max(2.0 * gap / (gain - 1.0).max(1.0)) + noise;
+        }
+        errors
     }
 
     pub fn map(&self, change: impl Fn(f64) -> f64) -> Self {
         Self {
             ranges: self.ranges.clone(),
             blocks: self.blocks.iter().copied().map(change).collect(),
+            order: 0.0,
         }
     }
 

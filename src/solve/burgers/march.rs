@@ -11,9 +11,9 @@ use crate::schemes::heat::{Heat, Unresolved};
 /// A time between two steps is reached by a polynomial through this many levels before it, so that
 /// the sides are never asked about the future.
 pub const LEVELS: usize = 5;
-/// How often the grid is halved around a rough point, and for how many steps at most.
+/// How often the grid is halved around a rough point, and for how many steps at most if it is alone.
 const OPENING_DEPTH: usize = 16;
-const OPENING_STEPS: usize = 512;
+const OPENING_STEPS: usize = 4096;
 
 pub enum Trouble {
     Unresolved,
@@ -65,9 +65,9 @@ pub fn run(
     let first_level =
         |time: f64| ((time / step * (1.0 + 1e-14)) as usize + 1).saturating_sub(LEVELS);
     let opening = match times.first() {
-        Some(&time) if !flow.rough_points.is_empty() => {
-            first_level(time).min(grid.cells[0]).clamp(1, OPENING_STEPS)
-        }
+        Some(&time) if !flow.rough_points.is_empty() => first_level(time)
+            .min(grid.cells[0])
+            .clamp(1, (OPENING_STEPS / flow.rough_points.len()).max(64)),
         _ => 1,
     };
     let start = patch.opening(patch.initial_logs(0.0)?, opening, OPENING_DEPTH)?;

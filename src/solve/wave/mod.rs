@@ -8,7 +8,7 @@ use num_complex::Complex64;
 use super::modal::{self, converge, given_values, has_complex_faces};
 use super::solution::{self, Solution, distinct};
 use crate::model::{Fault, Outcome, Wave};
-use crate::schemes::grid::events;
+use crate::schemes::grid::{self, divide, events};
 use crate::schemes::tensor::largest;
 use oscillators::Oscillators;
 
@@ -78,7 +78,6 @@ pub fn examine(problem: &Wave) -> Result<Vec<String>, Fault> {
 /// The size of the wave that the data start, which may have left or be passing through zero at
 /// the times asked for.
 fn data_size(problem: &Wave) -> Result<f64, Fault> {
-    use crate::schemes::grid::divide;
     let ranges = &problem.domain.ranges;
     let cells = [1000, 100, 30][ranges.len() - 1];
     let middles = |&range: &[f64; 2]| {
@@ -92,7 +91,7 @@ fn data_size(problem: &Wave) -> Result<f64, Fault> {
         .iter()
         .map(|[from, to]| to - from)
         .fold(f64::INFINITY, f64::min);
-    let time = (0.01 * shortest / problem.speed).min(crate::schemes::grid::largest(&problem.times));
+    let time = (0.01 * shortest / problem.speed).min(grid::largest(&problem.times));
     Ok(largest(&problem.initial.complex(&start)?)
         .max(time * largest(&problem.velocity.complex(&start)?)))
 }
