@@ -19,7 +19,6 @@ mod output;
 mod run;
 mod schemes;
 mod solve;
-#[allow(dead_code, unused_imports)]
 mod special;
 
 #[doc(hidden)]

@@ -7,7 +7,7 @@ use super::node::Node;
 use super::reader::{Reader, agree, show};
 use super::space::{self, Freedom};
 use super::stage::classical;
-use super::{FORMAT, Stage, axis, equation, keys};
+use super::{Deck, FORMAT, Stage, axis, equation, keys};
 use crate::formula::Scope;
 use crate::model::{Axis, Fault, Observable, Output, Problem, Space};
 
@@ -22,6 +22,7 @@ pub struct Instance {
     pub stages: Vec<Stage>,
     pub warnings: Vec<String>,
     pub(super) scope: Scope,
+    deck: Deck,
 }
 
 /// Checks the top-level keys, before any formula is looked at.
@@ -38,10 +39,11 @@ pub fn check_outline(root: &Node) -> Result<(), Fault> {
     root.get("title").map(Node::text).transpose().map(drop)
 }
 
-pub fn read(reader: Reader) -> Result<Instance, Fault> {
+pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
+    let reader = Reader::new(deck, scope);
     let root = reader.root;
     if let Some(table) = classical::table(root) {
-        return on_box(reader, table);
+        return on_box(deck, reader, table);
     }
     let space = match axis::tables(&reader)? {
         [_] => None,
@@ -71,17 +73,19 @@ pub fn read(reader: Reader) -> Result<Instance, Fault> {
         stages,
         warnings: reader.warnings.into_inner(),
         scope: reader.scope,
+        deck: deck.clone(),
     })
 }
 
 /// A deck whose stage brings its own equation.
-fn on_box(reader: Reader, table: &Node) -> Result<Instance, Fault> {
+fn on_box(deck: &Deck, reader: Reader, table: &Node) -> Result<Instance, Fault> {
     Ok(Instance {
         stages: vec![Stage::Classical(classical::read(&reader, table)?.into())],
         problem: classical::empty_problem(&reader, table)?,
         space: None,
         warnings: reader.warnings.into_inner(),
         scope: reader.scope,
+        deck: deck.clone(),
     })
 }
 
@@ -108,6 +112,16 @@ fn one_axis(reader: &Reader) -> Result<Problem, Fault> {
 }
 
 impl Instance {
+    /// The problem with other values for some parameters.
+    pub fn vary(&self, values: &[(&str, f64)]) -> Result<Problem, Fault> {
+        let values: Vec<_> = values
+            .iter()
+            .map(|&(name, value)| (name, value.into()))
+            .collect();
+        let scope = Reader::new(&self.deck, Scope::default()).locate(self.scope.with(&values))?;
+        Ok(read(&self.deck, scope)?.problem)
+    }
+
     /// Samples every coefficient here and there, so that its faults show without solving.
     pub fn probe(&self) -> Result<(), Fault> {
         const POINTS: usize = 61;

@@ -9,6 +9,7 @@ mod builtins;
 mod careful;
 mod compile;
 mod constants;
+mod continuation;
 mod definitions;
 mod derivative;
 mod error;
@@ -31,6 +32,7 @@ mod wide;
 mod wording;
 
 pub use compile::{Compiler, Variable};
+pub use constants::FINE_STRUCTURE;
 pub use definitions::{Continuation, Definitions};
 pub use error::{DataError, Error, Location};
 pub use features::Features;

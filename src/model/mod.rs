@@ -23,7 +23,7 @@ pub use outcome::{MeshRecord, Outcome, Progress};
 pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };
-pub use request::Selection;
+pub use request::{InitialState, PartialWaves, Poles, Scattering, Selection, Variations};
 pub use space::{Contact, Coordinate, Multivariate, Space, SpaceAxis, Wall};
 pub use sweep::{Shard, Sweep};
 pub use table::{Cells, Column, Table};

@@ -89,6 +89,12 @@ const FUNCTIONS: Declaration = Declaration {
     ..PLAIN
 };
 
+const CROSS_SECTIONS: Declaration = Declaration {
+    first_value: "cross_section",
+    estimated: &["cross_section"],
+    ..PLAIN
+};
+
 #[rustfmt::skip]
 const DECLARATIONS: &[Declaration] = &[
     Declaration { table: "eigenvalues", observables_in: Some("matrix-elements"), ..SPECTRUM },
@@ -114,12 +120,32 @@ const DECLARATIONS: &[Declaration] = &[
         table: "channels", first_value: "threshold", inner_key: "side",
         scales: &[("threshold", Scale::Energy), ("l", Scale::Unit), ("eta", Scale::Unit)], ..PLAIN
     },
-    Declaration { table: "scattering-wavefunctions", inner_key: "from_side", ..FUNCTIONS },
+    Declaration {
+        table: "eigenphases", first_value: "phase", inner_key: "index", estimated: &["phase"],
+        other_scale: Scale::Phase, ..PLAIN
+    },
+    Declaration { table: "scattering-wavefunctions", ..FUNCTIONS },
+    Declaration {
+        table: "scattering-length", first_value: "threshold", inner_key: "channel",
+        estimated: &["scattering_length", "scattering_length_im"],
+        scales: &[("effective_range", Scale::Variational), ("effective_range_error", Scale::Ignored)], ..PLAIN
+    },
+    Declaration {
+        table: "cross-sections", first_value: "elastic", inner_key: "from",
+        estimated: &["elastic", "inelastic", "absorption"], scales: &[("waves", Scale::Ignored)], ..PLAIN
+    },
+    Declaration { table: "inelastic-cross-sections", inner_key: "to", ..CROSS_SECTIONS },
+    Declaration { table: "differential-cross-sections", inner_key: "angle", other_scale: Scale::Own, ..CROSS_SECTIONS },
+    Declaration {
+        table: "continuum-elements", first_value: "re", inner_key: "side", estimated: &["re", "im"],
+        other_scale: Scale::Variational, ..PLAIN
+    },
 
     Declaration {
         table: "resonances", estimated: &["energy", "energy_im", "width"],
-        scales: &[("energy", Scale::Own), ("width", Scale::Energy)], ..SPECTRUM
+        scales: &[("energy", Scale::Own), ("width", Scale::Energy), ("width_error", Scale::Ignored)], ..SPECTRUM
     },
+    Declaration { table: "partial-widths", first_value: "width", inner_key: "side", estimated: &["width"], ..PLAIN },
     Declaration { table: "metastable-wavefunctions", freedom: Freedom::Vectors("resonances"), ..FUNCTIONS },
 
     Declaration { table: "curves", ..SPECTRUM },

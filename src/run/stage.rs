@@ -4,13 +4,13 @@ use std::time::Instant;
 
 use super::StageResult;
 use crate::deck::Stage;
-use crate::model::{Classical, Fault, Problem, Progress};
-use crate::solve::bound;
-use crate::solve::{burgers, helmholtz, wave};
+use crate::model::{Classical, Fault, Problem, Progress, Variations};
+use crate::solve::{bound, burgers, helmholtz, metastable, scattering, wave};
 
 pub fn solve(
     stage: &Stage,
     problem: &Problem,
+    variations: &Variations,
     progress: &dyn Progress,
 ) -> Result<StageResult, Fault> {
     let start = Instant::now();
@@ -21,6 +21,8 @@ pub fn solve(
             Classical::Wave(problem) => wave::solve(problem)?,
         },
         Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
+        Stage::Scattering(request) => scattering::solve(problem, request, variations, progress)?,
+        Stage::Metastable(request) => metastable::solve(problem, request, progress)?,
     };
     Ok(StageResult {
         name: stage.name(),
@@ -37,5 +39,6 @@ pub fn examine(stage: &Stage, problem: &Problem) -> Result<Vec<String>, Fault> {
             Classical::Wave(problem) => wave::examine(problem),
         },
         Stage::Bound(selection) => bound::examine(problem, *selection),
+        Stage::Scattering(_) | Stage::Metastable(_) => scattering::examine(problem),
     }
 }

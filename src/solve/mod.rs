@@ -4,10 +4,13 @@ pub mod bound;
 pub mod burgers;
 mod continued;
 pub mod helmholtz;
+pub mod metastable;
 mod modal;
 mod observables;
 #[allow(dead_code, reason = "no stage varies a parameter yet")]
 pub mod parametric;
+pub mod scattering;
 mod solution;
+mod tails;
 pub mod wave;
 mod wavefunctions;

@@ -7,5 +7,7 @@ mod cli;
 mod common;
 mod compare;
 mod honest_errors;
+mod metastable;
+mod scattering;
 mod sweep;
 mod waves;

@@ -2,26 +2,39 @@
 
 mod bound;
 pub(super) mod classical;
+mod metastable;
+mod scattering;
 
 use std::fmt;
 
 use super::node::Node;
 use super::reader::Reader;
-use crate::model::{Classical, Fault, Selection};
+use crate::model::{Classical, Fault, Poles, Scattering, Selection};
 
 #[derive(Clone, Debug)]
 pub enum Stage {
     Bound(Selection),
     Classical(Box<Classical>),
+    Scattering(Scattering),
+    Metastable(Poles),
 }
 
 impl Stage {
-    pub const NAMES: &[&str] = &["bound", "burgers", "helmholtz", "wave"];
+    pub const NAMES: &[&str] = &[
+        "bound",
+        "scattering",
+        "metastable",
+        "burgers",
+        "helmholtz",
+        "wave",
+    ];
 
     /// The stage that a top-level table asks for, if it is one.
     pub(super) fn read(reader: &Reader, table: &Node) -> Option<Result<Self, Fault>> {
         Some(match table.key.as_str() {
             "bound" => bound::read(reader, table).map(Self::Bound),
+            "scattering" => scattering::read(reader, table).map(Self::Scattering),
+            "metastable" => metastable::read(reader, table).map(Self::Metastable),
             _ => return None,
         })
     }
@@ -30,6 +43,8 @@ impl Stage {
         match self {
             Self::Bound(_) => "bound",
             Self::Classical(problem) => problem.name(),
+            Self::Scattering(_) => "scattering",
+            Self::Metastable(_) => "metastable",
         }
     }
 
@@ -38,6 +53,7 @@ impl Stage {
         match self {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
             Self::Classical(_) => &[],
+            Self::Scattering(_) | Self::Metastable(_) => &[],
         }
     }
 }
@@ -48,6 +64,8 @@ impl fmt::Display for Stage {
         f.write_str(&match self {
             Self::Bound(selection) => bound::describe(*selection),
             Self::Classical(problem) => classical::describe(problem),
+            Self::Scattering(request) => scattering::describe(request),
+            Self::Metastable(request) => metastable::describe(request),
         })
     }
 }
