@@ -11,6 +11,7 @@ mod ends;
 mod equation;
 mod error;
 mod fingerprint;
+mod import;
 mod instance;
 mod keys;
 mod matrix;
@@ -33,6 +34,7 @@ use std::sync::{Arc, OnceLock};
 use num_complex::Complex64;
 
 pub use error::Error;
+pub use import::Import;
 pub use instance::{DEFAULT_TOLERANCE, Instance};
 pub use refine::{Dimension, FixedChoice, fixed_choices};
 pub use stage::Stage;

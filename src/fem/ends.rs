@@ -124,7 +124,7 @@ pub fn classify(
     if runaway || energy_power < 0.01 || noise(steady) > 0.1 {
         return Ok(long_end(&rungs, finite));
     }
-    short_end(problem, side, origin, rung, 10.0 * noise(steady) + 1e-12)
+    short_end(problem, side, origin, rung, 10.0 * noise(steady) + 1e-11)
 }
 
 fn short_end(

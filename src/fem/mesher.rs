@@ -216,7 +216,7 @@ impl<'a> Mesher<'a> {
                 .levels
                 .iter()
                 .zip(&powers.strengths)
-                .map(|(level, f)| (unit * level - f).abs());
+                .map(|(level, f)| (unit * level - f).abs() - 1e-11 * f.abs());
             let drift = drifts.fold(0.0, f64::max) + unit * (energy + at.damping());
             let negligible = drift * (-2.0 * action).exp() <= self.design.deep_accuracy();
             let (a, b) = (powers.origin.min(at.z), powers.origin.max(at.z));

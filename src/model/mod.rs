@@ -1,6 +1,7 @@
 //! The mathematics as types: the equation, the questions asked of it, and the answers.
 
 mod channels;
+mod classical;
 mod coefficients;
 mod digest;
 mod fault;
@@ -13,6 +14,9 @@ mod sweep;
 mod table;
 
 pub use channels::{Approximation, Method, Parametric, Reduction};
+pub use classical::{
+    Burgers, Classical, Condition, Data, Datum, Domain, Face, Helmholtz, HelmholtzScheme, Wave,
+};
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
 pub use digest::Digest;
 pub use fault::{Fault, FaultKind, Place};

@@ -168,7 +168,7 @@ const DECLARATIONS: &[Declaration] = &[
         scales: &[("exact_error", Scale::Unit)], other_scale: Scale::Expectation, ..PLAIN
     },
     Declaration { table: "evolution-wavefunctions", inner_key: "t", other_scale: Scale::Pointwise, ..FUNCTIONS },
-    Declaration { table: "solution", first_value: "u", inner_key: "t", estimated: &["u", "v"], ..PLAIN },
+    Declaration { table: "solution", first_value: "u", inner_key: "t", estimated: &["u", "u_im", "v", "exact_error"], ..PLAIN },
 
     Declaration { table: "failures", first_value: "message", other_scale: Scale::Ignored, ..PLAIN },
 ];

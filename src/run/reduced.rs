@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use super::{StageResult, stage};
 use crate::deck::{Instance, Stage};
-use crate::model::{End, Fault, Outcome, Progress, Reduction, Table, Wall};
+use crate::model::{End, Fault, FaultKind, Outcome, Progress, Reduction, Table, Wall};
 use crate::output::{Freedom, Layout, Record, Scale};
 use crate::solve::reduction::Reduced;
 
@@ -79,6 +79,9 @@ fn raise(
     let (mut remainder, mut reason) = (1.0, "more would take too long".to_owned());
     for count in COUNTS.map(|count| count + odd) {
         if let Err(fault) = round(count, rounds) {
+            if fault.kind == FaultKind::Interrupted {
+                return Err(fault);
+            }
             // Channels may run out, as in a well with few bound states.
             let tried = rounds.last().map_or(0, |last| last.count);
             let mut fewer = (tried + 1..count).rev().take(4);

@@ -46,9 +46,12 @@ impl Results {
             seconds,
         } in stages
         {
+            // The curves of a reduction are no answer to summarise.
+            let main = outcome.tables.first().map(Table::name);
+            let main = main.filter(|&name| name != "reduction-curves");
             record.stages.push(StageRecord {
                 name: name.to_owned(),
-                table: outcome.tables.first().map(|table| table.name().to_owned()),
+                table: main.map(str::to_owned),
                 seconds,
                 meshes: serde_json::json!(outcome.meshes),
             });

@@ -4,8 +4,8 @@ use std::time::Instant;
 
 use super::StageResult;
 use crate::deck::Stage;
-use crate::model::{Fault, Problem, Progress, Variations};
-use crate::solve::{bound, metastable, parametric, scattering};
+use crate::model::{Classical, Fault, Problem, Progress, Variations};
+use crate::solve::{bound, burgers, helmholtz, metastable, parametric, scattering, wave};
 
 pub fn solve(
     stage: &Stage,
@@ -15,6 +15,11 @@ pub fn solve(
 ) -> Result<StageResult, Fault> {
     let start = Instant::now();
     let outcome = match stage {
+        Stage::Classical(problem) => match &**problem {
+            Classical::Burgers(problem) => burgers::solve(problem, progress)?,
+            Classical::Helmholtz(problem) => helmholtz::solve(problem)?,
+            Classical::Wave(problem) => wave::solve(problem)?,
+        },
         Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
         Stage::Scattering(request) => scattering::solve(problem, request, variations, progress)?,
         Stage::Metastable(request) => metastable::solve(problem, request, progress)?,
@@ -29,6 +34,11 @@ pub fn solve(
 
 pub fn examine(stage: &Stage, problem: &Problem) -> Result<Vec<String>, Fault> {
     match stage {
+        Stage::Classical(problem) => match &**problem {
+            Classical::Burgers(problem) => burgers::examine(problem),
+            Classical::Helmholtz(problem) => helmholtz::examine(problem),
+            Classical::Wave(problem) => wave::examine(problem),
+        },
         Stage::Bound(selection) => bound::examine(problem, *selection),
         Stage::Scattering(_) | Stage::Metastable(_) => scattering::examine(problem),
         Stage::Parametric(request) => parametric::examine(request),

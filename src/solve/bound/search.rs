@@ -179,6 +179,14 @@ impl<'a> Search<'a> {
                         .first()
                         .map_or(f64::INFINITY, |energy| energy.real());
                     self.energies[0] = self.energies[0].min(lowest);
+                    // The first guess may have reached the threshold, which takes a very long mesh.
+                    if let (Selection::Indices { last, .. }, Some(top)) = (self.selection, spectrum.energies.last())
+                        && !T::IS_COMPLEX
+                        && self.is_exhausted()
+                        && spectrum.span().end >= last
+                    {
+                        self.energies[1] = top.real().midpoint(self.ceiling);
+                    }
                     return Ok(spectrum);
                 }
                 Err(missing) => self.raise(attempt * missing),

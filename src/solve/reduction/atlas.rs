@@ -295,7 +295,7 @@ impl March<'_> {
         let node = channels.node(z, self.level)?;
         let frame = Frame::plain(node.basis.clone(), &channels.groups(&*node.basis));
         let mut sample = channels.sample(&node, &frame, (z - origin).abs())?;
-        let mut slack = RATIO.powi(stages.min(10)).sqrt();
+        let mut slack = if channels.fixed_frame().is_some() { 1.0 } else { RATIO.powi(stages.min(10)).sqrt() };
         if stages > 3 {
             slack += 10.0 * channels.level_excess(z, self.level)?;
         }

@@ -198,7 +198,7 @@ impl Channels {
                 let beside = [j.wrapping_sub(1), j].into_iter().filter(|&k| k < states - 1);
                 let gap = beside.clone().map(|k| levels.energies[k + 1] - levels.energies[k]).reduce(f64::min);
                 let own = (0..states).map(|i| frame.turn[(i, j)].powi(2) * levels.scales[i]).sum::<f64>();
-                let size = (factor * own.max(gap.unwrap_or(0.0))).max(energy[(j, j)].hypot(imaginary[(j, j)]));
+                let size = (factor * own.max(0.03 * gap.unwrap_or(0.0))).max(energy[(j, j)].hypot(imaginary[(j, j)]));
                 let blur = beside.map(|k| levels.blur(k)).filter(|&blur| blur <= 1e-7).fold(0.0, f64::max);
                 [size, (size / kinetic + products[(j, j)].abs()).sqrt(), blur]
             })

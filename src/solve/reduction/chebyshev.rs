@@ -99,6 +99,13 @@ impl Interpolant {
             Matrix::from_fn(rows, 3, |row, k| coefficients[(row, from + k)] / allowed[row]).largest()
         };
         let (excess, earlier) = (size(degree - 2), size(degree / 2));
+        // Trailing noise is dropped, since tails and meshes are judged by smoothness.
+        for row in (0..rows).filter(|_| excess <= 1.0) {
+            let noise = 3.0 * (0..4).map(|k| coefficients[(row, degree - k)].abs()).fold(0.0, f64::max);
+            let noise = noise.min(0.01 * allowed[row]);
+            let last = (1..=degree).rfind(|&n| coefficients[(row, n)].abs() > noise);
+            (last.unwrap_or(0) + 1..=degree).for_each(|n| coefficients[(row, n)] = 0.0);
+        }
         Self {
             span,
             is_level: excess > 0.1 * earlier,

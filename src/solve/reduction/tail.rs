@@ -37,9 +37,13 @@ impl Series {
         if self.coefficients.is_empty() {
             return self.constant;
         }
-        let v = if self.by_halves { u.sqrt() } else { u };
+        let root = u.sqrt();
+        let v = if self.by_halves { root } else { u };
         let sum = self.coefficients.iter().rfold(0.0, |sum, c| sum * v + c);
-        self.constant + u.powf(self.power) * sum
+        // Whole and half powers are the rule, and much cheaper.
+        let halves = 2.0 * self.power;
+        let leading = if halves.fract() == 0.0 { root.powi(halves as i32) } else { u.powf(self.power) };
+        self.constant + leading * sum
     }
 
     fn limit(&self) -> Option<f64> {
@@ -143,30 +147,36 @@ fn series(data: &Data) -> Option<Series> {
         Some((near[1] / far[1]).abs().ln() / (near[0] / far[0]).ln())
     });
     let seen = (2.0 * slope.unwrap_or(2.0).clamp(-12.0, 8.0)).round() / 2.0;
-    // A smaller term may take over nearer to the end. A constant is tried without the first
-    // power, so that noise does not feign a Coulomb tail.
-    let without_first = [(0.0, false, true)].into_iter().filter(|_| seen == 0.0);
-    let whole = [0.0, 0.5, 1.0, -0.5, 1.5, 2.0].map(|less| (seen - less, false, false));
-    let halves = [0.0, 0.5].map(|less| (seen - less, true, false));
-    (without_first.chain(whole).chain(halves)).find_map(|(power, by_halves, skips)| {
-        Some(Series {
-            coefficients: least_squares(data, power, by_halves, skips)?,
+    let fit = |power: f64, by_halves: bool, skips_first: bool| {
+        let (coefficients, miss) = least_squares(data, power, by_halves, skips_first)?;
+        let series = Series {
             constant: 0.0,
             power,
             by_halves,
-        })
-    })
+            coefficients,
+        };
+        Some((series, miss))
+    };
+    // A smaller term may take over nearer to the end.
+    let whole = [0.0, 0.5, 1.0, -0.5, 1.5, 2.0].map(|less| (seen - less, false));
+    let halves = [0.0, 0.5].map(|less| (seen - less, true));
+    let mut kinds = whole.into_iter().chain(halves);
+    let (series, miss) = kinds.find_map(|(power, by_halves)| fit(power, by_halves, false))?;
+    // Noise must not feign a Coulomb tail.
+    let plain = (series.power == 0.0).then(|| fit(0.0, false, true)).flatten();
+    Some(plain.filter(|plain| plain.1 <= (3.0 * miss).max(0.01)).map_or(series, |plain| plain.0))
 }
 
-/// The coefficients of the lowest degree that meets all the data, by Gram–Schmidt.
-fn least_squares(data: &Data, power: f64, by_halves: bool, skips_first: bool) -> Option<Vec<f64>> {
+/// The coefficients that meet all the data, by Gram–Schmidt, and their worst miss.
+fn least_squares(data: &Data, power: f64, by_halves: bool, skips_first: bool) -> Option<(Vec<f64>, f64)> {
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     let subtract = |a: &mut [f64], factor: f64, b: &[f64]| a.iter_mut().zip(b).for_each(|(a, b)| *a -= factor * b);
     let mut residual: Vec<f64> = data.iter().map(|[_, value, allowed]| value / allowed).collect();
     let mut column: Vec<f64> = data.iter().map(|[u, _, allowed]| u.powf(power) / allowed).collect();
     // Each unit vector with its column of the triangular factor and its share of the data.
     let mut units: Vec<(Vec<f64>, Vec<f64>, f64)> = Vec::new();
-    for degree in 0..(data.len() / 2).min(if by_halves { 14 } else { 12 }) {
+    let mut misses = Vec::new();
+    for degree in 0..(data.len() / 2).min(16) {
         if !(skips_first && degree == 1) {
             let (mut unit, mut parts) = (column.clone(), vec![0.0; units.len()]);
             for k in (0..units.len()).chain(0..units.len()) {
@@ -181,21 +191,24 @@ fn least_squares(data: &Data, power: f64, by_halves: bool, skips_first: bool) ->
             subtract(&mut residual, share, &unit);
             units.push((unit, parts, share));
         }
-        if residual.iter().all(|miss| miss.abs() <= 1.0) {
-            let mut solution: Vec<f64> = units.iter().map(|unit| unit.2).collect();
-            for (k, (_, parts, _)) in units.iter().enumerate().rev() {
-                solution[k] /= parts[k];
-                let known = solution[k];
-                subtract(&mut solution[..k], known, parts);
-            }
-            if skips_first && solution.len() > 1 {
-                solution.insert(1, 0.0);
-            }
-            return Some(solution);
+        if misses.len() < units.len() {
+            misses.push(Matrix::from_columns(data.len(), 1, residual.clone()).largest());
         }
         for (entry, [u, ..]) in column.iter_mut().zip(data) {
             *entry *= if by_halves { u.sqrt() } else { *u };
         }
     }
-    None
+    // Once the noise is reached, a higher degree only extrapolates worse.
+    let least = misses.iter().copied().reduce(f64::min).filter(|&least| least <= 1.0)?;
+    units.truncate(1 + misses.iter().position(|&miss| miss <= 2.0 * least)?);
+    let mut solution: Vec<f64> = units.iter().map(|unit| unit.2).collect();
+    for (k, (_, parts, _)) in units.iter().enumerate().rev() {
+        solution[k] /= parts[k];
+        let known = solution[k];
+        subtract(&mut solution[..k], known, parts);
+    }
+    if skips_first && solution.len() > 1 {
+        solution.insert(1, 0.0);
+    }
+    Some((solution, least))
 }
