@@ -27,6 +27,11 @@ impl Design {
         self
     }
 
+    /// The accuracy that degrees are chosen for, before the level raises them.
+    pub(super) fn element_accuracy(&self) -> f64 {
+        (self.accuracy * (10.0 * 0.01f64.powi(self.level as i32)).min(1.0)).max(1e-19)
+    }
+
     /// The accuracy for errors that a higher degree hardly reduces.
     pub(super) fn deep_accuracy(&self) -> f64 {
         (self.accuracy * 0.01f64.powi(self.level as i32)).max(1e-20)

@@ -371,7 +371,7 @@ impl<E: Send> RootFinder<'_, E> {
         None
     }
 
-    /// Gram–Schmidt in the Hermitian mass norm.
+    /// Gram–Schmidt with the mass matrix, which is complex on a ray.
     fn orthonormal(&self, mut vectors: Matrix<C>) -> Matrix<C> {
         let mut weighted = Matrix::zeros(vectors.rows(), 0);
         for col in 0..vectors.cols() {
@@ -382,8 +382,9 @@ impl<E: Send> RootFinder<'_, E> {
                 vector = vector.plus(-C::ONE, &shares);
             }
             let heavy = self.chain.mass_times(&vector).map(Scalar::conjugate);
-            let scale = C::from(heavy.dot(&vector)[(0, 0)].re.sqrt().recip());
-            weighted.append_cols(&heavy.scaled(scale));
+            let norm = heavy.dot(&vector)[(0, 0)];
+            let scale = C::from(norm.norm().sqrt().recip());
+            weighted.append_cols(&heavy.scaled((norm * scale).reciprocal()));
             vectors
                 .col_mut(col)
                 .copy_from_slice(vector.scaled(scale).col(0));

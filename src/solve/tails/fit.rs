@@ -258,17 +258,15 @@ impl<'a> Tail<'a> {
             power,
             start,
         };
-        for j in 0..n {
-            let channel = tail.channel(j, [0, 1, 2].map(|order| diagonals[order][j]));
-            tail.channels.push(channel);
-        }
+        let own_terms = |j: usize| [0, 1, 2].map(|order| diagonals[order][j]);
+        tail.channels = (0..n).map(|j| tail.channel(j, own_terms(j))).collect();
         if let End::Tail(stated) = &problem.axis.ends[side as usize] {
             tail.check_against(stated)?;
         }
         // What couples the channels stays in the remainder.
-        for order in 1..3 {
-            let diagonal = Matrix::diagonal(&diagonals[order]);
-            tail.terms[order] = match &tail.basis {
+        for (term, diagonal) in tail.terms.iter_mut().zip(&diagonals).skip(1) {
+            let diagonal = Matrix::diagonal(diagonal);
+            *term = match &tail.basis {
                 Some(basis) => basis.times(&diagonal).times(&basis.transposed()),
                 None => diagonal,
             };
