@@ -6,6 +6,7 @@ use super::matrix::{Frame, Matrix, Symmetry};
 use super::node::Node;
 use super::reader::{Reader, agree, show};
 use super::space::{self, Freedom};
+use super::stage::classical;
 use super::{Deck, FORMAT, Stage, axis, equation, keys};
 use crate::formula::Scope;
 use crate::model::{Axis, Fault, Observable, Output, Problem, Space};
@@ -41,6 +42,9 @@ pub fn check_outline(root: &Node) -> Result<(), Fault> {
 pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
     let reader = Reader::new(deck, scope);
     let root = reader.root;
+    if let Some(table) = classical::table(root) {
+        return on_box(deck, reader, table);
+    }
     let space = match axis::tables(&reader)? {
         [_] => None,
         _ => Some(space::read(&reader, Freedom::default())?),
@@ -67,6 +71,18 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
         problem,
         space,
         stages,
+        warnings: reader.warnings.into_inner(),
+        scope: reader.scope,
+        deck: deck.clone(),
+    })
+}
+
+/// A deck whose stage brings its own equation.
+fn on_box(deck: &Deck, reader: Reader, table: &Node) -> Result<Instance, Fault> {
+    Ok(Instance {
+        stages: vec![Stage::Classical(classical::read(&reader, table)?.into())],
+        problem: classical::empty_problem(&reader, table)?,
+        space: None,
         warnings: reader.warnings.into_inner(),
         scope: reader.scope,
         deck: deck.clone(),
@@ -212,8 +228,16 @@ fn points(reader: &Reader, table: &Node, axis: &Axis) -> Result<Vec<f64>, Fault>
         return Err(table.fault("`points` needs a list for each variable", help));
     }
     table.check_keys(&[name])?;
-    let node = &table.entries()[0];
-    let [from, to] = axis.range;
+    points_within(reader, &table.entries()[0], axis.range)
+}
+
+/// The points of the variable that is the key of `node`.
+pub fn points_within(
+    reader: &Reader,
+    node: &Node,
+    [from, to]: [f64; 2],
+) -> Result<Vec<f64>, Fault> {
+    let name = &node.key;
     let inside = |(index, point): (usize, f64)| {
         let nearest = point.clamp(from, to);
         agree(point, nearest).then_some(nearest).ok_or_else(|| {

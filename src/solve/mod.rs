@@ -1,11 +1,16 @@
 //! One submodule for each stage, and what the stages share.
 
 pub mod bound;
+pub mod burgers;
 mod continued;
+pub mod helmholtz;
 pub mod metastable;
+mod modal;
 mod observables;
 #[allow(dead_code, reason = "no stage varies a parameter yet")]
 pub mod parametric;
 pub mod scattering;
+mod solution;
 mod tails;
+pub mod wave;
 mod wavefunctions;

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod bound;
+mod burgers;
 mod cli;
 mod common;
 mod compare;
@@ -9,3 +10,4 @@ mod honest_errors;
 mod metastable;
 mod scattering;
 mod sweep;
+mod waves;

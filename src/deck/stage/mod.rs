@@ -1,6 +1,7 @@
 //! The stages: the tables that ask a question of the equation, with one file for each.
 
 mod bound;
+pub(super) mod classical;
 mod metastable;
 mod scattering;
 
@@ -8,17 +9,25 @@ use std::fmt;
 
 use super::node::Node;
 use super::reader::Reader;
-use crate::model::{Fault, Poles, Scattering, Selection};
+use crate::model::{Classical, Fault, Poles, Scattering, Selection};
 
 #[derive(Clone, Debug)]
 pub enum Stage {
     Bound(Selection),
+    Classical(Box<Classical>),
     Scattering(Scattering),
     Metastable(Poles),
 }
 
 impl Stage {
-    pub const NAMES: &[&str] = &["bound", "scattering", "metastable"];
+    pub const NAMES: &[&str] = &[
+        "bound",
+        "scattering",
+        "metastable",
+        "burgers",
+        "helmholtz",
+        "wave",
+    ];
 
     /// The stage that a top-level table asks for, if it is one.
     pub(super) fn read(reader: &Reader, table: &Node) -> Option<Result<Self, Fault>> {
@@ -33,6 +42,7 @@ impl Stage {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Bound(_) => "bound",
+            Self::Classical(problem) => problem.name(),
             Self::Scattering(_) => "scattering",
             Self::Metastable(_) => "metastable",
         }
@@ -42,6 +52,7 @@ impl Stage {
     pub(super) fn columns(&self) -> &'static [&'static str] {
         match self {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
+            Self::Classical(_) => &[],
             Self::Scattering(_) | Self::Metastable(_) => &[],
         }
     }
@@ -52,6 +63,7 @@ impl fmt::Display for Stage {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&match self {
             Self::Bound(selection) => bound::describe(*selection),
+            Self::Classical(problem) => classical::describe(problem),
             Self::Scattering(request) => scattering::describe(request),
             Self::Metastable(request) => metastable::describe(request),
         })
