@@ -56,6 +56,14 @@ pub fn fixed_choices(deck: &Json) -> Vec<FixedChoice> {
         );
     }
     for (name, stage) in deck.as_object().into_iter().flatten() {
+        if ["burgers", "helmholtz", "wave"].contains(&name.as_str()) {
+            note(
+                format!("{name}.cells"),
+                &stage["cells"],
+                Dimension::Space,
+                false,
+            );
+        }
         if ["evolution", "burgers"].contains(&name.as_str()) {
             note(
                 format!("{name}.step"),

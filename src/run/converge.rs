@@ -46,12 +46,21 @@ pub fn converge(
         if only == Some(Dimension::Time) || job.is_sweep() {
             return Err(deck.explain(nothing_fixed(only)));
         }
-        fix_meshes(&mut deck, &job.run_in_memory(&Muted(progress))?.record)?;
+        let automatic = job.run_in_memory(&Muted(progress))?.record;
+        if let Some(stage) = automatic
+            .stages
+            .iter()
+            .find(|s| s.table.as_deref() == Some("solution"))
+        {
+            fix_cells(&mut deck, &stage.name, &stage.meshes, &record.deck)?;
+        } else {
+            fix_meshes(&mut deck, &automatic)?;
+            record.notes.push(
+                "the coarsest mesh is the automatic one at a low degree; `mesh.order` sets it"
+                    .to_owned(),
+            );
+        }
         record.deck = plan(deck.clone())?.record().deck.clone();
-        record.notes.push(
-            "the coarsest mesh is the automatic one at a low degree; `mesh.order` sets it"
-                .to_owned(),
-        );
         choices = wanted(&record);
     }
     if choices.is_empty() {
@@ -86,6 +95,28 @@ pub fn converge(
         keys,
         series,
     })
+}
+
+/// Makes a deck for a difference scheme start up to three halvings short of its automatic grid.
+fn fix_cells(deck: &mut Deck, stage: &str, meshes: &Json, resolved: &Json) -> Result<(), Error> {
+    let axes = resolved["axis"].as_object().map_or(0, |axes| axes.len());
+    let count = |index: usize| {
+        resolved["axis"].get(meshes[index]["axis"].as_str()?)?;
+        Some(meshes[index]["orders"].as_array()?.len())
+    };
+    let Some(mut cells) = (0..axes).map(count).collect::<Option<Vec<_>>>() else {
+        let help = format!(
+            "give the coarsest, such as --set {stage}.cells=10; an exact scheme has no order"
+        );
+        let message = "the deck fixes no grid that could be halved";
+        return Err(deck.explain(Fault::bad_input(stage, message, help)));
+    };
+    for _ in 0..3 {
+        if cells.iter().all(|&count| count % 2 == 0 && count >= 20) {
+            cells.iter_mut().for_each(|count| *count /= 2);
+        }
+    }
+    deck.set(&format!("{stage}.cells"), &Json::from(cells).to_string())
 }
 
 /// Makes the deck state the meshes that a run of it found.
@@ -136,7 +167,7 @@ fn nothing_fixed(only: Option<Dimension>) -> Fault {
         ),
         _ => (
             "mesh",
-            "give the coarsest, such as `mesh = { points = [0, 10], elements = 10, order = 2 }`",
+            "give the coarsest, such as `mesh = { points = [0, 10], elements = 10, order = 2 }`, or `cells = 10` for a difference scheme",
         ),
     };
     Fault::bad_input(

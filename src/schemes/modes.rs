@@ -196,6 +196,13 @@ impl Spectrum {
         self.range[1] - self.range[0]
     }
 
+    /// About how fast a mode that is bound to an end decays; 0 if no end attracts.
+    pub fn attraction(&self) -> f64 {
+        self.ends
+            .iter()
+            .fold(0.0, |most, end| most.max(-end.alpha.re))
+    }
+
     /// The number of modes up to this wave number, and a few more.
     pub fn count_below(&self, wavenumber: f64) -> usize {
         ((wavenumber * self.length() / PI).min(1e12) as usize).max(self.lowest.len()) + 12

@@ -5,8 +5,8 @@
 
 use num_complex::Complex64;
 
-use super::modes::Mode;
-use super::tensor::{Map, Tensor, size};
+use super::modes::{Mode, Profile};
+use super::tensor::{Map, Tensor, for_each_index, size};
 
 /// The modes of one axis at the points of that axis.
 pub struct Basis {
@@ -33,6 +33,30 @@ impl Basis {
             modes,
         }
     }
+}
+
+/// Carries the coefficients of data on the side `end` of an axis to the points of that axis, each
+/// by the profile for its indices.
+pub fn carry(
+    data: &Tensor,
+    axis: usize,
+    end: f64,
+    points: &[f64],
+    profile: impl Fn(&[usize]) -> Profile,
+) -> Tensor {
+    let mut shape = data.shape.clone();
+    shape[axis] = points.len();
+    let (mut carried, inner) = (Tensor::zeros(&shape), super::grid::stride(&shape, axis));
+    for_each_index(&data.shape, |place, index| {
+        let (profile, start) = (
+            profile(index),
+            place / inner * inner * points.len() + place % inner,
+        );
+        for (k, x) in points.iter().enumerate() {
+            carried.values[start + k * inner] = data.values[place] * profile.at((x - end).abs());
+        }
+    });
+    carried
 }
 
 /// The series at one point.

@@ -1,7 +1,9 @@
 //! The Burgers equation against exact solutions, and against the errors published by Vandandoo et al.,
 //! "High-Order Finite Difference and Finite Element Methods for Solving Some Partial Differential Equations".
 
-use crate::common::{Run, assert_close, attempt, example_at_nodes, solve, solve_example};
+use crate::common::{
+    Csv, Run, Scratch, assert_close, attempt, example_at_nodes, solve, solve_example,
+};
 
 const SQUARE: &str = "[axis.x]\nrange = [0, 1]\n[axis.y]\nrange = [0, 1]\n";
 
@@ -233,6 +235,33 @@ fn a_pulse_shorter_than_a_coarse_step_is_not_missed() {
         &[expected],
         1e-3 * expected,
     );
+}
+
+#[test]
+fn converge_shows_the_orders() {
+    for (name, settings, order) in [
+        ("burgers-sine", "tolerance=1e-9", 6.0),
+        ("burgers-front", "burgers.cells=80 burgers.order=4", 4.0),
+        ("burgers-diagonal", "burgers.cells=20", 6.0),
+        (
+            "helmholtz-plane-wave",
+            "helmholtz.cells=16 helmholtz.scheme=standard",
+            2.0,
+        ),
+        (
+            "helmholtz-plane-wave",
+            "helmholtz.cells=8 helmholtz.scheme=bessel",
+            6.0,
+        ),
+    ] {
+        let scratch = Scratch::new().with("deck.toml", example_at_nodes(name));
+        let mut arguments = vec!["converge", "deck.toml", "--levels", "3", "--out", "out"];
+        arguments.extend(settings.split(' ').flat_map(|setting| ["--set", setting]));
+        scratch.kantor(&arguments).assert(0, &[]);
+        let table = Csv::read(&scratch.path("out/convergence.csv"));
+        assert_eq!(table.text("column")[2], "u");
+        assert_close(&table.column("order")[2..3], &[order], 0.4);
+    }
 }
 
 #[test]

@@ -148,6 +148,19 @@ fn waves_cross_driven_sides_of_every_kind() {
 }
 
 #[test]
+fn a_driven_side_is_accurate_close_by() {
+    let wave = "sin(3*x + 4*y - 5*t)";
+    let keys = format!(
+        "initial = '{wave}'\nvelocity = '-5*cos(3*x + 4*y)'\nboundary = {{ value = '{wave}' }}\nexact = '{wave}'\ntimes = 0.7"
+    );
+    let run = solve(
+        &deck("wave", &["", ""], &keys),
+        &["output.points={ x = [0.025, 0.5], y = 0.03 }"],
+    );
+    assert!(true_error(&run) < 1e-9);
+}
+
+#[test]
 fn a_pulse_leaves_through_open_sides() {
     let keys = "boundary = 'open'\ninitial = 'exp(-200*(x - 0.5)^2)'\ntimes = [0.5, 2]
         exact = '(exp(-200*(x - 0.5 - t)^2) + exp(-200*(x - 0.5 + t)^2))/2'";

@@ -7,7 +7,7 @@ use crate::model::{Condition, Fault, Helmholtz};
 use crate::schemes::expansion::{Expansion, Extent};
 use crate::schemes::modes::{End, Mode, Profile, Spectrum, root};
 use crate::schemes::series::{self, Basis, Sum};
-use crate::schemes::tensor::{Tensor, for_each_index};
+use crate::schemes::tensor::for_each_index;
 use crate::solve::modal::Series;
 
 /// Where rounding k² moves the solution by more than this, k² counts as an eigenvalue.
@@ -138,26 +138,6 @@ impl<'a> Exact<'a> {
         let ends = End::pair(&self.problem.faces[axis], k);
         Profile::new(k, to - from, [ends[side], ends[1 - side]])
     }
-
-    /// Carries the coefficients of a side's data to the points across the box.
-    fn carry(&self, data: &Tensor, modes: &[&[Mode]], axis: usize, side: usize) -> Tensor {
-        let (points, end) = (&self.points[axis], self.problem.domain.ranges[axis][side]);
-        let mut shape = data.shape.clone();
-        shape[axis] = points.len();
-        let (mut carried, inner) = (
-            Tensor::zeros(&shape),
-            shape[axis + 1..].iter().product::<usize>(),
-        );
-        for_each_index(&data.shape, |place, index| {
-            let profile = self.profile(self.remainder(modes, index, Some(axis)), axis, side);
-            let start = place / inner * inner * points.len() + place % inner;
-            for (k, x) in points.iter().enumerate() {
-                carried.values[start + k * inner] =
-                    data.values[place] * profile.at((x - end).abs());
-            }
-        });
-        carried
-    }
 }
 
 impl Part {
@@ -171,14 +151,12 @@ impl Series for Exact<'_> {
     const TRUSTED: f64 = 1e-7;
 
     fn fewest(&self) -> Vec<usize> {
-        let attraction = |spectrum: &Spectrum| {
-            spectrum
-                .ends
-                .map(|end| -end.alpha.re)
-                .into_iter()
-                .fold(0.0, f64::max)
-        };
-        let bound: f64 = self.spectra.iter().flatten().map(attraction).sum();
+        let bound: f64 = self
+            .spectra
+            .iter()
+            .flatten()
+            .map(Spectrum::attraction)
+            .sum();
         let travelling = 1.6 * (self.problem.wavenumber_squared.re.max(0.0).sqrt() + bound);
         let count = |(axis, spectrum): (usize, &Option<Spectrum>)| {
             let bands = self
@@ -238,7 +216,13 @@ impl Series for Exact<'_> {
                 .map(|(basis, panels)| basis.map(|b| panels.projection(&b.modes)));
             let mut terms = part.data.coefficients.mapped(&maps.collect::<Vec<_>>());
             match part.face {
-                Some((axis, side)) => terms = self.carry(&terms, &modes, axis, side),
+                Some((axis, side)) => {
+                    let (end, points) =
+                        (self.problem.domain.ranges[axis][side], &self.points[axis]);
+                    terms = series::carry(&terms, axis, end, points, |index| {
+                        self.profile(self.remainder(&modes, index, Some(axis)), axis, side)
+                    });
+                }
                 None => for_each_index(&terms.shape, |place, index| {
                     terms.values[place] /= self.remainder(&modes, index, None);
                 }),

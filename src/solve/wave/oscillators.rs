@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use crate::model::{Condition, Datum, Fault, Side, Wave};
 use crate::schemes::expansion::{Expansion, Extent, TERMS, moments};
 use crate::schemes::grid::largest;
-use crate::schemes::modes::{Spectrum, root};
+use crate::schemes::modes::{Profile, Spectrum, root};
 use crate::schemes::series::{self, Basis, Sum};
 use crate::schemes::tensor::{Map, Tensor, for_each_index};
 use crate::solve::modal::Series;
@@ -142,6 +142,18 @@ impl Force<'_> {
         own.mapped(&maps.chain([Some(&restriction)]).collect::<Vec<_>>())
     }
 
+    /// Where the mode with this index finds its series, and by what that is multiplied.
+    fn share(&self, shape: &[usize], index: &[usize]) -> (usize, Complex64) {
+        let (mut place, mut load) = (0, Complex64::ONE);
+        for (axis, &k) in index.iter().enumerate() {
+            match self.projections[axis] {
+                Some(_) => place = place * shape[axis] + k,
+                None => load = self.loads[k],
+            }
+        }
+        (place, load)
+    }
+
     /// The even and odd parts of `series` against the `moments` of the mode with this index.
     fn pull(
         &self,
@@ -149,18 +161,97 @@ impl Force<'_> {
         index: &[usize],
         moments: &[Complex64; TERMS],
     ) -> [Complex64; 2] {
-        let (mut place, mut load) = (0, Complex64::ONE);
-        for (axis, &k) in index.iter().enumerate() {
-            match self.projections[axis] {
-                Some(_) => place = place * series.shape[axis] + k,
-                None => load = self.loads[k],
-            }
-        }
+        let (place, load) = self.share(&series.shape, index);
         let (terms, mut parts) = (series.shape[index.len()], [Complex64::ZERO; 2]);
         for (l, coefficient) in series.values[place * terms..][..terms].iter().enumerate() {
             parts[l % 2] += coefficient * moments[l];
         }
         parts.map(|part| load * part)
+    }
+}
+
+/// The modes of the box at the end of a step of length 2·`half`.
+struct Moment<'a> {
+    bases: &'a [Basis],
+    frequencies: &'a [Complex64],
+    half: f64,
+}
+
+impl Oscillators<'_> {
+    /// Moves what a driven side does to the high modes out of `amplitudes`, and into `sums`.
+    ///
+    /// Such a mode follows its force as F/ω² − F″/ω⁴, which falls slowly. Two terms A/(ω² + c²σ²) match
+    /// that, and each sums exactly across the box, as a solution of Δu = σ²u.
+    fn take_out_side(
+        &self,
+        force: &Force,
+        series: &Tensor,
+        moment: &Moment,
+        amplitudes: &mut Tensor,
+        sums: &mut [Sum],
+    ) {
+        let Some((axis, side)) = force.drive.face else {
+            return;
+        };
+        let (c, spectrum, bases) = (self.problem.speed, &self.spectra[axis], moment.bases);
+        let attraction: f64 = self.spectra.iter().map(Spectrum::attraction).sum();
+        let lower = 6.0 / spectrum.length() + 0.5 * self.bandwidth(axis) + 2.0 * attraction;
+        let squares = [lower * lower, 4.0 * lower * lower];
+        // Over a very short step F″ is rounding error. Any A keeps the sum right.
+        let reach = c * moment.half;
+        let bend = if reach * lower > 1e-3 {
+            reach.powi(-2)
+        } else {
+            0.0
+        };
+        let along: Vec<_> = (0..bases.len())
+            .map(|k| (k != axis).then_some(&bases[k]))
+            .collect();
+        for [own, other] in [squares, [squares[1], squares[0]]] {
+            // Pₗ(1) = 1 and Pₗ″(1) = (l − 1)l(l + 1)(l + 2)/8.
+            let weight =
+                |l: f64| (bend * (l * l - 1.0) * l * (l + 2.0) / 8.0 - other) / (own - other);
+            let at_end = |series: &[Complex64]| {
+                series
+                    .iter()
+                    .zip(0..)
+                    .map(|(a, l)| a * weight(f64::from(l)))
+                    .sum()
+            };
+            let data = Tensor {
+                shape: series.shape[..bases.len()].to_vec(),
+                values: series
+                    .values
+                    .chunks(series.shape[bases.len()])
+                    .map(at_end)
+                    .collect(),
+            };
+            for_each_index(&amplitudes.shape, |k, index| {
+                let (place, load) = force.share(&data.shape, index);
+                amplitudes.values[k] -=
+                    load * data.values[place] / (moment.frequencies[k].powi(2) + c * c * own);
+            });
+            let profile = |index: &[usize]| {
+                let squares = along
+                    .iter()
+                    .zip(index)
+                    .filter_map(|(basis, &k)| Some((*basis)?.modes[k].wavenumber.powi(2)));
+                let k = root(-own - squares.sum::<Complex64>(), spectrum.length());
+                Profile::new(
+                    k,
+                    spectrum.length(),
+                    [side as usize, 1 - side as usize].map(|end| spectrum.ends[end]),
+                )
+            };
+            let carried = series::carry(
+                &data,
+                axis,
+                spectrum.range[side as usize],
+                &self.points[axis],
+                profile,
+            );
+            series::add(sums, &carried, &along);
+        }
     }
 }
 
@@ -267,9 +358,18 @@ impl Series for Oscillators<'_> {
             });
             now = stop;
             if let Ok(frame) = self.times.binary_search_by(|time| time.total_cmp(&stop)) {
+                let (sums, mut amplitudes) = (&mut sums[frame * size..][..size], place.clone());
+                let moment = Moment {
+                    bases: &bases,
+                    frequencies: &frequencies,
+                    half,
+                };
+                for (force, series) in forces.iter().zip(&series) {
+                    self.take_out_side(force, series, &moment, &mut amplitudes, sums);
+                }
                 series::add(
-                    &mut sums[frame * size..][..size],
-                    &place,
+                    sums,
+                    &amplitudes,
                     &bases.iter().map(Some).collect::<Vec<_>>(),
                 );
             }
