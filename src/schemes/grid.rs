@@ -42,10 +42,26 @@ impl Grid {
 
     /// Carries values at the nodes to all combinations of `points`.
     pub fn interpolate(&self, values: &[f64], points: &[Vec<f64>]) -> Vec<f64> {
+        self.interpolate_through(INTERPOLATION_NODES, values, points)
+    }
+
+    /// The error of `interpolate`, from its distance to two other degrees.
+    pub fn interpolation_errors(&self, values: &[f64], points: &[Vec<f64>]) -> Vec<f64> {
+        let counts = match self.cells.iter().min() {
+            Some(&cells) if cells <= INTERPOLATION_NODES => [cells - 2, cells - 1],
+            _ => [INTERPOLATION_NODES + 1, INTERPOLATION_NODES + 2],
+        };
+        let [a, b] = counts.map(|count| self.interpolate_through(count, values, points));
+        let own = self.interpolate(values, points).into_iter().enumerate();
+        own.map(|(k, u)| 2.0 * ((u - a[k]).abs() + (u - b[k]).abs()))
+            .collect()
+    }
+
+    fn interpolate_through(&self, count: usize, values: &[f64], points: &[Vec<f64>]) -> Vec<f64> {
         let (mut values, mut shape) = (values.to_vec(), self.shape());
         for (axis, points) in points.iter().enumerate() {
             let (nodes, stride) = (shape[axis], stride(&shape, axis));
-            let count = INTERPOLATION_NODES.min(nodes);
+            let count = count.min(nodes);
             let stencil = |x: &f64| {
                 let place = (x - self.ranges[axis][0]) / self.spacing(axis);
                 if (place - place.round()).abs() <= 4.0 * f64::EPSILON * nodes as f64 {
@@ -108,9 +124,10 @@ pub fn events(lists: &[Vec<f64>], times: &[f64]) -> Vec<Vec<f64>> {
 
 /// The weights on the nodes 0, 1, … that give a polynomial's derivative of this order at `x`.
 pub fn lagrange(nodes: usize, x: f64, derivative: usize) -> Vec<f64> {
+    // The derivatives at x of the product of the factors so far.
+    let mut product = vec![0.0; derivative + 1];
     let weight = |node: usize| {
-        // The derivatives at x of the product of the factors so far.
-        let mut product = vec![0.0; derivative + 1];
+        product.fill(0.0);
         product[0] = 1.0;
         for other in (0..nodes).filter(|&other| other != node) {
             for k in (0..=derivative).rev() {

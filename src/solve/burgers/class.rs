@@ -4,7 +4,7 @@ use super::flow::Flow;
 use super::{Estimated, Task};
 use crate::model::{Burgers, Fault};
 use crate::schemes::cole_hopf::potential;
-use crate::schemes::grid::{Grid, combinations, events};
+use crate::schemes::grid::{Grid, combinations, events, largest};
 
 /// The initial flow must have no curl, or depend on x + y alone if it has one component.
 pub fn check_initial(problem: &Burgers, flow: &Flow) -> Result<(), Fault> {
@@ -71,8 +71,9 @@ pub fn check_sides(task: &Task, found: &Estimated, margin: f64) -> Result<(), Fa
                 let given = data.real(&events(&points, &[time]))?;
                 let (k, gap) =
                     furthest(&given, &task.values(&found.run, index, &points)[component]);
-                if gap > margin * found.errors[index].largest() + domain.tolerance * task.flow.speed
-                {
+                let error =
+                    found.errors[index].largest() + largest(&task.errors(found, index, &points));
+                if gap > margin * error + domain.tolerance * task.flow.speed {
                     let point: Vec<_> = combinations(&points).iter().map(|x| x[k]).collect();
                     let message = format!(
                         "the value of {} on this side is off by {gap:.1e} from the flow that the other data give, at {}, t = {time:.4}",

@@ -19,20 +19,15 @@ pub struct Errors {
 }
 
 impl Errors {
-    /// The distances between two runs at each time: at the nodes of the coarser one, and between them.
+    /// The distances between two runs at each time: at the nodes of the coarser one.
     pub fn between(coarse: &Run, fine: &Run) -> Vec<Self> {
         let grid = &coarse.grid;
-        let mut doubled = grid.clone();
-        doubled.cells.iter_mut().for_each(|cells| *cells *= 2);
-        let points = doubled.nodes();
+        let points = grid.nodes();
         let places = blocks_of(&grid.ranges, &points);
         let at_time = |(a, b): (&Vec<Vec<f64>>, &Vec<Vec<f64>>)| {
             let mut own = vec![0.0; BLOCKS.pow(grid.axes() as u32)];
             for (a, b) in a.iter().zip(b) {
-                let (a, b) = (
-                    grid.interpolate(a, &points),
-                    fine.grid.interpolate(b, &points),
-                );
+                let b = fine.grid.interpolate(b, &points);
                 for (k, &block) in places.iter().enumerate() {
                     own[block] = (a[k] - b[k]).abs().max(own[block]);
                 }

@@ -54,10 +54,10 @@ impl Task<'_> {
     /// The largest error over that which is wanted, or which rounding allows.
     fn shortfall(&self, found: &Estimated, wanted: &[f64]) -> f64 {
         let goal = (self.problem.domain.tolerance * self.flow.speed)
-            .max(2.0 * self.noise(&found.run.grid));
+            .max(4.0 * self.noise(&found.run.grid));
         let errors = wanted
             .iter()
-            .map(|&time| largest(&self.errors(found, time)));
+            .map(|&time| largest(&self.errors(found, self.index_of(time), &self.points)));
         errors.fold(0.0, f64::max) / goal.max(f64::MIN_POSITIVE)
     }
 

@@ -32,7 +32,7 @@ pub fn solve(problem: &Burgers, progress: &dyn Progress) -> Result<Outcome, Faul
             Some(_) => task.on_given_grid(progress)?,
             None => task.on_automatic_grid(&group, progress)?,
         };
-        class::check_sides(&task, &found, 2.0)?;
+        class::check_sides(&task, &found, 1.5)?;
         frames.extend(
             group
                 .iter()
@@ -163,14 +163,24 @@ impl<'a> Task<'a> {
             .partition_point(|&other| other < self.clock() * time)
     }
 
-    fn errors(&self, found: &Estimated, time: f64) -> Vec<f64> {
-        found.errors[self.index_of(time)].at(&self.on_flow(&self.points))
+    /// At all combinations of `points`, at the time with this index.
+    fn errors(&self, found: &Estimated, index: usize, points: &[Vec<f64>]) -> Vec<f64> {
+        let points = self.on_flow(points);
+        let mut errors = found.errors[index].at(&points);
+        for u in &found.run.velocities[index] {
+            let between_nodes = found.run.grid.interpolation_errors(u, &points);
+            errors
+                .iter_mut()
+                .zip(between_nodes)
+                .for_each(|(error, more)| *error += more);
+        }
+        errors
     }
 
     fn frame(&self, found: &Estimated, time: f64) -> Frame {
         Frame {
             values: self.values(&found.run, self.index_of(time), &self.points),
-            errors: self.errors(found, time),
+            errors: self.errors(found, self.index_of(time), &self.points),
         }
     }
 
