@@ -112,7 +112,12 @@ pub fn combinations<T: Copy>(lists: &[Vec<T>]) -> Vec<Vec<T>> {
     let size: usize = shape.iter().product();
     let coordinate = |(axis, list): (usize, &Vec<T>)| {
         let stride = stride(&shape, axis);
-        (0..size).map(|k| list[k / stride % list.len()]).collect()
+        let mut values = Vec::with_capacity(size);
+        while values.len() < size {
+            list.iter()
+                .for_each(|&x| values.resize(values.len() + stride, x));
+        }
+        values
     };
     lists.iter().enumerate().map(coordinate).collect()
 }

@@ -2,7 +2,7 @@
 //! "High-Order Finite Difference and Finite Element Methods for Solving Some Partial Differential Equations".
 
 use crate::common::{
-    Csv, Run, Scratch, assert_close, attempt, example_at_nodes, solve, solve_example,
+    Csv, Run, Scratch, assert_close, attempt, example_at_nodes, repository, solve, solve_example,
 };
 
 const SQUARE: &str = "[axis.x]\nrange = [0, 1]\n[axis.y]\nrange = [0, 1]\n";
@@ -12,8 +12,7 @@ const SQUARE: &str = "[axis.x]\nrange = [0, 1]\n[axis.y]\nrange = [0, 1]\n";
 pub fn true_error(run: &Run) -> f64 {
     let table = run.table("solution");
     let (errors, sizes) = (table.column("exact_error"), table.column("u"));
-    // That of the `exact` formula, which may be a long sum.
-    let rounding = 32.0 * f64::EPSILON * largest(&sizes);
+    let rounding = 8.0 * f64::EPSILON * largest(&sizes);
     for (row, (error, estimate)) in errors.iter().zip(table.column("error")).enumerate() {
         assert!(
             *error <= estimate + rounding,
@@ -36,7 +35,14 @@ const COLE: &str = r#"
 
 fn sine_wave(settings: &[&str]) -> Run {
     let deck = format!("{}{COLE}", include_str!("../../decks/burgers-sine.toml"));
-    solve(&deck, &[settings, &["burgers.exact=cole(x, t)"]].concat())
+    solve(
+        &deck,
+        &[
+            settings,
+            &["burgers.exact=if(t > 0, cole(x, t), sin(pi*x))"],
+        ]
+        .concat(),
+    )
 }
 
 fn line(range: &str, ends: &str, stage: &str) -> String {
@@ -240,9 +246,9 @@ fn a_pulse_shorter_than_a_coarse_step_is_not_missed() {
 #[test]
 fn converge_shows_the_orders() {
     for (name, settings, order) in [
-        ("burgers-sine", "tolerance=1e-9", 6.0),
+        ("burgers-sine", "nu=0.1", 6.0),
         ("burgers-front", "burgers.cells=80 burgers.order=4", 4.0),
-        ("burgers-diagonal", "burgers.cells=20", 6.0),
+        ("burgers-diagonal", "burgers.cells=40", 6.0),
         (
             "helmholtz-plane-wave",
             "helmholtz.cells=16 helmholtz.scheme=standard",
@@ -254,8 +260,18 @@ fn converge_shows_the_orders() {
             6.0,
         ),
     ] {
-        let scratch = Scratch::new().with("deck.toml", example_at_nodes(name));
-        let mut arguments = vec!["converge", "deck.toml", "--levels", "3", "--out", "out"];
+        let (scratch, deck) = (
+            Scratch::new(),
+            repository().join(format!("decks/{name}.toml")),
+        );
+        let mut arguments = vec![
+            "converge",
+            deck.to_str().unwrap(),
+            "--levels",
+            "3",
+            "--out",
+            "out",
+        ];
         arguments.extend(settings.split(' ').flat_map(|setting| ["--set", setting]));
         scratch.kantor(&arguments).assert(0, &[]);
         let table = Csv::read(&scratch.path("out/convergence.csv"));

@@ -10,16 +10,18 @@ use crate::schemes::grid::largest;
 use crate::schemes::tensor::size;
 use crate::solve::modal::Field;
 
-const MOST_REFLECTIONS: f64 = 2e4;
+/// Of all rays together. For a longer run the modes are quicker.
+const MOST_REFLECTIONS: f64 = 2e8;
 
-pub fn applies(problem: &Wave) -> bool {
+pub fn applies(problem: &Wave, points: usize) -> bool {
     let ([faces], [[from, to]]) = (&problem.faces[..], &problem.domain.ranges[..]) else {
         return false;
     };
     let keeps_shape = |condition| !matches!(condition, Condition::Robin(r) if r != Complex64::ZERO);
+    let distance = problem.speed * problem.times.iter().sum::<f64>();
     problem.source.is_zero()
         && faces.iter().all(|face| keeps_shape(face.condition))
-        && problem.speed * largest(&problem.times) <= MOST_REFLECTIONS * (to - from)
+        && distance * (points + 50) as f64 <= MOST_REFLECTIONS * (to - from)
 }
 
 type Integral = Box<dyn Fn(f64) -> Complex64>;

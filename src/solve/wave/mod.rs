@@ -31,7 +31,7 @@ pub fn solve(problem: &Wave) -> Result<Outcome, Fault> {
             ),
         }
     }
-    let (field, note) = if characteristics::applies(problem) {
+    let (field, note) = if characteristics::applies(problem, points[0].len()) {
         (
             characteristics::solve(problem, &points[0], &times, &given)?,
             None,

@@ -226,7 +226,7 @@ impl Oscillators<'_> {
                     .map(at_end)
                     .collect(),
             };
-            for_each_index(&amplitudes.shape, |k, index| {
+            for_each_index(&amplitudes.shape[..bases.len()], |k, index| {
                 let (place, load) = force.share(&data.shape, index);
                 amplitudes.values[k] -=
                     load * data.values[place] / (moment.frequencies[k].powi(2) + c * c * own);
