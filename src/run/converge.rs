@@ -129,6 +129,17 @@ fn fix_meshes(deck: &mut Deck, record: &Record) -> Result<(), Error> {
         else {
             continue;
         };
+        // An automatic mesh may stop inside a wall, short of a finite end.
+        let nodes = mesh["nodes"].as_array().map_or(&[][..], Vec::as_slice);
+        for (end, node) in [nodes.first(), nodes.last()].into_iter().enumerate() {
+            let is_infinite = record.deck["axis"][axis]["range"][end]
+                .to_string()
+                .contains("inf\"");
+            if let Some(node) = node.filter(|_| !is_infinite) {
+                deck.set(&format!("axis.{axis}.range.{}", end + 1), &node.to_string())?;
+            }
+        }
+        deck.set("output", "{ wavefunctions = false }")?;
         let stated = &record.deck["axis"][axis]["mesh"];
         let number = |value: &Json| value.as_u64().map(|number| number as usize);
         let least = number(&stated["smoothness"]).map_or(0, |k| 2 * k + 1);

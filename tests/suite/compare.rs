@@ -167,6 +167,16 @@ fn the_basis_of_a_level_is_free_but_levels_do_not_mix() {
 }
 
 #[test]
+fn a_doublet_may_mix_as_it_closes() {
+    let deck = format!("{OSCILLATOR}\n[sweep]\nk = {{ from = 2.5, to = 4, step = 0.1 }}");
+    compare(&both(
+        &deck.replace("k*x^2", "(x^2 - k^2)^2/4"),
+        &["tolerance=1e-11"],
+    ))
+    .assert(0, &[]);
+}
+
+#[test]
 fn units_do_not_hide_a_difference() {
     let small =
         "[axis.x]\nrange = [0, 1e-10]\nkinetic = 6e-39\n[bound]\ncount = 1\n[observables]\nx = 'x'";
@@ -239,4 +249,8 @@ fn an_automatic_mesh_is_the_start_of_a_study_too() {
     scratch
         .kantor(&["converge", "deck.toml", "--only", "step"])
         .assert(2, &["no time step"]);
+    let wall = crate::common::repository().join("decks/diatomic.toml");
+    scratch
+        .kantor(&["converge", wall.to_str().unwrap(), "--levels", "3"])
+        .assert(0, &[]);
 }
