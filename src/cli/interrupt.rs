@@ -4,7 +4,7 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::{flag, low_level};
@@ -38,15 +38,10 @@ fn watch() {
     while SIGNAL.load(Relaxed) == 0 {
         thread::sleep(POLL);
     }
-    let start = Instant::now();
-    while start.elapsed()
-        < if IS_NOTICED.load(Relaxed) {
-            SAVING_GRACE
-        } else {
-            GRACE
-        }
-    {
-        thread::sleep(POLL);
+    thread::sleep(GRACE);
+    if IS_NOTICED.load(Relaxed) {
+        terminal::message("stopping when the work in hand is saved; Ctrl-C again stops at once");
+        thread::sleep(SAVING_GRACE);
     }
     end_process()
 }

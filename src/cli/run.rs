@@ -6,18 +6,21 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::thread;
+use std::time::{Duration, Instant};
 
 use super::arguments::RunOptions;
 use super::{Status, interrupt, load, progress, settle, summary, terminal};
 use crate::deck::Error;
 use crate::model::{Fault, Progress, Shard};
-use crate::output::{Extras, Record};
+use crate::output::{Extras, Folder, Record};
 use crate::run::{Job, Options, Results, share_out};
 
 /// As much as the first thread has.
 const STACK_BYTES: usize = 8 << 20;
 /// Of a sweep's warnings and of its failures, so many are printed.
 const MOST_MESSAGES: usize = 5;
+/// Results that took longer are kept when --stdout names none of their tables.
+const WORTH_KEEPING: Duration = Duration::from_secs(5);
 
 pub fn run(options: &RunOptions) -> Result<Status, Error> {
     let mut folders = folders(options).map_err(Error::unplaced)?;
@@ -44,8 +47,28 @@ pub fn run(options: &RunOptions) -> Result<Status, Error> {
             Err(error) => status = status.max(settle(Err(error))),
         }
     }
+    if options.threads.is_none() && (jobs.len() > 1 || jobs.iter().any(|(job, _)| job.is_sweep())) {
+        // Failing that, the default threads will do; their stacks are smaller.
+        let _ = start_threads(threads);
+    }
     interrupt::listen();
-    Ok(status.max(run_jobs(&jobs, options)))
+    let start = Instant::now();
+    status = status.max(run_jobs(&jobs, options));
+    if let Some(scratch) = scratch.filter(|scratch| Folder::read_record(scratch.path()).is_ok())
+        && status == Status::BadInput
+        && start.elapsed() > WORTH_KEEPING
+    {
+        terminal::message(&format!(
+            "note: the results are in {}",
+            scratch.keep().display()
+        ));
+    }
+    // Even a run that ends before it notices must stop the shell's loop around it.
+    Ok(if interrupt::is_asked() {
+        Status::Interrupted
+    } else {
+        status
+    })
 }
 
 fn run_jobs(jobs: &[(Job, PathBuf)], options: &RunOptions) -> Status {
