@@ -12,8 +12,6 @@ use crate::output::sheet::{Sheet, number};
 
 /// States whose energies lie within so many allowances mix noticeably, and count as one level,
 const MIXING_REACH: f64 = 100.0;
-/// as do those whose mixing by a rounding error of this share of the energy exceeds the tolerance,
-const ROUNDING: f64 = 30.0 * f64::EPSILON;
 /// unless they are further apart than this share of their energy.
 const WIDEST_LEVEL: f64 = 1e-3;
 
@@ -61,12 +59,8 @@ impl Pair<'_> {
             return Vec::new();
         };
         let (energies, allowed) = (&sheet.quantities[index].values, self.allowance(index));
-        let tolerance = self.runs[0].tolerance + self.runs[1].tolerance;
         let joins = |row: usize| {
-            let size = energies[row].norm();
-            let reach = (MIXING_REACH * allowed[row])
-                .max(ROUNDING * size / tolerance)
-                .min(WIDEST_LEVEL * size);
+            let reach = (MIXING_REACH * allowed[row]).min(WIDEST_LEVEL * energies[row].norm());
             (energies[row] - energies[row - 1]).re.abs() <= reach.max(allowed[row])
         };
         let mut levels = Vec::new();
