@@ -171,9 +171,25 @@ fn a_doublet_may_mix_as_it_closes() {
     let deck = format!("{OSCILLATOR}\n[sweep]\nk = {{ from = 2.5, to = 4, step = 0.1 }}");
     compare(&both(
         &deck.replace("k*x^2", "(x^2 - k^2)^2/4"),
-        &["tolerance=1e-11"],
+        &["tolerance=1e-5"],
     ))
     .assert(0, &[]);
+}
+
+#[test]
+fn scattering_and_poles_are_judged_by_their_own_tolerances() {
+    let deck =
+        "[axis.r]\nrange = [0, inf]\nkinetic = 0.5\n[equation]\npotential = '7.5*r^2*exp(-r)'
+                [scattering]\nenergies = [2, 5]\n[metastable]\nnear = ['3.4 - 0.01i']";
+    let scratch = both(deck, &["tolerance=1e-11"]);
+    edit(&scratch, "scattering", "eigenphase_sum", |old, k| {
+        old.column("eigenphase_sum")[k] + std::f64::consts::PI
+    });
+    compare(&scratch).assert(0, &[]);
+    scale_cell(&scratch, "resonances", "energy_im", 1, 1.0 + 1e-5);
+    compare(&scratch).assert(1, &["resonances.csv: row 1 (state = 1), column energy_im"]);
+    scale_cell(&scratch, "s-matrix", "im", 2, -1.0);
+    compare(&scratch).assert(1, &["s-matrix.csv: row 2 (energy = 5,", "column im"]);
 }
 
 #[test]
