@@ -90,6 +90,7 @@ pub fn mesh(reader: &Reader, table: &Node, range: [f64; 2]) -> Result<MeshOption
         fixed,
         order: table.get("order").map(order).transpose()?,
         smoothness,
+        most_elements: None,
     })
 }
 

@@ -301,10 +301,11 @@ impl<'a> Mesher<'a> {
                 ),
             };
             pending.extend(cut.into_iter().flat_map(|z| [(z, b), (a, z)]));
-            if elements.len() > MOST_ELEMENTS {
+            let budget = self.problem.axis.mesh.most_elements.unwrap_or(MOST_ELEMENTS);
+            if elements.len() > budget {
                 return Err(Fault::failed(
                     format!(
-                        "the mesh needs more than {MOST_ELEMENTS} elements by {} = {b:.4e}",
+                        "the mesh needs more than {budget} elements by {} = {b:.4e}",
                         self.problem.axis.name
                     ),
                     "check the units, loosen `tolerance`, ask for lower energies, or leave out `mesh.order`",

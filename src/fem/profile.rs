@@ -218,20 +218,21 @@ impl Profile {
 
     /// The WKB number of states below an energy.
     pub fn count(&self, energy: f64) -> f64 {
-        let density = |at: &Sample| -> f64 {
-            let depths = at.levels.iter().map(|level| energy - level - at.extra);
-            (depths.take_while(|&depth| depth > 0.0))
-                .map(|depth| (at.slowness() * depth).sqrt())
-                .sum()
-        };
-        let mut before = (self.samples[0].z, 0.0);
-        let mut sum = 0.0;
-        for at in &self.samples {
-            let here = density(at);
-            sum += 0.5 * (here + before.1) * (at.z - before.0);
-            before = (at.z, here);
+        self.counter()(energy)
+    }
+
+    /// `count` for many energies: the trapezoidal rule for Σ∫√((E − level)·w/cs) dz/π.
+    fn counter(&self) -> impl Fn(f64) -> f64 + use<> {
+        let (mut terms, last) = (Vec::new(), self.samples.len() - 1);
+        for (k, at) in self.samples.iter().enumerate() {
+            let width = self.samples[(k + 1).min(last)].z - self.samples[k.saturating_sub(1)].z;
+            let share = 0.5 / PI * width * at.slowness().sqrt();
+            terms.extend(at.levels.iter().map(|level| (level + at.extra, share)));
         }
-        sum / PI
+        move |energy: f64| {
+            let allowed = terms.iter().filter(|term| term.0 < energy);
+            allowed.map(|(level, share)| share * (energy - level).sqrt()).sum()
+        }
     }
 
     /// The energy below `ceiling` with this WKB count, to a few per cent of the count.
@@ -245,12 +246,13 @@ impl Profile {
             .map(Sample::lowest)
             .fold(ceiling, f64::min);
         let (mut low, mut high) = (key(floor), key(ceiling.min(1e200)));
-        if self.count(value(high)) <= count {
+        let counter = self.counter();
+        if counter(value(high)) <= count {
             return value(high);
         }
         while high.abs_diff(low) > 1 {
             let middle = low.midpoint(high);
-            match self.count(value(middle)) {
+            match counter(value(middle)) {
                 found if found < count => low = middle,
                 found if found < 1.02 * count => return value(middle),
                 _ => high = middle,

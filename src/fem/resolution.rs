@@ -123,8 +123,9 @@ impl Judge<'_> {
         let points = self.envelope.over(a + margin(a), b - margin(b));
         let covered = points[points.len() - 1].z - points[0].z;
         let mean = |value: &dyn Fn(&Point) -> f64| integral(&points, value) / covered;
-        let action = points
-            .iter()
+        // The margins count here, since a narrow well may lie in them.
+        let action = (points.iter())
+            .chain(&self.envelope.points[self.envelope.inside(a, b)])
             .map(|point| point.action)
             .fold(f64::INFINITY, f64::min);
         if action > self.design.cutoff() {
@@ -180,8 +181,14 @@ impl Judge<'_> {
         };
         let (to_edge, to_well) = (gap(self.edges, a, b), gap(&self.envelope.wells, a, b));
         let from_well = if to_well > 0.0 { fast } else { slow };
+        // Toward a singular end the lowest channel drives the others ever more weakly.
+        let driven = (10.0 * length / self.envelope.length).min(1.0);
         let layers_fit = |degree: usize| {
-            layer(fast, to_edge, degree).max(layer(from_well, to_well, degree)) <= allowed
+            let from_edge = match driven < 1.0 {
+                true => layer(slow, to_edge, degree).max(driven * layer(fast, to_edge, degree)),
+                false => layer(fast, to_edge, degree),
+            };
+            from_edge.max(layer(from_well, to_well, degree)) <= allowed
         };
         if !layers_fit(most) {
             return Ok(Verdict::Rough);

@@ -158,6 +158,8 @@ pub struct MeshOptions {
     pub order: Option<usize>,
     /// The number of continuous derivatives.
     pub smoothness: usize,
+    /// A budget of elements, for a solution that is not worth more.
+    pub most_elements: Option<usize>,
 }
 
 /// Equal elements between ascending, finite points. The points end where the range does, or

@@ -18,6 +18,7 @@ pub type Numbers = [Matrix<f64>; 4];
 pub const QUANTITIES: [&str; 4] = ["energy", "derivative", "q", "h"];
 
 /// The results at one value of the parameter.
+#[derive(Clone)]
 pub struct Point {
     pub frame: Frame,
     pub numbers: Numbers,
@@ -245,7 +246,25 @@ impl Tracer<'_> {
         }
         let gaps = (1..levels.energies.len()).filter(|&k| levels.blur(k - 1) <= 1e-2);
         let room = gaps.map(|k| levels.energies[k] - levels.energies[k - 1]).reduce(f64::min);
-        let step = 4e-3 * room.unwrap_or(levels.scales[count - 1]) / strongest;
+        let reach = room.unwrap_or(levels.scales[count - 1]) / strongest;
+        // Short steps suffer from rounding, most where the curves part only in second order.
+        let mut best: Option<Point> = None;
+        for share in [4e-3, 2e-2, 6e-2] {
+            if let Ok(limit) = self.extrapolate(value, share * reach, point.clone())
+                && best.as_ref().is_none_or(|best| limit.excess.0 < best.excess.0)
+            {
+                best = Some(limit);
+            }
+            if best.as_ref().is_some_and(|best| best.excess.0 <= 1.0) {
+                break;
+            }
+        }
+        point.excess = (1.0 / self.request.space.tolerance, 2);
+        Ok(best.unwrap_or(point))
+    }
+
+    fn extrapolate(&self, value: f64, step: f64, mut point: Point) -> Result<Point, Fault> {
+        let basis = point.frame.basis.clone();
         const STEPS: usize = 7;
         let (mut last, mut differences) = (None::<Frame>, Vec::new());
         for k in (1..=STEPS).rev() {

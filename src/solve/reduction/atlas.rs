@@ -182,9 +182,8 @@ impl March<'_> {
             // An error on a sliver counts only by its area.
             panel.excess *= (256.0 * span.width() / whole.width()).min(1.0);
             if std::env::var("KD").is_ok() { eprintln!("panel {:?} n={} lvl={} ex={:.1e} uns={unsettled:.1e} level={} groups={} turned={}", span.ends, panel.samples.len(), self.level, panel.excess, panel.interpolant.is_level, panel.has_groups(), panel.is_turned()); } // DEBUG
-            let is_noise = panel.interpolant.is_level && panel.excess < 300.0;
             let is_last = depth >= 44 || span.is_indivisible() || self.panels.len() > MOST_PANELS[0];
-            if panel.excess > 1.0 && !is_noise && !is_last {
+            if panel.excess > 1.0 && !panel.is_noise() && !is_last {
                 pending.extend(span.halves().into_iter().rev().map(|half| (half, depth + 1)));
                 continue;
             }
@@ -270,13 +269,17 @@ impl March<'_> {
         let split = samples.len();
         samples.extend(of(&self.panels[outer..]));
         let approach = Approach { origin, is_outward, unit: (samples[0].z - origin).abs() };
-        Tail::fit(approach, &samples, split)?;
+        let first = Tail::fit(approach, &samples, split)?;
 
         if std::env::var("KD").is_ok() { eprintln!("window fits"); } // DEBUG
         let last = samples[samples.len() - 1].clone();
-        let stages: &[i32] = if is_outward { &[1, 3, 6, 10] } else { &[-1, -3, -8, -24] };
+        let stages: &[i32] = if is_outward { &[1, 3, 9] } else { &[-2, -6, -24] };
         let places = stages.iter().map(|&k| (origin + (last.z - origin) * RATIO.powi(k), k));
-        let places: Vec<_> = places.filter(|(z, _)| (z - origin).abs() > 1e-9 * origin.abs()).collect();
+        let is_worthwhile = |&(z, k): &(f64, i32)| match is_outward {
+            true => k == 1 || first.at(&[z], 0..1)[(0, 0)] < 100.0 * self.wall.abs(),
+            false => (z - origin).abs() > 1e-9 * origin.abs(),
+        };
+        let places: Vec<_> = places.filter(is_worthwhile).collect();
         let probes: Vec<_> = places.par_iter().map(|&(z, k)| self.probe(z, origin, k.abs()).ok()).collect();
         samples.extend(probes.into_iter().map_while(|probe| probe));
         let mut tail = Tail::fit(approach, &samples, split)?;
@@ -292,18 +295,17 @@ impl March<'_> {
     /// A sample so many stages beyond the panels. Only what needs no frame counts.
     fn probe(&self, z: f64, origin: f64, stages: i32) -> Result<Sample, Fault> {
         let channels = self.channels;
-        let node = channels.node(z, self.level)?;
-        let frame = Frame::plain(node.basis.clone(), &channels.groups(&*node.basis));
-        let mut sample = channels.sample(&node, &frame, (z - origin).abs())?;
-        let mut slack = if channels.fixed_frame().is_some() { 1.0 } else { RATIO.powi(stages.min(10)).sqrt() };
-        if stages > 3 {
-            slack += 10.0 * channels.level_excess(z, self.level)?;
-        }
+        let scout = |level: usize| channels.scout(z, level, (z - origin).abs());
+        let (mut sample, is_fixed) = (scout(self.level)?, channels.fixed_frame().is_some());
+        let slack = if is_fixed { 1.0 } else { RATIO.powi(stages.min(10)).sqrt() };
+        let other = (stages > 3 && !is_fixed).then(|| scout(self.level + 1)).transpose()?;
         let energies = channels.diagonal(Part::Energy).unwrap_or_default();
         for (row, allowed) in sample.allowed.iter_mut().enumerate() {
-            let counts = channels.fixed_frame().is_some() || energies.contains(&row);
-            let is_sound = slack * channels.accuracy < 1e-3 && sample.values[row].is_finite();
-            *allowed = if counts && is_sound { *allowed * slack } else { f64::INFINITY };
+            let value = sample.values[row];
+            let doubt = other.as_ref().map_or(0.0, |other| 10.0 * (value - other.values[row]).abs());
+            let is_sound = doubt * channels.accuracy < 1e-3 * *allowed && value.is_finite();
+            let counts = is_sound && (is_fixed || energies.contains(&row));
+            *allowed = if counts { *allowed * slack + doubt } else { f64::INFINITY };
         }
         Ok(sample)
     }

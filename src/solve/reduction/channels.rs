@@ -42,6 +42,8 @@ pub struct Channels {
     pub splitting: Splitting,
     family: Box<dyn Family>,
     judge: Option<Box<dyn Family>>,
+    /// The family that gives up early, for points far beyond the panels.
+    scout: Box<dyn Family>,
     /// The one basis, if it is the same at every z, with the matrix of its own potential.
     fixed: Option<(Frame, Matrix<Complex64>)>,
     nodes: Mutex<HashMap<(u64, usize), Arc<Node>>>,
@@ -58,7 +60,10 @@ impl Channels {
         let mut parts = vec![Part::Energy];
         parts.extend(splitting.is_complex.then_some(Part::Imaginary));
         parts.extend([Part::Coupling, Part::Products].into_iter().filter(|_| splitting.varies));
+        let mut frugal = splitting.inner.clone();
+        frugal.axes.iter_mut().for_each(|axis| axis.mesh.most_elements = Some(80 + 4 * count));
         let mut channels = Self {
+            scout: family_of(&frugal, &request.over, request.remaining)?,
             family: family_of(&splitting.inner, &request.over, request.remaining)?,
             judge: judge_of(&splitting.inner, &request.over, request.remaining)?,
             request: request.clone(),
@@ -125,12 +130,26 @@ impl Channels {
         if let Some(node) = self.known(z, level) {
             return Ok(node);
         }
-        let (basis, own) = (self.basis(z, level)?, self.fixed.as_ref().map(|fixed| &fixed.1));
-        let energy = self.splitting.energy(&self.request, &*basis, own, &self.point(z))?;
-        let node = Arc::new(Node { z, basis, energy });
+        let node = Arc::new(self.node_of(z, self.basis(z, level)?)?);
         let mut nodes = self.nodes.lock().unwrap_or_else(PoisonError::into_inner);
         nodes.insert((z.to_bits(), level), node.clone());
         Ok(node)
+    }
+
+    fn node_of(&self, z: f64, basis: Arc<dyn Basis>) -> Result<Node, Fault> {
+        let own = self.fixed.as_ref().map(|fixed| &fixed.1);
+        let energy = self.splitting.energy(&self.request, &*basis, own, &self.point(z))?;
+        Ok(Node { z, basis, energy })
+    }
+
+    /// The parts at a point far beyond the panels, in the eigenfunctions as they come.
+    pub fn scout(&self, z: f64, level: usize, length: f64) -> Result<Sample, Fault> {
+        let basis = match self.fixed_frame() {
+            Some(frame) => frame.basis.clone(),
+            None => self.solve(&*self.scout, z, level)?,
+        };
+        let frame = Frame::plain(basis.clone(), &self.groups(&*basis));
+        self.sample(&self.node_of(z, basis)?, &frame, length)
     }
 
     /// The error of one level at z in units of the error allowed, as the next level shows it.
@@ -141,7 +160,7 @@ impl Channels {
             (None, Some(_)) => return Ok(0.0),
         };
         let node = self.node(z, level)?;
-        let (groups, levels) = (self.groups(&*node.basis), node.basis.levels());
+        let groups = self.groups(&*node.basis);
         if richer.levels().energies.len() < groups[groups.len() - 1].end {
             return Ok(0.0);
         }
@@ -151,7 +170,7 @@ impl Channels {
         });
         let (own, other) = (own?, other?);
         // A sum over a group does not depend on its basis.
-        let whole = groups.iter().filter(|group| group.end <= self.count || levels.energies.len() == 1);
+        let whole = groups.iter().filter(|group| group.end <= self.count);
         let sums = whole.flat_map(|group| [Part::Energy, Part::Products].map(|part| (group, part)));
         let excess = sums.filter_map(|(group, part)| {
             let rows = self.diagonal(part)?;

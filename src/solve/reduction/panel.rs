@@ -15,7 +15,7 @@ use crate::linalg::Matrix;
 use crate::model::Fault;
 use crate::solve::parametric::frame::{Bonds, Frame, polar, rotate_columns};
 
-pub const DEGREES: [usize; 2] = [12, 24];
+pub const DEGREES: [usize; 3] = [12, 24, 48];
 
 pub struct Panel {
     pub interpolant: Interpolant,
@@ -58,13 +58,22 @@ impl Panel {
             let turned = Self::new(channels, span, &nodes, reference, &wide, level)?;
             Ok::<_, Fault>(if turned.excess < panel.excess { turned } else { panel })
         };
-        let rough = attempt(DEGREES[0])?;
-        // Twice the degree gives about the square of the relative error.
-        let is_hopeless = rough.excess * channels.accuracy > 300.0 * channels.accuracy.sqrt();
-        match rough.excess <= 1.0 || is_hopeless {
-            true => Ok(rough),
-            false => attempt(DEGREES[1]),
+        let mut panel = attempt(DEGREES[0])?;
+        for pair in DEGREES.windows(2) {
+            // The logarithm of the relative error is about in proportion to the degree.
+            let share = pair[0] as f64 / DEGREES[DEGREES.len() - 1] as f64;
+            let is_hopeless = panel.excess * channels.accuracy > 10.0 * channels.accuracy.powf(share);
+            if panel.excess <= 1.0 || is_hopeless || panel.is_noise() {
+                break;
+            }
+            panel = attempt(pair[1])?;
         }
+        Ok(panel)
+    }
+
+    /// Whether what is left of the error is the noise of the samples.
+    pub fn is_noise(&self) -> bool {
+        self.interpolant.is_level && self.excess < 300.0
     }
 
     fn new(

@@ -50,6 +50,8 @@ impl Splitting {
     pub fn new(request: &Reduction, accuracy: f64) -> Result<Self, Fault> {
         let (mut inner, z) = (request.space.clone(), request.remaining);
         inner.tolerance = accuracy;
+        // Far out, rounding in the formulas can look like structure that calls for endless elements.
+        inner.axes.iter_mut().for_each(|axis| axis.mesh.most_elements = Some(2000));
         inner.contacts.retain(|contact| contact.axis != z);
         let mut is_complex = inner.potential.is_complex();
         match &request.method {
