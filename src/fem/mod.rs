@@ -12,6 +12,7 @@ mod quadrature;
 mod resolution;
 mod samples;
 mod shapes;
+pub mod spatial;
 
 pub use assembly::{Assembler, matrices};
 pub use boundary::Boundary;

@@ -257,6 +257,34 @@ impl<T: Scalar> Matrix<T> {
         self.col_mut(col).iter_mut().for_each(|v| *v *= factor);
     }
 
+    pub fn scale_rows(&mut self, factors: &[f64]) {
+        for col in 0..self.cols {
+            let pairs = self.col_mut(col).iter_mut().zip(factors);
+            pairs.for_each(|(value, &factor)| *value = *value * factor);
+        }
+    }
+
+    /// The same entries in the same order.
+    pub fn reshaped(self, rows: usize, cols: usize) -> Self {
+        assert_eq!(self.data.len(), rows * cols);
+        Self { rows, cols, ..self }
+    }
+
+    /// Takes the entries as a tensor, sums its first index against the rows of `factor`, and puts
+    /// the columns of `factor` last. One call for each index applies a Kronecker product.
+    pub fn contract_first(&self, factor: &Self) -> Self {
+        let rest = self.data.len() / factor.rows;
+        let tensor = MatRef::from_column_major_slice(&self.data, factor.rows, rest);
+        Self::product(tensor.transpose(), factor.view())
+    }
+
+    /// The transpose of `contract_first`: sums the last index against the columns of `factor`.
+    pub fn contract_last(&self, factor: &Self) -> Self {
+        let rest = self.data.len() / factor.cols;
+        let tensor = MatRef::from_column_major_slice(&self.data, rest, factor.cols);
+        Self::product(factor.view(), tensor.transpose())
+    }
+
     pub fn to_complex(&self) -> Matrix<Complex64> {
         self.map(Into::into)
     }

@@ -2,13 +2,17 @@
 
 mod chain;
 mod dense;
+mod dissection;
 mod front;
 mod krylov;
 mod link;
+mod lowest;
 mod matrix;
+mod preconditioned;
 mod roots;
 mod scalar;
 mod slices;
+mod sparse;
 
 pub use chain::{Chain, Closure, Factorised};
 pub use dense::{
@@ -20,3 +24,7 @@ pub use matrix::{Matrix, multiply_add};
 pub use roots::{Root, RootFinder, Trouble};
 pub use scalar::Scalar;
 pub use slices::{Bracket, Slicer};
+pub use dissection::Dissection;
+pub use lowest::{Eigenpairs, Request, lowest_eigenpairs};
+pub use preconditioned::{NearlyDiagonal, iterate_lowest};
+pub use sparse::{ElementMatrices, SparseFactors, SparsePencil};

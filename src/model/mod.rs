@@ -5,6 +5,7 @@ mod fault;
 mod outcome;
 mod problem;
 mod request;
+pub mod spatial;
 mod table;
 
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};

@@ -1,0 +1,268 @@
+//! The matrices of a space, and the choice of a way to find their lowest states.
+//!
+//! A state is one column for each channel; the eigensolvers see those columns end to end.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::patch::{Patch, Term};
+use super::{Space, Survey, boxes};
+use crate::linalg::{
+    Dissection, ElementMatrices, Matrix, Request, SparsePencil, lowest_eigenpairs,
+};
+use crate::model::Fault;
+use crate::model::spatial::{Points, SpatialMatrix, SpatialProblem};
+
+/// The coefficients at the points of a patch, each times the quadrature weight.
+pub struct Densities {
+    pub weight: Vec<f64>,
+    pub metric: Vec<Vec<f64>>,
+    /// w·V, an N×N matrix for each point.
+    pub potential: Vec<f64>,
+}
+
+impl Densities {
+    pub fn new(problem: &SpatialProblem, points: &Points, shares: &[f64]) -> Result<Self, Fault> {
+        let mut metric = problem.medium.metric(points)?;
+        for values in metric.entries.iter_mut().chain([&mut metric.weight]) {
+            if let Some(k) = values.iter().position(|v| !v.is_finite()) {
+                return Err(Fault::bad_input(
+                    "",
+                    format!("the kinetic term is infinite at {}", problem.place(points, k)),
+                    "`kinetic`, `weight` and `stiffness` must be finite inside the domain",
+                ));
+            }
+            values.iter_mut().zip(shares).for_each(|(v, s)| *v *= s);
+        }
+        let potential = problem.medium.potential();
+        Ok(Self {
+            potential: weighted(problem, potential, "equation.potential", points, &metric.weight)?,
+            weight: metric.weight,
+            metric: metric.entries,
+        })
+    }
+}
+
+/// The matrix at each point times its share. `key` is where the deck has it.
+pub fn weighted(
+    problem: &SpatialProblem,
+    matrix: &dyn SpatialMatrix,
+    key: &str,
+    points: &Points,
+    shares: &[f64],
+) -> Result<Vec<f64>, Fault> {
+    let (mut values, size) = (matrix.sample(points)?, problem.channels.pow(2));
+    if let Some(index) = values.iter().position(|value| !value.is_finite()) {
+        let name = key.rsplit('.').next().unwrap_or(key);
+        return Err(Fault::bad_input(
+            key,
+            format!("`{name}` is infinite at {}", problem.place(points, index / size)),
+            "end the domain at an impenetrable wall, or give the wall a finite height",
+        ));
+    }
+    for (matrix, share) in values.chunks_exact_mut(size).zip(shares) {
+        matrix.iter_mut().for_each(|value| *value *= share);
+    }
+    Ok(values)
+}
+
+/// −ρ at the points of a face, times the quadrature weights.
+pub fn robin_density(
+    problem: &SpatialProblem,
+    face: &Patch,
+    robin: &dyn SpatialMatrix,
+) -> Result<Vec<f64>, Fault> {
+    let shares: Vec<f64> = face.shares.iter().map(|share| -share).collect();
+    weighted(problem, robin, "robin", &face.points, &shares)
+}
+
+/// The N×N matrix of each point times the values there, whose rows run by state and channel.
+pub fn apply_form(density: &[f64], values: &Matrix<f64>) -> Matrix<f64> {
+    let size = density.len() / values.cols();
+    let (n, mut result) = (size.isqrt(), values.clone());
+    if values.rows() == 0 {
+        return result;
+    }
+    let columns = result.entries_mut().chunks_exact_mut(values.rows());
+    for (point, (column, matrix)) in columns.zip(density.chunks_exact(size)).enumerate() {
+        if n == 1 {
+            column.iter_mut().for_each(|value| *value *= matrix[0]);
+            continue;
+        }
+        for (target, state) in column.chunks_mut(n).zip(values.col(point).chunks(n)) {
+            for (row, sum) in target.iter_mut().enumerate() {
+                *sum = (0..n).map(|col| matrix[col * n + row] * state[col]).sum();
+            }
+        }
+    }
+    result
+}
+
+/// Adds the form with an N×N `density` at each point, and `kinetic` terms in every channel.
+fn add_form(matrix: &mut Matrix<f64>, patch: &Patch, density: &[f64], kinetic: &[Term]) {
+    let (size, shapes) = (density.len() / patch.shares.len(), patch.shapes());
+    let n = size.isqrt();
+    let kinetic = (!kinetic.is_empty()).then(|| patch.matrix(kinetic));
+    for (row, col) in (0..n).flat_map(|col| (0..=col).map(move |row| (row, col))) {
+        let entry = density[col * n + row..].iter().step_by(size);
+        let entry: Vec<f64> = entry.copied().collect();
+        if entry.iter().any(|&value| value != 0.0) {
+            let block = patch.matrix(&[Term {
+                derivatives: [None; 2],
+                density: &entry,
+            }]);
+            matrix.add_block(row * shapes, col * shapes, 1.0, &block);
+            if row != col {
+                matrix.add_block(col * shapes, row * shapes, 1.0, &block);
+            }
+        }
+        if let Some(kinetic) = kinetic.as_ref().filter(|_| row == col) {
+            matrix.add_block(row * shapes, row * shapes, 1.0, kinetic);
+        }
+    }
+}
+
+/// The pairs of derivatives in ∇Ψ·g∇Φ, each with its index among the entries of g.
+pub fn gradient_pairs(problem: &SpatialProblem) -> Vec<(usize, [usize; 2])> {
+    let entries = problem.medium.entries().iter().enumerate();
+    let both = |(index, &(i, j)): (usize, &(usize, usize))| {
+        [(index, [i, j]), (index, [j, i])].into_iter().take(1 + usize::from(i != j))
+    };
+    entries.flat_map(both).collect()
+}
+
+fn element(
+    problem: &SpatialProblem,
+    space: &dyn Space,
+    cell: usize,
+) -> Result<ElementMatrices, Fault> {
+    let patch = space.patch(cell, None);
+    let densities = Densities::new(problem, &patch.points, &patch.shares)?;
+    let term = |(index, pair): (usize, [usize; 2])| Term {
+        derivatives: pair.map(Some),
+        density: &densities.metric[index],
+    };
+    let kinetic: Vec<Term> = gradient_pairs(problem).into_iter().map(term).collect();
+    let size = patch.shapes() * problem.channels;
+    let mut matrix = Matrix::zeros(size, size);
+    add_form(&mut matrix, &patch, &densities.potential, &kinetic);
+    for (face, robin) in space.robin_faces(cell) {
+        add_form(&mut matrix, &face, &robin_density(problem, &face, &*robin)?, &[]);
+    }
+    let mass = patch.matrix(&[Term {
+        derivatives: [None; 2],
+        density: &densities.weight,
+    }]);
+    Ok(ElementMatrices { matrix, mass })
+}
+
+/// The lowest states of a space, with ∫w|Φ|² = 1.
+#[derive(Clone)]
+pub struct States {
+    pub space: Arc<dyn Space>,
+    /// A column for each channel of each state.
+    pub functions: Matrix<f64>,
+    /// What an iteration that stopped early leaves in each energy.
+    pub unconverged: Vec<f64>,
+    /// The matrices, if they were formed.
+    pub pencil: Option<Arc<SparsePencil>>,
+}
+
+/// How a space is to be solved, and what that takes.
+pub struct Solver {
+    space: Arc<dyn Space>,
+    /// `None` for the iteration that uses the tensor structure of a box.
+    dissection: Option<Dissection>,
+    pub unknowns: usize,
+    pub bytes: f64,
+    /// A rough count of floating-point operations.
+    pub operations: f64,
+}
+
+impl Solver {
+    pub fn plan(problem: &SpatialProblem, space: Arc<dyn Space>, states: usize) -> Self {
+        let (n, size, count) = (problem.channels, space.size(), states as f64);
+        let unknowns = size.saturating_mul(n);
+        let iterative = space.as_box().filter(|_| problem.dimension() > 2);
+        let iterative = iterative.map(|space| boxes::iteration_cost(problem, space, states));
+        let entries = match space.as_box() {
+            Some(space) => space.matrix_entries(),
+            None => (0..space.cells()).map(|c| (space.shapes(c).len() as f64).powi(2)).sum(),
+        } * (n * n) as f64;
+        let krylov = (90.0 + 3.0 * count.min(40.0)).min((6e7 / unknowns as f64).max(48.0));
+        let vectors = 8.0 * unknowns as f64 * (2.0 * krylov + 5.0 * count);
+        let mut solver = Self {
+            unknowns,
+            bytes: 32.0 * entries + vectors,
+            operations: f64::INFINITY,
+            dissection: None,
+            space: space.clone(),
+        };
+        // Past this not even the lists of unknowns are drawn up.
+        if entries < if iterative.is_some() { 1e8 } else { 4e9 } {
+            let lists = (0..space.cells()).map(|cell| {
+                let shapes = space.shapes(cell);
+                let channel = |channel: usize| shapes.iter().map(move |s| s + channel * size);
+                (0..n).flat_map(channel).collect()
+            });
+            let centres: Vec<_> = (0..space.cells()).map(|cell| space.centre(cell)).collect();
+            let dissection = Dissection::new(lists.collect(), &centres, unknowns);
+            solver.bytes = dissection.bytes() + vectors;
+            solver.operations = 2.0 * dissection.operations() + (20.0 + 2.0 * count) * solver.bytes;
+            solver.dissection = Some(dissection);
+        }
+        // A factorisation proves the count of states, which is worth some time.
+        if let Some([bytes, operations]) = iterative
+            && solver.operations > operations.max(1e9)
+        {
+            (solver.dissection, solver.bytes, solver.operations) = (None, bytes, operations);
+        }
+        solver
+    }
+
+    /// `request.count` states or more, and one above `below` at least.
+    pub fn solve(
+        self,
+        problem: &SpatialProblem,
+        survey: &Survey,
+        mut request: Request,
+        below: Option<f64>,
+    ) -> Result<States, Fault> {
+        let space = self.space;
+        if self.unknowns == 0 {
+            let help = "take more `elements`, or a higher `order`";
+            return Err(Fault::bad_input("", "the mesh has no unknowns", help));
+        }
+        let (pairs, pencil) = match (self.dissection, space.as_box()) {
+            (Some(dissection), _) => {
+                let cells = (0..space.cells()).into_par_iter();
+                let elements: Vec<_> = cells.map(|cell| element(problem, &*space, cell)).collect();
+                let elements = elements.into_iter().collect::<Result<_, _>>()?;
+                let pencil = SparsePencil::new(dissection, elements);
+                if let Some(count) = below.and_then(|energy| pencil.count_below(energy)) {
+                    request.count = (count + 2).min(4 * request.count + 20);
+                }
+                request.accuracy = request.accuracy.min(1e-6);
+                let pairs = lowest_eigenpairs(&pencil, request);
+                (pairs.map(|pairs| (pairs, Vec::new())), Some(Arc::new(pencil)))
+            }
+            (None, Some(space)) => (boxes::iterate(problem, space, survey, request)?, None),
+            (None, None) => (None, None),
+        };
+        let (pairs, mut unconverged) = pairs.ok_or_else(|| {
+            Fault::failed(
+                format!("the eigensolver failed on a mesh of {} unknowns", self.unknowns),
+                "check that the spectrum has a bottom, and that no coefficient is huge",
+            )
+        })?;
+        unconverged.resize(pairs.values.len(), 0.0);
+        let columns = pairs.values.len() * problem.channels;
+        Ok(States {
+            functions: pairs.vectors.reshaped(space.size(), columns),
+            unconverged,
+            pencil,
+            space,
+        })
+    }
+}

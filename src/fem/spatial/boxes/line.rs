@@ -1,0 +1,140 @@
+//! The elements along one axis of a box, and their shape functions.
+
+use std::sync::Arc;
+
+use crate::fem::mesh::Mesh;
+use crate::fem::quadrature::{gauss, legendre};
+use crate::fem::spatial::patch::{Factor, Modes, RANKS};
+use crate::linalg::Matrix;
+use crate::model::spatial::Wall;
+
+/// One element at the points of a quadrature rule.
+pub struct Piece {
+    pub points: Vec<f64>,
+    pub shares: Vec<f64>,
+    pub factor: Arc<Factor>,
+}
+
+pub struct Line {
+    pub axis: usize,
+    pub mesh: Mesh,
+    /// None is unstated.
+    pub walls: [Wall; 2],
+    /// For each element, the shapes that no wall removes: their local and their global index.
+    shapes: Vec<Vec<(usize, usize)>>,
+    pub size: usize,
+    /// For each element, with the usual rule and with a finer one.
+    pub pieces: Vec<[Piece; 2]>,
+}
+
+impl Line {
+    pub fn new(axis: usize, dimension: usize, mesh: Mesh, walls: [Wall; 2]) -> Self {
+        let (elements, mut size) = (mesh.elements(), 0);
+        let mut take = |count: usize| {
+            size += count;
+            (size - count..size).collect::<Vec<usize>>()
+        };
+        let mut nodes: Vec<Vec<usize>> = Vec::new();
+        for node in 0..=elements {
+            let wall = [0, elements].iter().position(|&end| end == node);
+            nodes.push(match wall.map(|side| &walls[side]) {
+                Some(Wall::Dirichlet) => Vec::new(),
+                Some(Wall::Periodic) if node > 0 => nodes[0].clone(),
+                _ => take(mesh.node_shapes[node]),
+            });
+        }
+        let shapes_of = |element: usize| {
+            let [left, right] = [element, element + 1].map(|node| mesh.node_shapes[node]);
+            let bubbles = take(mesh.degrees[element] + 1 - left - right);
+            ((0..).zip(nodes[element].iter().copied()))
+                .chain((left..).zip(nodes[element + 1].iter().copied()))
+                .chain((left + right..).zip(bubbles))
+                .collect()
+        };
+        let shapes = (0..elements).map(shapes_of).collect();
+        let mut line = Self {
+            axis,
+            mesh,
+            walls,
+            shapes,
+            size,
+            pieces: Vec::new(),
+        };
+        let both = |element: usize| {
+            let degree = line.mesh.degrees[element];
+            let count = degree + if dimension > 2 { 2 } else { 3 };
+            [count, count + (count / 2).max(3)].map(|count| line.piece(element, count))
+        };
+        line.pieces = (0..elements).map(both).collect();
+        line
+    }
+
+    pub fn shapes(&self, element: usize) -> impl ExactSizeIterator<Item = usize> {
+        self.shapes[element].iter().map(|shape| shape.1)
+    }
+
+    /// The shapes of an element at any points.
+    pub fn factor(&self, element: usize, points: &[f64]) -> Factor {
+        let [mut values, mut slopes] = self.mesh.shapes(element).at(points);
+        // In place of the constant, the function that is 1 at the right node only.
+        let right = self.mesh.node_shapes[element];
+        for col in 0..points.len() {
+            values[(right, col)] -= values[(0, col)];
+            slopes[(right, col)] -= slopes[(0, col)];
+        }
+        let kept: Vec<usize> = self.shapes[element].iter().map(|shape| shape.0).collect();
+        Factor {
+            values: values.select_rows(&kept),
+            slopes: vec![(self.axis, slopes.select_rows(&kept))],
+            modes: None,
+        }
+    }
+
+    fn piece(&self, element: usize, count: usize) -> Piece {
+        let (rule, degree) = (gauss(count), self.mesh.degrees[element]);
+        let span = &self.mesh.nodes[element..];
+        let (points, shares): (Vec<f64>, Vec<f64>) = rule.on(span[0], span[1]).unzip();
+        let analysis = Matrix::from_fn(count, RANKS.min(degree), |point, rank| {
+            let n = degree - 1 - rank;
+            let value = legendre(rule.points[point]).nth(n).unwrap_or(0.0);
+            0.5 * rule.weights[point] * value * ((2 * n + 1) as f64).sqrt()
+        });
+        let factor = Factor {
+            modes: Some(Arc::new(Modes {
+                ranks: (0..analysis.cols()).collect(),
+                analysis,
+            })),
+            ..self.factor(element, &points)
+        };
+        Piece {
+            factor: Arc::new(factor),
+            points,
+            shares,
+        }
+    }
+
+    /// The element at one end, at that end.
+    pub fn end(&self, side: usize) -> Piece {
+        let points = vec![self.mesh.span()[side]];
+        Piece {
+            factor: Arc::new(self.factor(side * (self.mesh.elements() - 1), &points)),
+            shares: vec![1.0],
+            points,
+        }
+    }
+
+    /// The values and the slopes of all shapes at any points; zero past the mesh.
+    pub fn tables(&self, points: &[f64]) -> [Matrix<f64>; 2] {
+        let mut tables = [(); 2].map(|()| Matrix::zeros(self.size, points.len()));
+        let [low, high] = self.mesh.span();
+        for (col, &x) in points.iter().enumerate().filter(|(_, x)| (low..=high).contains(x)) {
+            let element = self.mesh.locate(x);
+            let factor = self.factor(element, &[x]);
+            for (row, shape) in self.shapes(element).enumerate() {
+                tables[0][(shape, col)] += factor.values[(row, 0)];
+                tables[1][(shape, col)] += factor.slopes[0].1[(row, 0)];
+            }
+        }
+        tables
+    }
+}

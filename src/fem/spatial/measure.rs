@@ -1,0 +1,251 @@
+//! Integrals of states, cell by cell: their energies, and where their errors come from.
+//!
+//! Energies are sums of squared gradients, which keep their digits on a graded mesh where a product
+//! with the matrix would cancel.
+
+use rayon::prelude::*;
+
+use super::assembly::{Densities, apply_form, gradient_pairs, robin_density, weighted};
+use super::need::Need;
+use super::patch::{Patch, RANKS, expand};
+use super::{Rim, Space, States};
+use crate::linalg::{Matrix, multiply_add};
+use crate::model::Fault;
+use crate::model::spatial::{SpatialMatrix, SpatialProblem};
+
+/// The sums for one state.
+#[derive(Clone, Default)]
+pub struct Measures {
+    pub energy: f64,
+    pub kinetic: f64,
+    /// The sum of the sizes of all terms of the energy.
+    pub magnitude: f64,
+    pub sites: Vec<Need>,
+    /// The kinetic energy across each rim, and the probability of being in it.
+    pub rims: Vec<[f64; 2]>,
+    norm: f64,
+}
+
+/// Σ density·left·right over the points and channels, for each state.
+fn sums(n: usize, left: &Matrix<f64>, right: &Matrix<f64>, density: &[f64]) -> Vec<f64> {
+    let mut rows = vec![0.0; left.rows()];
+    let pairs = (left.entries().chunks_exact(left.rows()))
+        .zip(right.entries().chunks_exact(left.rows()));
+    for ((left, right), share) in pairs.zip(density) {
+        for ((sum, a), b) in rows.iter_mut().zip(left).zip(right) {
+            *sum += share * a * b;
+        }
+    }
+    rows.chunks(n).map(|state| state.iter().sum()).collect()
+}
+
+/// ∫Φ·VΦ for each state.
+fn form(n: usize, values: &Matrix<f64>, density: &[f64]) -> Vec<f64> {
+    match n {
+        1 => sums(n, values, values, density),
+        _ => sums(n, values, &apply_form(density, values), &vec![1.0; values.cols()]),
+    }
+}
+
+/// Visits the cells on all threads, and adds up what they give in the order of the cells.
+fn over_cells<T: Send>(
+    space: &dyn Space,
+    visit: impl Fn(usize) -> Result<T, Fault> + Sync,
+    mut add: impl FnMut(usize, T),
+) -> Result<(), Fault> {
+    const BATCH: usize = 64;
+    for first in (0..space.cells()).step_by(BATCH) {
+        let cells = first..space.cells().min(first + BATCH);
+        let parts: Vec<_> = cells.clone().into_par_iter().map(&visit).collect();
+        for (cell, part) in cells.zip(parts) {
+            add(cell, part?);
+        }
+    }
+    Ok(())
+}
+
+impl Measures {
+    pub fn of(problem: &SpatialProblem, states: &States) -> Result<Vec<Self>, Fault> {
+        let (space, rims) = (&*states.space, states.space.rims());
+        let empty = Self {
+            sites: vec![Need::default(); space.sites()],
+            rims: vec![[0.0; 2]; rims.len()],
+            ..Self::default()
+        };
+        let mut totals = vec![empty; states.unconverged.len()];
+        let visit = |cell| Self::in_cell(problem, states, &rims, cell);
+        over_cells(space, visit, |cell, parts| {
+            for (total, part) in totals.iter_mut().zip(parts) {
+                total.energy += part.energy;
+                total.kinetic += part.kinetic;
+                total.magnitude += part.magnitude;
+                total.norm += part.norm;
+                for (factor, need) in part.sites.iter().enumerate() {
+                    total.sites[space.site(cell, factor)].add(need);
+                }
+                for (sum, part) in total.rims.iter_mut().zip(part.rims) {
+                    *sum = [sum[0] + part[0], sum[1] + part[1]];
+                }
+            }
+        })?;
+        for total in &mut totals {
+            total.energy /= total.norm;
+        }
+        Ok(totals)
+    }
+
+    /// Here `sites` has an entry for each factor of the patch.
+    fn in_cell(
+        problem: &SpatialProblem,
+        states: &States,
+        rims: &[Rim],
+        cell: usize,
+    ) -> Result<Vec<Self>, Fault> {
+        let (space, n) = (&*states.space, problem.channels);
+        let (patch, local) = (space.patch(cell, None), states.local(cell));
+        let densities = Densities::new(problem, &patch.points, &patch.shares)?;
+        let values = patch.evaluate(&local, None);
+        let gradient: Vec<_> = (0..problem.dimension())
+            .map(|axis| patch.evaluate(&local, Some(axis)))
+            .collect();
+        let norms = sums(n, &values, &values, &densities.weight);
+        let potentials = form(n, &values, &densities.potential);
+        let start = |(&norm, &energy): (&f64, &f64)| Self {
+            norm,
+            energy,
+            magnitude: energy.abs(),
+            ..Self::default()
+        };
+        let mut parts: Vec<Self> = norms.iter().zip(&potentials).map(start).collect();
+        for (index, [i, j]) in gradient_pairs(problem) {
+            let terms = sums(n, &gradient[i], &gradient[j], &densities.metric[index]);
+            for (part, term) in parts.iter_mut().zip(terms) {
+                part.kinetic += term;
+                part.energy += term;
+                part.magnitude += term.abs();
+            }
+        }
+        for (face, robin) in space.robin_faces(cell) {
+            let density = robin_density(problem, &face, &*robin)?;
+            let terms = form(n, &face.evaluate(&local, None), &density);
+            for (part, term) in parts.iter_mut().zip(terms) {
+                part.energy += term;
+                part.magnitude += term.abs();
+            }
+        }
+        for rim in rims {
+            let within = |density: &[f64]| -> Vec<f64> {
+                let inside = |x: f64| (x - rim.start) * (rim.end - rim.start) > 0.0;
+                let pairs = density.iter().zip(&patch.points[rim.axis]);
+                pairs.map(|(&d, &x)| if inside(x) { d } else { 0.0 }).collect()
+            };
+            let slopes = &gradient[rim.axis];
+            let kinetic = sums(n, slopes, slopes, &within(&densities.metric[rim.axis]));
+            let shares = sums(n, &values, &values, &within(&densities.weight));
+            for ((part, kinetic), share) in parts.iter_mut().zip(kinetic).zip(shares) {
+                part.rims.push([kinetic, share]);
+            }
+        }
+        for factor in 0..patch.factors.len() {
+            let mut needs = decay(n, &patch, factor, &local, &densities.metric);
+            // What a finer rule changes is both a correction and a measure of the rule's error.
+            let finer = space.patch(cell, Some(factor));
+            let densities = Densities::new(problem, &finer.points, &finer.shares)?;
+            let values = finer.evaluate(&local, None);
+            let finer_norms = sums(n, &values, &values, &densities.weight);
+            let finer_potentials = form(n, &values, &densities.potential);
+            for (state, (part, need)) in parts.iter_mut().zip(&mut needs).enumerate() {
+                let changes = [
+                    finer_potentials[state] - potentials[state],
+                    finer_norms[state] - norms[state],
+                ];
+                part.energy += changes[0];
+                part.norm += changes[1];
+                let noise = 16.0 * f64::EPSILON * potentials[state].abs();
+                let level = potentials[state] / norms[state].max(f64::MIN_POSITIVE);
+                let change = (changes[0] - level * changes[1]).abs().max(changes[0].abs());
+                need.quadrature = (change - noise).max(0.0);
+                part.sites.push(*need);
+            }
+        }
+        Ok(parts)
+    }
+}
+
+/// The kinetic energy in the highest degrees of one factor, for each state.
+fn decay(
+    n: usize,
+    patch: &Patch,
+    index: usize,
+    local: &Matrix<f64>,
+    metric: &[Vec<f64>],
+) -> Vec<Need> {
+    let (factor, mut needs) = (&patch.factors[index], vec![Need::default(); local.cols() / n]);
+    let Some(modes) = &factor.modes else {
+        return needs;
+    };
+    let before: usize = (patch.factors[..index].iter().map(|f| f.values.cols())).product();
+    let (points, count) = (factor.values.cols(), modes.ranks.len());
+    for (axis, slopes) in &factor.slopes {
+        let table = slopes.times(&modes.analysis);
+        let tables = (patch.factors.iter().enumerate())
+            .map(|(k, other)| if k == index { &table } else { &other.values });
+        let coefficients = expand(local, tables);
+        for (after, block) in metric[*axis].chunks(before * points).enumerate() {
+            for offset in 0..before {
+                let share: f64 = block[offset..].iter().step_by(before).sum();
+                let mode = |m: usize| coefficients.col(offset + before * (m + count * after));
+                for (m, &rank) in modes.ranks.iter().enumerate() {
+                    for (need, state) in needs.iter_mut().zip(mode(m).chunks_exact(n)) {
+                        need.energies[rank] += share * state.iter().map(|c| c * c).sum::<f64>();
+                    }
+                }
+                if factor.slopes.len() == 1 && count == RANKS {
+                    for (row, (a, b)) in mode(0).iter().zip(mode(1)).enumerate() {
+                        needs[row / n].lean += share * a * b;
+                    }
+                }
+            }
+        }
+    }
+    needs
+}
+
+impl States {
+    /// The coefficients of the shapes of one cell.
+    pub fn local(&self, cell: usize) -> Matrix<f64> {
+        self.functions.select_rows(&self.space.shapes(cell))
+    }
+}
+
+/// ∫wΦᵢ·OΦⱼ between all states, and ∫w|Φ||OΦ| for each.
+pub fn integrate(
+    problem: &SpatialProblem,
+    states: &States,
+    key: &str,
+    observable: &dyn SpatialMatrix,
+) -> Result<(Matrix<f64>, Vec<f64>), Fault> {
+    let (count, n) = (states.unconverged.len(), problem.channels);
+    let (mut elements, mut sizes) = (Matrix::zeros(count, count), vec![0.0; count]);
+    let visit = |cell: usize| {
+        let patch = states.space.patch(cell, None);
+        let mut shares = problem.medium.metric(&patch.points)?.weight;
+        (shares.iter_mut().zip(&patch.shares)).for_each(|(w, share)| *w *= share);
+        let density = weighted(problem, observable, key, &patch.points, &shares)?;
+        let values = patch.evaluate(&states.local(cell), None);
+        let applied = apply_form(&density, &values);
+        let mut part = Matrix::zeros(count, count);
+        for channel in 0..n {
+            let rows: Vec<usize> = (0..count).map(|state| state * n + channel).collect();
+            let [left, right] = [&values, &applied].map(|all| all.select_rows(&rows));
+            multiply_add(part.view_mut(), 1.0, left.view(), right.t());
+        }
+        let ones = vec![1.0; shares.len()];
+        Ok((part, sums(n, &values.map(f64::abs), &applied.map(f64::abs), &ones)))
+    };
+    over_cells(&*states.space, visit, |_, (part, own)| {
+        elements.add_block(0, 0, 1.0, &part);
+        sizes.iter_mut().zip(own).for_each(|(sum, size)| *sum += size);
+    })?;
+    Ok((elements, sizes))
+}

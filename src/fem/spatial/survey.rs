@@ -1,0 +1,434 @@
+//! Where the states of an equation in several variables live, before anything is solved.
+//!
+//! A state confined to a box has about the kinetic energy that the uncertainty relation asks, plus
+//! the potential there. The boxes for which that sum is least are the wells.
+
+use crate::linalg::{Matrix, symmetric_eigenvalues};
+use crate::model::spatial::{Points, SpatialProblem, digits, grid};
+use crate::model::{Fault, Features};
+
+#[derive(Clone, Debug)]
+pub struct Well {
+    pub sides: Vec<[f64; 2]>,
+    pub kinetic: f64,
+    /// The highest and the lowest potential that was seen in it.
+    pub potential: f64,
+    floor: f64,
+}
+
+pub struct Survey {
+    /// The deepest comes first.
+    pub wells: Vec<Well>,
+    pub features: Vec<Features>,
+    /// Points where the potential is infinite.
+    pub centres: Vec<Vec<f64>>,
+    /// How many times finer than a well the first mesh is.
+    pub fineness: f64,
+}
+
+const MOST_WELLS: usize = 24;
+
+impl Well {
+    fn energy(&self) -> f64 {
+        self.kinetic + self.potential
+    }
+
+    pub fn length(&self, axis: usize) -> f64 {
+        self.sides[axis][1] - self.sides[axis][0]
+    }
+
+    /// A point along one axis that is no centre of symmetry.
+    pub fn at(&self, axis: usize, share: f64) -> f64 {
+        self.sides[axis][0] + (share + 0.0113 * axis as f64) * self.length(axis)
+    }
+
+    pub fn distance(&self, axis: usize, x: f64) -> f64 {
+        (self.sides[axis][0] - x).max(x - self.sides[axis][1]).max(0.0)
+    }
+
+    fn holds(&self, point: impl Fn(usize) -> f64) -> bool {
+        (0..self.sides.len()).all(|axis| self.distance(axis, point(axis)) == 0.0)
+    }
+}
+
+struct Surveyor<'a> {
+    problem: &'a SpatialProblem,
+    inside: &'a dyn Fn(&[f64]) -> bool,
+    ranges: Vec<[f64; 2]>,
+    /// For each axis, the places where something may be centred.
+    anchors: Vec<Vec<f64>>,
+}
+
+impl Survey {
+    /// `inside` tells the points of the bounding box that belong to the domain.
+    pub fn new(
+        problem: &SpatialProblem,
+        states: usize,
+        inside: &dyn Fn(&[f64]) -> bool,
+    ) -> Result<Self, Fault> {
+        let (d, ranges) = (problem.dimension(), problem.ranges());
+        let features: Vec<Features> = (0..d).map(|axis| problem.features(axis)).collect();
+        let most = (200f64.powf(1.0 / d as f64) as usize).max(2);
+        let anchors = |(features, &[low, high]): (&Features, &[f64; 2])| {
+            let between = features.breaks.windows(2).map(|b| 0.5 * (b[0] + b[1]));
+            let all = (features.landmarks.iter().copied().chain([0.0, low, high]))
+                .chain(features.breaks.iter().copied().chain(between));
+            let mut anchors = Vec::new();
+            for x in all.filter(|x| x.is_finite() && (low..=high).contains(x)) {
+                if !anchors.contains(&x) && anchors.len() < most {
+                    anchors.push(x);
+                }
+            }
+            anchors
+        };
+        let surveyor = Surveyor {
+            anchors: features.iter().zip(&ranges).map(anchors).collect(),
+            problem,
+            inside,
+            ranges,
+        };
+        let mut wells = surveyor.around_anchors()?;
+        wells.extend(surveyor.elsewhere(&wells));
+        wells.sort_by(|a, b| a.energy().total_cmp(&b.energy()));
+        let per_axis = (states as f64).powf(1.0 / d as f64);
+        let ceiling = wells[0].energy() + wells[0].kinetic * (4.0 + 2.0 * per_axis * per_axis);
+        wells.retain(|well| well.potential <= ceiling);
+        Ok(Self {
+            wells,
+            features,
+            centres: surveyor.centres(),
+            fineness: (per_axis / 3.5).max(1.0),
+        })
+    }
+
+    /// A typical difference of energies.
+    pub fn scale(&self) -> f64 {
+        self.wells[0].kinetic
+    }
+
+    /// The length of an element of the first mesh, along one axis.
+    pub fn size(&self, axis: usize, x: f64) -> f64 {
+        let size = |well: &Well| well.length(axis) / self.fineness + well.distance(axis, x);
+        self.wells.iter().map(size).fold(f64::INFINITY, f64::min)
+    }
+}
+
+/// The values of a batch, with NaN at the points where they cannot be had.
+fn forgiving(points: &Points, values: &dyn Fn(&Points) -> Result<Vec<f64>, Fault>) -> Vec<f64> {
+    let count = points[0].len();
+    values(points).unwrap_or_else(|_| {
+        if count == 1 {
+            return vec![f64::NAN];
+        }
+        let part = |range: std::ops::Range<usize>| {
+            let part: Vec<_> = points.iter().map(|x| x[range.clone()].to_vec()).collect();
+            forgiving(&part, values)
+        };
+        [part(0..count / 2), part(count / 2..count)].concat()
+    })
+}
+
+impl Surveyor<'_> {
+    fn is_endless(&self, axis: usize) -> bool {
+        self.ranges[axis].iter().any(|end| end.is_infinite())
+    }
+
+    /// The lowest eigenvalue of V at each point.
+    fn raw_levels(&self, points: &Points) -> Vec<f64> {
+        let n = self.problem.channels;
+        let lowest = |entries: &[f64]| match n {
+            1 => entries[0],
+            _ => symmetric_eigenvalues(&Matrix::from_columns(n, n, entries.to_vec()))
+                .map_or(f64::INFINITY, |levels| levels[0]),
+        };
+        forgiving(points, &|points| {
+            let values = self.problem.medium.potential().sample(points)?;
+            Ok(values.chunks(n * n).map(lowest).collect())
+        })
+    }
+
+    /// As `raw_levels`, and NaN outside the domain.
+    fn levels(&self, points: &Points) -> Vec<f64> {
+        let (mut levels, mut point) = (self.raw_levels(points), vec![0.0; points.len()]);
+        for (k, level) in levels.iter_mut().enumerate() {
+            point.iter_mut().zip(points).for_each(|(x, all)| *x = all[k]);
+            if !(self.inside)(&point) {
+                *level = f64::NAN;
+            }
+        }
+        levels
+    }
+
+    fn centres(&self) -> Vec<Vec<f64>> {
+        let points = grid(&self.anchors);
+        let levels = self.raw_levels(&points);
+        let singular = (0..levels.len()).filter(|&k| !levels[k].is_finite());
+        let centres = singular.map(|k| points.iter().map(|x| x[k]).collect::<Vec<_>>());
+        centres.filter(|centre| (self.inside)(centre)).collect()
+    }
+
+    /// The boxes, cut to the ranges, with their energies; infinite where nothing can be sampled.
+    fn judge(&self, boxes: Vec<Vec<[f64; 2]>>) -> Vec<Well> {
+        let d = self.ranges.len();
+        let cut = |(side, range): (&[f64; 2], &[f64; 2])| side.map(|x| x.clamp(range[0], range[1]));
+        let mut wells: Vec<Well> = (boxes.iter())
+            .map(|sides| Well {
+                sides: sides.iter().zip(&self.ranges).map(cut).collect(),
+                kinetic: 0.0,
+                potential: f64::INFINITY,
+                floor: f64::NAN,
+            })
+            .filter(|well| (0..d).all(|k| well.length(k) > 1e-9 * well.sides[k][0].abs()))
+            .collect();
+        let coordinates = |axis: usize| {
+            let share = move |corner: usize| if corner >> axis & 1 == 0 { 0.2 } else { 0.76 };
+            let corners = move |well| (0..1 << d).map(move |c| Well::at(well, axis, share(c)));
+            wells.iter().flat_map(corners).collect()
+        };
+        let points: Vec<Vec<f64>> = (0..d).map(coordinates).collect();
+        let levels = self.levels(&points);
+        let usable = |well: usize| (well << d..(well + 1) << d).find(|&k| !levels[k].is_nan());
+        let chosen: Vec<(usize, usize)> = (0..wells.len())
+            .filter_map(|well| Some((well, usable(well)?)))
+            .collect();
+        let select = |x: &Vec<f64>| chosen.iter().map(|&(_, k)| x[k]).collect();
+        let probes: Vec<Vec<f64>> = points.iter().map(select).collect();
+        for axis in 0..d {
+            let factors = forgiving(&probes, &|points| {
+                let metric = self.problem.medium.metric(points)?;
+                let pairs = metric.entries[axis].iter().zip(&metric.weight);
+                Ok(pairs.map(|(g, w)| g / w).collect())
+            });
+            for (&(well, _), factor) in chosen.iter().zip(factors) {
+                wells[well].kinetic += 4.0 * factor / wells[well].length(axis).powi(2);
+            }
+        }
+        for (well, levels) in wells.iter_mut().zip(levels.chunks(1 << d)) {
+            if well.kinetic.is_normal() {
+                well.potential = levels.iter().copied().fold(f64::NAN, f64::max);
+                well.floor = levels.iter().copied().fold(f64::NAN, f64::min);
+            } else {
+                well.kinetic = 0.0;
+            }
+        }
+        wells
+    }
+
+    /// Boxes of every size around a point, from the smallest up. `offset` moves them to one side.
+    fn ladder(&self, centre: &[f64], offset: f64) -> Vec<Well> {
+        let d = self.ranges.len();
+        let endless = (0..d).any(|axis| self.is_endless(axis));
+        let octaves = if endless { -120..=80 } else { -24..=0 };
+        let sides = |octave: i32| {
+            let side = |axis: usize| {
+                let (range, size) = (self.ranges[axis], 2f64.powi(octave));
+                let size = match (self.is_endless(axis), endless) {
+                    (true, _) => size,
+                    (false, true) => return range,
+                    (false, false) => size * (range[1] - range[0]),
+                };
+                [offset - 1.0, offset + 1.0].map(|share| centre[axis] + share * size)
+            };
+            (0..d).map(side).collect()
+        };
+        self.judge(octaves.map(sides).collect())
+    }
+
+    fn around_anchors(&self) -> Result<Vec<Well>, Fault> {
+        let (d, anchors) = (self.ranges.len(), grid(&self.anchors));
+        let endless = (0..d).any(|axis| self.is_endless(axis));
+        // Along a finite axis the ladder of an endless box is the same for every anchor.
+        let repeats = |k: usize| {
+            let moved = |axis: usize| anchors[axis][k] != anchors[axis][0];
+            endless && (0..d).any(|axis| !self.is_endless(axis) && moved(axis))
+        };
+        let (mut bound, mut shallow) = (Vec::new(), Vec::new());
+        for k in (0..anchors[0].len()).filter(|&k| !repeats(k)) {
+            let centre: Vec<f64> = anchors.iter().map(|x| x[k]).collect();
+            let mut ladder = self.ladder(&centre, 0.0);
+            if endless {
+                self.require_bottom(&ladder)?;
+            }
+            let last = ladder.iter().rfind(|well| !well.floor.is_nan());
+            let far = last.filter(|_| endless).map_or(f64::INFINITY, |w| w.potential);
+            if k == 0 {
+                ladder.extend([3.0, -3.0].iter().flat_map(|&o| self.ladder(&centre, o)));
+            }
+            ladder.retain(|well| well.energy().is_finite());
+            let best = ladder.iter().min_by(|a, b| a.energy().total_cmp(&b.energy()));
+            let depth = |well: &Well| far - well.potential - 1e-12 * well.potential.abs();
+            let sizes = |well: &Well| (0..d).map(|k| well.length(k)).fold(0.0, f64::max);
+            let strength = |well: &Well| depth(well) * sizes(well).powi(2);
+            match best {
+                Some(best) if depth(best) > best.kinetic && sizes(best) < 1e20 => {
+                    bound.push(best.clone());
+                }
+                _ => shallow.extend(
+                    (ladder.iter().filter(|w| depth(w) > 0.0 && sizes(w) < 1e20))
+                        .max_by(|a, b| strength(a).total_cmp(&strength(b)))
+                        .filter(|well| sizes(well) < 1e18)
+                        .cloned(),
+                ),
+            }
+        }
+        let mut wells: Vec<Well> = Vec::new();
+        let is_bound = !bound.is_empty();
+        let mut starts = if is_bound { bound } else { shallow };
+        starts.sort_by(|a, b| a.energy().total_cmp(&b.energy()));
+        for start in starts.into_iter().take(MOST_WELLS) {
+            self.add(&mut wells, start, is_bound);
+        }
+        if wells.is_empty() {
+            wells.push(self.featureless()?);
+        }
+        Ok(wells)
+    }
+
+    /// A box for an equation in which no well shows.
+    fn featureless(&self) -> Result<Well, Fault> {
+        let spans = self.anchors.iter().map(|anchors| {
+            let spans = anchors.iter().map(|x| (x - anchors[0]).abs());
+            spans.fold(0.0, f64::max)
+        });
+        let span = Some(spans.fold(0.0, f64::max)).filter(|&span| span > 0.0);
+        let side = |(anchors, range): (&Vec<f64>, &[f64; 2])| {
+            [-1.0, 1.0].map(|s| (anchors[0] + s * span.unwrap_or(1.0)).clamp(range[0], range[1]))
+        };
+        let sides: Vec<_> = self.anchors.iter().zip(&self.ranges).map(side).collect();
+        let judged = self.judge(vec![sides.clone()]).pop();
+        // The first mesh will show what is wrong with coefficients that cannot be sampled.
+        Ok(judged.filter(|w| w.energy().is_finite()).unwrap_or(Well {
+            kinetic: 4.0 / span.unwrap_or(1.0).powi(2),
+            potential: 0.0,
+            floor: 0.0,
+            sides,
+        }))
+    }
+
+    fn require_bottom(&self, ladder: &[Well]) -> Result<(), Fault> {
+        let floors = ladder.iter().map(|well| well.floor);
+        let floors: Vec<f64> = floors.filter(|floor| !floor.is_nan()).collect();
+        let falls = |pair: &[f64]| pair[1] < 0.0 && pair[1] <= 1.005 * pair[0];
+        if floors.len() < 12 || !floors[floors.len() - 12..].windows(2).all(falls) {
+            return Ok(());
+        }
+        Err(Fault::bad_input(
+            "equation.potential",
+            "the spectrum has no bottom: the potential falls without limit toward infinity",
+            "check its sign, or end the ranges at finite points",
+        ))
+    }
+
+    /// Adds the well that `start` leads to, unless it is known.
+    fn add(&self, wells: &mut Vec<Well>, start: Well, may_widen: bool) {
+        let is_known = |well: &Well| {
+            let alike = |known: &Well| {
+                (0..well.sides.len()).all(|axis| well.length(axis) > 0.3 * known.length(axis))
+            };
+            (wells.iter()).any(|known| known.holds(|axis| well.at(axis, 0.47)) && alike(known))
+        };
+        if start.energy().is_finite() && !is_known(&start) {
+            let well = self.descend(start, may_widen);
+            if !is_known(&well) {
+                wells.push(well);
+            }
+        }
+    }
+
+    /// Moves the sides of a box, one axis at a time, as long as its energy falls.
+    fn descend(&self, mut well: Well, may_widen: bool) -> Well {
+        const MOVES: [f64; 7] = [-4.0, -1.0, -0.4, -0.15, 0.15, 0.4, 0.7];
+        for _ in 0..12 {
+            let before = well.energy();
+            for axis in (0..well.sides.len()).filter(|&k| may_widen || !self.is_endless(k)) {
+                let ([low, high], length) = (well.sides[axis], well.length(axis));
+                let moved = MOVES.iter().flat_map(|share| {
+                    let (step, half) = (share * length, 0.6 * share * length);
+                    [
+                        [low + step, high],
+                        [low, high - step],
+                        [low + half, high - half],
+                        [low + step, high + step],
+                    ]
+                });
+                let centred = self.anchors[axis].iter().flat_map(|x| {
+                    [0.5, 0.1, 0.01].map(|share| [x - share * length, x + share * length])
+                });
+                let with_side = |side: [f64; 2]| {
+                    let mut sides = well.sides.clone();
+                    sides[axis] = side;
+                    sides
+                };
+                let trials = self.judge(moved.chain(centred).map(with_side).collect());
+                // Where the potential no longer changes, a box would widen for ever.
+                let is_held = |trial: &Well| {
+                    let change = (trial.potential - well.potential).abs();
+                    !self.is_endless(axis) || change > 1e-5 * (well.kinetic - trial.kinetic)
+                };
+                let best = (trials.into_iter().filter(is_held))
+                    .min_by(|a, b| a.energy().total_cmp(&b.energy()));
+                let gains = |best: &Well| best.energy() < well.energy() - 1e-3 * well.kinetic;
+                well = best.filter(gains).unwrap_or(well);
+            }
+            if before - well.energy() < 0.02 * well.kinetic {
+                break;
+            }
+        }
+        well
+    }
+
+    /// Wells at the minima of the potential on a grid that reaches far beyond those known.
+    fn elsewhere(&self, known: &[Well]) -> Vec<Well> {
+        let (d, first) = (self.ranges.len(), &known[0]);
+        let count = (1e4 / self.problem.channels.pow(2) as f64).powf(1.0 / d as f64) as usize;
+        let list = |axis: usize| {
+            let (centre, length) = (first.at(axis, 0.47), first.length(axis));
+            let away = self.anchors[axis].iter().map(|x| (x - centre).abs());
+            let unit = length + away.fold(0.0, f64::max);
+            let ends = self.ranges[axis].map(|end| match end.is_finite() {
+                true => ((end - centre) / unit).asinh(),
+                false => 5f64.copysign(end),
+            });
+            let at = |k: usize| ends[0] + (ends[1] - ends[0]) * (k as f64 + 0.47) / count as f64;
+            (0..count).map(|k| centre + unit * at(k).sinh()).collect()
+        };
+        if count < 3 {
+            return Vec::new();
+        }
+        let lists: Vec<Vec<f64>> = (0..d).map(list).collect();
+        let levels = self.levels(&grid(&lists));
+        let is_minimum = |&k: &usize| {
+            let (mut stride, mut rises) = (1, false);
+            for _ in 0..d {
+                let digit = k / stride % count;
+                let beside = [
+                    (digit > 0).then(|| levels[k - stride]),
+                    (digit + 1 < count).then(|| levels[k + stride]),
+                ];
+                if beside.iter().flatten().any(|&level| level < levels[k]) {
+                    return false;
+                }
+                let noise = 1e-9 * first.kinetic + 1e-12 * levels[k].abs();
+                rises |= beside.iter().all(|b| b.is_some_and(|b| b > levels[k] + noise));
+                stride *= count;
+            }
+            rises
+        };
+        let mut minima: Vec<usize> = (0..levels.len()).filter(is_minimum).collect();
+        minima.sort_by(|&a, &b| levels[a].total_cmp(&levels[b]));
+        let mut wells = known.to_vec();
+        for &k in minima.iter().take(MOST_WELLS) {
+            let side = |(list, digit): (&Vec<f64>, usize)| {
+                [list[digit.saturating_sub(1)], list[(digit + 1).min(count - 1)]]
+            };
+            let sides: Vec<_> = lists.iter().zip(digits(k, vec![count; d])).map(side).collect();
+            let middle = |axis: usize| 0.5 * (sides[axis][0] + sides[axis][1]);
+            if !wells.iter().any(|well| well.holds(middle))
+                && let Some(start) = self.judge(vec![sides]).pop()
+            {
+                self.add(&mut wells, start, true);
+            }
+        }
+        wells.split_off(known.len())
+    }
+}
