@@ -36,7 +36,7 @@ fn hermite(t: f64, rest: f64, order: usize, own: usize, other: usize) -> (f64, f
 }
 
 /// (aₙ, bₙ₊₁) in x·pₙ = bₙ₊₁pₙ₊₁ + aₙpₙ + bₙpₙ₋₁, for orthonormal Jacobi polynomials.
-fn jacobi_recurrence(alpha: f64, beta: f64, n: f64) -> (f64, f64) {
+pub fn jacobi_recurrence(alpha: f64, beta: f64, n: f64) -> (f64, f64) {
     let (sum, next) = (2.0 * n + alpha + beta, n + 1.0);
     let top = 4.0 * next * (next + alpha) * (next + beta) * (next + alpha + beta);
     (

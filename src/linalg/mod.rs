@@ -4,6 +4,7 @@ mod chain;
 mod dense;
 mod dissection;
 mod front;
+mod inverse;
 mod krylov;
 mod link;
 mod lowest;
@@ -19,6 +20,7 @@ pub use dense::{
     Factor, Tally, general_eigen, symmetric_eigen, symmetric_eigenvalues, symmetric_pencil_eigen,
 };
 pub use front::{Front, Start};
+pub use inverse::invert;
 pub use link::Link;
 pub use matrix::{Matrix, multiply_add};
 pub use roots::{Root, RootFinder, Trouble};
