@@ -1,0 +1,293 @@
+//! Refines a mesh in several variables until its states show no more error than is allowed.
+
+use std::sync::Arc;
+
+use crate::fem::spatial::{
+    FunctionSpace, Layout, Measures, Needs, Solver, States, Survey, first_layout, require_memory,
+};
+use crate::linalg::Request;
+use crate::model::spatial::SpatialProblem;
+use crate::model::{Fault, Progress, Selection};
+
+/// States above the last one wanted, which are watched in case a finer mesh brings them lower.
+const GUARDS: usize = 2;
+const MOST_STATES: usize = 3000;
+/// An automatic mesh grows no further than this, so that every run ends. One richer mesh follows.
+const MOST_BYTES: f64 = 1.5e9;
+const MOST_OPERATIONS: f64 = 3e11;
+/// From here on, a refinement has to pay.
+const DEAR: f64 = 1e10;
+
+/// The states on one mesh, ascending.
+#[derive(Clone)]
+pub struct Solution {
+    pub states: States,
+    pub measures: Vec<Measures>,
+    /// The states up to the last one that is asked for.
+    pub wanted: usize,
+    /// The states before the first that only the end of the mesh holds.
+    pub bound: usize,
+}
+
+pub struct Adaption<'a> {
+    problem: &'a SpatialProblem,
+    selection: Selection,
+    progress: &'a dyn Progress,
+    pub survey: Survey,
+    pub layout: Box<dyn Layout>,
+    request: Request,
+    /// The share of the tolerance that the energies aim at.
+    pub strictness: f64,
+    /// The functions must meet the tolerance, not only the energies.
+    pub needs_functions: bool,
+    /// A finer mesh would be too large, or has ceased to help.
+    pub is_exhausted: bool,
+    /// The unknowns and the relative error of each mesh so far.
+    history: Vec<(usize, f64)>,
+    /// The bound states on each mesh at whose end some wanted state had not decayed.
+    unfinished: Vec<usize>,
+}
+
+impl<'a> Adaption<'a> {
+    pub fn new(
+        problem: &'a SpatialProblem,
+        selection: Selection,
+        progress: &'a dyn Progress,
+    ) -> Result<Self, Fault> {
+        let count = match selection {
+            Selection::Indices { last, .. } => last,
+            Selection::Below(_) => 4,
+            Selection::Near { count, .. } => count,
+        };
+        check_count(count)?;
+        let (layout, survey) = first_layout(problem, count)?;
+        let (well, d) = (&survey.wells[0], problem.dimension() as f64);
+        let request = Request {
+            count: count + GUARDS,
+            lowest: well.potential - well.kinetic,
+            spread: well.kinetic * (1.0 + count as f64).powf(2.0 / d),
+            accuracy: 1e-3,
+        };
+        Ok(Self {
+            needs_functions: !problem.observables.is_empty(),
+            strictness: 1.0,
+            is_exhausted: false,
+            history: Vec::new(),
+            unfinished: Vec::new(),
+            problem,
+            selection,
+            progress,
+            survey,
+            layout,
+            request,
+        })
+    }
+
+    /// What the tolerance of an energy is relative to. A constant function has no energy at all.
+    pub fn scale(&self, state: &Measures) -> f64 {
+        match state.energy.abs().max(state.kinetic) {
+            scale if scale < 1e-6 * self.survey.scale() && state.rims.is_empty() => self.survey.scale(),
+            scale => scale,
+        }
+    }
+
+    /// How many of the lowest states the selection takes in. It may be more than there are.
+    fn wanted(&self, measures: &[Measures]) -> usize {
+        let below = |energy: f64| measures.partition_point(|state| state.energy < energy);
+        match self.selection {
+            Selection::Indices { last, .. } => last,
+            Selection::Below(energy) => below(energy),
+            Selection::Near { energy, count } => below(energy.re) + count,
+        }
+    }
+
+    /// The accuracy of eigenvectors that the tolerance calls for.
+    fn accuracy(&self) -> f64 {
+        let tolerance = self.problem.tolerance;
+        match self.needs_functions {
+            true => (0.03 * tolerance).max(1e-12),
+            false => (1e-4 * tolerance).sqrt().max(1e-8),
+        }
+    }
+
+    /// The states on any mesh, as accurately as the tolerance calls for.
+    pub fn solve(&mut self, space: Arc<dyn FunctionSpace>) -> Result<Solution, Fault> {
+        self.solve_to(space, self.accuracy())
+    }
+
+    fn solve_to(&mut self, space: Arc<dyn FunctionSpace>, accuracy: f64) -> Result<Solution, Fault> {
+        self.request.accuracy = accuracy;
+        loop {
+            let solver = Solver::plan(self.problem, space.clone(), self.request.count);
+            let unknowns = solver.unknowns;
+            require_memory(unknowns as f64, solver.bytes)?;
+            self.progress.begin(&format!("a mesh of {unknowns} unknowns"), 1);
+            let mut states = solver.solve(self.problem, &self.survey, self.request)?;
+            let mut measures = Measures::of(self.problem, &states)?;
+            self.progress.advance(1);
+            states.sort_with(&mut measures);
+            let (found, wanted) = (measures.len(), self.wanted(&measures));
+            let bound = measures.iter().take_while(|state| !state.is_loose()).count();
+            let [lowest, highest] = [0, found - 1].map(|state| measures[state].energy);
+            self.check_bottom(lowest)?;
+            self.request.lowest = lowest;
+            self.request.spread = (highest - lowest).max(1e-2 * self.scale(&measures[0]).min(self.survey.scale()));
+            let is_complete = found > wanted || bound < found || found * 3 > unknowns;
+            if !is_complete {
+                self.request.count = match self.selection {
+                    Selection::Indices { .. } => wanted + GUARDS,
+                    _ => 2 * found + GUARDS,
+                };
+                check_count(wanted)?;
+                continue;
+            }
+            let is_final = space.rims().iter().any(|rim| rim.is_final);
+            self.request.count = GUARDS
+                + match self.selection {
+                    Selection::Indices { .. } if !is_final => wanted,
+                    _ if bound < found => wanted.min(bound + 1),
+                    _ => wanted,
+                };
+            return Ok(Solution {
+                states,
+                measures,
+                wanted,
+                bound,
+            });
+        }
+    }
+
+    fn check_bottom(&self, lowest: f64) -> Result<(), Fault> {
+        let depth = self.survey.wells[0].potential - lowest;
+        if depth < 1e9 * self.survey.scale() {
+            return Ok(());
+        }
+        Err(Fault::bad_input(
+            "equation.potential",
+            format!("the spectrum has no bottom: finer meshes bring the lowest energy down to {lowest:.3e}"),
+            "the potential falls as 1/distance² or faster toward some point: soften it there",
+        ))
+    }
+
+    fn needs(&self, solution: &Solution) -> Needs {
+        let Solution { measures, bound, .. } = solution;
+        let wanted = solution.wanted.min(measures.len());
+        let first = match self.selection {
+            Selection::Indices { first, .. } => first - 1,
+            Selection::Below(_) => 0,
+            Selection::Near { count, .. } => solution.wanted.saturating_sub(2 * count),
+        };
+        let energy = |state: usize| measures[state.min(measures.len() - 1)].energy;
+        let top = match self.selection {
+            Selection::Below(energy) => energy,
+            _ => energy(solution.wanted - 1),
+        };
+        // With nothing wanted, the lowest state must still be told from the continuum.
+        let (wanted, rims) = (wanted.max(1), solution.states.space.rims());
+        let may_grow = |state: &Measures| (0..rims.len()).any(|k| state.is_loose_at(k) && !rims[k].is_final);
+        let tolerance = match measures[..wanted].iter().any(may_grow) {
+            true => self.problem.tolerance.max(1e-5),
+            false => (self.problem.tolerance * self.strictness).max(1e-15),
+        };
+        let allowed = |(index, state): (usize, &Measures)| {
+            // A state that is not reported need only stay on its side of those that are.
+            let slack = match index {
+                _ if index >= *bound => 1e-5 * self.scale(state).max(self.survey.scale()),
+                _ if index < first => 0.01 * (energy(first) - state.energy),
+                _ => 0.0,
+            };
+            (tolerance * self.scale(state)).max(slack).max(0.01 * (state.energy - top))
+        };
+        let watched = &measures[..measures.len().min(wanted + GUARDS)];
+        let allowed: Vec<f64> = watched.iter().enumerate().map(allowed).collect();
+        let mut needs = Needs::new(watched, &allowed, wanted);
+        if solution.wanted > measures.len() && *bound == measures.len() {
+            needs.relax(1e-6);
+        }
+        needs
+    }
+
+    fn check_endless(&mut self, solution: &Solution) -> Result<(), Fault> {
+        let (Selection::Below(energy), true) = (self.selection, solution.bound < solution.wanted) else {
+            return Ok(());
+        };
+        if self.unfinished.last().is_none_or(|&last| solution.bound > last) {
+            self.unfinished.push(solution.bound);
+        }
+        if self.unfinished.len() < 5 && (self.unfinished.len() < 4 || solution.bound < 60) {
+            return Ok(());
+        }
+        Err(Fault::bad_input(
+            "bound.below",
+            format!("ever more states appear below {energy} as the mesh reaches further out"),
+            "they gather at a threshold: choose an energy below it, or ask for a `count`",
+        ))
+    }
+
+    /// The next mesh, as fine as can be afforded.
+    fn next_layout(&mut self, solution: &Solution) -> Option<Box<dyn Layout>> {
+        let mut needs = self.needs(solution);
+        let is_growing = needs.loose.contains(&true);
+        let error = needs.total * self.strictness;
+        self.history.push((solution.states.space.size(), error));
+        // Where twice the unknowns do not give a digit, the error falls only as a power.
+        let stalls = |&(unknowns, earlier): &(usize, f64)| {
+            let growth = solution.states.space.size() as f64 / unknowns as f64;
+            (growth > 2.0).then_some(earlier / error < growth.powi(2))
+        };
+        let is_stalled = self.history.iter().rev().find_map(stalls) == Some(true) && !is_growing;
+        for _ in 0..12 {
+            let next = self.layout.refined(&needs)?;
+            let cost = Solver::plan(self.problem, next.space(), self.request.count);
+            let is_futile = is_stalled && error > 30.0 && cost.operations > DEAR * self.problem.dimension().pow(2) as f64 / 4.0;
+            if is_futile || self.history.len() > 60 {
+                break;
+            }
+            if cost.bytes <= MOST_BYTES && cost.operations <= MOST_OPERATIONS {
+                return Some(next);
+            }
+            self.is_exhausted = true;
+            needs.relax(10.0f64.max(needs.total.powf(0.3)));
+        }
+        self.is_exhausted = true;
+        None
+    }
+
+    /// Refines, from the present mesh and its solution if that is known, until no more is needed.
+    pub fn settle(&mut self, known: Option<Solution>) -> Result<Solution, Fault> {
+        let mut solution = match known {
+            Some(solution) => solution,
+            None => self.solve_to(self.layout.space(), self.accuracy().max(1e-4))?,
+        };
+        loop {
+            self.check_endless(&solution)?;
+            let was_exhausted = self.is_exhausted;
+            let Some(next) = self.next_layout(&solution).filter(|_| !was_exhausted) else {
+                return match solution.states.accuracy > self.accuracy().max(1e-6) {
+                    true => self.solve(self.layout.space()),
+                    false => Ok(solution),
+                };
+            };
+            let is_far = self.history.last().is_some_and(|last| last.1 * self.problem.tolerance > 1e-2);
+            self.layout = next;
+            solution = self.solve_to(self.layout.space(), self.accuracy().max(if is_far { 1e-4 } else { 0.0 }))?;
+        }
+    }
+
+    /// Moves on to a mesh that is richer in every way than that of `solution`.
+    pub fn enrich(&mut self, solution: &Solution) -> Result<Solution, Fault> {
+        self.layout = self.layout.enriched(&self.needs(solution));
+        self.solve(self.layout.space())
+    }
+}
+
+fn check_count(count: usize) -> Result<(), Fault> {
+    if count <= MOST_STATES {
+        return Ok(());
+    }
+    Err(Fault::bad_input(
+        "bound",
+        format!("in several variables only the lowest {MOST_STATES} states can be found"),
+        "ask for lower states, or split the problem by a symmetry",
+    ))
+}

@@ -1,0 +1,151 @@
+//! Bound states in several variables. The mesh is refined where the states show errors, and the
+//! result is that of a still richer mesh, with the difference of the two as its error.
+
+use super::estimate::{Criteria, Estimate, Measured};
+use super::spectrum::Spectrum;
+use super::tables;
+use crate::fem::spatial::{Solver, integrate, require_memory};
+use crate::model::spatial::SpatialProblem;
+use crate::model::{Fault, Outcome, Progress, Selection};
+use crate::solve::adaption::{Adaption, Solution};
+use crate::solve::drawing::{draw, fix_signs};
+use crate::solve::observables::Integrals;
+
+const MOST_ROUNDS: usize = 6;
+
+/// The bound states of a solution. `own_error` adds what each state shows of its own error.
+fn measure(
+    problem: &SpatialProblem,
+    mut solution: Solution,
+    own_error: bool,
+) -> Result<Measured<f64, Solution>, Fault> {
+    if own_error && (problem.wavefunctions != Some(false) || !problem.observables.is_empty()) {
+        fix_signs(problem, &mut solution);
+    }
+    let observable = |(name, matrix): &(String, std::sync::Arc<_>)| {
+        let key = format!("observables.{name}");
+        let (values, sizes) = integrate(problem, &solution.states, &key, &**matrix)?;
+        let values = values.to_complex();
+        Ok(Integrals { values, sizes })
+    };
+    let observables = problem.observables.iter().map(observable).collect::<Result<_, Fault>>()?;
+    let bound = &solution.measures[..solution.bound];
+    let rounding = |state: usize| 32.0 * f64::EPSILON * bound[state].magnitude;
+    let doubt = |state: usize| {
+        let own = if own_error { bound[state].error() } else { 0.0 };
+        own + solution.states.unconverged[state]
+    };
+    let spectrum = Spectrum {
+        energies: bound.iter().map(|state| state.energy).collect(),
+        kinetic: bound.iter().map(|state| state.kinetic).collect(),
+        rounding: (0..bound.len()).map(rounding).collect(),
+        indices: (0..bound.len()).collect(),
+        field: (),
+    };
+    Ok(Measured {
+        level: 0,
+        doubts: (0..bound.len()).map(doubt).collect(),
+        spectrum: spectrum.with_field(solution),
+        observables,
+    })
+}
+
+/// Where the continuum starts, as the first state that does not decay shows it.
+fn threshold(solution: &Solution, scale: f64) -> f64 {
+    solution.measures.get(solution.bound).map_or(f64::INFINITY, |state| {
+        let digits = 3 - scale.log10().floor() as i32;
+        let steps = (state.energy * 10f64.powi(digits)).round() + 0.0;
+        format!("{steps}e{}", -digits).parse().unwrap_or(state.energy)
+    })
+}
+
+pub fn solve(
+    problem: &SpatialProblem,
+    selection: Selection,
+    progress: &dyn Progress,
+) -> Result<Outcome, Fault> {
+    let mut adaption = Adaption::new(problem, selection, progress)?;
+    let is_fixed = first_size(problem, &adaption, selection)?.1;
+    let mut criteria = Criteria {
+        selection,
+        tolerance: problem.tolerance,
+        threshold: f64::INFINITY,
+        scale: adaption.survey.scale(),
+        observables: problem.observables.iter().map(|o| (o.0.clone(), false)).collect(),
+        is_fixed,
+    };
+    let mut coarse = adaption.settle(None)?;
+    let mut best: Option<Estimate<f64, Solution>> = None;
+    for round in 1.. {
+        let fine = adaption.enrich(&coarse)?;
+        let (own, other) = (measure(problem, fine.clone(), true)?, measure(problem, coarse, false)?);
+        let estimate = Estimate::new(&criteria, own, &other, None);
+        let (excess, hopeless) = (estimate.excess, estimate.limited_by_rounding);
+        let before = best.as_ref().map_or(f64::INFINITY, |best| best.excess);
+        if excess <= before || best.is_none() {
+            best = Some(estimate);
+        }
+        let is_stuck = adaption.is_exhausted || (round > 2 && excess > 0.5 * before);
+        if excess <= 1.0 || hopeless || is_stuck || round == MOST_ROUNDS {
+            break;
+        }
+        adaption.strictness *= (0.3 / excess).clamp(1e-4, 0.3);
+        coarse = adaption.settle(Some(fine))?;
+    }
+    let mut best = best.expect("there was a round");
+    let continuum = threshold(&best.measured.spectrum.field, criteria.scale);
+    if let Some(space) = adaption.layout.given(problem)? {
+        let mut measured = measure(problem, adaption.solve(space)?, true)?;
+        measured.doubts = measured.spectrum.field.states.unconverged.clone();
+        best = Estimate::new(&criteria, measured, &best.measured, Some(&best));
+    }
+
+    let (solution, numbers) = (&best.measured.spectrum.field, best.numbers());
+    let mut outcome = Outcome::default();
+    outcome.tables.push(tables::eigenvalues(&criteria, &best));
+    draw(problem, solution, (&best.chosen, &numbers), &mut outcome);
+    outcome.tables.extend(tables::matrix_elements(&criteria, &best));
+    outcome.meshes = solution.states.space.records(problem);
+    if solution.bound < solution.wanted {
+        criteria.threshold = continuum;
+        let reach = solution.states.space.rims().into_iter().map(|rim| rim.end.abs());
+        outcome.notes.push(format!(
+            "the mesh reaches out to {:.1e}; a state that has not decayed by then counts as continuum",
+            reach.fold(0.0, f64::max)
+        ));
+    }
+    let advice = "the mesh cannot follow a jump or a singularity that is not along an axis or a side, \
+                  nor grow past about 3 GB; change the variables, use a symmetry, or loosen `tolerance`";
+    tables::warn(&criteria, &best, advice, &mut outcome);
+    Ok(outcome)
+}
+
+/// Plans the deck's fixed mesh or else the first one, and says whether it is fixed.
+fn first_size(
+    problem: &SpatialProblem,
+    adaption: &Adaption,
+    selection: Selection,
+) -> Result<(Solver, bool), Fault> {
+    let count = match selection {
+        Selection::Indices { last, .. } => last,
+        _ => 1,
+    };
+    let given = adaption.layout.given(problem)?;
+    let is_fixed = given.is_some();
+    let solver = Solver::plan(problem, given.unwrap_or_else(|| adaption.layout.space()), count);
+    require_memory(solver.unknowns as f64, solver.bytes)?;
+    Ok((solver, is_fixed))
+}
+
+/// Samples the equation on its first mesh without solving, and says what was found, a line each.
+pub fn examine(problem: &SpatialProblem, selection: Selection) -> Result<Vec<String>, Fault> {
+    let adaption = Adaption::new(problem, selection, &())?;
+    let (solver, is_fixed) = first_size(problem, &adaption, selection)?;
+    solver.probe(problem)?;
+    let kind = if is_fixed { "fixed" } else { "first" };
+    Ok(vec![format!(
+        "the {kind} mesh has {} unknowns and needs about {:.0} MB",
+        solver.unknowns,
+        (solver.bytes / 1e6).ceil()
+    )])
+}
