@@ -15,6 +15,9 @@ const EXAMPLE: &str = "write [axis.x] with, say, `range = [-inf, inf]`";
 /// The tables of the deck's axes, whose keys are the names of their variables.
 pub fn tables<'a>(reader: &Reader<'a>) -> Result<&'a [Node], Fault> {
     let axes = reader.root.get("axis");
+    if axes.is_none() && reader.root.get("region").is_some() {
+        return Ok(&[]);
+    }
     let axes = axes.ok_or_else(|| Fault::bad_input("", "the deck has no axis", EXAMPLE))?;
     if axes.entries().is_empty() || axes.get("range").is_some() {
         return Err(axes.key_fault("an axis needs the name of its variable", EXAMPLE));
@@ -26,16 +29,21 @@ pub fn tables<'a>(reader: &Reader<'a>) -> Result<&'a [Node], Fault> {
 }
 
 fn check(reader: &Reader, table: &Node) -> Result<(), Fault> {
-    let name = table.key.as_str();
+    check_name(reader, &table.key).map_err(|[message, help]| table.key_fault(message, help))?;
+    table.check_keys(keys::AXIS)
+}
+
+/// What is wrong with the name of a variable, and how to mend it.
+pub fn check_name(reader: &Reader, name: &str) -> Result<(), [String; 2]> {
     if !formula::is_name(name) || RESERVED_NAMES.contains(&name) {
         let message = format!("`{name}` cannot be the name of a variable");
-        return Err(table.key_fault(message, "call the axis `x`, `r` or `theta`, say"));
+        return Err([message, "call the axis `x`, `r` or `theta`, say".into()]);
     }
     if reader.scope.defines(name) {
         let message = format!("`{name}` is both an axis and a parameter or function");
-        return Err(table.key_fault(message, "rename one of them"));
+        return Err([message, "rename one of them".into()]);
     }
-    table.check_keys(keys::AXIS)
+    Ok(())
 }
 
 pub fn range(reader: &Reader, table: &Node) -> Result<[f64; 2], Fault> {

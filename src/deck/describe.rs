@@ -5,7 +5,7 @@ use serde_json::Value as Json;
 use super::node::{Node, Value, number_to_json};
 use super::reader::{show, show_complex};
 use super::{Deck, FORMAT, Instance};
-use crate::model::{End, MeshOptions, Problem, Side};
+use crate::model::{End, MeshOptions, Problem, Side, Space};
 
 /// A longer list is cut short.
 const MOST_ITEMS: usize = 8;
@@ -27,14 +27,54 @@ impl Deck {
 
     /// The equation, a line for each part.
     pub(crate) fn describe(&self, instance: &Instance) -> Vec<String> {
-        let problem = &instance.problem;
-        let axis = &problem.axis;
         let entries = |key| self.root.get(key).map_or(&[][..], Node::entries);
+        let mut lines: Vec<_> = self.title().map(str::to_owned).into_iter().collect();
+        lines.extend(match &instance.space {
+            Some(space) => self.several_variables(space),
+            None => self.one_axis(&instance.problem),
+        });
+        for (name, value) in instance.scope.parameters() {
+            lines.push(format!("parameter {name} = {}", show_complex(value)));
+        }
+        for (kind, key) in [("function", "functions"), ("observable", "observables")] {
+            lines.extend(
+                entries(key)
+                    .iter()
+                    .map(|node| format!("{kind} {} = {}", node.key, brief(node))),
+            );
+        }
+        if instance.space.is_none() {
+            lines.push(format!("mesh: {}", mesh(&instance.problem.axis.mesh)));
+        }
+        lines.push(format!("tolerance: {:e}", instance.problem.tolerance));
+        lines
+    }
+
+    fn several_variables(&self, space: &Space) -> Vec<String> {
+        let names: Vec<&str> = space.axes.iter().map(|axis| &*axis.name).collect();
+        let (names, channels) = (names.join(", "), space.components);
+        let plural = if channels == 1 { "" } else { "s" };
+        let mut lines = vec![format!(
+            "−Σ(c/w)∇·(s∇Φ) + VΦ = EΦ in {names}, {channels} channel{plural}"
+        )];
+        let axes = self.root.get("axis").map_or(&[][..], Node::entries);
+        let tables = ["region", "equation"]
+            .into_iter()
+            .filter_map(|key| self.root.get(key));
+        lines.extend(
+            axes.iter()
+                .chain(tables)
+                .map(|table| format!("  {}: {}", table.key, brief(table))),
+        );
+        lines
+    }
+
+    fn one_axis(&self, problem: &Problem) -> Vec<String> {
+        let axis = &problem.axis;
         let of_axis = |key| self.root.get("axis")?.get(&axis.name)?.get(key);
         let of_equation = |key| self.root.get("equation")?.get(key);
 
-        let mut lines: Vec<_> = self.title().map(str::to_owned).into_iter().collect();
-        lines.push(operator(problem));
+        let mut lines = vec![operator(problem)];
         let [from, to] = axis.range.map(show);
         lines.push(format!("  {} from {from} to {to}", axis.name));
         for (symbol, key) in [("c", "kinetic"), ("w", "weight"), ("s", "stiffness")] {
@@ -71,18 +111,6 @@ impl Deck {
                 list(breaks.iter().map(|&point| show(point)))
             ));
         }
-        for (name, value) in instance.scope.parameters() {
-            lines.push(format!("parameter {name} = {}", show_complex(value)));
-        }
-        for (kind, key) in [("function", "functions"), ("observable", "observables")] {
-            lines.extend(
-                entries(key)
-                    .iter()
-                    .map(|node| format!("{kind} {} = {}", node.key, brief(node))),
-            );
-        }
-        lines.push(format!("mesh: {}", mesh(&axis.mesh)));
-        lines.push(format!("tolerance: {:e}", problem.tolerance));
         lines
     }
 }

@@ -40,7 +40,7 @@ pub fn check_outline(root: &Node) -> Result<(), Fault> {
 pub fn read(reader: Reader) -> Result<Instance, Fault> {
     let root = reader.root;
     let space = match axis::tables(&reader)? {
-        [_] => None,
+        [_] if root.get("region").is_none() => None,
         _ => Some(space::read(&reader, Freedom::default())?),
     };
     let stages = root

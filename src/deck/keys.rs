@@ -5,6 +5,7 @@ pub const TABLES: &[&str] = &[
     "parameters",
     "functions",
     "axis",
+    "region",
     "equation",
     "observables",
     "output",
@@ -20,6 +21,18 @@ pub const AXIS: &[&str] = &[
     "breaks",
     "mesh",
 ];
+pub const REGION: &[&str] = &[
+    "variables",
+    "box",
+    "polygon",
+    "simplices",
+    "file",
+    "kinetic",
+    "weight",
+    "stiffness",
+    "boundary",
+    "mesh",
+];
 pub const MESH: &[&str] = &["points", "elements", "order", "smoothness"];
 pub const EQUATION: &[&str] = &["channels", "potential", "coupling", "terms"];
 pub const TERM: &[&str] = &["formula", "matrix", "on", "at"];
@@ -33,7 +46,6 @@ pub const UNSUPPORTED: &[&str] = &[
     "evolution",
     "burgers",
     "reduction",
-    "region",
 ];
 
 /// Where a key belongs, for a user who has put it somewhere else.
@@ -41,6 +53,7 @@ pub fn home_of(key: &str) -> Option<&'static str> {
     let homes = [
         (SETTINGS, "at the top of the deck, above the first [table]"),
         (AXIS, "in [axis.NAME]"),
+        (REGION, "in [region]"),
         (EQUATION, "in [equation]"),
         (TERM, "in [[equation.terms]]"),
         (OUTPUT, "in [output]"),

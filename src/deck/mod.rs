@@ -18,6 +18,7 @@ mod node;
 mod overrides;
 mod reader;
 mod refine;
+mod region;
 mod source;
 mod space;
 mod stage;

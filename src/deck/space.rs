@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::matrix::{Frame, Setting, Symmetry};
 use super::node::{Node, Value};
 use super::reader::{Reader, agree, pair, show};
-use super::{axis, ends, equation, instance};
+use super::{axis, ends, equation, instance, region};
 use crate::formula::Formula;
 use crate::model::{End, Fault, Multivariate, Side, Space, SpaceAxis, Wall};
 
@@ -22,13 +22,16 @@ pub struct Freedom<'a> {
 pub fn read(reader: &Reader, freedom: Freedom) -> Result<Space, Fault> {
     let tables = axis::tables(reader)?;
     let mut variables: Vec<String> = tables.iter().map(|table| table.key.clone()).collect();
+    variables.extend(region::variables(reader)?);
+    let (count, region) = (variables.len(), reader.root.get("region"));
     variables.extend(freedom.parameter.map(str::to_owned));
     let sized = (0..tables.len()).filter(|&index| Some(index) != freedom.remaining);
-    let sizes = sized.map(|index| equation::channels(reader, &tables[index]));
+    let sized = sized.map(|index| &tables[index]).chain(region);
+    let sizes = sized.map(|table| equation::channels(reader, table));
     let components = sizes.collect::<Result<Vec<_>, _>>()?.into_iter().max();
     let components = components.unwrap_or(1);
     let frame = match tables {
-        [table] => Some(Frame::new(
+        [table] if region.is_none() => Some(Frame::new(
             &axis::read(reader, table, components)?,
             components,
         )),
@@ -37,12 +40,15 @@ pub fn read(reader: &Reader, freedom: Freedom) -> Result<Space, Fault> {
     let setting = Setting {
         reader,
         variables,
-        axes: tables.len(),
+        axes: count,
         components,
         frame,
     };
     let axes = (0..tables.len()).map(|index| read_axis(&setting, &tables[index], index, freedom));
-    let axes = axes.collect::<Result<Vec<_>, _>>()?;
+    let mut axes = axes.collect::<Result<Vec<_>, _>>()?;
+    let region = region.map(|table| region::read(&setting, table, tables.len()));
+    let (more, region) = region.transpose()?.unzip();
+    axes.extend(more.into_iter().flatten());
 
     let entry = |key| reader.root.get("equation")?.get(key);
     let parts = ["potential", "terms"].into_iter().filter_map(entry);
@@ -71,6 +77,7 @@ pub fn read(reader: &Reader, freedom: Freedom) -> Result<Space, Fault> {
         variables: setting.variables,
         components,
         axes,
+        region,
         potential,
         contacts,
     })

@@ -59,7 +59,12 @@ impl Basis {
             let [mut vector, mut weighted] =
                 [&self.vectors, &self.weighted].map(|all| all.select_cols([col]));
             let shares = result.remove_from(&mut vector);
-            multiply_add(weighted.view_mut(), -1.0, result.weighted.view(), shares.view());
+            multiply_add(
+                weighted.view_mut(),
+                -1.0,
+                result.weighted.view(),
+                shares.view(),
+            );
             let norm = vector.dot(&weighted)[(0, 0)].sqrt();
             if norm > floor.max(1e-13 * shares.largest()) {
                 cancelled |= norm < 1e-2 * shares.largest();

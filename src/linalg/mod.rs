@@ -19,14 +19,14 @@ pub use chain::{Chain, Closure, Factorised};
 pub use dense::{
     Factor, Tally, general_eigen, symmetric_eigen, symmetric_eigenvalues, symmetric_pencil_eigen,
 };
+pub use dissection::Dissection;
 pub use front::{Front, Start};
 pub use inverse::invert;
 pub use link::Link;
+pub use lowest::{Eigenpairs, Request, lowest_eigenpairs};
 pub use matrix::{Matrix, multiply_add};
+pub use preconditioned::{NearlyDiagonal, iterate_lowest};
 pub use roots::{Root, RootFinder, Trouble};
 pub use scalar::Scalar;
 pub use slices::{Bracket, Slicer};
-pub use dissection::Dissection;
-pub use lowest::{Eigenpairs, Request, lowest_eigenpairs};
-pub use preconditioned::{NearlyDiagonal, iterate_lowest};
 pub use sparse::{ElementMatrices, SparseFactors, SparsePencil};

@@ -93,7 +93,10 @@ pub fn iterate_lowest(
         let mut active = Vec::new();
         for (col, value) in values.iter().enumerate() {
             let offset = (0.5 * (value - values[0])).max(0.25 * spread) - floor;
-            let pairs = current.0[1].col(col).iter().zip(current.weighted().col(col));
+            let pairs = current.0[1]
+                .col(col)
+                .iter()
+                .zip(current.weighted().col(col));
             let mut square = 0.0;
             let precondition = |((applied, weighted), entry): ((&f64, &f64), &f64)| {
                 let residual = applied - value * weighted;

@@ -6,21 +6,22 @@ mod fault;
 mod outcome;
 mod problem;
 mod request;
-pub mod spatial;
 mod section;
+mod slice;
 #[allow(dead_code, reason = "no stage solves on several axes yet")]
 mod space;
+pub mod spatial;
 mod sweep;
 mod table;
 
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
 pub use digest::Digest;
 pub use fault::{Fault, FaultKind, Place};
-pub use outcome::{MeshRecord, Outcome, Progress};
+pub use outcome::{Geometry, MeshRecord, Outcome, Picture, Progress};
 pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };
 pub use request::Selection;
-pub use space::{Contact, Coordinate, Multivariate, Space, SpaceAxis, Wall};
+pub use space::{Contact, Coordinate, Multivariate, Region, Space, SpaceAxis, Wall};
 pub use sweep::{Shard, Sweep};
 pub use table::{Cells, Column, Table};

@@ -14,6 +14,7 @@ pub struct Outcome {
     /// An automatic choice fell short of the tolerance; a warning says where.
     pub missed_tolerance: bool,
     pub meshes: Vec<MeshRecord>,
+    pub pictures: Vec<Picture>,
 }
 
 impl Outcome {
@@ -21,6 +22,26 @@ impl Outcome {
         self.warnings.push(warning);
         self.missed_tolerance = true;
     }
+}
+
+/// Real functions of two or three variables, written to the file `<name>.vtk`.
+#[derive(Clone, Debug)]
+pub struct Picture {
+    pub name: String,
+    pub geometry: Geometry,
+    /// Each function's name, without spaces, and its value at each point.
+    pub fields: Vec<(String, Vec<f64>)>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Geometry {
+    /// All combinations of these ascending coordinates, the first varying fastest.
+    Grid(Vec<Vec<f64>>),
+    /// A list of coordinates for each variable, and the points of each triangle or tetrahedron.
+    Simplices {
+        points: Vec<Vec<f64>>,
+        cells: Vec<Vec<usize>>,
+    },
 }
 
 /// A mesh that a result was computed on.

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::spatial::{
-    Complex, Condition, Domain, Interval, Medium, Metric, Points, SpatialMatrix, SpatialProblem,
+    Complex, Condition, Domain, Interval, MOST_VARIABLES, Medium, Metric, Points, SpatialMatrix,
+    SpatialProblem,
 };
 use super::{Coordinate, End, Fault, Features, Multivariate, Space, Wall};
 
@@ -62,7 +63,10 @@ impl Polynomial {
         let (mut number, mut varying) = (1.0, Vec::new());
         for factor in factors {
             let is_constant = (0..held.point.len()).all(|k| !factor.function.depends_on(k));
-            match is_constant.then(|| factor.function.at(&held.point)).transpose()? {
+            match is_constant
+                .then(|| factor.function.at(&held.point))
+                .transpose()?
+            {
                 Some(values) if entries == 1 || factor.positive.is_some() => number *= values[0],
                 _ => varying.push(factor),
             }
@@ -109,12 +113,19 @@ impl SpatialMatrix for Polynomial {
                     let (name, place) = (key.rsplit('.').next(), self.held.place(points, k));
                     return Err(Fault::bad_input(
                         key,
-                        format!("`{}` must be positive, but it is {:e} at {place}", name.unwrap_or(key), values[k]),
+                        format!(
+                            "`{}` must be positive, but it is {:e} at {place}",
+                            name.unwrap_or(key),
+                            values[k]
+                        ),
                         "mend the formula, or end the domain where it reaches zero",
                     ));
                 }
                 match size / values.len() {
-                    1 => product.iter_mut().zip(values).for_each(|(p, value)| *p *= value),
+                    1 => product
+                        .iter_mut()
+                        .zip(values)
+                        .for_each(|(p, value)| *p *= value),
                     run => (product.chunks_mut(run).zip(values))
                         .for_each(|(run, value)| run.iter_mut().for_each(|p| *p *= value)),
                 }
@@ -159,7 +170,9 @@ impl Coefficients {
             (self.entries.iter().zip(values)).for_each(|(&(i, j), all)| g[i * d + j] = all[point]);
             for k in 0..d {
                 let (pivot, own) = (g[k * d + k], values[k][point]);
-                if pivot <= 1e-15 * own && own > 0.0 || own == 0.0 && g[k * d..][..d].iter().any(|&v| v != 0.0) {
+                if pivot <= 1e-15 * own && own > 0.0
+                    || own == 0.0 && g[k * d..][..d].iter().any(|&v| v != 0.0)
+                {
                     let place = self.weight.held.place(points, point);
                     return Err(Fault::bad_input(
                         "region.stiffness",
@@ -231,7 +244,9 @@ impl Slicer<'_> {
     fn weights(&self, except: Option<usize>) -> Vec<Factor> {
         let axes = (self.held.axes.iter()).filter(|&&k| Some(k) != except && !self.in_region(k));
         let axes = axes.map(|&k| &self.space.axes[k]);
-        let mut factors: Vec<_> = axes.map(|a| Factor::new(&a.weight, Some(a.key("weight")))).collect();
+        let mut factors: Vec<_> = axes
+            .map(|a| Factor::new(&a.weight, Some(a.key("weight"))))
+            .collect();
         let counts = self.held.axes.iter().any(|&k| self.in_region(k))
             && !except.is_some_and(|axis| self.in_region(axis));
         let region = self.space.region.as_ref().filter(|_| counts);
@@ -255,7 +270,11 @@ impl Slicer<'_> {
         Factor::new(&own.stiffness, Some(own.key("stiffness")))
     }
 
-    fn matrix(&self, before: Vec<Factor>, matrix: &Arc<dyn Multivariate>) -> Result<Polynomial, Fault> {
+    fn matrix(
+        &self,
+        before: Vec<Factor>,
+        matrix: &Arc<dyn Multivariate>,
+    ) -> Result<Polynomial, Fault> {
         let factors = [before, vec![Factor::new(matrix, None)]].concat();
         Polynomial::product(&self.held, self.space.components.pow(2), factors)
     }
@@ -271,7 +290,11 @@ impl Slicer<'_> {
                 let own = vec![self.stiffness(axis), Factor::new(matrix, None)];
                 let density = self.kinetic(axis, self.space.components.pow(2), own)?;
                 let is_inward = side == 0 && !self.in_region(axis);
-                Condition::Robin(Arc::new(if is_inward { density.negated() } else { density }))
+                Condition::Robin(Arc::new(if is_inward {
+                    density.negated()
+                } else {
+                    density
+                }))
             }
         })
     }
@@ -282,7 +305,9 @@ impl Slicer<'_> {
         for contact in self.space.contacts.iter().filter(|c| c.axis == axis) {
             let at = contact.at.at(&self.held.point)?[0];
             if (range[0]..=range[1]).contains(&at) {
-                let density = self.matrix(self.weights(None), &contact.strength)?.negated();
+                let density = self
+                    .matrix(self.weights(None), &contact.strength)?
+                    .negated();
                 sheets.push((at, Arc::new(density) as _));
             }
         }
@@ -301,15 +326,25 @@ impl Slicer<'_> {
         for (variable, &axis) in axes.iter().enumerate() {
             let region = space.region.as_ref().filter(|_| self.in_region(axis));
             let row = region.iter().flat_map(|region| {
-                let row = region.stiffness.iter().filter(move |e| region.first + e.0[0] == axis);
+                let row = region
+                    .stiffness
+                    .iter()
+                    .filter(move |e| region.first + e.0[0] == axis);
                 row.map(|([i, j], entry)| {
-                    (variable + j - i, Factor::new(entry, (i == j).then(|| "region.stiffness".into())))
+                    (
+                        variable + j - i,
+                        Factor::new(entry, (i == j).then(|| "region.stiffness".into())),
+                    )
                 })
             });
-            for (col, own) in row.chain(region.is_none().then(|| (variable, self.stiffness(axis)))) {
+            for (col, own) in row.chain(region.is_none().then(|| (variable, self.stiffness(axis))))
+            {
                 parts.push(((variable, col), self.kinetic(axis, 1, vec![own])?));
             }
-            let breaks = space.axes[axis].breaks.as_ref().map(|b| b.at(&self.held.point));
+            let breaks = space.axes[axis]
+                .breaks
+                .as_ref()
+                .map(|b| b.at(&self.held.point));
             let mut breaks = breaks.transpose()?.unwrap_or_default();
             breaks.extend(intervals[variable].sheets.iter().map(|sheet| sheet.0));
             let [low, high] = self.held.ranges[variable];
@@ -347,9 +382,16 @@ impl Slicer<'_> {
         }
         if self.space.contacts.iter().any(|c| axes.contains(&c.axis)) {
             let help = "make the domain a box, or use a narrow peak in its place";
-            return Err(Fault::bad_input("equation.terms", "a δ term needs a box", help));
+            return Err(Fault::bad_input(
+                "equation.terms",
+                "a δ term needs a box",
+                help,
+            ));
         }
-        let walls = region.walls.iter().map(|wall| self.condition(region.first, 0, wall));
+        let walls = region
+            .walls
+            .iter()
+            .map(|wall| self.condition(region.first, 0, wall));
         Ok(Some(Arc::new(Complex {
             walls: walls.collect::<Result<_, _>>()?,
             ..Complex::clone(complex)
@@ -360,6 +402,14 @@ impl Slicer<'_> {
 impl Space {
     /// The kinetic terms of some ascending axes plus the potential, through `point`.
     pub fn slice(&self, axes: &[usize], point: &[f64]) -> Result<SpatialProblem, Fault> {
+        if axes.len() > MOST_VARIABLES {
+            let message = format!("at most {MOST_VARIABLES} variables can be solved on at once");
+            return Err(Fault::bad_input(
+                "axis",
+                message,
+                "separate some of them off",
+            ));
+        }
         self.require_real(axes)?;
         let range = |&axis: &usize| match self.axes[axis].range_at(point)? {
             [low, high] if low < high => Ok([low, high]),
@@ -385,12 +435,19 @@ impl Space {
             split => (Domain::Box(intervals), split),
         };
         let observable = |(name, matrix): &(String, _)| {
-            Ok((name.clone(), Arc::new(slicer.matrix(Vec::new(), matrix)?) as _))
+            Ok((
+                name.clone(),
+                Arc::new(slicer.matrix(Vec::new(), matrix)?) as _,
+            ))
         };
         Ok(SpatialProblem {
             variables: axes.iter().map(|&k| self.variables[k].clone()).collect(),
             channels: self.components,
-            observables: self.observables.iter().map(observable).collect::<Result<_, Fault>>()?,
+            observables: self
+                .observables
+                .iter()
+                .map(observable)
+                .collect::<Result<_, Fault>>()?,
             tolerance: self.tolerance,
             wavefunctions: self.wavefunctions,
             points: axes.iter().map(|&k| self.points[k].clone()).collect(),

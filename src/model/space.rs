@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use super::spatial::Complex;
 use super::{End, Fault, Features, MeshOptions, Values};
 
 /// The values of one variable in a batch of points. All lists of a batch have one length.
@@ -53,6 +54,7 @@ pub struct Space {
     /// The names of the axes in the order written, then those of any other variables.
     pub variables: Vec<String>,
     pub axes: Vec<SpaceAxis>,
+    pub region: Option<Region>,
     /// The number of components of Φ: `channels` under [equation].
     pub components: usize,
     /// V without its δ terms, a symmetric matrix.
@@ -91,6 +93,22 @@ pub enum Wall {
     Robin(Arc<dyn Multivariate>),
 }
 
+/// The kinetic term −(c/w)∇·(s∇Φ) of the last axes together. Those axes span the bounding box,
+/// and have its c and, for a box, its walls.
+#[derive(Clone)]
+pub struct Region {
+    /// The index of its first axis.
+    pub first: usize,
+    pub weight: Arc<dyn Multivariate>,
+    /// The entries of s that are not zero, by row and column with row ≤ column.
+    pub stiffness: Vec<([usize; 2], Arc<dyn Multivariate>)>,
+    pub is_box: bool,
+    /// Its simplices, whose faces point into `walls`.
+    pub complex: Option<Arc<Complex>>,
+    /// Here Robin is n·s∇Φ = RΦ, with n pointing outward.
+    pub walls: Vec<Wall>,
+}
+
 /// A term `strength`·δ(x − `at`) of the potential, where x is the variable of one axis.
 #[derive(Clone)]
 pub struct Contact {
@@ -123,6 +141,10 @@ impl Space {
 
     /// Samples every coefficient at an inner point, so that its faults show without solving.
     pub fn probe(&self, index: usize) -> Result<(), Fault> {
+        if self.region.is_some() {
+            // A point of the bounding box may lie outside; the stage samples the region itself.
+            return Ok(());
+        }
         let point = self.inner_point(index)?;
         for axis in 0..self.axes.len() {
             let section = self.section(axis, &point)?;

@@ -6,6 +6,9 @@ use std::sync::Arc;
 
 use super::{Fault, Features, MeshOptions};
 
+/// The most variables that are solved on at once.
+pub const MOST_VARIABLES: usize = 6;
+
 /// A batch of points, with one list of coordinates for each variable.
 pub type Points = [Vec<f64>];
 
@@ -16,6 +19,9 @@ pub trait SpatialMatrix: Send + Sync {
 
     /// The features along one variable that do not move with the others.
     fn features(&self, variable: usize) -> Features;
+
+    /// The derivative by a variable of the space that is held.
+    fn derivative(&self, variable: usize) -> Result<Arc<dyn SpatialMatrix>, Fault>;
 }
 
 /// w and g at a batch of points.
@@ -36,10 +42,13 @@ pub trait Medium: Send + Sync {
 
     /// The features of all the coefficients together.
     fn features(&self, variable: usize) -> Features;
+
+    /// The derivatives of w, g and V by a variable of the space that is held.
+    fn derivative(&self, variable: usize) -> Result<Arc<dyn Medium>, Fault>;
 }
 
 #[derive(Clone)]
-pub enum Wall {
+pub enum Condition {
     /// The regular solution where g vanishes, and Dirichlet otherwise.
     Unstated,
     Dirichlet,
@@ -54,12 +63,14 @@ pub enum Wall {
 pub struct Interval {
     /// Either end may be infinite.
     pub range: [f64; 2],
-    pub walls: [Wall; 2],
+    pub walls: [Condition; 2],
     pub mesh: MeshOptions,
+    /// The planes of δ terms, each with the ρ that it adds as a wall would.
+    pub sheets: Vec<(f64, Arc<dyn SpatialMatrix>)>,
 }
 
 /// A domain made of simplices.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Complex {
     pub vertices: Vec<Vec<f64>>,
     /// The vertices of each simplex, ascending.
@@ -67,7 +78,7 @@ pub struct Complex {
     /// Faces by their ascending vertices, each with its index in `walls`. Any other face on the
     /// boundary has the first wall.
     pub faces: Vec<(Vec<usize>, usize)>,
-    pub walls: Vec<Wall>,
+    pub walls: Vec<Condition>,
     /// Only the outline counts, so that the inside may be meshed anew.
     pub is_polygon: bool,
     pub mesh: SimplexOptions,
@@ -93,6 +104,8 @@ pub struct SpatialProblem {
     pub variables: Vec<String>,
     pub channels: usize,
     pub domain: Domain,
+    /// A fixed mesh of simplices for a box.
+    pub split: Option<Arc<Complex>>,
     pub medium: Arc<dyn Medium>,
     pub observables: Vec<(String, Arc<dyn SpatialMatrix>)>,
     pub tolerance: f64,

@@ -12,6 +12,7 @@ mod npy;
 pub mod orders;
 mod record;
 mod sheet;
+pub mod vtk;
 
 pub use compare::{Difference, Finding, compare};
 pub use draft::{Draft, Extras};

@@ -8,11 +8,21 @@ const TRIANGLE: usize = 5;
 const TETRAHEDRON: usize = 10;
 
 pub fn write(picture: &Picture, file: &mut impl Write) -> io::Result<()> {
-    writeln!(file, "# vtk DataFile Version 3.0\nkantor {}\nASCII", picture.name)?;
+    writeln!(
+        file,
+        "# vtk DataFile Version 3.0\nkantor {}\nASCII",
+        picture.name
+    )?;
     let count = match &picture.geometry {
         Geometry::Grid(lists) => {
             let [x, y, z] = [0, 1, 2].map(|axis| lists.get(axis).map_or(&[0.0][..], |list| list));
-            writeln!(file, "DATASET RECTILINEAR_GRID\nDIMENSIONS {} {} {}", x.len(), y.len(), z.len())?;
+            writeln!(
+                file,
+                "DATASET RECTILINEAR_GRID\nDIMENSIONS {} {} {}",
+                x.len(),
+                y.len(),
+                z.len()
+            )?;
             for (name, list) in [("X", x), ("Y", y), ("Z", z)] {
                 writeln!(file, "{name}_COORDINATES {} double", list.len())?;
                 list.iter().try_for_each(|x| writeln!(file, "{x:e}"))?;
@@ -20,13 +30,22 @@ pub fn write(picture: &Picture, file: &mut impl Write) -> io::Result<()> {
             x.len() * y.len() * z.len()
         }
         Geometry::Simplices { points, cells } => {
-            writeln!(file, "DATASET UNSTRUCTURED_GRID\nPOINTS {} double", points[0].len())?;
+            writeln!(
+                file,
+                "DATASET UNSTRUCTURED_GRID\nPOINTS {} double",
+                points[0].len()
+            )?;
             for k in 0..points[0].len() {
                 let [x, y, z] = [0, 1, 2].map(|axis| points.get(axis).map_or(0.0, |list| list[k]));
                 writeln!(file, "{x:e} {y:e} {z:e}")?;
             }
             let corners = points.len() + 1;
-            writeln!(file, "CELLS {} {}", cells.len(), cells.len() * (corners + 1))?;
+            writeln!(
+                file,
+                "CELLS {} {}",
+                cells.len(),
+                cells.len() * (corners + 1)
+            )?;
             for cell in cells {
                 write!(file, "{corners}")?;
                 cell.iter().try_for_each(|point| write!(file, " {point}"))?;
@@ -38,10 +57,16 @@ pub fn write(picture: &Picture, file: &mut impl Write) -> io::Result<()> {
             points[0].len()
         }
     };
-    writeln!(file, "POINT_DATA {count}\nFIELD states {}", picture.fields.len())?;
+    writeln!(
+        file,
+        "POINT_DATA {count}\nFIELD states {}",
+        picture.fields.len()
+    )?;
     for (name, values) in &picture.fields {
         writeln!(file, "{name} 1 {count} double")?;
-        values.iter().try_for_each(|&value| writeln!(file, "{:e}", value as f32))?;
+        values
+            .iter()
+            .try_for_each(|&value| writeln!(file, "{:e}", value as f32))?;
     }
     Ok(())
 }

@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::{Muted, Results, solve, sweep};
 use crate::deck::{Deck, Error, FORMAT, Instance};
 use crate::model::{Fault, Progress, Shard, Sweep};
-use crate::output::{Draft, Extras, Folder, Record, SweepRecord, csv};
+use crate::output::{Draft, Extras, Folder, Record, SweepRecord, csv, vtk};
 
 /// Of results that are on disk alone, so many rows of each main table are read back.
 const PREVIEW_ROWS: usize = 25;
@@ -124,7 +124,11 @@ impl Job {
         })?;
         let record = self.run(scratch.path(), progress, true)?.record;
         let tables = read_back(scratch.path(), record.tables(), usize::MAX)?;
-        Ok(Results { record, tables })
+        Ok(Results {
+            record,
+            tables,
+            pictures: Vec::new(),
+        })
     }
 
     fn solve_once(&self, progress: &dyn Progress) -> Result<Results, Error> {
@@ -140,6 +144,11 @@ impl Job {
         let mut draft = Draft::begin(folder)?;
         for table in &results.tables {
             draft.add_table(table)?;
+        }
+        for picture in &results.pictures {
+            draft.add(&format!("{}.vtk", picture.name), |file| {
+                vtk::write(picture, file)
+            })?;
         }
         draft.commit(&mut results.record, self.options.extras)
     }
@@ -173,7 +182,11 @@ fn preview(out: &Path, record: Record) -> Result<Results, Error> {
         usize::MAX
     };
     let tables = read_back(out, main, rows)?;
-    Ok(Results { record, tables })
+    Ok(Results {
+        record,
+        tables,
+        pictures: Vec::new(),
+    })
 }
 
 fn read_back<'a>(

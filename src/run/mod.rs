@@ -25,14 +25,10 @@ impl Deck {
 
 /// Solves the stages for one set of parameter values.
 fn solve(instance: &Instance, progress: &dyn Progress) -> Result<Results, Fault> {
-    if instance.space.is_some() {
-        let message = "several axes are not supported in this version";
-        return Err(Fault::bad_input("axis", message, "keep one [axis.NAME]"));
-    }
     let stages = instance
         .stages
         .iter()
-        .map(|stage| stage::solve(stage, &instance.problem, progress))
+        .map(|stage| stage::solve(stage, instance, progress))
         .collect::<Result<_, _>>()?;
     Ok(Results::new(stages, &instance.warnings))
 }
@@ -55,7 +51,7 @@ fn examine(deck: &Deck, instance: Instance) -> Result<Vec<String>, Fault> {
     let mut lines = deck.describe(&instance);
     for stage in &instance.stages {
         lines.push(format!("[{}] {stage}", stage.name()));
-        let findings = stage::examine(stage, &instance.problem)?;
+        let findings = stage::examine(stage, &instance)?;
         lines.extend(findings.iter().map(|line| format!("  {line}")));
     }
     lines.extend(instance.warnings.iter().map(|w| format!("warning: {w}")));

@@ -1,6 +1,6 @@
 //! What a run of a deck found.
 
-use crate::model::{Outcome, Table};
+use crate::model::{Outcome, Picture, Table};
 use crate::output::{Record, StageRecord};
 
 /// The tables of a run, with its warnings.
@@ -8,6 +8,7 @@ use crate::output::{Record, StageRecord};
 pub struct Results {
     pub(crate) record: Record,
     pub(crate) tables: Vec<Table>,
+    pub(crate) pictures: Vec<Picture>,
 }
 
 #[derive(Clone, Debug)]
@@ -39,6 +40,7 @@ impl Results {
     /// Gathers what the stages found for one set of parameter values.
     pub(super) fn new(stages: Vec<StageResult>, deck_warnings: &[String]) -> Self {
         let (mut record, mut tables) = (Record::default(), Vec::new());
+        let mut pictures = Vec::new();
         record.warnings = deck_warnings.to_vec();
         for StageResult {
             name,
@@ -56,7 +58,12 @@ impl Results {
             record.warnings.extend(outcome.warnings);
             record.notes.extend(outcome.notes);
             tables.extend(outcome.tables);
+            pictures.extend(outcome.pictures);
         }
-        Self { record, tables }
+        Self {
+            record,
+            tables,
+            pictures,
+        }
     }
 }

@@ -3,18 +3,21 @@
 use std::time::Instant;
 
 use super::StageResult;
-use crate::deck::Stage;
-use crate::model::{Fault, Problem, Progress};
+use crate::deck::{Instance, Stage};
+use crate::model::{Fault, Progress};
 use crate::solve::bound;
 
 pub fn solve(
     stage: &Stage,
-    problem: &Problem,
+    instance: &Instance,
     progress: &dyn Progress,
 ) -> Result<StageResult, Fault> {
-    let start = Instant::now();
+    let (start, problem) = (Instant::now(), &instance.problem);
     let outcome = match stage {
-        Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
+        Stage::Bound(selection) => match &instance.space {
+            Some(space) => bound::spatial::solve(&space.whole()?, *selection, progress)?,
+            None => bound::solve(problem, *selection, progress)?,
+        },
     };
     Ok(StageResult {
         name: stage.name(),
@@ -23,8 +26,11 @@ pub fn solve(
     })
 }
 
-pub fn examine(stage: &Stage, problem: &Problem) -> Result<Vec<String>, Fault> {
+pub fn examine(stage: &Stage, instance: &Instance) -> Result<Vec<String>, Fault> {
     match stage {
-        Stage::Bound(selection) => bound::examine(problem, *selection),
+        Stage::Bound(selection) => match &instance.space {
+            Some(space) => bound::spatial::examine(&space.whole()?, *selection),
+            None => bound::examine(&instance.problem, *selection),
+        },
     }
 }

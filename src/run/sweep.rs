@@ -111,6 +111,7 @@ fn failed(fault: &Fault, point: &str) -> Results {
         .with_text("message", [fault.message.as_str()])
         .with_text("help", [fault.help.as_str()]);
     Results {
+        pictures: Vec::new(),
         record,
         tables: vec![table],
     }

@@ -86,7 +86,9 @@ impl<'a> Adaption<'a> {
     /// What the tolerance of an energy is relative to. A constant function has no energy at all.
     pub fn scale(&self, state: &Measures) -> f64 {
         match state.energy.abs().max(state.kinetic) {
-            scale if scale < 1e-6 * self.survey.scale() && state.rims.is_empty() => self.survey.scale(),
+            scale if scale < 1e-6 * self.survey.scale() && state.rims.is_empty() => {
+                self.survey.scale()
+            }
             scale => scale,
         }
     }
@@ -115,23 +117,32 @@ impl<'a> Adaption<'a> {
         self.solve_to(space, self.accuracy())
     }
 
-    fn solve_to(&mut self, space: Arc<dyn FunctionSpace>, accuracy: f64) -> Result<Solution, Fault> {
+    fn solve_to(
+        &mut self,
+        space: Arc<dyn FunctionSpace>,
+        accuracy: f64,
+    ) -> Result<Solution, Fault> {
         self.request.accuracy = accuracy;
         loop {
             let solver = Solver::plan(self.problem, space.clone(), self.request.count);
             let unknowns = solver.unknowns;
             require_memory(unknowns as f64, solver.bytes)?;
-            self.progress.begin(&format!("a mesh of {unknowns} unknowns"), 1);
+            self.progress
+                .begin(&format!("a mesh of {unknowns} unknowns"), 1);
             let mut states = solver.solve(self.problem, &self.survey, self.request)?;
             let mut measures = Measures::of(self.problem, &states)?;
             self.progress.advance(1);
             states.sort_with(&mut measures);
             let (found, wanted) = (measures.len(), self.wanted(&measures));
-            let bound = measures.iter().take_while(|state| !state.is_loose()).count();
+            let bound = measures
+                .iter()
+                .take_while(|state| !state.is_loose())
+                .count();
             let [lowest, highest] = [0, found - 1].map(|state| measures[state].energy);
             self.check_bottom(lowest)?;
             self.request.lowest = lowest;
-            self.request.spread = (highest - lowest).max(1e-2 * self.scale(&measures[0]).min(self.survey.scale()));
+            self.request.spread =
+                (highest - lowest).max(1e-2 * self.scale(&measures[0]).min(self.survey.scale()));
             let is_complete = found > wanted || bound < found || found * 3 > unknowns;
             if !is_complete {
                 self.request.count = match self.selection {
@@ -164,13 +175,17 @@ impl<'a> Adaption<'a> {
         }
         Err(Fault::bad_input(
             "equation.potential",
-            format!("the spectrum has no bottom: finer meshes bring the lowest energy down to {lowest:.3e}"),
+            format!(
+                "the spectrum has no bottom: finer meshes bring the lowest energy down to {lowest:.3e}"
+            ),
             "the potential falls as 1/distance² or faster toward some point: soften it there",
         ))
     }
 
     fn needs(&self, solution: &Solution) -> Needs {
-        let Solution { measures, bound, .. } = solution;
+        let Solution {
+            measures, bound, ..
+        } = solution;
         let wanted = solution.wanted.min(measures.len());
         let first = match self.selection {
             Selection::Indices { first, .. } => first - 1,
@@ -184,7 +199,8 @@ impl<'a> Adaption<'a> {
         };
         // With nothing wanted, the lowest state must still be told from the continuum.
         let (wanted, rims) = (wanted.max(1), solution.states.space.rims());
-        let may_grow = |state: &Measures| (0..rims.len()).any(|k| state.is_loose_at(k) && !rims[k].is_final);
+        let may_grow =
+            |state: &Measures| (0..rims.len()).any(|k| state.is_loose_at(k) && !rims[k].is_final);
         let tolerance = match measures[..wanted].iter().any(may_grow) {
             true => self.problem.tolerance.max(1e-5),
             false => (self.problem.tolerance * self.strictness).max(1e-15),
@@ -196,7 +212,9 @@ impl<'a> Adaption<'a> {
                 _ if index < first => 0.01 * (energy(first) - state.energy),
                 _ => 0.0,
             };
-            (tolerance * self.scale(state)).max(slack).max(0.01 * (state.energy - top))
+            (tolerance * self.scale(state))
+                .max(slack)
+                .max(0.01 * (state.energy - top))
         };
         let watched = &measures[..measures.len().min(wanted + GUARDS)];
         let allowed: Vec<f64> = watched.iter().enumerate().map(allowed).collect();
@@ -208,10 +226,15 @@ impl<'a> Adaption<'a> {
     }
 
     fn check_endless(&mut self, solution: &Solution) -> Result<(), Fault> {
-        let (Selection::Below(energy), true) = (self.selection, solution.bound < solution.wanted) else {
+        let (Selection::Below(energy), true) = (self.selection, solution.bound < solution.wanted)
+        else {
             return Ok(());
         };
-        if self.unfinished.last().is_none_or(|&last| solution.bound > last) {
+        if self
+            .unfinished
+            .last()
+            .is_none_or(|&last| solution.bound > last)
+        {
             self.unfinished.push(solution.bound);
         }
         if self.unfinished.len() < 5 && (self.unfinished.len() < 4 || solution.bound < 60) {
@@ -239,7 +262,9 @@ impl<'a> Adaption<'a> {
         for _ in 0..12 {
             let next = self.layout.refined(&needs)?;
             let cost = Solver::plan(self.problem, next.space(), self.request.count);
-            let is_futile = is_stalled && error > 30.0 && cost.operations > DEAR * self.problem.dimension().pow(2) as f64 / 4.0;
+            let is_futile = is_stalled
+                && error > 30.0
+                && cost.operations > DEAR * self.problem.dimension().pow(2) as f64 / 4.0;
             if is_futile || self.history.len() > 60 {
                 break;
             }
@@ -268,9 +293,15 @@ impl<'a> Adaption<'a> {
                     false => Ok(solution),
                 };
             };
-            let is_far = self.history.last().is_some_and(|last| last.1 * self.problem.tolerance > 1e-2);
+            let is_far = self
+                .history
+                .last()
+                .is_some_and(|last| last.1 * self.problem.tolerance > 1e-2);
             self.layout = next;
-            solution = self.solve_to(self.layout.space(), self.accuracy().max(if is_far { 1e-4 } else { 0.0 }))?;
+            solution = self.solve_to(
+                self.layout.space(),
+                self.accuracy().max(if is_far { 1e-4 } else { 0.0 }),
+            )?;
         }
     }
 

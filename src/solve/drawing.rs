@@ -26,12 +26,24 @@ pub fn extent(problem: &SpatialProblem, solution: &Solution, chosen: &[usize]) -
     let mut ranges = problem.ranges();
     if let Domain::Box(_) = problem.domain {
         for (axis, range) in ranges.iter_mut().enumerate() {
-            let spreads = chosen.iter().map(|&state| solution.measures[state].spread(axis));
+            let spreads = chosen
+                .iter()
+                .map(|&state| solution.measures[state].spread(axis));
             let reach = spreads.map(|[mean, width]| [mean - 4.5 * width, mean + 4.5 * width]);
-            let [low, high] = reach.reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]).unwrap_or([0.0, 1.0]);
+            let [low, high] = reach
+                .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
+                .unwrap_or([0.0, 1.0]);
             let room = high - low;
-            range[0] = if range[0] < low - 0.5 * room { low } else { range[0] };
-            range[1] = if range[1] > high + 0.5 * room { high } else { range[1] };
+            range[0] = if range[0] < low - 0.5 * room {
+                low
+            } else {
+                range[0]
+            };
+            range[1] = if range[1] > high + 0.5 * room {
+                high
+            } else {
+                range[1]
+            };
         }
     }
     ranges
@@ -46,16 +58,25 @@ pub fn fix_signs(problem: &SpatialProblem, solution: &mut Solution) {
         Domain::Simplices(_) => vec![(0..count).collect()],
     };
     for group in groups {
-        let lists = probes(&extent(problem, solution, &group), 700.0 * problem.dimension().pow(2) as f64);
+        let lists = probes(
+            &extent(problem, solution, &group),
+            700.0 * problem.dimension().pow(2) as f64,
+        );
         let states = &mut solution.states;
-        let values = states.space.on_grid(&states.select(&group).functions, &lists).transposed();
+        let values = states
+            .space
+            .on_grid(&states.select(&group).functions, &lists)
+            .transposed();
         for (place, state) in group.into_iter().enumerate() {
             let channel = |k: usize| values.col(place * n + k).iter().filter(|v| !v.is_nan());
             let norm = |k: usize| channel(k).map(|v| v * v).sum::<f64>();
             let largest = (0..n).map(norm).fold(0.0, f64::max);
             let main = (0..n).find(|&k| norm(k) >= 0.999 * largest).unwrap_or(0);
             let peak = channel(main).fold(0.0, |peak, v| v.abs().max(peak));
-            if channel(main).rfind(|v| v.abs() > 0.02 * peak).is_some_and(|&v| v < 0.0) {
+            if channel(main)
+                .rfind(|v| v.abs() > 0.02 * peak)
+                .is_some_and(|&v| v < 0.0)
+            {
                 (0..n).for_each(|k| states.functions.scale_col(state * n + k, -1.0));
             }
         }
@@ -69,10 +90,13 @@ pub fn tabulate(states: &States, lists: &[Vec<f64>]) -> Matrix<f64> {
     let n = values.rows() / count.max(1);
     let source = |point: usize| {
         let digits = digits(point, lists.iter().rev().map(Vec::len));
-        (digits.iter().zip(lists.iter().rev())).fold(0, |sum, (digit, list)| sum * list.len() + digit)
+        (digits.iter().zip(lists.iter().rev()))
+            .fold(0, |sum, (digit, list)| sum * list.len() + digit)
     };
     let sources: Vec<usize> = (0..values.cols()).map(source).collect();
-    Matrix::from_fn(n * sources.len(), count, |row, state| values[(state * n + row % n, sources[row / n])])
+    Matrix::from_fn(n * sources.len(), count, |row, state| {
+        values[(state * n + row % n, sources[row / n])]
+    })
 }
 
 /// Adds the table and the picture of the chosen states, which bear these numbers.
@@ -87,8 +111,14 @@ pub fn draw(
         return;
     }
     let side = [61, 21, 9, 5, 4][d.clamp(2, 6) - 2];
-    let list = |(range, given): ([f64; 2], &Option<Vec<f64>>)| given.clone().unwrap_or_else(|| even(range, side));
-    let lists: Vec<_> = extent(problem, solution, chosen).into_iter().zip(&problem.points).map(list).collect();
+    let list = |(range, given): ([f64; 2], &Option<Vec<f64>>)| {
+        given.clone().unwrap_or_else(|| even(range, side))
+    };
+    let lists: Vec<_> = extent(problem, solution, chosen)
+        .into_iter()
+        .zip(&problem.points)
+        .map(list)
+        .collect();
     let points = (lists.iter()).fold(1usize, |points, list| points.saturating_mul(list.len()));
     let rows = points.saturating_mul(n * chosen.len().max(1));
     if !super::wavefunctions::has_room(rows, problem.wavefunctions, outcome) {
@@ -97,7 +127,10 @@ pub fn draw(
     let states = solution.states.select(chosen);
     let values = tabulate(&states, &lists);
     let rows = 0..values.entries().len();
-    let mut table = Table::new("wavefunctions").with_indices("state", rows.clone().map(|row| numbers[row / values.rows()]));
+    let mut table = Table::new("wavefunctions").with_indices(
+        "state",
+        rows.clone().map(|row| numbers[row / values.rows()]),
+    );
     let reversed: Vec<_> = lists.iter().rev().cloned().collect();
     for (name, column) in problem.variables.iter().zip(grid(&reversed).iter().rev()) {
         table = table.with_reals(name, rows.clone().map(|row| column[row / n % points]));
@@ -118,13 +151,27 @@ fn picture(states: &States, mut lists: Vec<Vec<f64>>, numbers: &[usize], n: usiz
         list.dedup();
     }
     let (values, geometry) = match states.space.sampling(&states.functions) {
-        Some(Sampling { points, cells, values }) => (values, Geometry::Simplices { points, cells }),
-        None => (states.space.on_grid(&states.functions, &lists), Geometry::Grid(lists)),
+        Some(Sampling {
+            points,
+            cells,
+            values,
+        }) => (values, Geometry::Simplices { points, cells }),
+        None => (
+            states.space.on_grid(&states.functions, &lists),
+            Geometry::Grid(lists),
+        ),
     };
     let values = values.transposed();
     let field = |col: usize| {
-        let channel = if n > 1 { format!("_channel_{}", col % n + 1) } else { String::new() };
-        (format!("state_{}{channel}", numbers[col / n]), values.col(col).to_vec())
+        let channel = if n > 1 {
+            format!("_channel_{}", col % n + 1)
+        } else {
+            String::new()
+        };
+        (
+            format!("state_{}{channel}", numbers[col / n]),
+            values.col(col).to_vec(),
+        )
     };
     Picture {
         name: "wavefunctions".to_owned(),

@@ -124,8 +124,6 @@ pub fn output_points<T: Scalar>(
     by_default: bool,
     outcome: &mut Outcome,
 ) -> Option<Vec<f64>> {
-    /// The rows written unasked, and at all.
-    const MOST_ROWS: [usize; 2] = [2_000_000, 100_000_000];
     let output = &problem.output;
     if !output.wavefunctions.unwrap_or(by_default) {
         return None;
@@ -133,13 +131,20 @@ pub fn output_points<T: Scalar>(
     let points =
         (output.points.clone()).unwrap_or_else(|| drawing_points(field, problem.axis.range));
     let rows = points.len() * field.functions() * field.channels;
-    if rows > MOST_ROWS[usize::from(output.wavefunctions.is_some())] {
+    has_room(rows, output.wavefunctions, outcome).then_some(points)
+}
+
+/// Whether a table of wave functions is small enough to write; if not, the user is warned.
+pub fn has_room(rows: usize, asked: Option<bool>, outcome: &mut Outcome) -> bool {
+    /// The rows written unasked, and at all.
+    const MOST_ROWS: [usize; 2] = [2_000_000, 100_000_000];
+    if rows > MOST_ROWS[usize::from(asked.is_some())] {
         outcome.warnings.push(format!(
             "the wave functions would take {rows} rows and are left out; set `wavefunctions` and fewer `points` under [output]"
         ));
-        return None;
+        return false;
     }
-    Some(points)
+    true
 }
 
 /// Adds the columns of the variable, `channel`, `re` and `im` to a table whose leading columns

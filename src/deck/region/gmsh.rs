@@ -25,9 +25,19 @@ struct Words<'a> {
 
 impl Words<'_> {
     fn next<T: FromStr>(&mut self) -> Result<T, Trouble> {
-        let ended = || (format!("the section ${} ends too early", self.name), SAVE_AGAIN);
+        let ended = || {
+            (
+                format!("the section ${} ends too early", self.name),
+                SAVE_AGAIN,
+            )
+        };
         let (line, word) = self.words.next().ok_or_else(ended)?;
-        let unfit = |_| (format!("line {line}: `{word}` is not the number that belongs here"), SAVE_AGAIN);
+        let unfit = |_| {
+            (
+                format!("line {line}: `{word}` is not the number that belongs here"),
+                SAVE_AGAIN,
+            )
+        };
         word.parse().map_err(unfit)
     }
 
@@ -67,12 +77,15 @@ fn node_count(kind: usize) -> Result<usize, Trouble> {
 impl<'a> File<'a> {
     fn lines(&self, name: &'a str) -> impl Iterator<Item = (usize, &'a str)> {
         let lines = (1..).zip(self.0.lines().map(str::trim));
-        (lines.skip_while(move |line| line.1.strip_prefix('$') != Some(name)).skip(1))
-            .take_while(|line| !line.1.starts_with('$'))
+        (lines
+            .skip_while(move |line| line.1.strip_prefix('$') != Some(name))
+            .skip(1))
+        .take_while(|line| !line.1.starts_with('$'))
     }
 
     fn words(&self, name: &'a str) -> Result<Words<'a>, Trouble> {
-        let split = |(number, line): (usize, &'a str)| line.split_whitespace().map(move |w| (number, w));
+        let split =
+            |(number, line): (usize, &'a str)| line.split_whitespace().map(move |w| (number, w));
         match self.lines(name).flat_map(split).collect::<Vec<_>>() {
             words if words.is_empty() => Err((format!("there is no section ${name}"), SAVE_AGAIN)),
             words => Ok(Words {
@@ -107,7 +120,10 @@ impl<'a> File<'a> {
             for number in numbers {
                 let x: Vec<f64> = words.list(3 + extra)?;
                 if !x.iter().all(|x| x.is_finite()) {
-                    return Err((format!("node {number} is not at a finite point"), SAVE_AGAIN));
+                    return Err((
+                        format!("node {number} is not at a finite point"),
+                        SAVE_AGAIN,
+                    ));
                 }
                 nodes.push((number, [x[0], x[1], x[2]]));
             }
@@ -150,10 +166,14 @@ impl<'a> File<'a> {
     }
 
     fn blocks_of_elements(&self) -> Result<Vec<Simplex>, Trouble> {
-        let (entities, mut words, mut all) = (self.entities()?, self.words("Elements")?, Vec::new());
+        let (entities, mut words, mut all) =
+            (self.entities()?, self.words("Elements")?, Vec::new());
         for _ in 0..words.list::<usize>(4)?[0] {
             let head: Vec<usize> = words.list(4)?;
-            let groups = entities.get(&(head[0], head[1])).cloned().unwrap_or_default();
+            let groups = entities
+                .get(&(head[0], head[1]))
+                .cloned()
+                .unwrap_or_default();
             for _ in 0..head[3] {
                 all.push(Simplex {
                     number: words.next()?,
@@ -177,8 +197,16 @@ pub fn parse(text: &str) -> Result<GmshMesh, Trouble> {
         _ => return Err((format!("the format has version {version}"), SAVE_AGAIN)),
     };
     let nodes = file.nodes(in_blocks)?;
-    let elements = if in_blocks { file.blocks_of_elements() } else { file.listed_elements() }?;
-    let corners = elements.iter().map(|element| element.nodes.len()).max().unwrap_or(0);
+    let elements = if in_blocks {
+        file.blocks_of_elements()
+    } else {
+        file.listed_elements()
+    }?;
+    let corners = elements
+        .iter()
+        .map(|element| element.nodes.len())
+        .max()
+        .unwrap_or(0);
     if corners < 3 {
         let help = "mesh the surface, and put it in a physical group: Gmsh saves only those";
         return Err(("there are no triangles or tetrahedra".into(), help));
@@ -190,9 +218,19 @@ pub fn parse(text: &str) -> Result<GmshMesh, Trouble> {
         cells: Vec::new(),
         sides: BTreeMap::new(),
     };
-    for Simplex { number, nodes, groups } in elements {
+    for Simplex {
+        number,
+        nodes,
+        groups,
+    } in elements
+    {
         let place = |node: &usize| {
-            let missing = || (format!("element {number} uses node {node}, which is not listed"), SAVE_AGAIN);
+            let missing = || {
+                (
+                    format!("element {number} uses node {node}, which is not listed"),
+                    SAVE_AGAIN,
+                )
+            };
             places.get(node).copied().ok_or_else(missing)
         };
         let mut vertices = nodes.iter().map(place).collect::<Result<Vec<_>, _>>()?;

@@ -13,14 +13,12 @@ use super::reader::{Reader, agree, pair};
 use super::{axis, equation, keys, nearest};
 use crate::fem::spatial::hermite_family;
 use crate::formula::Formula;
-use crate::model::spatial::SimplexOptions;
+use crate::model::spatial::{MOST_VARIABLES, SimplexOptions};
 use crate::model::{End, Fault, FixedMesh, MeshOptions, Multivariate, Region, SpaceAxis, Wall};
 
 const SHAPES: [&str; 4] = ["box", "polygon", "simplices", "file"];
 const CONDITIONS: &str = "a condition is \"dirichlet\", \"neumann\", \"regular\" or { robin = R }, \
                           and on a box also \"periodic\"";
-/// The most variables that are solved on at once.
-pub const MOST_VARIABLES: usize = 6;
 
 /// The names of the region's variables; none if the deck has no region.
 pub fn variables(reader: &Reader) -> Result<Vec<String>, Fault> {
@@ -29,18 +27,30 @@ pub fn variables(reader: &Reader) -> Result<Vec<String>, Fault> {
     };
     table.check_keys(keys::REGION)?;
     let node = table.require("variables", "[\"x\", \"y\"]")?;
-    let items = node.items().filter(|items| (2..=MOST_VARIABLES).contains(&items.len()));
+    let items = node
+        .items()
+        .filter(|items| (2..=MOST_VARIABLES).contains(&items.len()));
     let items = items.ok_or_else(|| {
-        let help = "write it like `variables = [\"x\", \"y\"]`; a single variable is an [axis.NAME]";
-        node.fault(format!("a region has from 2 to {MOST_VARIABLES} variables"), help)
+        let help =
+            "write it like `variables = [\"x\", \"y\"]`; a single variable is an [axis.NAME]";
+        node.fault(
+            format!("a region has from 2 to {MOST_VARIABLES} variables"),
+            help,
+        )
     })?;
     let mut names: Vec<String> = Vec::new();
     for item in items {
         let name = item.text()?;
         axis::check_name(reader, name).map_err(|[message, help]| item.fault(message, help))?;
-        let is_axis = reader.root.get("axis").is_some_and(|axes| axes.get(name).is_some());
+        let is_axis = reader
+            .root
+            .get("axis")
+            .is_some_and(|axes| axes.get(name).is_some());
         if is_axis || names.iter().any(|other| other == name) {
-            return Err(item.fault(format!("there are two variables `{name}`"), "rename one of them"));
+            return Err(item.fault(
+                format!("there are two variables `{name}`"),
+                "rename one of them",
+            ));
         }
         names.push(name.to_owned());
     }
@@ -48,7 +58,11 @@ pub fn variables(reader: &Reader) -> Result<Vec<String>, Fault> {
 }
 
 /// The region whose variables are the axes of the setting from `first` on, and those axes.
-pub fn read(setting: &Setting, table: &Node, first: usize) -> Result<(Vec<SpaceAxis>, Region), Fault> {
+pub fn read(
+    setting: &Setting,
+    table: &Node,
+    first: usize,
+) -> Result<(Vec<SpaceAxis>, Region), Fault> {
     let (reader, d) = (setting.reader, setting.axes - first);
     let given: Vec<&Node> = SHAPES.iter().filter_map(|key| table.get(key)).collect();
     let [node] = given[..] else {
@@ -71,7 +85,7 @@ pub fn read(setting: &Setting, table: &Node, first: usize) -> Result<(Vec<SpaceA
             true => shape.walls[2 * k + side].clone(),
             false => Wall::Plain(End::Unstated),
         };
-        Ok(SpaceAxis {
+        SpaceAxis {
             name: setting.variables[first + k].clone(),
             range: range.clone(),
             kinetic: kinetic.clone(),
@@ -83,14 +97,16 @@ pub fn read(setting: &Setting, table: &Node, first: usize) -> Result<(Vec<SpaceA
                 Some(_) => MeshOptions::default(),
                 None => mesh.along(k, shape::fixed_range(setting, node, k)),
             },
-        })
+        }
     };
-    let axes = shape.ranges.iter().enumerate().map(axis).collect::<Result<_, Fault>>()?;
+    let axes = shape.ranges.iter().enumerate().map(axis).collect();
     let region = Region {
         weight: factor("weight", true)?,
         stiffness: match table.get("stiffness").filter(|node| node.items().is_some()) {
             Some(node) => metric(setting, node, first)?,
-            None => (0..d).map(|k| Ok(([k, k], factor("stiffness", true)?))).collect::<Result<_, Fault>>()?,
+            None => (0..d)
+                .map(|k| Ok(([k, k], factor("stiffness", true)?)))
+                .collect::<Result<_, Fault>>()?,
         },
         is_box: node.key == "box",
         complex: shape.complex.map(Arc::new),
@@ -109,7 +125,11 @@ fn scalar(
     is_positive: bool,
 ) -> Result<Arc<dyn Multivariate>, Fault> {
     let function = setting.number(node)?;
-    let mut forbidden = if is_own { 0..first } else { first..setting.axes };
+    let mut forbidden = if is_own {
+        0..first
+    } else {
+        first..setting.axes
+    };
     if let Some(variable) = forbidden.find(|&variable| function.depends_on(variable)) {
         let name = &setting.variables[variable];
         return Err(node.fault(
@@ -129,22 +149,35 @@ type Entries = Vec<([usize; 2], Arc<dyn Multivariate>)>;
 fn metric(setting: &Setting, node: &Node, first: usize) -> Result<Entries, Fault> {
     let d = setting.axes - first;
     let rows = node.one_or_more();
-    if rows.len() != d || rows.iter().any(|row| row.items().is_none_or(|row| row.len() != d)) {
+    if rows.len() != d
+        || rows
+            .iter()
+            .any(|row| row.items().is_none_or(|row| row.len() != d))
+    {
         let help = format!("give one formula, or {d} rows of {d}");
-        return Err(node.fault("`stiffness` needs a row and a column for each variable", help));
+        return Err(node.fault(
+            "`stiffness` needs a row and a column for each variable",
+            help,
+        ));
     }
     let (entry, mut entries) = (|i: usize, j: usize| &rows[i].one_or_more()[j], Vec::new());
     for (i, j) in (0..d).flat_map(|i| (i..d).map(move |j| (i, j))) {
-        let [upper, lower] = [entry(i, j), entry(j, i)].map(|e| scalar(setting, e, first, true, i == j));
+        let [upper, lower] =
+            [entry(i, j), entry(j, i)].map(|e| scalar(setting, e, first, true, i == j));
         let (upper, lower) = (upper?, lower?);
         let differ = |k: usize| {
-            let spread = |v: usize| ((k * (v + 1)) as f64 * 0.618).fract() * [1.0, 0.1, 7.0, -1.0][k % 4];
+            let spread =
+                |v: usize| ((k * (v + 1)) as f64 * 0.618).fract() * [1.0, 0.1, 7.0, -1.0][k % 4];
             let point: Vec<f64> = (0..setting.variables.len()).map(spread).collect();
             let values = upper.at(&point).ok().zip(lower.at(&point).ok());
             values.is_some_and(|(a, b)| (a[0] - b[0]).abs() > 1e-10 * (a[0].abs() + b[0].abs()))
         };
         if (1..40).any(differ) {
-            let help = format!("make it the same as the entry in row {}, column {}", i + 1, j + 1);
+            let help = format!(
+                "make it the same as the entry in row {}, column {}",
+                i + 1,
+                j + 1
+            );
             return Err(entry(j, i).fault("`stiffness` must be symmetric", help));
         }
         if !matches!(entry(i, j).value, Value::Number(0.0)) {
@@ -167,8 +200,12 @@ fn condition(setting: &Setting, node: &Node) -> Result<Wall, Fault> {
     let ends = [End::Dirichlet, End::Neumann, End::Unstated, End::Periodic];
     let found = NAMES.into_iter().zip(ends).find(|(name, _)| *name == text);
     found.map(|(_, end)| Wall::Plain(end)).ok_or_else(|| {
-        let guess = nearest(text, NAMES.into_iter()).map(|name| format!("did you mean \"{name}\"?"));
-        node.fault(format!("unknown boundary condition \"{text}\""), guess.unwrap_or(CONDITIONS.into()))
+        let guess =
+            nearest(text, NAMES.into_iter()).map(|name| format!("did you mean \"{name}\"?"));
+        node.fault(
+            format!("unknown boundary condition \"{text}\""),
+            guess.unwrap_or(CONDITIONS.into()),
+        )
     })
 }
 
@@ -188,10 +225,17 @@ impl Mesh {
         let Some(table) = table else {
             return Ok(Self::default());
         };
-        table.check_keys(&["elements", "order", "smoothness", "simplices"][..3 + usize::from(is_box)])?;
+        table.check_keys(
+            &["elements", "order", "smoothness", "simplices"][..3 + usize::from(is_box)],
+        )?;
         let is_split = table.get("simplices").map_or(Ok(false), Node::flag)?;
         let is_tensor = is_box && !is_split;
-        let number = |key: &str, limits| table.get(key).map(|n| reader.integer(n, limits)).transpose();
+        let number = |key: &str, limits| {
+            table
+                .get(key)
+                .map(|n| reader.integer(n, limits))
+                .transpose()
+        };
         let elements = table.get("elements").map(|node| {
             let counts = node.one_or_more().iter().map(|n| reader.integer(n, 1..=100_000));
             match counts.collect::<Result<Vec<_>, _>>()? {
@@ -209,7 +253,10 @@ impl Mesh {
             smoothness: number("smoothness", 0..=if is_tensor { 31 } else { 3 })?.unwrap_or(0),
             is_split,
         };
-        let (k, order) = (mesh.smoothness, mesh.order.unwrap_or(4 * mesh.smoothness + 1));
+        let (k, order) = (
+            mesh.smoothness,
+            mesh.order.unwrap_or(4 * mesh.smoothness + 1),
+        );
         let (message, help) = match () {
             () if is_tensor && order <= 2 * k => (
                 format!("elements of order {order} cannot have smoothness {k}"),
@@ -232,17 +279,22 @@ impl Mesh {
     fn simplices(&self) -> SimplexOptions {
         let order = (self.smoothness > 0).then_some(4 * self.smoothness + 1);
         SimplexOptions {
-            divisions: (self.elements.as_ref()).map(|counts| if self.is_split { 1 } else { counts[0] }),
+            divisions: (self.elements.as_ref())
+                .map(|counts| if self.is_split { 1 } else { counts[0] }),
             order: self.order.or(order),
             smoothness: self.smoothness,
         }
     }
 
     fn along(&self, variable: usize, range: Option<[f64; 2]>) -> MeshOptions {
-        let fixed = self.elements.as_ref().zip(range).map(|(counts, range)| FixedMesh {
-            points: range.into(),
-            elements: vec![counts[variable]],
-        });
+        let fixed = self
+            .elements
+            .as_ref()
+            .zip(range)
+            .map(|(counts, range)| FixedMesh {
+                points: range.into(),
+                elements: vec![counts[variable]],
+            });
         MeshOptions {
             fixed,
             order: self.order,
@@ -257,7 +309,10 @@ fn side(setting: &Setting, node: &Node) -> Result<Arc<dyn Multivariate>, Fault> 
     let ends = [setting.reader.formula(low)?, setting.reader.formula(high)?];
     let [from, to] = setting.reader.interval(node)?;
     if agree(from, to) {
-        return Err(node.fault("this side is empty", "give two different ends, the lower first"));
+        return Err(node.fault(
+            "this side is empty",
+            "give two different ends, the lower first",
+        ));
     }
     setting.numbers(node, &ends)
 }

@@ -38,9 +38,13 @@ pub(super) fn read(
         return Err(boundary.fault("only the sides of a box can be periodic", CONDITIONS));
     }
     complex.mesh = mesh.simplices();
-    let range = |ends: [f64; 2]| setting.numbers(node, &ends.map(|x| Formula::number(x, node.span.start)));
+    let range =
+        |ends: [f64; 2]| setting.numbers(node, &ends.map(|x| Formula::number(x, node.span.start)));
     Ok(Shape {
-        ranges: bounds(&complex.vertices).into_iter().map(range).collect::<Result<_, _>>()?,
+        ranges: bounds(&complex.vertices)
+            .into_iter()
+            .map(range)
+            .collect::<Result<_, _>>()?,
         complex: Some(complex),
         walls,
     })
@@ -51,15 +55,25 @@ fn is_periodic(wall: &Wall) -> bool {
 }
 
 /// The condition on each of `count` sides. `order` says how they run.
-fn walls(setting: &Setting, node: Option<&Node>, count: usize, order: &str) -> Result<Vec<Wall>, Fault> {
+fn walls(
+    setting: &Setting,
+    node: Option<&Node>,
+    count: usize,
+    order: &str,
+) -> Result<Vec<Wall>, Fault> {
     let Some(node) = node else {
         return Ok(vec![Wall::Plain(End::Unstated); count]);
     };
     match node.items() {
         None => Ok(vec![condition(setting, node)?; count]),
-        Some(items) if items.len() == count => items.iter().map(|i| condition(setting, i)).collect(),
+        Some(items) if items.len() == count => {
+            items.iter().map(|i| condition(setting, i)).collect()
+        }
         Some(items) => Err(node.fault(
-            format!("`boundary` has {} conditions, where the region takes {count}", items.len()),
+            format!(
+                "`boundary` has {} conditions, where the region takes {count}",
+                items.len()
+            ),
             format!("give one for the whole boundary{order}"),
         )),
     }
@@ -67,15 +81,25 @@ fn walls(setting: &Setting, node: Option<&Node>, count: usize, order: &str) -> R
 
 fn is_fixed(setting: &Setting, node: &Node) -> bool {
     let varies = |node: &Node| {
-        let formula = node.as_text().and_then(|_| setting.reader.formula(node).ok());
-        formula.is_some_and(|f| setting.variables.iter().any(|v| setting.reader.scope.uses(&f, v)))
+        let formula = node
+            .as_text()
+            .and_then(|_| setting.reader.formula(node).ok());
+        formula.is_some_and(|f| {
+            setting
+                .variables
+                .iter()
+                .any(|v| setting.reader.scope.uses(&f, v))
+        })
     };
     node.find(&varies).is_none()
 }
 
 /// The ends of one side of a box, if they are finite and do not move.
 pub fn fixed_range(setting: &Setting, node: &Node, variable: usize) -> Option<[f64; 2]> {
-    let side = node.items()?.get(variable).filter(|side| is_fixed(setting, side))?;
+    let side = node
+        .items()?
+        .get(variable)
+        .filter(|side| is_fixed(setting, side))?;
     (setting.reader.interval(side).ok()).filter(|range| range.iter().all(|end| end.is_finite()))
 }
 
@@ -86,16 +110,28 @@ fn read_box(
     d: usize,
     mesh: &Mesh,
 ) -> Result<Shape, Fault> {
-    let sides = node.items().filter(|sides| sides.len() == d).ok_or_else(|| {
-        let message = format!("`box` needs a range for each of the {d} variables");
-        node.fault(message, "write it like `box = [[0, 1], [0, 2]]`")
-    })?;
-    let ranges = sides.iter().map(|node| side(setting, node)).collect::<Result<Vec<_>, _>>()?;
+    let sides = node
+        .items()
+        .filter(|sides| sides.len() == d)
+        .ok_or_else(|| {
+            let message = format!("`box` needs a range for each of the {d} variables");
+            node.fault(message, "write it like `box = [[0, 1], [0, 2]]`")
+        })?;
+    let ranges = sides
+        .iter()
+        .map(|node| side(setting, node))
+        .collect::<Result<Vec<_>, _>>()?;
     let order = ", or one for each side: low, then high, for each variable in turn";
     let walls = walls(setting, boundary, 2 * d, order)?;
     for (pair, side) in walls.chunks(2).zip(sides) {
-        let is_endless = setting.reader.interval(side)?.iter().any(|end| end.is_infinite());
-        if pair.iter().any(is_periodic) && (is_endless || mesh.is_split || !pair.iter().all(is_periodic)) {
+        let is_endless = setting
+            .reader
+            .interval(side)?
+            .iter()
+            .any(|end| end.is_infinite());
+        if pair.iter().any(is_periodic)
+            && (is_endless || mesh.is_split || !pair.iter().all(is_periodic))
+        {
             return Err(boundary.unwrap_or(node).fault(
                 "this side cannot be periodic",
                 "both sides of a variable must be so, with a finite range and without `simplices`",
@@ -106,10 +142,18 @@ fn read_box(
     if let Some(counts) = &mesh.elements {
         let fixed: Option<Vec<_>> = (0..d).map(|k| fixed_range(setting, node, k)).collect();
         let fixed = fixed.ok_or_else(|| {
-            node.fault("a fixed mesh needs a finite box that does not move", "leave out `elements`")
+            node.fault(
+                "a fixed mesh needs a finite box that does not move",
+                "leave out `elements`",
+            )
         })?;
         if mesh.is_split {
-            let cells = counts.iter().copied().chain(1..=d).map(|n| n as f64).product::<f64>();
+            let cells = counts
+                .iter()
+                .copied()
+                .chain(1..=d)
+                .map(|n| n as f64)
+                .product::<f64>();
             require_memory(cells, cells * 500.0 * (d * d) as f64)?;
             complex = Some(split_box(&fixed, counts, mesh.simplices()));
         }
@@ -138,32 +182,50 @@ fn vertices(setting: &Setting, node: &Node, d: usize) -> Result<Vec<Vec<f64>>, F
 
 /// `name` gives the word and the node for a side or a simplex.
 fn explain<'a>(fault: SimplexFault, name: impl Fn(usize) -> (String, &'a Node)) -> Fault {
-    let both = |[a, b]: [usize; 2], verb: &str| (b, format!("{} and {} {verb}", name(a).0, name(b).0));
+    let both =
+        |[a, b]: [usize; 2], verb: &str| (b, format!("{} and {} {verb}", name(a).0, name(b).0));
     let ((index, message), help) = match fault {
         SimplexFault::Flat(k) => (
             (k, format!("{} is flat", name(k).0)),
             "its vertices lie in one line or plane: move one of them, or leave the simplex out",
         ),
-        SimplexFault::Overlap(pair) => (both(pair, "overlap"), "simplices may share only their faces"),
+        SimplexFault::Overlap(pair) => (
+            both(pair, "overlap"),
+            "simplices may share only their faces",
+        ),
         SimplexFault::Mismatch(pair) => (
             both(pair, "do not meet face to face"),
             "neighbours must share whole faces, with the same vertices",
         ),
-        SimplexFault::EmptySide(k) => ((k, format!("{} has no length", name(k).0)), "drop the repeated vertex"),
+        SimplexFault::EmptySide(k) => (
+            (k, format!("{} has no length", name(k).0)),
+            "drop the repeated vertex",
+        ),
         SimplexFault::Crossing(pair) => (
             both(pair, "meet: the polygon crosses itself"),
             "list the vertices in their order around the outline; side k joins vertex k to the next",
         ),
-        SimplexFault::Scale => ((0, "the polygon cannot be meshed".into()), "use units in which it is near 1 in size"),
+        SimplexFault::Scale => (
+            (0, "the polygon cannot be meshed".into()),
+            "use units in which it is near 1 in size",
+        ),
     };
     name(index).1.fault(message, help)
 }
 
 type Parts = (Complex, Vec<Wall>);
 
-fn polygon(setting: &Setting, node: &Node, boundary: Option<&Node>, d: usize) -> Result<Parts, Fault> {
+fn polygon(
+    setting: &Setting,
+    node: &Node,
+    boundary: Option<&Node>,
+    d: usize,
+) -> Result<Parts, Fault> {
     if d != 2 {
-        return Err(node.key_fault("a polygon has two variables", "use `simplices` or a mesh `file`"));
+        return Err(node.key_fault(
+            "a polygon has two variables",
+            "use `simplices` or a mesh `file`",
+        ));
     }
     let mut outline = vertices(setting, node, d)?;
     if outline.len() > 3 && outline.first() == outline.last() {
@@ -171,7 +233,10 @@ fn polygon(setting: &Setting, node: &Node, boundary: Option<&Node>, d: usize) ->
     }
     if !(3..=MOST_CORNERS).contains(&outline.len()) {
         let help = "write it like `polygon = [[0, 0], [1, 0], [0, 1]]`";
-        return Err(node.fault(format!("a polygon has from 3 to {MOST_CORNERS} vertices"), help));
+        return Err(node.fault(
+            format!("a polygon has from 3 to {MOST_CORNERS} vertices"),
+            help,
+        ));
     }
     let name = |k: usize| (format!("side {}", k + 1), &node.one_or_more()[k]);
     let complex = triangulate(&outline).map_err(|fault| explain(fault, name))?;
@@ -179,14 +244,22 @@ fn polygon(setting: &Setting, node: &Node, boundary: Option<&Node>, d: usize) ->
     Ok((complex, walls(setting, boundary, outline.len(), order)?))
 }
 
-fn simplices(setting: &Setting, node: &Node, boundary: Option<&Node>, d: usize) -> Result<Parts, Fault> {
+fn simplices(
+    setting: &Setting,
+    node: &Node,
+    boundary: Option<&Node>,
+    d: usize,
+) -> Result<Parts, Fault> {
     let items = node.items().filter(|items| !items.is_empty());
     let help = "write it like `simplices = [[[0, 0], [1, 0], [0, 1]]]`";
     let items = items.ok_or_else(|| node.fault("`simplices` needs a list of simplices", help))?;
     let mut lists = Vec::new();
     for item in items {
         if item.items().is_none_or(|corners| corners.len() != d + 1) {
-            return Err(item.fault(format!("a simplex in {d} variables has {} vertices", d + 1), help));
+            return Err(item.fault(
+                format!("a simplex in {d} variables has {} vertices", d + 1),
+                help,
+            ));
         }
         lists.push(vertices(setting, item, d)?);
     }
@@ -196,7 +269,9 @@ fn simplices(setting: &Setting, node: &Node, boundary: Option<&Node>, d: usize) 
     let mut listed: Vec<Vec<usize>> = Vec::new();
     for corners in lists {
         let mut number = |vertex: Vec<f64>| {
-            let slot = |(x, span): (&f64, &[f64; 2])| ((x - span[0]) / (span[1] - span[0]) * 1e11 + 0.382) as i64;
+            let slot = |(x, span): (&f64, &[f64; 2])| {
+                ((x - span[0]) / (span[1] - span[0]) * 1e11 + 0.382) as i64
+            };
             let key: Vec<i64> = vertex.iter().zip(&spans).map(slot).collect();
             *numbers.entry(key).or_insert_with(|| {
                 complex.vertices.push(vertex);
@@ -216,7 +291,12 @@ fn simplices(setting: &Setting, node: &Node, boundary: Option<&Node>, d: usize) 
         let order = "; sides can differ on a polygon, a single simplex or a mesh file";
         return Ok((complex, walls(setting, boundary, 1, order)?));
     };
-    let face = |k: usize| (sorted((k..k + d).map(|j| corners[j % (d + 1)]).collect()), k);
+    let face = |k: usize| {
+        (
+            sorted((k..k + d).map(|j| corners[j % (d + 1)]).collect()),
+            k,
+        )
+    };
     complex.faces = (0..=d).map(face).collect();
     let order = ", or one for each side; side k has vertex k and those after it";
     Ok((complex, walls(setting, boundary, d + 1, order)?))
@@ -227,20 +307,33 @@ fn file(setting: &Setting, node: &Node, boundary: Option<&Node>, d: usize) -> Re
     let fault = |message: &str, help: &str| node.fault(format!("{path}: {message}"), help);
     let bytes = setting.reader.files.bytes(path);
     if bytes.is_empty() {
-        return Err(fault("there is no such file, or it is empty", "a path is relative to the deck's folder"));
+        return Err(fault(
+            "there is no such file, or it is empty",
+            "a path is relative to the deck's folder",
+        ));
     }
     let mesh = gmsh::parse(&String::from_utf8_lossy(&bytes));
     let mesh = mesh.map_err(|(message, help)| fault(&message, help))?;
     let own = mesh.cells[0].1.len() - 1;
     if own != d {
-        return Err(fault(&format!("the mesh has {own} dimensions"), "give as many `variables`"));
+        return Err(fault(
+            &format!("the mesh has {own} dimensions"),
+            "give as many `variables`",
+        ));
     }
     let spans = bounds(&mesh.vertices);
     if d == 2 && spans[2][1] - spans[2][0] > 1e-9 * (spans[0][1] - spans[0][0]) {
-        return Err(fault("the triangles do not lie in a plane of one z", "draw the domain in the xy plane"));
+        return Err(fault(
+            "the triangles do not lie in a plane of one z",
+            "draw the domain in the xy plane",
+        ));
     }
     let mut complex = Complex {
-        vertices: mesh.vertices.iter().map(|vertex| vertex[..d].to_vec()).collect(),
+        vertices: mesh
+            .vertices
+            .iter()
+            .map(|vertex| vertex[..d].to_vec())
+            .collect(),
         cells: mesh.cells.iter().map(|cell| cell.1.clone()).collect(),
         ..Complex::default()
     };
@@ -259,7 +352,9 @@ fn file(setting: &Setting, node: &Node, boundary: Option<&Node>, d: usize) -> Re
             };
             entry.key_fault(format!("{path} has no side `{}`", entry.key), help)
         })?;
-        complex.faces.extend(faces.iter().map(|face| (face.clone(), walls.len())));
+        complex
+            .faces
+            .extend(faces.iter().map(|face| (face.clone(), walls.len())));
         walls.push(condition(setting, entry)?);
     }
     let name = |k: usize| (format!("element {} of {path}", mesh.cells[k].0), node);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::patch::{Patch, Term};
-use super::{Space, Survey, boxes};
+use super::{FunctionSpace, Survey, boxes};
 use crate::linalg::{
     Dissection, ElementMatrices, Matrix, Request, SparsePencil, lowest_eigenpairs,
 };
@@ -29,7 +29,10 @@ impl Densities {
             if let Some(k) = values.iter().position(|v| !v.is_finite()) {
                 return Err(Fault::bad_input(
                     "",
-                    format!("the kinetic term is infinite at {}", problem.place(points, k)),
+                    format!(
+                        "the kinetic term is infinite at {}",
+                        problem.place(points, k)
+                    ),
                     "`kinetic`, `weight` and `stiffness` must be finite inside the domain",
                 ));
             }
@@ -37,7 +40,13 @@ impl Densities {
         }
         let potential = problem.medium.potential();
         Ok(Self {
-            potential: weighted(problem, potential, "equation.potential", points, &metric.weight)?,
+            potential: weighted(
+                problem,
+                potential,
+                "equation.potential",
+                points,
+                &metric.weight,
+            )?,
             weight: metric.weight,
             metric: metric.entries,
         })
@@ -57,7 +66,10 @@ pub fn weighted(
         let name = key.rsplit('.').next().unwrap_or(key);
         return Err(Fault::bad_input(
             key,
-            format!("`{name}` is infinite at {}", problem.place(points, index / size)),
+            format!(
+                "`{name}` is infinite at {}",
+                problem.place(points, index / size)
+            ),
             "end the domain at an impenetrable wall, or give the wall a finite height",
         ));
     }
@@ -127,14 +139,16 @@ fn add_form(matrix: &mut Matrix<f64>, patch: &Patch, density: &[f64], kinetic: &
 pub fn gradient_pairs(problem: &SpatialProblem) -> Vec<(usize, [usize; 2])> {
     let entries = problem.medium.entries().iter().enumerate();
     let both = |(index, &(i, j)): (usize, &(usize, usize))| {
-        [(index, [i, j]), (index, [j, i])].into_iter().take(1 + usize::from(i != j))
+        [(index, [i, j]), (index, [j, i])]
+            .into_iter()
+            .take(1 + usize::from(i != j))
     };
     entries.flat_map(both).collect()
 }
 
 fn element(
     problem: &SpatialProblem,
-    space: &dyn Space,
+    space: &dyn FunctionSpace,
     cell: usize,
 ) -> Result<ElementMatrices, Fault> {
     let patch = space.patch(cell, None);
@@ -148,7 +162,12 @@ fn element(
     let mut matrix = Matrix::zeros(size, size);
     add_form(&mut matrix, &patch, &densities.potential, &kinetic);
     for (face, robin) in space.robin_faces(cell) {
-        add_form(&mut matrix, &face, &robin_density(problem, &face, &*robin)?, &[]);
+        add_form(
+            &mut matrix,
+            &face,
+            &robin_density(problem, &face, &*robin)?,
+            &[],
+        );
     }
     let mass = patch.matrix(&[Term {
         derivatives: [None; 2],
@@ -160,18 +179,20 @@ fn element(
 /// The lowest states of a space, with ∫w|Φ|² = 1.
 #[derive(Clone)]
 pub struct States {
-    pub space: Arc<dyn Space>,
+    pub space: Arc<dyn FunctionSpace>,
     /// A column for each channel of each state.
     pub functions: Matrix<f64>,
     /// What an iteration that stopped early leaves in each energy.
     pub unconverged: Vec<f64>,
+    /// The relative residual that the vectors were asked to have.
+    pub accuracy: f64,
     /// The matrices, if they were formed.
     pub pencil: Option<Arc<SparsePencil>>,
 }
 
 /// How a space is to be solved, and what that takes.
 pub struct Solver {
-    space: Arc<dyn Space>,
+    space: Arc<dyn FunctionSpace>,
     /// `None` for the iteration that uses the tensor structure of a box.
     dissection: Option<Dissection>,
     pub unknowns: usize,
@@ -181,14 +202,16 @@ pub struct Solver {
 }
 
 impl Solver {
-    pub fn plan(problem: &SpatialProblem, space: Arc<dyn Space>, states: usize) -> Self {
+    pub fn plan(problem: &SpatialProblem, space: Arc<dyn FunctionSpace>, states: usize) -> Self {
         let (n, size, count) = (problem.channels, space.size(), states as f64);
         let unknowns = size.saturating_mul(n);
         let iterative = space.as_box().filter(|_| problem.dimension() > 2);
         let iterative = iterative.map(|space| boxes::iteration_cost(problem, space, states));
         let entries = match space.as_box() {
             Some(space) => space.matrix_entries(),
-            None => (0..space.cells()).map(|c| (space.shapes(c).len() as f64).powi(2)).sum(),
+            None => (0..space.cells())
+                .map(|c| (space.shapes(c).len() as f64).powi(2))
+                .sum(),
         } * (n * n) as f64;
         let krylov = (90.0 + 3.0 * count.min(40.0)).min((6e7 / unknowns as f64).max(48.0));
         let vectors = 8.0 * unknowns as f64 * (2.0 * krylov + 5.0 * count);
@@ -221,13 +244,21 @@ impl Solver {
         solver
     }
 
-    /// `request.count` states or more, and one above `below` at least.
+    /// Samples the equation on some of the cells, so that its faults show without solving.
+    pub fn probe(&self, problem: &SpatialProblem) -> Result<(), Fault> {
+        let cells = self.space.cells();
+        (0..cells).step_by(1 + cells / 200).try_for_each(|cell| {
+            let patch = self.space.patch(cell, None);
+            Densities::new(problem, &patch.points, &patch.shares).map(drop)
+        })
+    }
+
+    /// `request.count` states or more, or all that there are.
     pub fn solve(
         self,
         problem: &SpatialProblem,
         survey: &Survey,
-        mut request: Request,
-        below: Option<f64>,
+        request: Request,
     ) -> Result<States, Fault> {
         let space = self.space;
         if self.unknowns == 0 {
@@ -240,19 +271,22 @@ impl Solver {
                 let elements: Vec<_> = cells.map(|cell| element(problem, &*space, cell)).collect();
                 let elements = elements.into_iter().collect::<Result<_, _>>()?;
                 let pencil = SparsePencil::new(dissection, elements);
-                if let Some(count) = below.and_then(|energy| pencil.count_below(energy)) {
-                    request.count = (count + 2).min(4 * request.count + 20);
-                }
-                request.accuracy = request.accuracy.min(1e-6);
+
                 let pairs = lowest_eigenpairs(&pencil, request);
-                (pairs.map(|pairs| (pairs, Vec::new())), Some(Arc::new(pencil)))
+                (
+                    pairs.map(|pairs| (pairs, Vec::new())),
+                    Some(Arc::new(pencil)),
+                )
             }
             (None, Some(space)) => (boxes::iterate(problem, space, survey, request)?, None),
             (None, None) => (None, None),
         };
         let (pairs, mut unconverged) = pairs.ok_or_else(|| {
             Fault::failed(
-                format!("the eigensolver failed on a mesh of {} unknowns", self.unknowns),
+                format!(
+                    "the eigensolver failed on a mesh of {} unknowns",
+                    self.unknowns
+                ),
                 "check that the spectrum has a bottom, and that no coefficient is huge",
             )
         })?;
@@ -260,6 +294,7 @@ impl Solver {
         let columns = pairs.values.len() * problem.channels;
         Ok(States {
             functions: pairs.vectors.reshaped(space.size(), columns),
+            accuracy: request.accuracy,
             unconverged,
             pencil,
             space,

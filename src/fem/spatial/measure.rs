@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::assembly::{Densities, apply_form, gradient_pairs, robin_density, weighted};
 use super::need::Need;
 use super::patch::{Patch, RANKS, expand};
-use super::{Rim, Space, States};
+use super::{FunctionSpace, Rim, States};
 use crate::linalg::{Matrix, multiply_add};
 use crate::model::Fault;
 use crate::model::spatial::{SpatialMatrix, SpatialProblem};
@@ -23,14 +23,16 @@ pub struct Measures {
     pub sites: Vec<Need>,
     /// The kinetic energy across each rim, and the probability of being in it.
     pub rims: Vec<[f64; 2]>,
+    /// The mean of each variable and of its square.
+    moments: Vec<[f64; 2]>,
     norm: f64,
 }
 
 /// Σ density·left·right over the points and channels, for each state.
 fn sums(n: usize, left: &Matrix<f64>, right: &Matrix<f64>, density: &[f64]) -> Vec<f64> {
     let mut rows = vec![0.0; left.rows()];
-    let pairs = (left.entries().chunks_exact(left.rows()))
-        .zip(right.entries().chunks_exact(left.rows()));
+    let pairs =
+        (left.entries().chunks_exact(left.rows())).zip(right.entries().chunks_exact(left.rows()));
     for ((left, right), share) in pairs.zip(density) {
         for ((sum, a), b) in rows.iter_mut().zip(left).zip(right) {
             *sum += share * a * b;
@@ -43,13 +45,18 @@ fn sums(n: usize, left: &Matrix<f64>, right: &Matrix<f64>, density: &[f64]) -> V
 fn form(n: usize, values: &Matrix<f64>, density: &[f64]) -> Vec<f64> {
     match n {
         1 => sums(n, values, values, density),
-        _ => sums(n, values, &apply_form(density, values), &vec![1.0; values.cols()]),
+        _ => sums(
+            n,
+            values,
+            &apply_form(density, values),
+            &vec![1.0; values.cols()],
+        ),
     }
 }
 
 /// Visits the cells on all threads, and adds up what they give in the order of the cells.
 fn over_cells<T: Send>(
-    space: &dyn Space,
+    space: &dyn FunctionSpace,
     visit: impl Fn(usize) -> Result<T, Fault> + Sync,
     mut add: impl FnMut(usize, T),
 ) -> Result<(), Fault> {
@@ -70,9 +77,10 @@ impl Measures {
         let empty = Self {
             sites: vec![Need::default(); space.sites()],
             rims: vec![[0.0; 2]; rims.len()],
+            moments: vec![[0.0; 2]; problem.dimension()],
             ..Self::default()
         };
-        let mut totals = vec![empty; states.unconverged.len()];
+        let mut totals = vec![empty; states.len()];
         let visit = |cell| Self::in_cell(problem, states, &rims, cell);
         over_cells(space, visit, |cell, parts| {
             for (total, part) in totals.iter_mut().zip(parts) {
@@ -83,7 +91,8 @@ impl Measures {
                 for (factor, need) in part.sites.iter().enumerate() {
                     total.sites[space.site(cell, factor)].add(need);
                 }
-                for (sum, part) in total.rims.iter_mut().zip(part.rims) {
+                let pairs = total.rims.iter_mut().chain(&mut total.moments);
+                for (sum, part) in pairs.zip(part.rims.into_iter().chain(part.moments)) {
                     *sum = [sum[0] + part[0], sum[1] + part[1]];
                 }
             }
@@ -92,6 +101,12 @@ impl Measures {
             total.energy /= total.norm;
         }
         Ok(totals)
+    }
+
+    /// The mean and the standard deviation of one variable of a box.
+    pub fn spread(&self, axis: usize) -> [f64; 2] {
+        let [mean, square] = self.moments[axis].map(|moment| moment / self.norm);
+        [mean, (square - mean * mean).max(1e-14 * square).sqrt()]
     }
 
     /// Here `sites` has an entry for each factor of the patch.
@@ -133,11 +148,27 @@ impl Measures {
                 part.magnitude += term.abs();
             }
         }
+        for coordinates in patch.points.iter().filter(|_| space.as_box().is_some()) {
+            let [first, second] = [1, 2].map(|power| {
+                let pairs = densities.weight.iter().zip(coordinates);
+                sums(
+                    n,
+                    &values,
+                    &values,
+                    &pairs.map(|(w, x)| w * x.powi(power)).collect::<Vec<_>>(),
+                )
+            });
+            for ((part, first), second) in parts.iter_mut().zip(first).zip(second) {
+                part.moments.push([first, second]);
+            }
+        }
         for rim in rims {
             let within = |density: &[f64]| -> Vec<f64> {
                 let inside = |x: f64| (x - rim.start) * (rim.end - rim.start) > 0.0;
                 let pairs = density.iter().zip(&patch.points[rim.axis]);
-                pairs.map(|(&d, &x)| if inside(x) { d } else { 0.0 }).collect()
+                pairs
+                    .map(|(&d, &x)| if inside(x) { d } else { 0.0 })
+                    .collect()
             };
             let slopes = &gradient[rim.axis];
             let kinetic = sums(n, slopes, slopes, &within(&densities.metric[rim.axis]));
@@ -163,7 +194,9 @@ impl Measures {
                 part.norm += changes[1];
                 let noise = 16.0 * f64::EPSILON * potentials[state].abs();
                 let level = potentials[state] / norms[state].max(f64::MIN_POSITIVE);
-                let change = (changes[0] - level * changes[1]).abs().max(changes[0].abs());
+                let change = (changes[0] - level * changes[1])
+                    .abs()
+                    .max(changes[0].abs());
                 need.quadrature = (change - noise).max(0.0);
                 part.sites.push(*need);
             }
@@ -180,7 +213,10 @@ fn decay(
     local: &Matrix<f64>,
     metric: &[Vec<f64>],
 ) -> Vec<Need> {
-    let (factor, mut needs) = (&patch.factors[index], vec![Need::default(); local.cols() / n]);
+    let (factor, mut needs) = (
+        &patch.factors[index],
+        vec![Need::default(); local.cols() / n],
+    );
     let Some(modes) = &factor.modes else {
         return needs;
     };
@@ -212,6 +248,34 @@ fn decay(
 }
 
 impl States {
+    pub fn len(&self) -> usize {
+        self.unconverged.len()
+    }
+
+    pub fn select(&self, states: &[usize]) -> Self {
+        let n = self.functions.cols() / self.len();
+        Self {
+            space: self.space.clone(),
+            functions: self
+                .functions
+                .select_cols(states.iter().flat_map(|k| k * n..(k + 1) * n)),
+            unconverged: states
+                .iter()
+                .map(|&state| self.unconverged[state])
+                .collect(),
+            accuracy: self.accuracy,
+            pencil: self.pencil.clone(),
+        }
+    }
+
+    /// Puts the states and their measures in ascending order, which rounding may have upset.
+    pub fn sort_with(&mut self, measures: &mut [Measures]) {
+        let mut order: Vec<usize> = (0..self.len()).collect();
+        order.sort_by(|&a, &b| measures[a].energy.total_cmp(&measures[b].energy));
+        measures.sort_by(|a, b| a.energy.total_cmp(&b.energy));
+        *self = self.select(&order);
+    }
+
     /// The coefficients of the shapes of one cell.
     pub fn local(&self, cell: usize) -> Matrix<f64> {
         self.functions.select_rows(&self.space.shapes(cell))
@@ -225,7 +289,7 @@ pub fn integrate(
     key: &str,
     observable: &dyn SpatialMatrix,
 ) -> Result<(Matrix<f64>, Vec<f64>), Fault> {
-    let (count, n) = (states.unconverged.len(), problem.channels);
+    let (count, n) = (states.len(), problem.channels);
     let (mut elements, mut sizes) = (Matrix::zeros(count, count), vec![0.0; count]);
     let visit = |cell: usize| {
         let patch = states.space.patch(cell, None);
@@ -241,11 +305,17 @@ pub fn integrate(
             multiply_add(part.view_mut(), 1.0, left.view(), right.t());
         }
         let ones = vec![1.0; shares.len()];
-        Ok((part, sums(n, &values.map(f64::abs), &applied.map(f64::abs), &ones)))
+        Ok((
+            part,
+            sums(n, &values.map(f64::abs), &applied.map(f64::abs), &ones),
+        ))
     };
     over_cells(&*states.space, visit, |_, (part, own)| {
         elements.add_block(0, 0, 1.0, &part);
-        sizes.iter_mut().zip(own).for_each(|(sum, size)| *sum += size);
+        sizes
+            .iter_mut()
+            .zip(own)
+            .for_each(|(sum, size)| *sum += size);
     })?;
     Ok((elements, sizes))
 }

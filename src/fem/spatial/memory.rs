@@ -20,7 +20,9 @@ fn available() -> f64 {
         ("/sys/fs/cgroup/memory.max", "", 1.0),
         ("/proc/self/limits", "Max address space", 1.0),
     ];
-    *BYTES.get_or_init(|| (sources.into_iter().filter_map(number).reduce(f64::min)).unwrap_or(USUAL_BYTES))
+    *BYTES.get_or_init(|| {
+        (sources.into_iter().filter_map(number).reduce(f64::min)).unwrap_or(USUAL_BYTES)
+    })
 }
 
 pub fn require_memory(unknowns: f64, bytes: f64) -> Result<(), Fault> {

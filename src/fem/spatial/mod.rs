@@ -1,11 +1,12 @@
 //! Finite elements in several variables, on boxes and on simplices.
 //!
-//! A [`Layout`] is a mesh that can refine itself. Its [`Space`] gives a [`Patch`] of shape
+//! A [`Layout`] is a mesh that can refine itself. Its [`FunctionSpace`] gives a [`Patch`] of shape
 //! functions for each cell, and everything else is written once over patches.
 
 mod assembly;
 mod boxes;
 mod measure;
+mod memory;
 mod need;
 mod patch;
 mod simplices;
@@ -14,11 +15,12 @@ mod walls;
 
 use std::sync::Arc;
 
-pub use assembly::{Solver, States, apply_form};
+pub use assembly::{Solver, States};
 pub use boxes::BoxSpace;
 pub use measure::{Measures, integrate};
+pub use memory::require_memory;
 pub use need::Needs;
-pub use patch::Patch;
+use patch::Patch;
 pub use simplices::{SimplexFault, check_complex, hermite_family, split_box, triangulate};
 pub use survey::Survey;
 
@@ -47,7 +49,7 @@ pub struct Sampling {
 }
 
 /// Scalar functions on a mesh. A function is a column of coefficients.
-pub trait Space: Send + Sync {
+pub trait FunctionSpace: Send + Sync {
     /// The number of shape functions.
     fn size(&self) -> usize;
 
@@ -92,7 +94,7 @@ pub trait Space: Send + Sync {
 
 /// A mesh with the degrees of its elements.
 pub trait Layout: Send + Sync {
-    fn space(&self) -> Arc<dyn Space>;
+    fn space(&self) -> Arc<dyn FunctionSpace>;
 
     /// A mesh that should meet the needs; `None` if nothing that can be refined needs it.
     fn refined(&self, needs: &Needs) -> Option<Box<dyn Layout>>;
@@ -101,7 +103,7 @@ pub trait Layout: Send + Sync {
     fn enriched(&self, needs: &Needs) -> Box<dyn Layout>;
 
     /// The deck's fixed mesh, if it has one. What the deck leaves open is as in this mesh.
-    fn given(&self, problem: &SpatialProblem) -> Result<Option<Arc<dyn Space>>, Fault>;
+    fn given(&self, problem: &SpatialProblem) -> Result<Option<Arc<dyn FunctionSpace>>, Fault>;
 }
 
 /// The first mesh for about `states` states, and the survey that it rests on.

@@ -76,7 +76,11 @@ const LOOSE: f64 = 1e-4;
 
 impl Measures {
     pub fn is_loose(&self) -> bool {
-        self.rims.iter().any(|rim| rim[1] > LOOSE)
+        (0..self.rims.len()).any(|rim| self.is_loose_at(rim))
+    }
+
+    pub fn is_loose_at(&self, rim: usize) -> bool {
+        self.rims[rim][1] > LOOSE
     }
 
     /// The error of the energy, as the state itself shows it.
@@ -111,6 +115,15 @@ impl Needs {
             }
         }
         needs
+    }
+
+    /// Allows `factor` times the error.
+    pub fn relax(&mut self, factor: f64) {
+        self.sites
+            .iter_mut()
+            .for_each(|need| *need = need.scaled(1.0 / factor));
+        self.rims.iter_mut().for_each(|error| *error /= factor);
+        self.total /= factor;
     }
 
     /// The error above which a site is refined; infinite if the mesh is good enough.

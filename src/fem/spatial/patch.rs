@@ -117,7 +117,8 @@ impl Patch {
         }
         let entries = matrix.entries_mut();
         for (col, offset) in offsets(last.values.rows(), stride).enumerate() {
-            (places.iter().zip(paired.col(col))).for_each(|(place, &v)| entries[place + offset] = v);
+            (places.iter().zip(paired.col(col)))
+                .for_each(|(place, &v)| entries[place + offset] = v);
         }
         matrix
     }

@@ -43,7 +43,9 @@ impl Well {
     }
 
     pub fn distance(&self, axis: usize, x: f64) -> f64 {
-        (self.sides[axis][0] - x).max(x - self.sides[axis][1]).max(0.0)
+        (self.sides[axis][0] - x)
+            .max(x - self.sides[axis][1])
+            .max(0.0)
     }
 
     fn holds(&self, point: impl Fn(usize) -> f64) -> bool {
@@ -151,7 +153,10 @@ impl Surveyor<'_> {
     fn levels(&self, points: &Points) -> Vec<f64> {
         let (mut levels, mut point) = (self.raw_levels(points), vec![0.0; points.len()]);
         for (k, level) in levels.iter_mut().enumerate() {
-            point.iter_mut().zip(points).for_each(|(x, all)| *x = all[k]);
+            point
+                .iter_mut()
+                .zip(points)
+                .for_each(|(x, all)| *x = all[k]);
             if !(self.inside)(&point) {
                 *level = f64::NAN;
             }
@@ -250,12 +255,27 @@ impl Surveyor<'_> {
                 self.require_bottom(&ladder)?;
             }
             let last = ladder.iter().rfind(|well| !well.floor.is_nan());
-            let far = last.filter(|_| endless).map_or(f64::INFINITY, |w| w.potential);
+            let far = last
+                .filter(|_| endless)
+                .map_or(f64::INFINITY, |w| w.potential);
             if k == 0 {
                 ladder.extend([3.0, -3.0].iter().flat_map(|&o| self.ladder(&centre, o)));
             }
             ladder.retain(|well| well.energy().is_finite());
-            let best = ladder.iter().min_by(|a, b| a.energy().total_cmp(&b.energy()));
+            let best = ladder
+                .iter()
+                .min_by(|a, b| a.energy().total_cmp(&b.energy()));
+            if best.is_some_and(|best| {
+                best.potential < -2.0 * best.kinetic
+                    && best.energy() < ladder.get(1).map_or(0.0, |next| 2.0 * next.energy())
+                    && best.sides == ladder[0].sides
+            }) {
+                return Err(Fault::bad_input(
+                    "equation.potential",
+                    "the spectrum has no bottom: the potential falls as 1/distance² or faster toward a point",
+                    "soften it there",
+                ));
+            }
             let depth = |well: &Well| far - well.potential - 1e-12 * well.potential.abs();
             let sizes = |well: &Well| (0..d).map(|k| well.length(k)).fold(0.0, f64::max);
             let strength = |well: &Well| depth(well) * sizes(well).powi(2);
@@ -409,7 +429,9 @@ impl Surveyor<'_> {
                     return false;
                 }
                 let noise = 1e-9 * first.kinetic + 1e-12 * levels[k].abs();
-                rises |= beside.iter().all(|b| b.is_some_and(|b| b > levels[k] + noise));
+                rises |= beside
+                    .iter()
+                    .all(|b| b.is_some_and(|b| b > levels[k] + noise));
                 stride *= count;
             }
             rises
@@ -419,9 +441,16 @@ impl Surveyor<'_> {
         let mut wells = known.to_vec();
         for &k in minima.iter().take(MOST_WELLS) {
             let side = |(list, digit): (&Vec<f64>, usize)| {
-                [list[digit.saturating_sub(1)], list[(digit + 1).min(count - 1)]]
+                [
+                    list[digit.saturating_sub(1)],
+                    list[(digit + 1).min(count - 1)],
+                ]
             };
-            let sides: Vec<_> = lists.iter().zip(digits(k, vec![count; d])).map(side).collect();
+            let sides: Vec<_> = lists
+                .iter()
+                .zip(digits(k, vec![count; d]))
+                .map(side)
+                .collect();
             let middle = |axis: usize| 0.5 * (sides[axis][0] + sides[axis][1]);
             if !wells.iter().any(|well| well.holds(middle))
                 && let Some(start) = self.judge(vec![sides]).pop()

@@ -4,18 +4,34 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
-use super::search::Search;
 use super::spectrum::Spectrum;
+use crate::fem::Field;
 use crate::linalg::{Matrix, Scalar};
 use crate::model::{Fault, Problem, Selection};
 use crate::solve::observables::{Integrals, integrate};
 use crate::solve::wavefunctions::sign_factors;
 
+/// What states are chosen and judged by.
+pub struct Criteria {
+    pub selection: Selection,
+    pub tolerance: f64,
+    /// Where the continuum starts.
+    pub threshold: f64,
+    /// A typical difference of energies.
+    pub scale: f64,
+    /// The name of each, and whether it is complex.
+    pub observables: Vec<(String, bool)>,
+    /// The deck gives the mesh.
+    pub is_fixed: bool,
+}
+
 /// A spectrum with its signs fixed and its observables.
 #[derive(Clone)]
-pub struct Measured<T> {
+pub struct Measured<T, F = Field<T>> {
     pub level: usize,
-    pub spectrum: Spectrum<T>,
+    pub spectrum: Spectrum<T, F>,
+    /// For each state, an error that comparing meshes might not show.
+    pub doubts: Vec<f64>,
     pub observables: Vec<Integrals>,
 }
 
@@ -33,18 +49,21 @@ impl<T: Scalar> Measured<T> {
         }
         Ok(Self {
             level,
+            doubts: vec![0.0; spectrum.len()],
             spectrum,
             observables,
         })
     }
+}
 
+impl<T, F> Measured<T, F> {
     fn position(&self, index: usize) -> Option<usize> {
         self.spectrum.indices.binary_search(&index).ok()
     }
 }
 
-pub struct Estimate<T> {
-    pub measured: Measured<T>,
+pub struct Estimate<T, F = Field<T>> {
+    pub measured: Measured<T, F>,
     /// The positions in the spectrum of the states to report.
     pub chosen: Vec<usize>,
     /// By position in the spectrum.
@@ -60,15 +79,15 @@ pub struct Estimate<T> {
     pub mixed: bool,
 }
 
-impl<T: Scalar> Estimate<T> {
+impl<T: Scalar, F> Estimate<T, F> {
     /// `known` gives the errors of `other` where that is the better of the two.
     pub fn new(
-        search: &Search,
-        measured: Measured<T>,
-        other: &Measured<T>,
-        known: Option<&Estimate<T>>,
+        criteria: &Criteria,
+        measured: Measured<T, F>,
+        other: &Measured<T, F>,
+        known: Option<&Self>,
     ) -> Self {
-        let (spectrum, tolerance) = (&measured.spectrum, search.problem.tolerance);
+        let (spectrum, tolerance) = (&measured.spectrum, criteria.tolerance);
         let partners: Vec<Option<usize>> = spectrum
             .indices
             .iter()
@@ -82,7 +101,9 @@ impl<T: Scalar> Estimate<T> {
         };
         let errors: Vec<f64> = (partners.iter().enumerate())
             .map(|(state, partner)| {
-                partner.map_or(f64::INFINITY, |p| difference(state, p)) + spectrum.rounding[state]
+                partner.map_or(f64::INFINITY, |p| difference(state, p))
+                    + spectrum.rounding[state]
+                    + measured.doubts[state]
             })
             .collect();
         let mut estimate = Self {
@@ -96,10 +117,11 @@ impl<T: Scalar> Estimate<T> {
             errors,
             measured,
         };
-        estimate.choose(search, known.is_some());
+        estimate.choose(criteria, known.is_some());
         let spectrum = &estimate.measured.spectrum;
-        let excess =
-            |state: &usize| estimate.errors[*state] / (tolerance * estimate.scale(search, *state));
+        let excess = |state: &usize| {
+            estimate.errors[*state] / (tolerance * estimate.scale(criteria, *state))
+        };
         if let Some(worst) = estimate
             .chosen
             .iter()
@@ -113,31 +135,42 @@ impl<T: Scalar> Estimate<T> {
             (estimate.excess, estimate.limited_by_rounding) = (excess, excess > 1.0 && settled);
         }
         for index in 0..estimate.measured.observables.len() {
-            estimate.compare_observable(search, index, other, &partners, known);
+            estimate.compare_observable(criteria, index, other, &partners, known);
         }
         estimate
     }
 
+    /// The numbers of the states to report, counted from 1.
+    pub fn numbers(&self) -> Vec<usize> {
+        let indices = &self.measured.spectrum.indices;
+        self.chosen
+            .iter()
+            .map(|&state| indices[state] + 1)
+            .collect()
+    }
+
     /// A constant function has no energy of either kind, so its error is measured by the spacing.
-    fn scale(&self, search: &Search, state: usize) -> f64 {
+    fn scale(&self, criteria: &Criteria, state: usize) -> f64 {
         match self.measured.spectrum.scale(state) {
-            scale if scale < 1e-12 * search.scale && search.threshold.is_infinite() => search.scale,
+            scale if scale < 1e-12 * criteria.scale && criteria.threshold.is_infinite() => {
+                criteria.scale
+            }
             scale => scale,
         }
     }
 
-    fn choose(&mut self, search: &Search, fixed: bool) {
+    fn choose(&mut self, criteria: &Criteria, fixed: bool) {
         let spectrum = &self.measured.spectrum;
         let mut chosen: Vec<usize> = (0..spectrum.len()).collect();
         // A state at the threshold itself is bound on one mesh and not on the next.
         let doubtful = |state: &usize| {
-            let binding = search.threshold - spectrum.energies[*state].real();
+            let binding = criteria.threshold - spectrum.energies[*state].real();
             let error = self.errors[*state];
-            binding < 1e-8 * search.scale && error.is_finite() && binding < 2.0 * error
+            binding < 1e-8 * criteria.scale && error.is_finite() && binding < 2.0 * error
         };
         self.marginal = chosen.iter().any(doubtful);
         chosen.retain(|state| !doubtful(state) && (self.errors[*state].is_finite() || !fixed));
-        match search.selection {
+        match criteria.selection {
             Selection::Indices { first, last } => {
                 chosen.retain(|&state| (first..=last).contains(&(spectrum.indices[state] + 1)));
             }
@@ -175,13 +208,13 @@ impl<T: Scalar> Estimate<T> {
     /// Compares what no change of basis within a cluster alters: the norm of each block.
     fn compare_observable(
         &mut self,
-        search: &Search,
+        criteria: &Criteria,
         index: usize,
-        other: &Measured<T>,
+        other: &Measured<T, F>,
         partners: &[Option<usize>],
-        known: Option<&Estimate<T>>,
+        known: Option<&Self>,
     ) {
-        let (own, tolerance) = (&self.measured.observables[index], search.problem.tolerance);
+        let (own, tolerance) = (&self.measured.observables[index], criteria.tolerance);
         let (spectrum, clusters) = (&self.measured.spectrum, self.clusters(tolerance));
         let mut errors = Matrix::zeros(spectrum.len(), spectrum.len());
         let reported =
@@ -231,7 +264,7 @@ impl<T: Scalar> Estimate<T> {
                 let [row, col] = [rows, cols].map(|cluster| spectrum.indices[cluster.start] + 1);
                 self.worst = format!(
                     "`{}` between states {row} and {col}",
-                    search.problem.observables[index].name
+                    criteria.observables[index].0
                 );
             }
         }

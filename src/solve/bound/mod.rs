@@ -6,6 +6,7 @@ mod estimate;
 mod real;
 mod robin;
 mod search;
+pub mod spatial;
 mod spectrum;
 mod tables;
 
@@ -46,7 +47,7 @@ fn converge<T: Scalar + Eigensolver>(
             search.solve(level, &coarse.spectrum.energies)?,
             level,
         )?;
-        let estimate = Estimate::new(&search, fine.clone(), &coarse, None);
+        let estimate = Estimate::new(&search.criteria(), fine.clone(), &coarse, None);
         let (excess, hopeless) = (estimate.excess, estimate.limited_by_rounding);
         let before = best.as_ref().map_or(f64::INFINITY, |best| best.excess);
         if excess <= before {
@@ -68,9 +69,9 @@ fn converge<T: Scalar + Eigensolver>(
         let mesh = given_mesh(problem, &mut search.profile, &design, fixed)?;
         let spectrum = T::solve_like(&search, &mesh, &best.measured.spectrum)?;
         let measured = Measured::new(problem, spectrum, design.level)?;
-        best = Estimate::new(&search, measured, &best.measured, Some(&best));
+        best = Estimate::new(&search.criteria(), measured, &best.measured, Some(&best));
     }
-    Ok(tables::outcome(deck_problem, &search, &best))
+    Ok(tables::outcome(deck_problem, &search.criteria(), &best))
 }
 
 /// Examines the equation and its ends without solving, and says what was found, a line each.

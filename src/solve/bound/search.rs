@@ -4,6 +4,7 @@ use crate::fem::{Design, Mesh, Profile, Reach, design_mesh};
 use crate::linalg::Scalar;
 use crate::model::{End, Fault, Problem, Progress, Selection, Side};
 
+use super::estimate::Criteria;
 use super::spectrum::Spectrum;
 
 const MOST_STATES: f64 = 1e6;
@@ -134,6 +135,20 @@ impl<'a> Search<'a> {
             _ => floor,
         };
         Ok([low.min(high), high])
+    }
+
+    pub fn criteria(&self) -> Criteria {
+        let observables = self.problem.observables.iter();
+        Criteria {
+            selection: self.selection,
+            tolerance: self.problem.tolerance,
+            threshold: self.threshold,
+            scale: self.scale,
+            observables: observables
+                .map(|o| (o.name.clone(), o.matrix.is_complex()))
+                .collect(),
+            is_fixed: self.problem.axis.mesh.fixed.is_some(),
+        }
     }
 
     pub fn design(&self, level: usize) -> Design {

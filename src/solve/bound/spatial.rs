@@ -1,11 +1,13 @@
 //! Bound states in several variables. The mesh is refined where the states show errors, and the
 //! result is that of a still richer mesh, with the difference of the two as its error.
 
+use std::sync::Arc;
+
 use super::estimate::{Criteria, Estimate, Measured};
 use super::spectrum::Spectrum;
 use super::tables;
 use crate::fem::spatial::{Solver, integrate, require_memory};
-use crate::model::spatial::SpatialProblem;
+use crate::model::spatial::{SpatialMatrix, SpatialProblem};
 use crate::model::{Fault, Outcome, Progress, Selection};
 use crate::solve::adaption::{Adaption, Solution};
 use crate::solve::drawing::{draw, fix_signs};
@@ -22,13 +24,17 @@ fn measure(
     if own_error && (problem.wavefunctions != Some(false) || !problem.observables.is_empty()) {
         fix_signs(problem, &mut solution);
     }
-    let observable = |(name, matrix): &(String, std::sync::Arc<_>)| {
+    let observable = |(name, matrix): &(String, Arc<dyn SpatialMatrix>)| {
         let key = format!("observables.{name}");
         let (values, sizes) = integrate(problem, &solution.states, &key, &**matrix)?;
         let values = values.to_complex();
         Ok(Integrals { values, sizes })
     };
-    let observables = problem.observables.iter().map(observable).collect::<Result<_, Fault>>()?;
+    let observables = problem
+        .observables
+        .iter()
+        .map(observable)
+        .collect::<Result<_, Fault>>()?;
     let bound = &solution.measures[..solution.bound];
     let rounding = |state: usize| 32.0 * f64::EPSILON * bound[state].magnitude;
     let doubt = |state: usize| {
@@ -40,23 +46,28 @@ fn measure(
         kinetic: bound.iter().map(|state| state.kinetic).collect(),
         rounding: (0..bound.len()).map(rounding).collect(),
         indices: (0..bound.len()).collect(),
-        field: (),
+        field: solution.clone(),
     };
     Ok(Measured {
         level: 0,
         doubts: (0..bound.len()).map(doubt).collect(),
-        spectrum: spectrum.with_field(solution),
+        spectrum,
         observables,
     })
 }
 
 /// Where the continuum starts, as the first state that does not decay shows it.
 fn threshold(solution: &Solution, scale: f64) -> f64 {
-    solution.measures.get(solution.bound).map_or(f64::INFINITY, |state| {
-        let digits = 3 - scale.log10().floor() as i32;
-        let steps = (state.energy * 10f64.powi(digits)).round() + 0.0;
-        format!("{steps}e{}", -digits).parse().unwrap_or(state.energy)
-    })
+    solution
+        .measures
+        .get(solution.bound)
+        .map_or(f64::INFINITY, |state| {
+            let digits = 3 - scale.log10().floor() as i32;
+            let steps = (state.energy * 10f64.powi(digits)).round() + 0.0;
+            format!("{steps}e{}", -digits)
+                .parse()
+                .unwrap_or(state.energy)
+        })
 }
 
 pub fn solve(
@@ -71,14 +82,21 @@ pub fn solve(
         tolerance: problem.tolerance,
         threshold: f64::INFINITY,
         scale: adaption.survey.scale(),
-        observables: problem.observables.iter().map(|o| (o.0.clone(), false)).collect(),
+        observables: problem
+            .observables
+            .iter()
+            .map(|o| (o.0.clone(), false))
+            .collect(),
         is_fixed,
     };
     let mut coarse = adaption.settle(None)?;
     let mut best: Option<Estimate<f64, Solution>> = None;
     for round in 1.. {
         let fine = adaption.enrich(&coarse)?;
-        let (own, other) = (measure(problem, fine.clone(), true)?, measure(problem, coarse, false)?);
+        let (own, other) = (
+            measure(problem, fine.clone(), true)?,
+            measure(problem, coarse, false)?,
+        );
         let estimate = Estimate::new(&criteria, own, &other, None);
         let (excess, hopeless) = (estimate.excess, estimate.limited_by_rounding);
         let before = best.as_ref().map_or(f64::INFINITY, |best| best.excess);
@@ -104,11 +122,18 @@ pub fn solve(
     let mut outcome = Outcome::default();
     outcome.tables.push(tables::eigenvalues(&criteria, &best));
     draw(problem, solution, (&best.chosen, &numbers), &mut outcome);
-    outcome.tables.extend(tables::matrix_elements(&criteria, &best));
+    outcome
+        .tables
+        .extend(tables::matrix_elements(&criteria, &best));
     outcome.meshes = solution.states.space.records(problem);
     if solution.bound < solution.wanted {
         criteria.threshold = continuum;
-        let reach = solution.states.space.rims().into_iter().map(|rim| rim.end.abs());
+        let reach = solution
+            .states
+            .space
+            .rims()
+            .into_iter()
+            .map(|rim| rim.end.abs());
         outcome.notes.push(format!(
             "the mesh reaches out to {:.1e}; a state that has not decayed by then counts as continuum",
             reach.fold(0.0, f64::max)
@@ -132,7 +157,11 @@ fn first_size(
     };
     let given = adaption.layout.given(problem)?;
     let is_fixed = given.is_some();
-    let solver = Solver::plan(problem, given.unwrap_or_else(|| adaption.layout.space()), count);
+    let solver = Solver::plan(
+        problem,
+        given.unwrap_or_else(|| adaption.layout.space()),
+        count,
+    );
     require_memory(solver.unknowns as f64, solver.bytes)?;
     Ok((solver, is_fixed))
 }

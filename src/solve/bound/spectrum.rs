@@ -6,13 +6,13 @@ use crate::fem::{Field, Mesh};
 use crate::linalg::{Chain, Matrix, Scalar};
 
 #[derive(Clone)]
-pub struct Spectrum<T> {
+pub struct Spectrum<T, F = Field<T>> {
     pub energies: Vec<T>,
     pub kinetic: Vec<f64>,
     /// The error that rounding leaves in each energy.
     pub rounding: Vec<f64>,
     /// With ∫w|Φ|² = 1.
-    pub field: Field<T>,
+    pub field: F,
     /// The number of each state, counted from 0.
     pub indices: Vec<usize>,
 }
@@ -63,7 +63,9 @@ impl<T: Scalar> Spectrum<T> {
         };
         (spectrum, norms)
     }
+}
 
+impl<T: Scalar, F> Spectrum<T, F> {
     pub fn len(&self) -> usize {
         self.energies.len()
     }

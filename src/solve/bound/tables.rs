@@ -2,22 +2,20 @@
 
 use num_complex::Complex64;
 
-use super::estimate::Estimate;
-use super::search::Search;
+use super::estimate::{Criteria, Estimate};
 use crate::linalg::Scalar;
 use crate::model::{Outcome, Problem, Selection, Table};
 use crate::solve::wavefunctions::{output_points, state_table};
 
-pub fn outcome<T: Scalar>(problem: &Problem, search: &Search, estimate: &Estimate<T>) -> Outcome {
+pub fn outcome<T: Scalar>(
+    problem: &Problem,
+    criteria: &Criteria,
+    estimate: &Estimate<T>,
+) -> Outcome {
     let (spectrum, chosen) = (&estimate.measured.spectrum, &estimate.chosen);
-    let numbers: Vec<usize> = chosen
-        .iter()
-        .map(|&state| spectrum.indices[state] + 1)
-        .collect();
+    let numbers = estimate.numbers();
     let mut outcome = Outcome::default();
-    outcome
-        .tables
-        .push(eigenvalues(problem, estimate, &numbers));
+    outcome.tables.push(eigenvalues(criteria, estimate));
     let field = spectrum.field.select(chosen.iter().copied());
     if let Some(points) = output_points(problem, &field, true, &mut outcome) {
         outcome.tables.push(state_table(
@@ -28,15 +26,12 @@ pub fn outcome<T: Scalar>(problem: &Problem, search: &Search, estimate: &Estimat
             &points,
         ));
     }
-    if !problem.observables.is_empty() {
-        outcome
-            .tables
-            .push(matrix_elements(problem, estimate, &numbers));
-    }
+    outcome.tables.extend(matrix_elements(criteria, estimate));
     outcome
         .meshes
         .push(field.mesh.record(&problem.axis.name, field.channels));
-    warn(problem, search, estimate, &mut outcome);
+    let advice = "look for a singular point or a jump, and name it in `breaks`";
+    warn(criteria, estimate, advice, &mut outcome);
     outcome
 }
 
@@ -48,46 +43,42 @@ fn with_value(table: Table, name: &str, values: &[Complex64], complex: bool) -> 
     }
 }
 
-fn eigenvalues<T: Scalar>(problem: &Problem, estimate: &Estimate<T>, numbers: &[usize]) -> Table {
+pub fn eigenvalues<T: Scalar, F>(criteria: &Criteria, estimate: &Estimate<T, F>) -> Table {
     let (measured, chosen) = (&estimate.measured, estimate.chosen.iter());
     let energies: Vec<Complex64> = chosen
         .clone()
         .map(|&state| measured.spectrum.energies[state].into())
         .collect();
-    let table = Table::new("eigenvalues").with_indices("state", numbers.iter().copied());
+    let table = Table::new("eigenvalues").with_indices("state", estimate.numbers());
     let mut table = with_value(table, "energy", &energies, T::IS_COMPLEX)
         .with_reals("error", chosen.clone().map(|&state| estimate.errors[state]));
-    for (index, observable) in problem.observables.iter().enumerate() {
+    for (index, (name, is_complex)) in criteria.observables.iter().enumerate() {
         let values: Vec<Complex64> = chosen
             .clone()
             .map(|&state| measured.observables[index].values[(state, state)])
             .collect();
-        table = with_value(
-            table,
-            &observable.name,
-            &values,
-            observable.matrix.is_complex(),
-        );
+        table = with_value(table, name, &values, *is_complex);
     }
     table
 }
 
-fn matrix_elements<T: Scalar>(
-    problem: &Problem,
-    estimate: &Estimate<T>,
-    numbers: &[usize],
-) -> Table {
+/// `None` without observables.
+pub fn matrix_elements<T: Scalar, F>(
+    criteria: &Criteria,
+    estimate: &Estimate<T, F>,
+) -> Option<Table> {
+    let numbers = estimate.numbers();
     let (count, chosen) = (numbers.len(), &estimate.chosen);
-    let rows = (0..problem.observables.len() * count * count)
+    let rows = (0..criteria.observables.len() * count * count)
         .map(|row| (row / (count * count), row / count % count, row % count));
     let value = |(index, row, col): (usize, usize, usize)| {
         estimate.measured.observables[index].values[(chosen[row], chosen[col])]
     };
-    Table::new("matrix-elements")
+    let table = Table::new("matrix-elements")
         .with_text(
             "observable",
             rows.clone()
-                .map(|(index, ..)| problem.observables[index].name.as_str()),
+                .map(|(index, ..)| criteria.observables[index].0.as_str()),
         )
         .with_indices("row", rows.clone().map(|(_, row, _)| numbers[row]))
         .with_indices("col", rows.clone().map(|(.., col)| numbers[col]))
@@ -98,32 +89,30 @@ fn matrix_elements<T: Scalar>(
             rows.map(|(index, row, col)| {
                 estimate.observable_errors[index][(chosen[row], chosen[col])]
             }),
-        )
+        );
+    (!criteria.observables.is_empty()).then_some(table)
 }
 
-fn warn<T: Scalar>(
-    problem: &Problem,
-    search: &Search,
-    estimate: &Estimate<T>,
+/// `advice` is for a tolerance that an automatic mesh has missed.
+pub fn warn<T: Scalar, F>(
+    criteria: &Criteria,
+    estimate: &Estimate<T, F>,
+    advice: &str,
     outcome: &mut Outcome,
 ) {
-    let (found, threshold, fixed) = (
-        estimate.chosen.len(),
-        search.threshold,
-        problem.axis.mesh.fixed.is_some(),
-    );
-    let asked = match search.selection {
+    let (found, threshold, fixed) = (estimate.chosen.len(), criteria.threshold, criteria.is_fixed);
+    let asked = match criteria.selection {
         Selection::Indices { first, last } => last + 1 - first,
         Selection::Near { count, .. } => count,
         Selection::Below(_) => 1,
     };
-    let place = match search.selection {
+    let place = match criteria.selection {
         Selection::Below(energy) if energy <= threshold => format!("below {energy}"),
         _ if threshold.is_finite() => format!("below the continuum, which starts at {threshold}"),
         _ => "on this mesh".to_owned(),
     };
     if found < asked {
-        outcome.warnings.push(match (found, search.selection) {
+        outcome.warnings.push(match (found, criteria.selection) {
             (
                 0,
                 Selection::Indices {
@@ -133,7 +122,7 @@ fn warn<T: Scalar>(
             (0, _) => format!("there is no bound state {place}"),
             _ => format!("only {found} of the {asked} states asked for exist {place}"),
         });
-    } else if matches!(search.selection, Selection::Below(energy) if energy > threshold) {
+    } else if matches!(criteria.selection, Selection::Below(energy) if energy > threshold) {
         outcome.warnings.push(format!(
             "bound states lie {place}; none is sought above that"
         ));
@@ -152,17 +141,15 @@ fn warn<T: Scalar>(
         let shortfall = format!(
             "{} is good to {:.1e}, not to the tolerance {:e}",
             estimate.worst,
-            estimate.excess * problem.tolerance,
-            problem.tolerance
+            estimate.excess * criteria.tolerance,
+            criteria.tolerance
         );
         match (fixed, estimate.limited_by_rounding) {
             (true, _) => outcome
                 .warnings
                 .push(format!("on the fixed mesh {shortfall}")),
             (_, true) => outcome.miss_tolerance(format!("{shortfall}: rounding allows no more")),
-            _ => outcome.miss_tolerance(format!(
-                "{shortfall}: look for a singular point or a jump, and name it in `breaks`"
-            )),
+            _ => outcome.miss_tolerance(format!("{shortfall}: {advice}")),
         }
     }
 }

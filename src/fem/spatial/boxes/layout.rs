@@ -6,9 +6,9 @@ use super::line::Line;
 use super::space::BoxSpace;
 use crate::fem::mesh::{Limit, Mesh, between};
 use crate::fem::spatial::need::{Need, Needs};
-use crate::fem::spatial::{Layout, Rim, Space, Survey, walls};
+use crate::fem::spatial::{FunctionSpace, Layout, Rim, Survey, require_memory, simplices, walls};
 use crate::model::Fault;
-use crate::model::spatial::{Domain, Interval, SpatialProblem, Wall};
+use crate::model::spatial::{Condition, Domain, Interval, SpatialMatrix, SpatialProblem};
 
 /// Each layer toward a singular point is this much of the one before.
 const GRADING: f64 = 0.2;
@@ -18,7 +18,8 @@ const DEFAULT_DEGREE: usize = 8;
 /// What stays the same along an axis from mesh to mesh.
 struct Plan {
     range: [f64; 2],
-    walls: [Wall; 2],
+    walls: [Condition; 2],
+    sheets: Vec<(f64, Arc<dyn SpatialMatrix>)>,
     /// The ends at which Φ or g vanishes, so that the tiniest elements cost no digits.
     deep: [bool; 2],
     /// The middle and the length of the deepest well.
@@ -72,11 +73,17 @@ impl BoxLayout {
         }
     }
 
-    fn space_with(&self, smoothness: impl Fn(usize) -> usize) -> Arc<dyn Space> {
+    fn space_with(&self, smoothness: impl Fn(usize) -> usize) -> Arc<dyn FunctionSpace> {
         let rulers = || self.rulers.iter().enumerate();
         let line = |(axis, ruler): (usize, &Ruler)| {
-            let (mesh, walls) = (ruler.mesh(smoothness(axis)), ruler.plan.walls.clone());
-            Line::new(axis, self.rulers.len(), mesh, walls)
+            let (mesh, plan) = (ruler.mesh(smoothness(axis)), &ruler.plan);
+            Line::new(
+                axis,
+                self.rulers.len(),
+                mesh,
+                &plan.walls,
+                plan.sheets.clone(),
+            )
         };
         let rims = rulers().flat_map(|(k, r)| r.endless_sides().map(move |side| r.rim(k, side)));
         Arc::new(BoxSpace {
@@ -87,7 +94,7 @@ impl BoxLayout {
 }
 
 impl Layout for BoxLayout {
-    fn space(&self) -> Arc<dyn Space> {
+    fn space(&self) -> Arc<dyn FunctionSpace> {
         self.space_with(|axis| self.rulers[axis].plan.smoothness)
     }
 
@@ -127,7 +134,10 @@ impl Layout for BoxLayout {
         }))
     }
 
-    fn given(&self, problem: &SpatialProblem) -> Result<Option<Arc<dyn Space>>, Fault> {
+    fn given(&self, problem: &SpatialProblem) -> Result<Option<Arc<dyn FunctionSpace>>, Fault> {
+        if let Some(complex) = &problem.split {
+            return simplices::given_space(problem, complex);
+        }
         let Domain::Box(intervals) = &problem.domain else {
             return Ok(None);
         };
@@ -138,6 +148,9 @@ impl Layout for BoxLayout {
         let given = Self {
             rulers: rulers.collect(),
         };
+        let length = |ruler: &Ruler| ruler.degrees.iter().sum::<usize>() as f64;
+        let unknowns: f64 = given.rulers.iter().map(length).product();
+        require_memory(unknowns, 500.0 * unknowns)?;
         Ok(Some(given.space_with(|k| intervals[k].mesh.smoothness)))
     }
 }
@@ -154,9 +167,9 @@ impl Ruler {
     ) -> Result<Self, Fault> {
         let (d, well, range) = (problem.dimension(), &survey.wells[0], interval.range);
         let (length, features) = (well.length(axis), &survey.features[axis]);
-        let resolve = |side: usize, wall: &Wall| {
+        let resolve = |side: usize, wall: &Condition| {
             if range[side].is_infinite() {
-                return Wall::Dirichlet;
+                return Condition::Dirichlet;
             }
             let mut point: Vec<f64> = (0..d).map(|k| well.at(k, 0.43)).collect();
             let mut inward = vec![0.0; d];
@@ -165,15 +178,19 @@ impl Ruler {
         };
         let walls = [0, 1].map(|side| resolve(side, &interval.walls[side]));
         let deep = [0, 1].map(|side| {
-            matches!(walls[side], Wall::Dirichlet)
-                || matches!(resolve(side, &Wall::Unstated), Wall::Neumann)
+            matches!(walls[side], Condition::Dirichlet)
+                || matches!(resolve(side, &Condition::Unstated), Condition::Neumann)
         });
         let sharp: Vec<f64> = survey.centres.iter().map(|centre| centre[axis]).collect();
         let ends = [0, 1].map(|side| {
             let sign = [-1.0, 1.0][side];
             let wells = (survey.wells.iter())
                 .map(|well| sign * well.sides[axis][side] + 1.5 * well.length(axis));
-            let marks = features.breaks.iter().chain(&sharp).map(|x| sign * x + length);
+            let marks = features
+                .breaks
+                .iter()
+                .chain(&sharp)
+                .map(|x| sign * x + length);
             match range[side].is_finite() {
                 true => range[side],
                 false => sign * wells.chain(marks).fold(f64::MIN, f64::max),
@@ -193,6 +210,7 @@ impl Ruler {
             centre: well.at(axis, 0.5),
             horizon: (ends[1] - ends[0]) * if d > 2 { 2e2 } else { 4e3 },
             breaks: features.breaks.clone(),
+            sheets: interval.sheets.clone(),
             degrees: stated.map_or([least, most.max(least)], |order| [order; 2]),
             range,
             walls,
@@ -204,7 +222,11 @@ impl Ruler {
         if plan.breaks.len() > 2000 {
             return Err(Fault::bad_input(
                 "equation.potential",
-                format!("the equation jumps at {} values of {}", plan.breaks.len(), problem.variables[axis]),
+                format!(
+                    "the equation jumps at {} values of {}",
+                    plan.breaks.len(),
+                    problem.variables[axis]
+                ),
                 "that is too many for a mesh in several variables: shorten the range",
             ));
         }
@@ -321,7 +343,12 @@ impl Ruler {
             let layers = ((need.error() / target).ln() / (-3.0 * GRADING.ln())).ceil() as usize;
             let is_known = self.is_layer(element, side) || need.quadrature > need.truncation();
             let layers = layers.clamp(1, if is_known { 6 } else { 1 });
-            return self.graded(element, side, layers, (degree + layers - 1).min(most.max(degree)));
+            return self.graded(
+                element,
+                side,
+                layers,
+                (degree + layers - 1).min(most.max(degree)),
+            );
         }
         match need.degrees_for(target) {
             more if degree + more <= most => vec![(end, degree + more.min(6))],
@@ -363,7 +390,11 @@ impl Ruler {
         nodes.push(first);
         for (span, &count) in fixed.points.windows(2).zip(&fixed.elements) {
             let step = (span[1] - span[0]) / count as f64;
-            nodes.extend((1..count).map(|k| span[0] + step * k as f64).chain([span[1]]));
+            nodes.extend(
+                (1..count)
+                    .map(|k| span[0] + step * k as f64)
+                    .chain([span[1]]),
+            );
             degrees.extend(vec![degree; count]);
         }
         for (span, degree) in own().filter(|(span, _)| span[1] > last + slack) {
@@ -383,7 +414,9 @@ impl Ruler {
         let is_joint = |node: usize| {
             let x = self.nodes[node];
             let slack = 1e-12 * self.plan.length;
-            node == 0 || node == last || !between(&self.plan.breaks, x - slack, x + slack).is_empty()
+            node == 0
+                || node == last
+                || !between(&self.plan.breaks, x - slack, x + slack).is_empty()
         };
         let shapes = |node: usize| if is_joint(node) { 1 } else { smoothness + 1 };
         Mesh {
@@ -400,7 +433,11 @@ fn first_nodes(survey: &Survey, axis: usize, [low, high]: [f64; 2], plan: &Plan)
     let mut stops = vec![low, high];
     let landmarks = &survey.features[axis].landmarks;
     let landmarks = &landmarks[..landmarks.len().min(16)];
-    for (marks, room) in [(&plan.breaks[..], 1e-12), (&plan.sharp, 1e-9), (landmarks, 0.02)] {
+    for (marks, room) in [
+        (&plan.breaks[..], 1e-12),
+        (&plan.sharp, 1e-9),
+        (landmarks, 0.02),
+    ] {
         for &x in marks.iter().filter(|&&x| low < x && x < high) {
             if (stops.iter()).all(|stop| (stop - x).abs() > room * survey.size(axis, x)) {
                 stops.push(x);

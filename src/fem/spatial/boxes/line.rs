@@ -6,7 +6,7 @@ use crate::fem::mesh::Mesh;
 use crate::fem::quadrature::{gauss, legendre};
 use crate::fem::spatial::patch::{Factor, Modes, RANKS};
 use crate::linalg::Matrix;
-use crate::model::spatial::Wall;
+use crate::model::spatial::{Condition, SpatialMatrix};
 
 /// One element at the points of a quadrature rule.
 pub struct Piece {
@@ -18,8 +18,9 @@ pub struct Piece {
 pub struct Line {
     pub axis: usize,
     pub mesh: Mesh,
-    /// None is unstated.
-    pub walls: [Wall; 2],
+
+    /// The planes of Robin walls and of δ terms, with their ρ.
+    pub sheets: Vec<(f64, Arc<dyn SpatialMatrix>)>,
     /// For each element, the shapes that no wall removes: their local and their global index.
     shapes: Vec<Vec<(usize, usize)>>,
     pub size: usize,
@@ -28,7 +29,19 @@ pub struct Line {
 }
 
 impl Line {
-    pub fn new(axis: usize, dimension: usize, mesh: Mesh, walls: [Wall; 2]) -> Self {
+    /// No wall may be unstated.
+    pub fn new(
+        axis: usize,
+        dimension: usize,
+        mesh: Mesh,
+        walls: &[Condition; 2],
+        mut sheets: Vec<(f64, Arc<dyn SpatialMatrix>)>,
+    ) -> Self {
+        for (wall, at) in walls.iter().zip(mesh.span()) {
+            if let Condition::Robin(density) = wall {
+                sheets.push((at, density.clone()));
+            }
+        }
         let (elements, mut size) = (mesh.elements(), 0);
         let mut take = |count: usize| {
             size += count;
@@ -38,8 +51,8 @@ impl Line {
         for node in 0..=elements {
             let wall = [0, elements].iter().position(|&end| end == node);
             nodes.push(match wall.map(|side| &walls[side]) {
-                Some(Wall::Dirichlet) => Vec::new(),
-                Some(Wall::Periodic) if node > 0 => nodes[0].clone(),
+                Some(Condition::Dirichlet) => Vec::new(),
+                Some(Condition::Periodic) if node > 0 => nodes[0].clone(),
                 _ => take(mesh.node_shapes[node]),
             });
         }
@@ -55,7 +68,7 @@ impl Line {
         let mut line = Self {
             axis,
             mesh,
-            walls,
+            sheets,
             shapes,
             size,
             pieces: Vec::new(),
@@ -113,11 +126,11 @@ impl Line {
         }
     }
 
-    /// The element at one end, at that end.
-    pub fn end(&self, side: usize) -> Piece {
-        let points = vec![self.mesh.span()[side]];
+    /// The element that holds a point, at that point.
+    pub fn at(&self, x: f64) -> Piece {
+        let points = vec![x];
         Piece {
-            factor: Arc::new(self.factor(side * (self.mesh.elements() - 1), &points)),
+            factor: Arc::new(self.factor(self.mesh.locate(x), &points)),
             shares: vec![1.0],
             points,
         }
@@ -127,7 +140,11 @@ impl Line {
     pub fn tables(&self, points: &[f64]) -> [Matrix<f64>; 2] {
         let mut tables = [(); 2].map(|()| Matrix::zeros(self.size, points.len()));
         let [low, high] = self.mesh.span();
-        for (col, &x) in points.iter().enumerate().filter(|(_, x)| (low..=high).contains(x)) {
+        for (col, &x) in points
+            .iter()
+            .enumerate()
+            .filter(|(_, x)| (low..=high).contains(x))
+        {
             let element = self.mesh.locate(x);
             let factor = self.factor(element, &[x]);
             for (row, shape) in self.shapes(element).enumerate() {

@@ -9,12 +9,12 @@ use super::line::Line;
 use super::space::{BoxSpace, products};
 use crate::fem::spatial::assembly::{Densities, apply_form, gradient_pairs, weighted};
 use crate::fem::spatial::patch::{collect, expand};
-use crate::fem::spatial::{Space, Survey};
+use crate::fem::spatial::{FunctionSpace, Survey};
 use crate::linalg::{
     Eigenpairs, Matrix, NearlyDiagonal, Request, iterate_lowest, symmetric_pencil_eigen,
 };
 use crate::model::Fault;
-use crate::model::spatial::{SpatialProblem, Wall, grid};
+use crate::model::spatial::{SpatialProblem, grid};
 
 /// One axis at all its quadrature points.
 struct Direction {
@@ -47,7 +47,12 @@ fn block_size(states: usize) -> usize {
 
 /// The bytes and the operations that `iterate` takes.
 pub fn iteration_cost(problem: &SpatialProblem, space: &BoxSpace, states: usize) -> [f64; 2] {
-    let count = |line: &Line| line.pieces.iter().map(|p| p[0].points.len() as f64).sum::<f64>();
+    let count = |line: &Line| {
+        line.pieces
+            .iter()
+            .map(|p| p[0].points.len() as f64)
+            .sum::<f64>()
+    };
     let (n, d) = (problem.channels as f64, space.lines.len() as f64);
     let points: f64 = space.lines.iter().map(count).product();
     let unknowns = n * space.lines.iter().map(|l| l.size as f64).product::<f64>();
@@ -55,7 +60,10 @@ pub fn iteration_cost(problem: &SpatialProblem, space: &BoxSpace, states: usize)
     let lengths: f64 = space.lines.iter().map(|line| line.size as f64 + 20.0).sum();
     let arrays = problem.medium.entries().len() as f64 + n * n + 6.0 * n + d;
     let step = block * (3.0 * n * points * lengths + 60.0 * unknowns * block);
-    [8.0 * (11.0 * unknowns * block + arrays * points), 20.0 * step]
+    [
+        8.0 * (11.0 * unknowns * block + arrays * points),
+        20.0 * step,
+    ]
 }
 
 /// The lowest states, and the error that the iteration leaves in each energy.
@@ -69,7 +77,10 @@ pub fn iterate(
         return Ok(None);
     };
     let diagonal = &operator.diagonal;
-    let (rows, cols) = (diagonal.len(), block_size(request.count).min(diagonal.len()));
+    let (rows, cols) = (
+        diagonal.len(),
+        block_size(request.count).min(diagonal.len()),
+    );
     let mut order: Vec<usize> = (0..rows).collect();
     order.select_nth_unstable_by(cols - 1, |&a, &b| diagonal[a].total_cmp(&diagonal[b]));
     let floor = diagonal.iter().copied().fold(f64::INFINITY, f64::min);
@@ -81,17 +92,21 @@ pub fn iterate(
     (0..cols).for_each(|col| start[(order[col], col)] += 1.0);
     let count = request.count.min(cols);
     let allowed = |values: &[f64]| {
-        let limit = |value: &f64| request.accuracy.powi(2) * request.spread.min(value.abs().max(1e-2 * request.spread));
+        let limit = |value: &f64| {
+            request.accuracy.powi(2) * request.spread.min(value.abs().max(1e-2 * request.spread))
+        };
         values[..count].iter().map(limit).collect()
     };
-    Ok(iterate_lowest(&operator, start, &allowed).map(|(mut pairs, errors)| {
-        let columns = count * problem.channels;
-        let functions = (pairs.vectors.select_cols(0..count)).reshaped(space.size(), columns);
-        let transposed: Vec<_> = bases.iter().map(Matrix::transposed).collect();
-        pairs.vectors = expand(&functions, transposed.iter()).transposed();
-        pairs.values.truncate(count);
-        (pairs, errors)
-    }))
+    Ok(
+        iterate_lowest(&operator, start, &allowed).map(|(mut pairs, errors)| {
+            let columns = count * problem.channels;
+            let functions = (pairs.vectors.select_cols(0..count)).reshaped(space.size(), columns);
+            let transposed: Vec<_> = bases.iter().map(Matrix::transposed).collect();
+            pairs.vectors = expand(&functions, transposed.iter()).transposed();
+            pairs.values.truncate(count);
+            (pairs, errors)
+        }),
+    )
 }
 
 /// The coefficients on the whole grid, sampled one layer of the last axis at a time.
@@ -164,8 +179,12 @@ fn factorise(directions: &mut [Direction], densities: &Densities, survey: &Surve
     let others = densities.weight[origin].powf(1.0 - 1.0 / directions.len() as f64);
     for (axis, direction) in directions.iter_mut().enumerate() {
         let along = |values: &[f64]| {
-            let line = values[origin - through[axis]..].iter().step_by(strides[axis]);
-            line.take(direction.points.len()).map(|v| v / others).collect()
+            let line = values[origin - through[axis]..]
+                .iter()
+                .step_by(strides[axis]);
+            line.take(direction.points.len())
+                .map(|v| v / others)
+                .collect()
         };
         (direction.weight, direction.stiffness) =
             (along(&densities.weight), along(&densities.metric[axis]));
@@ -216,7 +235,9 @@ impl Operator {
         let mut densities = sample(problem, &directions)?;
         factorise(&mut directions, &densities, survey);
         let in_channel = |channel: usize| {
-            let entries = densities.potential[channel * (n + 1)..].iter().step_by(n * n);
+            let entries = densities.potential[channel * (n + 1)..]
+                .iter()
+                .step_by(n * n);
             let pairs = entries.zip(&densities.weight);
             let levels = pairs.map(|(v, w)| v / w.max(f64::MIN_POSITIVE)).collect();
             Matrix::from_columns(densities.weight.len(), 1, levels)
@@ -228,8 +249,12 @@ impl Operator {
             pairs.map(|(&x, w)| w * fade(x)).collect()
         };
         let mut chances: Vec<Vec<f64>> = directions.iter().enumerate().map(bump).collect();
-        let means: Vec<f64> = (0..n).map(|c| marginal(&in_channel(c), &chances, None)[0]).collect();
-        let lowest = (0..n).min_by(|&a, &b| means[a].total_cmp(&means[b])).unwrap_or(0);
+        let means: Vec<f64> = (0..n)
+            .map(|c| marginal(&in_channel(c), &chances, None)[0])
+            .collect();
+        let lowest = (0..n)
+            .min_by(|&a, &b| means[a].total_cmp(&means[b]))
+            .unwrap_or(0);
         let potential = in_channel(lowest);
         let occupied = (request.count as f64).powf(1.0 / d as f64).round() as usize;
         let (mut levels, mut bases) = (vec![Vec::new(); d], vec![Matrix::zeros(0, 0); d]);
@@ -243,7 +268,11 @@ impl Operator {
             let low = bases[axis].select_cols(0..occupied.min(levels[axis].len()));
             let values = low.dot(&direction.tables[0]);
             let squares = values.column_products(&values);
-            chances[axis] = squares.iter().zip(&direction.weight).map(|(s, w)| s * w).collect();
+            chances[axis] = squares
+                .iter()
+                .zip(&direction.weight)
+                .map(|(s, w)| s * w)
+                .collect();
         }
         for (direction, basis) in directions.iter_mut().zip(&bases) {
             direction.tables = direction.tables.each_ref().map(|table| basis.dot(table));
@@ -258,7 +287,8 @@ impl Operator {
         }
         let term = |derivatives: [Option<usize>; 2], density: Vec<f64>| GridTerm {
             tables: derivatives.map(|derivative| {
-                let table = |k: usize| directions[k].tables[usize::from(derivative == Some(k))].clone();
+                let table =
+                    |k: usize| directions[k].tables[usize::from(derivative == Some(k))].clone();
                 (0..d).map(table).collect()
             }),
             density,
@@ -273,9 +303,9 @@ impl Operator {
             };
             terms.extend(density.map(|density| term([Some(i), Some(j)], density)));
         }
-        for (line, side) in space.lines.iter().flat_map(|line| [(line, 0), (line, 1)]) {
-            if let Wall::Robin(robin) = &line.walls[side] {
-                let (end, axis) = (vec![line.mesh.span()[side]], line.axis);
+        for line in &space.lines {
+            for (at, robin) in &line.sheets {
+                let (end, axis) = (vec![*at], line.axis);
                 let mut lists: Vec<_> = directions.iter().map(|a| a.points.clone()).collect();
                 let mut shares: Vec<_> = directions.iter().map(|a| a.shares.clone()).collect();
                 let at_end = bases[axis].dot(&line.tables(&end)[0]);
@@ -283,7 +313,9 @@ impl Operator {
                 let shares = products(shares.iter());
                 let density = weighted(problem, &**robin, "robin", &grid(&lists), &shares)?;
                 let mut face = term([None; 2], density);
-                face.tables.iter_mut().for_each(|side| side[axis] = at_end.clone());
+                face.tables
+                    .iter_mut()
+                    .for_each(|side| side[axis] = at_end.clone());
                 terms.push(face);
             }
         }
@@ -304,7 +336,9 @@ impl Operator {
             for GridTerm { tables, density } in terms {
                 let values = apply_form(density, &expand(&functions, tables[1].iter()));
                 let tested = collect(values, tables[0].iter());
-                sum.iter_mut().zip(tested.entries()).for_each(|(s, term)| *s += term);
+                sum.iter_mut()
+                    .zip(tested.entries())
+                    .for_each(|(s, term)| *s += term);
             }
         });
     }

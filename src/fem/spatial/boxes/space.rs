@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::line::{Line, Piece};
 use crate::fem::spatial::patch::{Patch, expand};
-use crate::fem::spatial::{Rim, Space};
+use crate::fem::spatial::{FunctionSpace, Rim};
 use crate::linalg::Matrix;
 use crate::model::MeshRecord;
-use crate::model::spatial::{SpatialMatrix, SpatialProblem, Wall, digits, grid};
+use crate::model::spatial::{SpatialMatrix, SpatialProblem, digits, grid};
 
 pub struct BoxSpace {
     pub(super) lines: Vec<Line>,
@@ -52,7 +52,7 @@ impl BoxSpace {
     }
 }
 
-impl Space for BoxSpace {
+impl FunctionSpace for BoxSpace {
     fn size(&self) -> usize {
         (self.lines.iter()).fold(1, |size, line| size.saturating_mul(line.size))
     }
@@ -82,11 +82,9 @@ impl Space for BoxSpace {
     fn robin_faces(&self, cell: usize) -> Vec<(Patch, Arc<dyn SpatialMatrix>)> {
         let mut faces = Vec::new();
         for (line, element) in self.lines.iter().zip(self.elements(cell)) {
-            for (side, wall) in line.walls.iter().enumerate() {
-                if let Wall::Robin(matrix) = wall
-                    && element == side * (line.mesh.elements() - 1)
-                {
-                    let (end, mut pieces) = (line.end(side), self.pieces(cell, None));
+            for (at, matrix) in &line.sheets {
+                if line.mesh.locate(*at) == element {
+                    let (end, mut pieces) = (line.at(*at), self.pieces(cell, None));
                     pieces[line.axis] = &end;
                     faces.push((product(&pieces), matrix.clone()));
                 }
@@ -127,6 +125,10 @@ impl Space for BoxSpace {
             unknowns: self.size() * problem.channels,
             ..line.mesh.record(name, 1)
         };
-        self.lines.iter().zip(&problem.variables).map(record).collect()
+        self.lines
+            .iter()
+            .zip(&problem.variables)
+            .map(record)
+            .collect()
     }
 }

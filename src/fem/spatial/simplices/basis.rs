@@ -14,7 +14,9 @@ pub struct Jet<const N: usize>(pub [f64; N]);
 
 impl<const N: usize> Jet<N> {
     pub fn line(value: f64, slope: f64) -> Self {
-        Self(std::array::from_fn(|k| *[value, slope].get(k).unwrap_or(&0.0)))
+        Self(std::array::from_fn(|k| {
+            *[value, slope].get(k).unwrap_or(&0.0)
+        }))
     }
 }
 
@@ -73,7 +75,11 @@ impl Basis {
         let mut shapes = Vec::new();
         basis.visit::<1>(&vec![Jet([0.0]); dimension + 1], &mut |face, degree, _| {
             let index = 0;
-            shapes.push(Shape { face, degree, index });
+            shapes.push(Shape {
+                face,
+                degree,
+                index,
+            });
         });
         let mut order: Vec<usize> = (0..shapes.len()).collect();
         order.sort_by_key(|&k| shapes[k].degree);
@@ -96,10 +102,16 @@ impl Basis {
     }
 
     pub fn at(&self, point: &[f64]) -> impl Iterator<Item = f64> + use<> {
-        self.along::<1>(point, point).into_iter().map(|jet| jet.0[0])
+        self.along::<1>(point, point)
+            .into_iter()
+            .map(|jet| jet.0[0])
     }
 
-    fn visit<const N: usize>(&self, lambdas: &[Jet<N>], emit: &mut impl FnMut(usize, usize, Jet<N>)) {
+    fn visit<const N: usize>(
+        &self,
+        lambdas: &[Jet<N>],
+        emit: &mut impl FnMut(usize, usize, Jet<N>),
+    ) {
         for (vertex, &lambda) in lambdas.iter().enumerate() {
             self.grow(lambdas, (1 << vertex, 1), lambda, lambda, emit);
         }

@@ -34,7 +34,10 @@ pub fn check_complex(complex: &Complex) -> Result<(), SimplexFault> {
     let frame = |cell: usize| Frame::new(&corners(vertices, &cells[cell]));
     for (index, cell) in cells.iter().enumerate() {
         let (points, frame) = (corners(vertices, cell), frame(index));
-        let size = points.iter().map(|p| distance(p, points[0])).fold(0.0, f64::max);
+        let size = points
+            .iter()
+            .map(|p| distance(p, points[0]))
+            .fold(0.0, f64::max);
         if !(0..cell.len()).all(|corner| frame.height(corner) > 1e-10 * size) {
             return Err(SimplexFault::Flat(index));
         }
@@ -46,14 +49,19 @@ pub fn check_complex(complex: &Complex) -> Result<(), SimplexFault> {
         let (cell, corner) = sides[0];
         match sides[1..] {
             [] if named.binary_search(&&face).is_err() => {
-                let (centre, up) = (centroid(&corners(vertices, &face)), frame(cell).altitude(corner));
-                let outside: Vec<f64> = centre.iter().zip(up).map(|(x, up)| x - 1e-7 * up).collect();
+                let (centre, up) = (
+                    centroid(&corners(vertices, &face)),
+                    frame(cell).altitude(corner),
+                );
+                let outside: Vec<f64> =
+                    centre.iter().zip(up).map(|(x, up)| x - 1e-7 * up).collect();
                 if let Some((other, _)) = locator.find(&outside).filter(|found| found.0 != cell) {
                     return Err(SimplexFault::Mismatch([cell, other]));
                 }
             }
             [] => {}
-            [(other, apex)] if frame(cell).barycentric(&vertices[cells[other][apex]])[corner] < 0.0 => {}
+            [(other, apex)]
+                if frame(cell).barycentric(&vertices[cells[other][apex]])[corner] < 0.0 => {}
             [.., (other, _)] => return Err(SimplexFault::Overlap([cell, other])),
         }
     }

@@ -18,7 +18,10 @@ pub fn distance(a: &[f64], b: &[f64]) -> f64 {
 /// The point with these barycentric coordinates, measured from the first corner.
 pub fn position(corners: &[&[f64]], lambdas: &[f64], axis: usize) -> f64 {
     let origin = corners[0][axis];
-    let steps = corners.iter().zip(lambdas).map(|(c, l)| l * (c[axis] - origin));
+    let steps = corners
+        .iter()
+        .zip(lambdas)
+        .map(|(c, l)| l * (c[axis] - origin));
     origin + steps.sum::<f64>()
 }
 
@@ -28,7 +31,9 @@ pub fn corners<'a>(vertices: &'a [Vec<f64>], cell: &[usize]) -> Vec<&'a [f64]> {
 
 pub fn centroid(corners: &[&[f64]]) -> Vec<f64> {
     let lambdas = vec![1.0 / corners.len() as f64; corners.len()];
-    (0..corners[0].len()).map(|axis| position(corners, &lambdas, axis)).collect()
+    (0..corners[0].len())
+        .map(|axis| position(corners, &lambdas, axis))
+        .collect()
 }
 
 impl Frame {
@@ -46,9 +51,16 @@ impl Frame {
 
     /// The change of the barycentric coordinates over a step in space.
     pub fn direction(&self, step: &[f64]) -> Vec<f64> {
-        let change = |k: usize| (step.iter().enumerate()).map(|(j, s)| self.inverse[(k, j)] * s).sum();
+        let change = |k: usize| {
+            (step.iter().enumerate())
+                .map(|(j, s)| self.inverse[(k, j)] * s)
+                .sum()
+        };
         let rest: Vec<f64> = (0..step.len()).map(change).collect();
-        [-rest.iter().sum::<f64>()].into_iter().chain(rest).collect()
+        [-rest.iter().sum::<f64>()]
+            .into_iter()
+            .chain(rest)
+            .collect()
     }
 
     pub fn barycentric(&self, point: &[f64]) -> Vec<f64> {
@@ -70,7 +82,11 @@ impl Frame {
     }
 
     pub fn height(&self, corner: usize) -> f64 {
-        self.altitude(corner).iter().map(|x| x * x).sum::<f64>().sqrt()
+        self.altitude(corner)
+            .iter()
+            .map(|x| x * x)
+            .sum::<f64>()
+            .sqrt()
     }
 }
 
@@ -116,10 +132,15 @@ impl Locator {
 
     /// The simplex that holds a point, to within rounding, and the barycentric coordinates there.
     pub fn find(&self, point: &[f64]) -> Option<(usize, Vec<f64>)> {
-        let slots = point.iter().enumerate().map(|(axis, &x)| self.slot(axis, x));
+        let slots = point
+            .iter()
+            .enumerate()
+            .map(|(axis, &x)| self.slot(axis, x));
         let bucket = slots.fold(0, |bucket, slot| bucket * self.side + slot);
         self.buckets[bucket].iter().find_map(|&cell| {
-            let Frame { origin, inverse, .. } = &self.frames[cell];
+            let Frame {
+                origin, inverse, ..
+            } = &self.frames[cell];
             let mut rest = 1.0;
             for k in 0..point.len() {
                 let steps = point.iter().zip(origin).enumerate();

@@ -15,7 +15,7 @@ use super::space::{Element, Makeup, SimplexSpace};
 use super::triangulation::{Triangulation, lattice_key};
 use crate::linalg::{Matrix, invert, multiply_add};
 use crate::model::Fault;
-use crate::model::spatial::Wall;
+use crate::model::spatial::Condition;
 
 /// The most derivatives at a node, the value included.
 const MOST_ORDERS: usize = 7;
@@ -48,9 +48,17 @@ struct Node {
 /// `count` angles of lines: the tangents, then those furthest from all before them.
 fn directions(tangents: &[f64], count: usize) -> Vec<f64> {
     let mut angles = tangents[..tangents.len().min(count)].to_vec();
-    let (base, places) = (tangents.first().copied().unwrap_or(0.0), count + tangents.len().saturating_sub(1));
+    let (base, places) = (
+        tangents.first().copied().unwrap_or(0.0),
+        count + tangents.len().saturating_sub(1),
+    );
     while angles.len() < count {
-        let room = |x: &f64| angles.iter().map(|a| (a - x).sin().abs()).fold(1.0, f64::min);
+        let room = |x: &f64| {
+            angles
+                .iter()
+                .map(|a| (a - x).sin().abs())
+                .fold(1.0, f64::min)
+        };
         let candidates = (0..places).map(|k| base + PI * k as f64 / places as f64);
         angles.extend(candidates.max_by(|a, b| room(a).total_cmp(&room(b))));
     }
@@ -82,9 +90,14 @@ impl SimplexSpace {
             all.extend(on_edges(element, &corners, p, smoothness));
             let shapes = dual_shapes(element, &Frame::new(&corners), &all).ok_or_else(unfit)?;
             let inner = (all.len()..shapes.cols()).map(|k| Some((Vec::new(), [index, k, 0])));
-            let names = all.into_iter().map(|functional| functional.name).chain(inner);
-            let (kept, names): (Vec<usize>, Vec<_>) =
-                (names.enumerate().filter_map(|(col, name)| Some((col, name?)))).unzip();
+            let names = all
+                .into_iter()
+                .map(|functional| functional.name)
+                .chain(inner);
+            let (kept, names): (Vec<usize>, Vec<_>) = (names
+                .enumerate()
+                .filter_map(|(col, name)| Some((col, name?))))
+            .unzip();
             for name in names {
                 let next = numbers.len();
                 element.shapes.push(*numbers.entry(name).or_insert(next));
@@ -100,12 +113,19 @@ impl SimplexSpace {
         for cell in self.elements.iter().map(|element| &element.cell) {
             let corners = corners(&self.vertices, &cell.vertices);
             for shares in lattice(p) {
-                let node = nodes.entry(lattice_key(&cell.vertices, &shares)).or_insert(Node {
-                    length: distance(corners[0], corners[1]) / cell.degree as f64,
-                    tangents: Vec::new(),
-                });
-                let fixes = |&k: &usize| shares[k] == 0 && matches!(cell.walls[k], Some(Wall::Dirichlet));
-                for [a, b] in (0..3).filter(fixes).map(|k| edge(k).map(|end| corners[end])) {
+                let node = nodes
+                    .entry(lattice_key(&cell.vertices, &shares))
+                    .or_insert(Node {
+                        length: distance(corners[0], corners[1]) / cell.degree as f64,
+                        tangents: Vec::new(),
+                    });
+                let fixes = |&k: &usize| {
+                    shares[k] == 0 && matches!(cell.walls[k], Some(Condition::Dirichlet))
+                };
+                for [a, b] in (0..3)
+                    .filter(fixes)
+                    .map(|k| edge(k).map(|end| corners[end]))
+                {
                     let angle = (b[1] - a[1]).atan2(b[0] - a[0]);
                     if (node.tangents.iter()).all(|other| (other - angle).sin().abs() > 1e-8) {
                         node.tangents.push(angle);
@@ -117,13 +137,21 @@ impl SimplexSpace {
     }
 }
 
-fn at_nodes(element: &Element, nodes: &HashMap<Key, Node>, p: usize, orders: usize) -> Vec<Functional> {
+fn at_nodes(
+    element: &Element,
+    nodes: &HashMap<Key, Node>,
+    p: usize,
+    orders: usize,
+) -> Vec<Functional> {
     let mut all = Vec::new();
     for shares in lattice(p) {
         let key = lattice_key(&element.cell.vertices, &shares);
         let node = &nodes[&key];
         for order in 0..orders {
-            for (k, angle) in directions(&node.tangents, order + 1).into_iter().enumerate() {
+            for (k, angle) in directions(&node.tangents, order + 1)
+                .into_iter()
+                .enumerate()
+            {
                 all.push(Functional {
                     point: shares.map(|share| share as f64 / p as f64),
                     step: [node.length * angle.cos(), node.length * angle.sin()],
@@ -139,7 +167,8 @@ fn at_nodes(element: &Element, nodes: &HashMap<Key, Node>, p: usize, orders: usi
 /// The normal is that of the physical edge, run from its lower vertex to its higher.
 fn on_edges(element: &Element, corners: &[&[f64]], p: usize, smoothness: usize) -> Vec<Functional> {
     let (cell, mut all) = (&element.cell, Vec::new());
-    for ([a, b], order) in (0..3).flat_map(|k| (1..=smoothness).map(move |order| (edge(k), order))) {
+    for ([a, b], order) in (0..3).flat_map(|k| (1..=smoothness).map(move |order| (edge(k), order)))
+    {
         let along = [0, 1].map(|k| (corners[b][k] - corners[a][k]) / cell.degree as f64);
         let places = p * (order + 1);
         for place in (1..places).filter(|place| place % (order + 1) != 0) {
@@ -148,7 +177,10 @@ fn on_edges(element: &Element, corners: &[&[f64]], p: usize, smoothness: usize) 
             all.push(Functional {
                 point: point.map(|share| share / places as f64),
                 step: [-along[1], along[0]],
-                name: Some((vec![(cell.vertices[a], 0), (cell.vertices[b], 0)], [1, order, place])),
+                name: Some((
+                    vec![(cell.vertices[a], 0), (cell.vertices[b], 0)],
+                    [1, order, place],
+                )),
                 order,
             });
         }
@@ -157,10 +189,18 @@ fn on_edges(element: &Element, corners: &[&[f64]], p: usize, smoothness: usize) 
 }
 
 /// A column of reference coefficients for each functional, then the shapes that all annihilate.
-fn dual_shapes(element: &Element, frame: &Frame, functionals: &[Functional]) -> Option<Matrix<f64>> {
-    let (basis, size) = (&element.reference.basis, element.reference.basis.shapes.len());
+fn dual_shapes(
+    element: &Element,
+    frame: &Frame,
+    functionals: &[Functional],
+) -> Option<Matrix<f64>> {
+    let (basis, size) = (
+        &element.reference.basis,
+        element.reference.basis.shapes.len(),
+    );
     let applied = functionals.iter().flat_map(|functional| {
-        let jets = basis.along::<MOST_ORDERS>(&functional.point, &frame.direction(&functional.step));
+        let jets =
+            basis.along::<MOST_ORDERS>(&functional.point, &frame.direction(&functional.step));
         jets.into_iter().map(|jet| jet.0[functional.order])
     });
     let mut rows = Matrix::from_columns(size, functionals.len(), applied.collect());

@@ -10,9 +10,9 @@ use super::polygon::remesh;
 use super::space::SimplexSpace;
 use super::triangulation::Triangulation;
 use crate::fem::spatial::need::{Need, Needs};
-use crate::fem::spatial::{Layout, Space, Survey, require_memory};
+use crate::fem::spatial::{FunctionSpace, Layout, Survey, require_memory};
 use crate::model::Fault;
-use crate::model::spatial::{Complex, Domain, SpatialProblem, Wall, bounds};
+use crate::model::spatial::{Complex, Condition, Domain, SpatialProblem, bounds};
 
 /// Each layer toward a singular point is this much of the one before.
 const GRADING: f64 = 0.25;
@@ -32,7 +32,7 @@ pub struct SimplexLayout {
 pub fn given_space(
     problem: &SpatialProblem,
     complex: &Complex,
-) -> Result<Option<Arc<dyn Space>>, Fault> {
+) -> Result<Option<Arc<dyn FunctionSpace>>, Fault> {
     let (options, d) = (complex.mesh, problem.dimension());
     let Some(parts) = options.divisions else {
         return Ok(None);
@@ -43,7 +43,10 @@ pub fn given_space(
     let shapes = (binomial(degree + d, d) * problem.channels) as f64;
     let table = shapes * ((degree + 3) as f64).powi(d as i32) * (d + 2) as f64;
     let unknowns = cells * (degree as f64).powi(d as i32) / (1..=d).product::<usize>() as f64;
-    require_memory(unknowns, cells * (24.0 * shapes * shapes + 1e3) + 16.0 * table)?;
+    require_memory(
+        unknowns,
+        cells * (24.0 * shapes * shapes + 1e3) + 16.0 * table,
+    )?;
     let mesh = Triangulation::new(problem, complex, degree).subdivided(parts);
     Ok(Some(Arc::new(match options.smoothness {
         0 => SimplexSpace::lagrange(&mesh),
@@ -56,13 +59,21 @@ fn corner_power(mesh: &Triangulation, vertex: usize) -> f64 {
     let (mut angle, mut walls) = (0.0, Vec::new());
     for cell in mesh.around[vertex].iter().map(|&cell| &mesh.cells[cell]) {
         let others = || (0..3).filter(|&k| cell.vertices[k] != vertex);
-        let ends: Vec<usize> = [vertex].into_iter().chain(others().map(|k| cell.vertices[k])).collect();
+        let ends: Vec<usize> = [vertex]
+            .into_iter()
+            .chain(others().map(|k| cell.vertices[k]))
+            .collect();
         let points = corners(&mesh.vertices, &ends);
         let [a, b] = [1, 2].map(|k| [0, 1].map(|axis| points[k][axis] - points[0][axis]));
-        angle += (a[0] * b[1] - a[1] * b[0]).abs().atan2(a[0] * b[0] + a[1] * b[1]);
+        angle += (a[0] * b[1] - a[1] * b[0])
+            .abs()
+            .atan2(a[0] * b[0] + a[1] * b[1]);
         walls.extend(others().filter_map(|k| cell.walls[k].as_ref()));
     }
-    let fixed = walls.iter().filter(|wall| matches!(wall, Wall::Dirichlet)).count();
+    let fixed = walls
+        .iter()
+        .filter(|wall| matches!(wall, Condition::Dirichlet))
+        .count();
     let is_mixed = fixed > 0 && fixed < walls.len();
     let power = PI / angle * if is_mixed { 0.5 } else { 1.0 };
     match (power - power.round()).abs() < 1e-9 {
@@ -74,13 +85,20 @@ fn corner_power(mesh: &Triangulation, vertex: usize) -> f64 {
 }
 
 impl SimplexLayout {
-    pub fn new(problem: &SpatialProblem, complex: &Complex, survey: &Survey) -> Result<Self, Fault> {
+    pub fn new(
+        problem: &SpatialProblem,
+        complex: &Complex,
+        survey: &Survey,
+    ) -> Result<Self, Fault> {
         let d = problem.dimension();
         let remeshed = complex.is_polygon.then(|| remesh(complex, &survey.centres));
         let remeshed = remeshed.flatten();
         let complex = remeshed.as_ref().unwrap_or(complex);
         let is_fine = complex.cells.len() > 300;
-        let stated = complex.mesh.order.filter(|_| complex.mesh.divisions.is_none());
+        let stated = complex
+            .mesh
+            .order
+            .filter(|_| complex.mesh.divisions.is_none());
         let (first, degrees) = match (stated, d) {
             (Some(order), _) => (order, [order; 2]),
             (None, 2) => (if is_fine { 4 } else { 6 }, [4, 13]),
@@ -91,20 +109,35 @@ impl SimplexLayout {
         for (axis, features) in survey.features.iter().enumerate() {
             features.breaks.iter().for_each(|&at| mesh.cut(axis, at));
         }
-        let centres: Vec<usize> = survey.centres.iter().filter_map(|c| mesh.insert(c)).collect();
+        let centres: Vec<usize> = survey
+            .centres
+            .iter()
+            .filter_map(|c| mesh.insert(c))
+            .collect();
         let power = |vertex: usize| {
-            let corner = if d == 2 { corner_power(&mesh, vertex) } else { f64::INFINITY };
+            let corner = if d == 2 {
+                corner_power(&mesh, vertex)
+            } else {
+                f64::INFINITY
+            };
             // Quadrature misses a share of 1/r that goes as the size to the power d − 1.
             let coulomb = 0.5 * (d - 1) as f64;
-            if centres.contains(&vertex) { corner.min(coulomb) } else { corner }
+            if centres.contains(&vertex) {
+                corner.min(coulomb)
+            } else {
+                corner
+            }
         };
         let powers = (0..mesh.vertices.len()).map(power).collect();
         let mut cell = 0;
         while cell < mesh.cells.len() && mesh.cells.len() < complex.cells.len() + 20_000 {
             let (spans, edge) = (bounds(&mesh.corners(cell)), mesh.longest_edge(cell));
             let centre = centroid(&mesh.corners(cell));
-            let size = (0..d).map(|axis| survey.size(axis, centre[axis])).fold(0.0, f64::max);
-            let is_wide = |span: &[f64; 2]| span[1] - span[0] > if d == 2 { 0.8 } else { 1.6 } * size;
+            let size = (0..d)
+                .map(|axis| survey.size(axis, centre[axis]))
+                .fold(0.0, f64::max);
+            let is_wide =
+                |span: &[f64; 2]| span[1] - span[0] > if d == 2 { 0.8 } else { 1.6 } * size;
             match spans.iter().any(is_wide) {
                 true => mesh.bisect(edge),
                 false => cell += 1,
@@ -120,7 +153,11 @@ impl SimplexLayout {
     /// The vertex of a cell toward which its solution is singular, if it seems to be.
     fn singular_vertex(&self, cell: usize, need: &Need) -> Option<usize> {
         let cell = &self.mesh.cells[cell];
-        let known = cell.vertices.iter().copied().filter(|&v| v < self.powers.len());
+        let known = cell
+            .vertices
+            .iter()
+            .copied()
+            .filter(|&v| v < self.powers.len());
         let vertex = known.min_by(|&a, &b| self.powers[a].total_cmp(&self.powers[b]))?;
         let is_slow = match self.powers[vertex] {
             ..MILD => need.ratio() > 0.02 || need.quadrature > need.truncation(),
@@ -159,7 +196,10 @@ impl SimplexLayout {
 
     /// This mesh with the given vertices graded and the longest edges of the given cells halved.
     fn apply(mut self, mut layers: Vec<(usize, usize)>, halved: Vec<usize>) -> Self {
-        let edges: Vec<_> = halved.into_iter().map(|c| self.mesh.longest_edge(c)).collect();
+        let edges: Vec<_> = halved
+            .into_iter()
+            .map(|c| self.mesh.longest_edge(c))
+            .collect();
         for edge in edges {
             if self.can_shrink(edge) {
                 self.mesh.bisect(edge);
@@ -167,20 +207,27 @@ impl SimplexLayout {
         }
         layers.sort_by(|a, b| b.cmp(a));
         layers.dedup_by_key(|entry| entry.0);
-        layers.into_iter().for_each(|(vertex, count)| self.grade(vertex, count));
+        layers
+            .into_iter()
+            .for_each(|(vertex, count)| self.grade(vertex, count));
         self
     }
 }
 
 impl Layout for SimplexLayout {
-    fn space(&self) -> Arc<dyn Space> {
+    fn space(&self) -> Arc<dyn FunctionSpace> {
         Arc::new(SimplexSpace::lagrange(&self.mesh))
     }
 
     fn refined(&self, needs: &Needs) -> Option<Box<dyn Layout>> {
         let (target, most) = (needs.target(), self.degrees[1]);
         let (mut next, mut layers, mut halved) = (self.clone(), Vec::new(), Vec::new());
-        for (cell, need) in needs.sites.iter().enumerate().filter(|s| s.1.error() > target) {
+        for (cell, need) in needs
+            .sites
+            .iter()
+            .enumerate()
+            .filter(|s| s.1.error() > target)
+        {
             let degree = &mut next.mesh.cells[cell].degree;
             if let Some(vertex) = self.singular_vertex(cell, need) {
                 let gain = -2.0 * self.powers[vertex] * GRADING.ln();
@@ -201,11 +248,17 @@ impl Layout for SimplexLayout {
 
     fn enriched(&self, needs: &Needs) -> Box<dyn Layout> {
         let (mut next, mut layers, mut halved) = (self.clone(), Vec::new(), Vec::new());
-        let (d, is_stated) = (self.mesh.vertices[0].len(), self.degrees[0] == self.degrees[1]);
+        let (d, is_stated) = (
+            self.mesh.vertices[0].len(),
+            self.degrees[0] == self.degrees[1],
+        );
         let slight = 1e-2 / needs.sites.len() as f64;
         for (cell, need) in needs.sites.iter().enumerate() {
             next.mesh.cells[cell].degree += if d == 2 { 2 } else { 1 } * usize::from(!is_stated);
-            match self.singular_vertex(cell, need).filter(|_| need.error() > slight) {
+            match self
+                .singular_vertex(cell, need)
+                .filter(|_| need.error() > slight)
+            {
                 Some(vertex) => layers.push((vertex, (1.0 / self.powers[vertex]).ceil() as usize)),
                 None if need.ratio() > 0.4 && need.error() > 10.0 * slight => halved.push(cell),
                 None => {}
@@ -219,7 +272,7 @@ impl Layout for SimplexLayout {
         Box::new(next)
     }
 
-    fn given(&self, problem: &SpatialProblem) -> Result<Option<Arc<dyn Space>>, Fault> {
+    fn given(&self, problem: &SpatialProblem) -> Result<Option<Arc<dyn FunctionSpace>>, Fault> {
         match &problem.domain {
             Domain::Simplices(complex) => given_space(problem, complex),
             Domain::Box(_) => Ok(None),

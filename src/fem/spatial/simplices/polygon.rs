@@ -9,7 +9,7 @@ use spade::{
 
 use super::check::{SimplexFault, faces};
 use super::geometry::{centroid, corners, distance};
-use crate::model::spatial::{Complex, SimplexOptions, Wall, bounds};
+use crate::model::spatial::{Complex, bounds};
 
 /// Twice the signed area of a triangle.
 fn turn(a: &[f64], b: &[f64], c: &[f64]) -> f64 {
@@ -47,27 +47,21 @@ fn check(outline: &[Vec<f64>]) -> Result<(), SimplexFault> {
         let touches = |k: usize, other: usize| {
             (other + 1) % count != k && gap(&outline[k], side(outline, other)) <= slack
         };
-        if (straddles(first, second) && straddles(second, first)) || touches(i, j) || touches(j, i) {
+        if (straddles(first, second) && straddles(second, first)) || touches(i, j) || touches(j, i)
+        {
             return Err(SimplexFault::Crossing([i, j]));
         }
     }
     Ok(())
 }
 
-/// The fewest triangles that fill a polygon. `walls` has one for each side.
-pub fn triangulate(
-    outline: &[Vec<f64>],
-    walls: Vec<Wall>,
-    mesh: SimplexOptions,
-) -> Result<Complex, SimplexFault> {
+/// The fewest triangles that fill a polygon. Its faces bear the numbers of their sides.
+pub fn triangulate(outline: &[Vec<f64>]) -> Result<Complex, SimplexFault> {
     check(outline)?;
     let bare = Complex {
         vertices: outline.to_vec(),
-        cells: Vec::new(),
-        faces: Vec::new(),
         is_polygon: true,
-        walls,
-        mesh,
+        ..Complex::default()
     };
     let none = RefinementParameters::new().with_angle_limit(AngleLimit::from_deg(0.0));
     fill(&bare, &[], none.with_max_additional_vertices(0)).ok_or(SimplexFault::Scale)
@@ -87,18 +81,31 @@ pub fn remesh(polygon: &Complex, centres: &[Vec<f64>]) -> Option<Complex> {
     fill(polygon, &centres, quality)
 }
 
-fn fill(polygon: &Complex, centres: &[&Vec<f64>], wish: RefinementParameters<f64>) -> Option<Complex> {
-    let (outline, mut mesh) = (&polygon.vertices, ConstrainedDelaunayTriangulation::<_>::new());
-    let insert = |at: &Vec<f64>| mesh.insert(mitigate_underflow(Point2::new(at[0], at[1]))).ok();
+fn fill(
+    polygon: &Complex,
+    centres: &[&Vec<f64>],
+    wish: RefinementParameters<f64>,
+) -> Option<Complex> {
+    let (outline, mut mesh) = (
+        &polygon.vertices,
+        ConstrainedDelaunayTriangulation::<_>::new(),
+    );
+    let insert = |at: &Vec<f64>| {
+        mesh.insert(mitigate_underflow(Point2::new(at[0], at[1])))
+            .ok()
+    };
     let all = outline.iter().chain(centres.iter().copied());
     let handles = all.map(insert).collect::<Option<Vec<_>>>()?;
     for k in 0..outline.len() {
         let (from, to) = (handles[k], handles[(k + 1) % outline.len()]);
-        mesh.can_add_constraint(from, to).then(|| mesh.add_constraint(from, to))?;
+        mesh.can_add_constraint(from, to)
+            .then(|| mesh.add_constraint(from, to))?;
     }
     let outside = mesh.refine(wish.exclude_outer_faces(true)).excluded_faces;
     let outside: HashSet<_> = outside.into_iter().collect();
-    let inside = mesh.inner_faces().filter(|face| !outside.contains(&face.fix()));
+    let inside = mesh
+        .inner_faces()
+        .filter(|face| !outside.contains(&face.fix()));
     let mut cells: Vec<Vec<usize>> = inside
         .map(|face| face.vertices().map(|vertex| vertex.fix().index()).into())
         .collect();

@@ -35,7 +35,10 @@ impl Reference {
             degree,
             dimension,
         };
-        (known.entry([dimension, degree]).or_insert_with(|| Arc::new(make()))).clone()
+        (known
+            .entry([dimension, degree])
+            .or_insert_with(|| Arc::new(make())))
+        .clone()
     }
 
     /// The degree up to which the rule is exact.
@@ -78,12 +81,20 @@ impl Reference {
     fn modes(&self, rule: &Rule, values: &Matrix<f64>) -> Modes {
         let shapes = &self.basis.shapes;
         let degree = |shape: usize| if shape == 0 { 0 } else { shapes[shape].degree };
-        let mut order: Vec<usize> = (0..shapes.len()).filter(|&k| degree(k) < self.degree).collect();
+        let mut order: Vec<usize> = (0..shapes.len())
+            .filter(|&k| degree(k) < self.degree)
+            .collect();
         order.sort_by_key(|&shape| degree(shape));
         let roots: Vec<f64> = rule.weights.iter().map(|weight| weight.sqrt()).collect();
         let mut done = Matrix::zeros(roots.len(), 0);
         for &shape in &order {
-            let value = |point: usize| if shape == 0 { 1.0 } else { values[(shape, point)] };
+            let value = |point: usize| {
+                if shape == 0 {
+                    1.0
+                } else {
+                    values[(shape, point)]
+                }
+            };
             let mut next = Matrix::from_fn(roots.len(), 1, |point, _| roots[point] * value(point));
             for _ in 0..2 {
                 let shares = done.dot(&next);

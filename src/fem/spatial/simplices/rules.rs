@@ -14,7 +14,10 @@ pub struct Rule {
 /// The Gauss points on (−1, 1) for the weight (1 − x)^power, with weights that sum to 1.
 fn gauss_jacobi(count: usize, power: usize) -> Vec<(f64, f64)> {
     if power == 0 {
-        return gauss(count).on(-1.0, 1.0).map(|(x, w)| (x, 0.5 * w)).collect();
+        return gauss(count)
+            .on(-1.0, 1.0)
+            .map(|(x, w)| (x, 0.5 * w))
+            .collect();
     }
     let step = |n: usize| jacobi_recurrence(power as f64, 0.0, n as f64);
     let steps: Vec<(f64, f64)> = (0..count).map(step).collect();

@@ -10,10 +10,10 @@ use super::rules::Rule;
 use super::subdivision::pieces;
 use super::triangulation::{Cell, Triangulation};
 use crate::fem::spatial::patch::{Factor, Patch};
-use crate::fem::spatial::{Sampling, Space};
+use crate::fem::spatial::{FunctionSpace, Sampling};
 use crate::linalg::Matrix;
 use crate::model::MeshRecord;
-use crate::model::spatial::{SpatialMatrix, SpatialProblem, Wall, grid};
+use crate::model::spatial::{Condition, SpatialMatrix, SpatialProblem, grid};
 
 /// The shapes of a cell in terms of its reference shapes.
 pub enum Makeup {
@@ -50,7 +50,10 @@ impl Element {
     /// The vertices of a face, which has a bit for each.
     fn face(&self, bits: usize) -> Vec<usize> {
         let vertices = self.cell.vertices.iter().enumerate();
-        vertices.filter(|(k, _)| bits >> k & 1 == 1).map(|(_, &v)| v).collect()
+        vertices
+            .filter(|(k, _)| bits >> k & 1 == 1)
+            .map(|(_, &v)| v)
+            .collect()
     }
 
     fn values(&self, functions: &Matrix<f64>, points: &[Vec<f64>]) -> Matrix<f64> {
@@ -92,8 +95,13 @@ impl SimplexSpace {
         for element in &space.elements {
             let Cell { walls, degree, .. } = &element.cell;
             for bits in all_faces.clone() {
-                let fixes = |k: usize| bits >> k & 1 == 0 && matches!(walls[k], Some(Wall::Dirichlet));
-                let own = if (0..walls.len()).any(fixes) { 0 } else { *degree };
+                let fixes =
+                    |k: usize| bits >> k & 1 == 0 && matches!(walls[k], Some(Condition::Dirichlet));
+                let own = if (0..walls.len()).any(fixes) {
+                    0
+                } else {
+                    *degree
+                };
                 let entry = faces.entry(element.face(bits)).or_insert((own, None));
                 entry.0 = entry.0.min(own);
             }
@@ -123,7 +131,12 @@ impl SimplexSpace {
 
     fn positions(&self, cell: usize, lambdas: &[Vec<f64>]) -> Vec<Vec<f64>> {
         let corners = self.corners(cell);
-        let along = |axis: usize| lambdas.iter().map(|at| position(&corners, at, axis)).collect();
+        let along = |axis: usize| {
+            lambdas
+                .iter()
+                .map(|at| position(&corners, at, axis))
+                .collect()
+        };
         (0..corners.len() - 1).map(along).collect()
     }
 
@@ -136,7 +149,7 @@ impl SimplexSpace {
     }
 }
 
-impl Space for SimplexSpace {
+impl FunctionSpace for SimplexSpace {
     fn size(&self) -> usize {
         self.size
     }
@@ -159,7 +172,10 @@ impl Space for SimplexSpace {
         let slope = |axis: usize| {
             let terms = tables.slopes.iter().zip(frame.inverse.col(axis));
             let zero = Matrix::zeros(tables.values.rows(), tables.values.cols());
-            (axis, element.own(&terms.fold(zero, |sum, (table, &share)| sum.plus(share, table))))
+            (
+                axis,
+                element.own(&terms.fold(zero, |sum, (table, &share)| sum.plus(share, table))),
+            )
         };
         let factor = Factor {
             values: element.own(&tables.values),
@@ -171,13 +187,18 @@ impl Space for SimplexSpace {
 
     fn robin_faces(&self, cell: usize) -> Vec<(Patch, Arc<dyn SpatialMatrix>)> {
         let element = &self.elements[cell];
-        let face = |(corner, wall): (usize, &Option<Wall>)| {
-            let Some(Wall::Robin(matrix)) = wall else {
+        let face = |(corner, wall): (usize, &Option<Condition>)| {
+            let Some(Condition::Robin(matrix)) = wall else {
                 return None;
             };
-            let (d, frame) = (element.cell.walls.len() - 1, Frame::new(&self.corners(cell)));
+            let (d, frame) = (
+                element.cell.walls.len() - 1,
+                Frame::new(&self.corners(cell)),
+            );
             let mut rule = Rule::new(d - 1, element.reference.exactness(true));
-            rule.points.iter_mut().for_each(|point| point.insert(corner, 0.0));
+            rule.points
+                .iter_mut()
+                .for_each(|point| point.insert(corner, 0.0));
             let factor = Factor {
                 values: element.own(&element.reference.values(&rule.points)),
                 slopes: Vec::new(),
@@ -186,7 +207,13 @@ impl Space for SimplexSpace {
             let area = d as f64 * frame.volume / frame.height(corner);
             Some((self.patch_of(cell, &rule, area, factor), matrix.clone()))
         };
-        element.cell.walls.iter().enumerate().filter_map(face).collect()
+        element
+            .cell
+            .walls
+            .iter()
+            .enumerate()
+            .filter_map(face)
+            .collect()
     }
 
     fn sites(&self) -> usize {
@@ -198,12 +225,13 @@ impl Space for SimplexSpace {
     }
 
     fn on_grid(&self, functions: &Matrix<f64>, lists: &[Vec<f64>]) -> Matrix<f64> {
-        self.at(functions, &grid(lists))
-    }
-
-    fn at(&self, functions: &Matrix<f64>, points: &[Vec<f64>]) -> Matrix<f64> {
+        let points = grid(lists);
         let locator = self.locator.get_or_init(|| {
-            let cells: Vec<_> = self.elements.iter().map(|e| e.cell.vertices.clone()).collect();
+            let cells: Vec<_> = self
+                .elements
+                .iter()
+                .map(|e| e.cell.vertices.clone())
+                .collect();
             Locator::new(&self.vertices, &cells)
         });
         let mut found = vec![(Vec::new(), Vec::new()); self.cells()];
@@ -241,10 +269,20 @@ impl Space for SimplexSpace {
         for (cell, element) in self.elements.iter().enumerate() {
             let first = sampling.values.cols();
             let number = |point: &Vec<usize>| first + lattice.partition_point(|&p| p < point);
-            (sampling.cells).extend(pattern.iter().map(|piece| piece.iter().map(number).collect()));
-            sampling.values.append_cols(&element.values(functions, &lambdas));
+            (sampling.cells).extend(
+                pattern
+                    .iter()
+                    .map(|piece| piece.iter().map(number).collect()),
+            );
+            sampling
+                .values
+                .append_cols(&element.values(functions, &lambdas));
             let own = self.positions(cell, &lambdas);
-            sampling.points.iter_mut().zip(own).for_each(|(all, own)| all.extend(own));
+            sampling
+                .points
+                .iter_mut()
+                .zip(own)
+                .for_each(|(all, own)| all.extend(own));
         }
         Some(sampling)
     }

@@ -1,7 +1,7 @@
 //! Equal simplices in a box or in a simplex: Freudenthal's cut of each cube along its diagonal.
 
 use super::check::faces;
-use crate::model::spatial::{Complex, SimplexOptions, Wall, digits, grid};
+use crate::model::spatial::{Complex, SimplexOptions, digits, grid};
 
 /// The simplices of a grid of cubes, each as a path of lattice points along all axes in turn.
 fn paths(counts: &[usize]) -> impl Iterator<Item = Vec<Vec<usize>>> {
@@ -24,20 +24,18 @@ fn paths(counts: &[usize]) -> impl Iterator<Item = Vec<Vec<usize>>> {
 pub fn pieces(dimension: usize, parts: usize) -> Vec<Vec<Vec<usize>>> {
     let barycentric = |point: Vec<usize>| {
         let bounds = [&[parts], &point[..], &[0]].concat();
-        bounds.windows(2).map(|pair| pair[0].checked_sub(pair[1])).collect()
+        bounds
+            .windows(2)
+            .map(|pair| pair[0].checked_sub(pair[1]))
+            .collect()
     };
     let counts = vec![parts; dimension];
     let inside = |path: Vec<Vec<usize>>| path.into_iter().map(barycentric).collect();
     paths(&counts).filter_map(inside).collect()
 }
 
-/// A box as a fixed mesh of simplices. `walls` run low, high for each axis.
-pub fn split_box(
-    ranges: &[[f64; 2]],
-    counts: &[usize],
-    walls: Vec<Wall>,
-    mesh: SimplexOptions,
-) -> Complex {
+/// A box as a fixed mesh of simplices. Its sides run low, high for each axis.
+pub fn split_box(ranges: &[[f64; 2]], counts: &[usize], mesh: SimplexOptions) -> Complex {
     let nodes = |(&[low, high], &count): (&[f64; 2], &usize)| {
         let inner = (0..count).map(|k| low + (high - low) * k as f64 / count as f64);
         inner.chain([high]).collect()
@@ -49,19 +47,21 @@ pub fn split_box(
     let number = |point: &Vec<usize>| {
         (point.iter().zip(counts).rev()).fold(0, |number, (k, count)| number * (count + 1) + k)
     };
-    let cells: Vec<Vec<usize>> = paths(counts).map(|path| path.iter().map(number).collect()).collect();
+    let cells: Vec<Vec<usize>> = paths(counts)
+        .map(|path| path.iter().map(number).collect())
+        .collect();
     let with_side = |face: Vec<usize>| {
         let holds = |side: &usize| {
             (face.iter()).all(|&vertex| vertices[vertex][side / 2] == ranges[side / 2][side % 2])
         };
-        (0..walls.len()).find(holds).map(|side| (face, side))
+        (0..2 * ranges.len()).find(holds).map(|side| (face, side))
     };
     Complex {
         faces: faces(&cells).into_keys().filter_map(with_side).collect(),
         is_polygon: false,
         vertices,
         cells,
-        walls,
+        walls: Vec::new(),
         mesh,
     }
 }

@@ -6,13 +6,13 @@ use super::check::faces;
 use super::geometry::{Frame, centroid, corners, distance, position};
 use super::subdivision::pieces;
 use crate::fem::spatial::walls::resolve;
-use crate::model::spatial::{Complex, SpatialProblem, Wall};
+use crate::model::spatial::{Complex, Condition, SpatialProblem};
 
 #[derive(Clone)]
 pub struct Cell {
     pub vertices: Vec<usize>,
     /// The wall on the face opposite each vertex, if there is one. None is unstated.
-    pub walls: Vec<Option<Wall>>,
+    pub walls: Vec<Option<Condition>>,
     pub degree: usize,
 }
 
@@ -40,13 +40,22 @@ impl Triangulation {
         let mut cells: Vec<Cell> = complex.cells.iter().map(bare).collect();
         let named: HashMap<_, _> = complex.faces.iter().map(|(f, wall)| (f, *wall)).collect();
         for (face, sides) in faces(&complex.cells) {
-            let Some(wall) = named.get(&face).copied().or((sides.len() == 1).then_some(0)) else {
+            let Some(wall) = named
+                .get(&face)
+                .copied()
+                .or((sides.len() == 1).then_some(0))
+            else {
                 continue;
             };
             let centre = centroid(&corners(&complex.vertices, &face));
             for (cell, corner) in sides {
                 let frame = Frame::new(&corners(&complex.vertices, &complex.cells[cell]));
-                let wall = resolve(problem, &complex.walls[wall], &centre, &frame.altitude(corner));
+                let wall = resolve(
+                    problem,
+                    &complex.walls[wall],
+                    &centre,
+                    &frame.altitude(corner),
+                );
                 cells[cell].walls[corner] = Some(wall);
             }
         }
@@ -56,7 +65,9 @@ impl Triangulation {
     fn connect(vertices: Vec<Vec<f64>>, cells: Vec<Cell>) -> Self {
         let mut around = vec![Vec::new(); vertices.len()];
         for (index, cell) in cells.iter().enumerate() {
-            cell.vertices.iter().for_each(|&vertex| around[vertex].push(index));
+            cell.vertices
+                .iter()
+                .for_each(|&vertex| around[vertex].push(index));
         }
         Self {
             vertices,
@@ -77,11 +88,18 @@ impl Triangulation {
         for (index, cell) in self.cells.iter().enumerate() {
             let corners = self.corners(index);
             let mut number = |shares: &Vec<usize>| {
-                *numbers.entry(lattice_key(&cell.vertices, shares)).or_insert_with(|| {
-                    let lambdas: Vec<f64> = shares.iter().map(|&s| s as f64 / parts as f64).collect();
-                    vertices.push((0..d).map(|axis| position(&corners, &lambdas, axis)).collect());
-                    vertices.len() - 1
-                })
+                *numbers
+                    .entry(lattice_key(&cell.vertices, shares))
+                    .or_insert_with(|| {
+                        let lambdas: Vec<f64> =
+                            shares.iter().map(|&s| s as f64 / parts as f64).collect();
+                        vertices.push(
+                            (0..d)
+                                .map(|axis| position(&corners, &lambdas, axis))
+                                .collect(),
+                        );
+                        vertices.len() - 1
+                    })
             };
             for piece in &pattern {
                 let wall = |corner: usize| {
@@ -109,7 +127,10 @@ impl Triangulation {
 
     /// Adds a vertex at this share of the way from `a` to `b`. The halves at `a` keep their numbers.
     pub fn split(&mut self, [a, b]: [usize; 2], share: f64) -> usize {
-        let (new, ends) = (self.vertices.len(), self.vertices[a].iter().zip(&self.vertices[b]));
+        let (new, ends) = (
+            self.vertices.len(),
+            self.vertices[a].iter().zip(&self.vertices[b]),
+        );
         let point = ends.map(|(a, b)| a + share * (b - a)).collect();
         self.vertices.push(point);
         self.around.push(Vec::new());
@@ -137,7 +158,9 @@ impl Triangulation {
 
     fn edges(&self, cell: usize) -> impl Iterator<Item = [usize; 2]> {
         let vertices = &self.cells[cell].vertices;
-        let pairs = vertices.iter().flat_map(|&a| vertices.iter().map(move |&b| [a, b]));
+        let pairs = vertices
+            .iter()
+            .flat_map(|&a| vertices.iter().map(move |&b| [a, b]));
         pairs.filter(|[a, b]| a < b)
     }
 
@@ -168,8 +191,13 @@ impl Triangulation {
 
     /// The edges at a vertex, the longest first.
     pub fn spokes(&self, vertex: usize) -> Vec<[usize; 2]> {
-        let others = self.around[vertex].iter().flat_map(|&cell| &self.cells[cell].vertices);
-        let mut spokes: Vec<_> = others.filter(|&&v| v != vertex).map(|&v| [vertex, v]).collect();
+        let others = self.around[vertex]
+            .iter()
+            .flat_map(|&cell| &self.cells[cell].vertices);
+        let mut spokes: Vec<_> = others
+            .filter(|&&v| v != vertex)
+            .map(|&v| [vertex, v])
+            .collect();
         spokes.sort_by(|a, b| self.length(*b).total_cmp(&self.length(*a)).then(a.cmp(b)));
         spokes.dedup();
         spokes
@@ -177,7 +205,9 @@ impl Triangulation {
 
     /// Splits every edge that crosses the plane on which one coordinate is `at`.
     pub fn cut(&mut self, axis: usize, at: f64) {
-        let edges: Vec<_> = (0..self.cells.len()).flat_map(|cell| self.edges(cell)).collect();
+        let edges: Vec<_> = (0..self.cells.len())
+            .flat_map(|cell| self.edges(cell))
+            .collect();
         for edge in edges {
             let [a, b] = edge.map(|vertex| self.vertices[vertex][axis] - at);
             let crosses = a * b < 0.0 && a.abs().min(b.abs()) > 1e-10 * self.length(edge);
@@ -195,9 +225,11 @@ impl Triangulation {
             .map(located)
             .find(|(_, lambdas)| lambdas.iter().all(|&lambda| lambda >= -1e-10))?;
         let parts = self.cells[cell].vertices.clone().into_iter().zip(lambdas);
-        let joined = parts.filter(|part| part.1 > 1e-10).reduce(|(a, sum), (b, lambda)| {
-            (self.split([a, b], lambda / (sum + lambda)), sum + lambda)
-        });
+        let joined = parts
+            .filter(|part| part.1 > 1e-10)
+            .reduce(|(a, sum), (b, lambda)| {
+                (self.split([a, b], lambda / (sum + lambda)), sum + lambda)
+            });
         joined.map(|(vertex, _)| vertex)
     }
 }
