@@ -17,8 +17,8 @@ mod linalg;
 mod model;
 mod output;
 mod run;
+mod schemes;
 mod solve;
-#[allow(dead_code, unused_imports)]
 mod special;
 
 #[doc(hidden)]

@@ -21,6 +21,8 @@ pub struct Request {
     pub spread: f64,
     /// The relative residual of each vector.
     pub accuracy: f64,
+    /// The inertia must show that no state is missing.
+    pub needs_proof: bool,
 }
 
 const BLOCK: usize = 4;
@@ -96,7 +98,12 @@ struct Remainder {
 }
 
 /// The `count` lowest pairs or more, or all that there are. `None` if the pencil is not finite.
-pub fn lowest_eigenpairs(pencil: &SparsePencil, request: Request) -> Option<Eigenpairs> {
+/// `guess` may be the vectors of a similar pencil.
+pub fn lowest_eigenpairs(
+    pencil: &SparsePencil,
+    request: Request,
+    guess: Option<Matrix<f64>>,
+) -> Option<Eigenpairs> {
     let (rows, count) = (pencil.unknowns(), request.count.min(pencil.unknowns()));
     let mut solver = Solver {
         pencil,
@@ -108,7 +115,8 @@ pub fn lowest_eigenpairs(pencil: &SparsePencil, request: Request) -> Option<Eige
         let shift = request.lowest - 0.1237 * request.spread * 4f64.powi(attempt);
         pencil.factorise(shift).filter(|factors| factors.below == 0)
     })?;
-    let mut start = None;
+    let guess = guess.filter(|guess| guess.cols() <= BATCH && guess.cols() >= count.min(BLOCK));
+    let mut start = guess.map(|guess| factors.solve(pencil.mass_times(&guess)));
     // An energy, and the number of eigenvalues that the inertia shows below it.
     let mut proof: Option<(f64, usize)> = None;
     for cycle in 0..60 + count as u64 {
@@ -126,6 +134,10 @@ pub fn lowest_eigenpairs(pencil: &SparsePencil, request: Request) -> Option<Eige
         let found = solver.values.len() - before;
         if proof.is_none() && solver.values.len() >= count {
             let cut = solver.cut(count, &remainder, factors.shift);
+            let is_next = |next: &f64| *next < cut;
+            if !request.needs_proof && !remainder.values.iter().any(is_next) {
+                return solver.finish(cut);
+            }
             proof = pencil.count_below(cut).map(|below| (cut, below));
         }
         if let Some((cut, below)) = proof
@@ -137,8 +149,9 @@ pub fn lowest_eigenpairs(pencil: &SparsePencil, request: Request) -> Option<Eige
             let shift = factors.shift;
             drop(factors);
             factors = solver.move_up(shift, &remainder.values)?;
-            // A space from the same start would miss the same copies of a multiple eigenvalue.
-            start = (factors.shift > shift && found == 0).then_some(remainder.start);
+
+            // Copies of a multiple eigenvalue that one space has missed need a fresh start.
+            start = (factors.shift > shift && proof.is_none()).then_some(remainder.start);
         }
     }
     None
@@ -210,11 +223,17 @@ impl<'a> Solver<'a> {
         wanted: usize,
     ) -> Option<Remainder> {
         let (rows, free) = (start.rows(), start.rows() - self.values.len());
-        let capacity = (90 + 3 * wanted).min((60_000_000 / rows).max(48));
+        let capacity = (90 + 3 * wanted)
+            .max(6 * start.cols())
+            .min((60_000_000 / rows).max(48));
         let mut basis = Basis::empty(rows);
         let mut fresh = self.split(&basis, start).2;
         let mut projected = Matrix::zeros(0, 0);
-        let mut next_check = 2 * wanted + 2 * BLOCK;
+        let mut next_check = if fresh.vectors.cols() >= wanted {
+            wanted
+        } else {
+            2 * wanted
+        };
         loop {
             let old = basis.vectors.cols();
             basis.append(&fresh);
@@ -238,7 +257,11 @@ impl<'a> Solver<'a> {
                 residual <= self.accuracy * thetas[**k] || size >= free
             };
             let converged = order.iter().take_while(has_converged).count();
-            if converged < wanted && !full {
+            // In a dense cluster a nearer shift does more than a larger space.
+            let is_dense = |pair: &[usize]| thetas[pair[2]] > 0.93 * thetas[pair[0]];
+            let is_slow = size >= 48 + 2 * wanted
+                && order[converged..].windows(3).next().is_some_and(is_dense);
+            if converged < wanted && !full && !is_slow {
                 continue;
             }
             let energy = |k: &usize| factors.shift + 1.0 / thetas[*k];

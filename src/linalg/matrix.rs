@@ -112,6 +112,10 @@ impl<T: Scalar> Matrix<T> {
         &self.data
     }
 
+    pub fn into_entries(self) -> Vec<T> {
+        self.data.into_vec()
+    }
+
     #[inline]
     pub fn entries_mut(&mut self) -> &mut [T] {
         &mut self.data
@@ -169,6 +173,16 @@ impl<T: Scalar> Matrix<T> {
             let target = self.col_mut(col);
             for (&row, &value) in rows.iter().zip(values.col(col)) {
                 target[row] = value;
+            }
+        }
+    }
+
+    /// Adds `factor·values` to these rows, which may repeat.
+    pub fn add_rows(&mut self, rows: &[usize], factor: f64, values: &Self) {
+        for col in 0..self.cols {
+            let target = self.col_mut(col);
+            for (&row, &value) in rows.iter().zip(values.col(col)) {
+                target[row] += value * factor;
             }
         }
     }

@@ -26,15 +26,6 @@ pub struct SparseFactors<'a> {
     fronts: Vec<(Factor<f64>, Matrix<f64>)>,
 }
 
-fn add_rows(target: &mut Matrix<f64>, rows: &[usize], factor: f64, values: &Matrix<f64>) {
-    for col in 0..target.cols() {
-        let column = target.col_mut(col);
-        for (&row, value) in rows.iter().zip(values.col(col)) {
-            column[row] += factor * value;
-        }
-    }
-}
-
 impl SparsePencil {
     pub fn new(dissection: Dissection, elements: Vec<ElementMatrices>) -> Self {
         Self {
@@ -57,7 +48,7 @@ impl SparsePencil {
             let matrix = choose(element);
             for rows in unknowns.chunks(matrix.rows().max(1)) {
                 let local = matrix.times(&vectors.select_rows(rows));
-                add_rows(&mut result, rows, 1.0, &local);
+                result.add_rows(rows, 1.0, &local);
             }
         }
         result
@@ -162,7 +153,7 @@ impl SparseFactors<'_> {
         rhs.scale_rows(&self.scales);
         for (node, (_, multipliers)) in steps() {
             let passed = multipliers.dot(&rhs.select_rows(&node.inner));
-            add_rows(&mut rhs, &node.outer, -1.0, &passed);
+            rhs.add_rows(&node.outer, -1.0, &passed);
         }
         for (node, (pivot, multipliers)) in steps().rev() {
             let mut inner = pivot.solve(rhs.select_rows(&node.inner));

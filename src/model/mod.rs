@@ -1,5 +1,6 @@
 //! The mathematics as types: the equation, the questions asked of it, and the answers.
 
+mod classical;
 mod coefficients;
 mod digest;
 mod fault;
@@ -14,6 +15,9 @@ pub mod spatial;
 mod sweep;
 mod table;
 
+pub use classical::{
+    Burgers, Classical, Condition, Data, Datum, Domain, Face, Helmholtz, HelmholtzScheme, Wave,
+};
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
 pub use digest::Digest;
 pub use fault::{Fault, FaultKind, Place};
@@ -21,7 +25,7 @@ pub use outcome::{Geometry, MeshRecord, Outcome, Picture, Progress};
 pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };
-pub use request::Selection;
+pub use request::{InitialState, PartialWaves, Poles, Scattering, Selection, Variations};
 pub use space::{Contact, Coordinate, Multivariate, Region, Space, SpaceAxis, Wall};
 pub use sweep::{Shard, Sweep};
 pub use table::{Cells, Column, Table};

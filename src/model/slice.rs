@@ -2,11 +2,15 @@
 
 use std::sync::Arc;
 
+use num_complex::Complex64;
+
 use super::spatial::{
     Complex, Condition, Domain, Interval, MOST_VARIABLES, Medium, Metric, Points, SpatialMatrix,
     SpatialProblem,
 };
-use super::{Coordinate, End, Fault, Features, Multivariate, Space, Wall};
+use super::{
+    Coordinate, End, Fault, Features, Multivariate, Region, Space, SpaceAxis, Values, Wall,
+};
 
 /// Which variables are free, and the values of the others.
 struct Held {
@@ -14,13 +18,18 @@ struct Held {
     axes: Vec<usize>,
     ranges: Vec<[f64; 2]>,
     point: Vec<f64>,
+    /// 1 for real parts, and i for imaginary ones.
+    unit: Complex64,
 }
 
 impl Held {
     fn sample(&self, function: &dyn Multivariate, points: &Points) -> Result<Vec<f64>, Fault> {
         let mut at: Vec<_> = self.point.iter().map(|&x| Coordinate::Fixed(x)).collect();
         (self.axes.iter().zip(points)).for_each(|(&axis, x)| at[axis] = Coordinate::Each(x));
-        Ok(function.sample(&at)?.real_parts())
+        Ok(match function.sample(&at)? {
+            Values::Real(values) => values,
+            Values::Complex(values) => values.iter().map(|v| (v / self.unit).re).collect(),
+        })
     }
 
     fn features(&self, function: &dyn Multivariate, variable: usize) -> Features {
@@ -424,6 +433,7 @@ impl Space {
             axes: axes.to_vec(),
             ranges: axes.iter().map(range).collect::<Result<_, _>>()?,
             point: point.to_vec(),
+            unit: Complex64::ONE,
         });
         let slicer = Slicer { space: self, held };
         let intervals = (0..axes.len()).map(|variable| slicer.interval(variable));
@@ -455,6 +465,65 @@ impl Space {
             split,
             medium,
         })
+    }
+
+    /// The real and any imaginary part of a matrix on a slice, each with its unit.
+    pub fn parts(
+        &self,
+        function: &Arc<dyn Multivariate>,
+        axes: &[usize],
+        point: &[f64],
+    ) -> Vec<(Complex64, Box<dyn SpatialMatrix>)> {
+        let part = |unit: Complex64| {
+            let held = Held {
+                names: self.variables.clone(),
+                axes: axes.to_vec(),
+                ranges: vec![[0.0; 2]; axes.len()],
+                point: point.to_vec(),
+                unit,
+            };
+            let matrix = Polynomial {
+                held: Arc::new(held),
+                terms: vec![(1.0, vec![Factor::new(function, None)])],
+                entries: self.components.pow(2),
+            };
+            (unit, Box::new(matrix) as _)
+        };
+        [Complex64::ONE, Complex64::I]
+            .into_iter()
+            .take(1 + usize::from(function.is_complex()))
+            .map(part)
+            .collect()
+    }
+
+    /// Whether the equation is the sum of its sections along the axes.
+    pub fn is_separable(&self) -> bool {
+        let is_own = |function: &Arc<dyn Multivariate>, own: usize| {
+            (0..self.variables.len()).all(|k| k == own || !function.depends_on(k))
+        };
+        let is_plain = |(k, axis): (usize, &SpaceAxis)| {
+            is_own(&axis.kinetic, k)
+                && axis.walls.iter().all(|wall| match wall {
+                    Wall::Robin(matrix) => is_own(matrix, k) && self.region.is_none(),
+                    Wall::Plain(_) => true,
+                })
+        };
+        let is_one = |function| {
+            is_own(function, usize::MAX)
+                && function
+                    .at(&vec![0.0; self.variables.len()])
+                    .is_ok_and(|value| value == [1.0])
+        };
+        let is_flat = |region: &Region| {
+            region.complex.is_none()
+                && region.stiffness.iter().all(|e| e.0[0] == e.0[1])
+                && region.functions().all(is_one)
+        };
+        self.components == 1
+            && self.potential.is_separable()
+            && self.contacts.iter().all(|c| is_own(&c.strength, c.axis))
+            && self.axes.iter().enumerate().all(is_plain)
+            && self.region.iter().all(is_flat)
     }
 
     /// The equation on all axes.

@@ -20,6 +20,11 @@ pub trait Multivariate: Send + Sync {
 
     fn depends_on(&self, variable: usize) -> bool;
 
+    /// Whether it is known to be a sum of functions of one variable each.
+    fn is_separable(&self) -> bool {
+        false
+    }
+
     /// All the entries at each point in turn. `at` has a coordinate for each variable, and
     /// those that do not count may be anything. NaN is a fault; overflow gives ±∞.
     fn sample(&self, at: &[Coordinate]) -> Result<Values, Fault>;
@@ -153,6 +158,15 @@ impl Space {
         let observables = self.observables.iter().map(|observable| &observable.1);
         (observables.chain([&self.potential]))
             .try_for_each(|function| function.at(&point).map(drop))
+    }
+}
+
+impl Region {
+    pub fn functions(&self) -> impl Iterator<Item = &Arc<dyn Multivariate>> {
+        self.stiffness
+            .iter()
+            .map(|entry| &entry.1)
+            .chain([&self.weight])
     }
 }
 

@@ -3,21 +3,26 @@
 use std::time::Instant;
 
 use super::StageResult;
-use crate::deck::{Instance, Stage};
-use crate::model::{Fault, Progress};
-use crate::solve::bound;
+use crate::deck::Stage;
+use crate::model::{Classical, Fault, Problem, Progress, Variations};
+use crate::solve::{bound, burgers, helmholtz, metastable, scattering, wave};
 
 pub fn solve(
     stage: &Stage,
-    instance: &Instance,
+    problem: &Problem,
+    variations: &Variations,
     progress: &dyn Progress,
 ) -> Result<StageResult, Fault> {
-    let (start, problem) = (Instant::now(), &instance.problem);
+    let start = Instant::now();
     let outcome = match stage {
-        Stage::Bound(selection) => match &instance.space {
-            Some(space) => bound::spatial::solve(&space.whole()?, *selection, progress)?,
-            None => bound::solve(problem, *selection, progress)?,
+        Stage::Classical(problem) => match &**problem {
+            Classical::Burgers(problem) => burgers::solve(problem, progress)?,
+            Classical::Helmholtz(problem) => helmholtz::solve(problem)?,
+            Classical::Wave(problem) => wave::solve(problem)?,
         },
+        Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
+        Stage::Scattering(request) => scattering::solve(problem, request, variations, progress)?,
+        Stage::Metastable(request) => metastable::solve(problem, request, progress)?,
     };
     Ok(StageResult {
         name: stage.name(),
@@ -26,11 +31,14 @@ pub fn solve(
     })
 }
 
-pub fn examine(stage: &Stage, instance: &Instance) -> Result<Vec<String>, Fault> {
+pub fn examine(stage: &Stage, problem: &Problem) -> Result<Vec<String>, Fault> {
     match stage {
-        Stage::Bound(selection) => match &instance.space {
-            Some(space) => bound::spatial::examine(&space.whole()?, *selection),
-            None => bound::examine(&instance.problem, *selection),
+        Stage::Classical(problem) => match &**problem {
+            Classical::Burgers(problem) => burgers::examine(problem),
+            Classical::Helmholtz(problem) => helmholtz::examine(problem),
+            Classical::Wave(problem) => wave::examine(problem),
         },
+        Stage::Bound(selection) => bound::examine(problem, *selection),
+        Stage::Scattering(_) | Stage::Metastable(_) => scattering::examine(problem),
     }
 }

@@ -29,6 +29,16 @@ pub struct Solution {
     pub bound: usize,
 }
 
+impl Solution {
+    #[must_use]
+    pub fn without_matrices(self) -> Self {
+        Self {
+            states: self.states.without_matrices(),
+            ..self
+        }
+    }
+}
+
 pub struct Adaption<'a> {
     problem: &'a SpatialProblem,
     selection: Selection,
@@ -40,6 +50,12 @@ pub struct Adaption<'a> {
     pub strictness: f64,
     /// The functions must meet the tolerance, not only the energies.
     pub needs_functions: bool,
+    /// The matrices must be formed and kept.
+    pub needs_pencil: bool,
+    /// The states of the last mesh.
+    latest: Option<States>,
+    /// How many of them were bound.
+    bound: usize,
     /// A finer mesh would be too large, or has ceased to help.
     pub is_exhausted: bool,
     /// The unknowns and the relative error of each mesh so far.
@@ -67,9 +83,13 @@ impl<'a> Adaption<'a> {
             lowest: well.potential - well.kinetic,
             spread: well.kinetic * (1.0 + count as f64).powf(2.0 / d),
             accuracy: 1e-3,
+            needs_proof: false,
         };
         Ok(Self {
             needs_functions: !problem.observables.is_empty(),
+            needs_pencil: false,
+            latest: None,
+            bound: 0,
             strictness: 1.0,
             is_exhausted: false,
             history: Vec::new(),
@@ -114,6 +134,7 @@ impl<'a> Adaption<'a> {
 
     /// The states on any mesh, as accurately as the tolerance calls for.
     pub fn solve(&mut self, space: Arc<dyn FunctionSpace>) -> Result<Solution, Fault> {
+        self.request.needs_proof = true;
         self.solve_to(space, self.accuracy())
     }
 
@@ -123,18 +144,61 @@ impl<'a> Adaption<'a> {
         accuracy: f64,
     ) -> Result<Solution, Fault> {
         self.request.accuracy = accuracy;
+        self.request.needs_proof |= self.needs_pencil;
         loop {
-            let solver = Solver::plan(self.problem, space.clone(), self.request.count);
+            let solver = Solver::plan(
+                self.problem,
+                space.clone(),
+                self.request.count,
+                self.needs_pencil,
+            );
             let unknowns = solver.unknowns;
- let t0 = std::time::Instant::now(); // TRACE
+            let t0 = std::time::Instant::now(); // TRACE
             require_memory(unknowns as f64, solver.bytes)?;
             self.progress
                 .begin(&format!("a mesh of {unknowns} unknowns"), 1);
-            let mut states = solver.solve(self.problem, &self.survey, self.request)?;
+            let mut states = solver.solve(
+                self.problem,
+                &self.survey,
+                self.request,
+                self.latest.as_ref(),
+            )?;
             let mut measures = Measures::of(self.problem, &states)?;
             self.progress.advance(1);
             states.sort_with(&mut measures);
- if std::env::var("KT").is_ok() { eprintln!("n={unknowns} direct={} {:?} E={:?} err={:?} {}", states.pencil.is_some(), t0.elapsed(), measures.iter().map(|m| m.energy).take(3).collect::<Vec<_>>(), measures.iter().map(|m| format!("{:.0e}",m.error())).take(5).collect::<Vec<_>>().join(" "), space.records(self.problem).iter().take(2).map(|r| format!("\n    {} {:?}", r.nodes.iter().map(|x| format!("{x:.1e}")).collect::<Vec<_>>().join(" "), &r.orders[..r.orders.len().min(40)])).collect::<String>()); } // TRACE
+            if std::env::var("KT").is_ok() {
+                eprintln!(
+                    "n={unknowns} direct={} {:?} E={:?} err={:?} {}",
+                    states.pencil.is_some(),
+                    t0.elapsed(),
+                    measures
+                        .iter()
+                        .map(|m| m.energy)
+                        .take(3)
+                        .collect::<Vec<_>>(),
+                    measures
+                        .iter()
+                        .map(|m| format!("{:.0e}", m.error()))
+                        .take(5)
+                        .collect::<Vec<_>>()
+                        .join(" "),
+                    space
+                        .records(self.problem)
+                        .iter()
+                        .take(2)
+                        .map(|r| format!(
+                            "\n    {} {:?}",
+                            r.nodes
+                                .iter()
+                                .map(|x| format!("{x:.1e}"))
+                                .collect::<Vec<_>>()
+                                .join(" "),
+                            &r.orders[..r.orders.len().min(40)]
+                        ))
+                        .collect::<String>()
+                );
+            } // TRACE
+            self.latest = Some(states.clone().without_matrices());
             let (found, wanted) = (measures.len(), self.wanted(&measures));
             let bound = measures
                 .iter()
@@ -154,15 +218,18 @@ impl<'a> Adaption<'a> {
                 check_count(wanted)?;
                 continue;
             }
-            let is_final = space.rims().iter().any(|rim| rim.is_final);
-            self.request.count = GUARDS
-                + match self.selection {
-                    Selection::Indices { .. } if !is_final => wanted,
-                    _ if bound < found => wanted.min(bound + 1),
-                    _ => wanted,
-                };
+            // States of the continuum are slow to find, and one is enough to show where it starts.
+            let has_gained = std::mem::replace(&mut self.bound, bound) < bound;
+            self.request.count = match bound < found {
+                true => (wanted + GUARDS).min(if has_gained { 2 * bound + 2 } else { bound + 1 }),
+                false => wanted + GUARDS,
+            };
             return Ok(Solution {
-                states,
+                states: if self.needs_pencil {
+                    states
+                } else {
+                    states.without_matrices()
+                },
                 measures,
                 wanted,
                 bound,
@@ -203,11 +270,8 @@ impl<'a> Adaption<'a> {
         let (wanted, rims) = (wanted.max(1), solution.states.space.rims());
         let may_grow =
             |state: &Measures| (0..rims.len()).any(|k| state.is_loose_at(k) && !rims[k].is_final);
-        let tolerance = match measures[..wanted].iter().any(may_grow) {
-            true => self.problem.tolerance.max(1e-5),
-            false => (self.problem.tolerance * self.strictness).max(1e-15),
-        };
-        let allowed = |(index, state): (usize, &Measures)| {
+        let allowed = |index: usize, tolerance: f64| {
+            let state = &measures[index];
             // A state that is not reported need only stay on its side of those that are.
             let slack = match index {
                 _ if index >= *bound => 1e-5 * self.scale(state).max(self.survey.scale()),
@@ -219,8 +283,22 @@ impl<'a> Adaption<'a> {
                 .max(0.01 * (state.energy - top))
         };
         let watched = &measures[..measures.len().min(wanted + GUARDS)];
-        let allowed: Vec<f64> = watched.iter().enumerate().map(allowed).collect();
-        let mut needs = Needs::new(watched, &allowed, wanted);
+        let needs_for = |tolerance: f64| {
+            let allowed: Vec<f64> = (0..watched.len())
+                .map(|index| allowed(index, tolerance))
+                .collect();
+            Needs::new(watched, &allowed, wanted)
+        };
+        let mut needs = needs_for((self.problem.tolerance * self.strictness).max(1e-15));
+        // As long as the mesh is growing outward, it need not be fine.
+        if needs
+            .loose
+            .iter()
+            .zip(&rims)
+            .any(|(&loose, rim)| loose && !rim.is_final)
+        {
+            needs = needs_for(self.problem.tolerance.max(1e-5));
+        }
         if solution.wanted > measures.len() && *bound == measures.len() {
             needs.relax(1e-6);
         }
@@ -263,7 +341,12 @@ impl<'a> Adaption<'a> {
         let is_stalled = self.history.iter().rev().find_map(stalls) == Some(true) && !is_growing;
         for _ in 0..12 {
             let next = self.layout.refined(&needs)?;
-            let cost = Solver::plan(self.problem, next.space(), self.request.count);
+            let cost = Solver::plan(
+                self.problem,
+                next.space(),
+                self.request.count,
+                self.needs_pencil,
+            );
             let is_futile = is_stalled
                 && error > 30.0
                 && cost.operations > DEAR * self.problem.dimension().pow(2) as f64 / 4.0;
@@ -290,8 +373,8 @@ impl<'a> Adaption<'a> {
             self.check_endless(&solution)?;
             let was_exhausted = self.is_exhausted;
             let Some(next) = self.next_layout(&solution).filter(|_| !was_exhausted) else {
-                return match solution.states.accuracy > self.accuracy().max(1e-6) {
-                    true => self.solve(self.layout.space()),
+                return match solution.states.accuracy > self.accuracy() {
+                    true => self.solve_to(self.layout.space(), self.accuracy()),
                     false => Ok(solution),
                 };
             };

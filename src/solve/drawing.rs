@@ -1,10 +1,43 @@
 //! States in several variables on a grid: their signs, their table, and their picture.
 
 use super::adaption::Solution;
-use crate::fem::spatial::{Sampling, States};
+use crate::fem::spatial::Sampling;
 use crate::linalg::Matrix;
 use crate::model::spatial::{Domain, SpatialProblem, digits, grid};
 use crate::model::{Geometry, Outcome, Picture, Table};
+
+/// States that can be drawn.
+pub trait Drawn {
+    /// The box in which they can be seen.
+    fn extent(&self, problem: &SpatialProblem) -> Vec<[f64; 2]>;
+
+    /// A row for each channel of each state, and a column for each point; NaN outside the domain.
+    fn on_grid(&self, lists: &[Vec<f64>]) -> Matrix<f64>;
+
+    /// The values on a mesh that follows the boundary, if a grid would not.
+    fn sampling(&self) -> Option<Sampling> {
+        None
+    }
+}
+
+/// Some of the states of a solution.
+pub struct Chosen<'a>(pub &'a Solution, pub &'a [usize]);
+
+impl Drawn for Chosen<'_> {
+    fn extent(&self, problem: &SpatialProblem) -> Vec<[f64; 2]> {
+        extent(problem, self.0, self.1)
+    }
+
+    fn on_grid(&self, lists: &[Vec<f64>]) -> Matrix<f64> {
+        let states = self.0.states.select(self.1);
+        states.space.on_grid(&states.functions, lists)
+    }
+
+    fn sampling(&self) -> Option<Sampling> {
+        let states = self.0.states.select(self.1);
+        states.space.sampling(&states.functions)
+    }
+}
 
 fn even([low, high]: [f64; 2], count: usize) -> Vec<f64> {
     let inner = (0..count - 1).map(|k| low + (high - low) * k as f64 / (count - 1) as f64);
@@ -83,11 +116,10 @@ pub fn fix_signs(problem: &SpatialProblem, solution: &mut Solution) {
     }
 }
 
-/// The values on a grid with a column for each state; down it the channel varies fastest, then the
-/// last variable. NaN outside the domain.
-pub fn tabulate(states: &States, lists: &[Vec<f64>]) -> Matrix<f64> {
-    let (values, count) = (states.space.on_grid(&states.functions, lists), states.len());
-    let n = values.rows() / count.max(1);
+/// Turns values on a grid into a column for each state, down which the channel varies fastest,
+/// then the last variable.
+pub fn tabulate(values: &Matrix<f64>, lists: &[Vec<f64>], n: usize) -> Matrix<f64> {
+    let count = values.rows() / n;
     let source = |point: usize| {
         let digits = digits(point, lists.iter().rev().map(Vec::len));
         (digits.iter().zip(lists.iter().rev()))
@@ -99,11 +131,11 @@ pub fn tabulate(states: &States, lists: &[Vec<f64>]) -> Matrix<f64> {
     })
 }
 
-/// Adds the table and the picture of the chosen states, which bear these numbers.
+/// Adds the table and the picture of states that bear these numbers.
 pub fn draw(
     problem: &SpatialProblem,
-    solution: &Solution,
-    (chosen, numbers): (&[usize], &[usize]),
+    states: &dyn Drawn,
+    numbers: &[usize],
     outcome: &mut Outcome,
 ) {
     let (d, n) = (problem.dimension(), problem.channels);
@@ -114,18 +146,18 @@ pub fn draw(
     let list = |(range, given): ([f64; 2], &Option<Vec<f64>>)| {
         given.clone().unwrap_or_else(|| even(range, side))
     };
-    let lists: Vec<_> = extent(problem, solution, chosen)
+    let lists: Vec<_> = states
+        .extent(problem)
         .into_iter()
         .zip(&problem.points)
         .map(list)
         .collect();
     let points = (lists.iter()).fold(1usize, |points, list| points.saturating_mul(list.len()));
-    let rows = points.saturating_mul(n * chosen.len().max(1));
+    let rows = points.saturating_mul(n * numbers.len().max(1));
     if !super::wavefunctions::has_room(rows, problem.wavefunctions, outcome) {
         return;
     }
-    let states = solution.states.select(chosen);
-    let values = tabulate(&states, &lists);
+    let values = tabulate(&states.on_grid(&lists), &lists, n);
     let rows = 0..values.entries().len();
     let mut table = Table::new("wavefunctions").with_indices(
         "state",
@@ -140,26 +172,23 @@ pub fn draw(
             .with_reals("re", values.entries().iter().map(|value| value + 0.0))
             .with_reals("im", values.entries().iter().map(|value| 0.0 * value.abs())),
     );
-    if d <= 3 && !chosen.is_empty() {
-        outcome.pictures.push(picture(&states, lists, numbers, n));
+    if d <= 3 && !numbers.is_empty() {
+        outcome.pictures.push(picture(states, lists, numbers, n));
     }
 }
 
-fn picture(states: &States, mut lists: Vec<Vec<f64>>, numbers: &[usize], n: usize) -> Picture {
+fn picture(states: &dyn Drawn, mut lists: Vec<Vec<f64>>, numbers: &[usize], n: usize) -> Picture {
     for list in &mut lists {
         list.sort_by(f64::total_cmp);
         list.dedup();
     }
-    let (values, geometry) = match states.space.sampling(&states.functions) {
+    let (values, geometry) = match states.sampling() {
         Some(Sampling {
             points,
             cells,
             values,
         }) => (values, Geometry::Simplices { points, cells }),
-        None => (
-            states.space.on_grid(&states.functions, &lists),
-            Geometry::Grid(lists),
-        ),
+        None => (states.on_grid(&lists), Geometry::Grid(lists)),
     };
     let values = values.transposed();
     let field = |col: usize| {

@@ -2,9 +2,17 @@
 
 mod adaption;
 pub mod bound;
+pub mod burgers;
 mod continued;
 mod drawing;
+pub mod helmholtz;
+pub mod metastable;
+mod modal;
 mod observables;
 #[allow(dead_code, reason = "no stage varies a parameter yet")]
 pub mod parametric;
+pub mod scattering;
+mod solution;
+mod tails;
+pub mod wave;
 mod wavefunctions;

@@ -8,6 +8,6 @@ mod tests;
 mod wigner;
 
 pub use coulomb::{coulomb_fg, coulomb_outgoing};
-pub use gamma::{coulomb_phase, gamma, ln_gamma};
+pub use gamma::{coulomb_phase, ln_gamma};
 pub use scaled::Scaled;
 pub use wigner::{clebsch_gordan, wigner_3j, wigner_6j};

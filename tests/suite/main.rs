@@ -2,8 +2,12 @@
 
 mod bad_input;
 mod bound;
+mod burgers;
 mod cli;
 mod common;
 mod compare;
 mod honest_errors;
+mod metastable;
+mod scattering;
 mod sweep;
+mod waves;

@@ -202,10 +202,18 @@ pub struct Solver {
 }
 
 impl Solver {
-    pub fn plan(problem: &SpatialProblem, space: Arc<dyn FunctionSpace>, states: usize) -> Self {
+    /// `needs_pencil` rules out the iteration.
+    pub fn plan(
+        problem: &SpatialProblem,
+        space: Arc<dyn FunctionSpace>,
+        states: usize,
+        needs_pencil: bool,
+    ) -> Self {
         let (n, size, count) = (problem.channels, space.size(), states as f64);
         let unknowns = size.saturating_mul(n);
-        let iterative = space.as_box().filter(|_| problem.dimension() > 2);
+        let iterative = space
+            .as_box()
+            .filter(|_| problem.dimension() > 2 && !needs_pencil);
         let iterative = iterative.map(|space| boxes::iteration_cost(problem, space, states));
         let entries = match space.as_box() {
             Some(space) => space.matrix_entries(),
@@ -253,18 +261,26 @@ impl Solver {
         })
     }
 
-    /// `request.count` states or more, or all that there are.
+    /// `request.count` states or more, or all that there are. Those of an `earlier` mesh speed it up.
     pub fn solve(
         self,
         problem: &SpatialProblem,
         survey: &Survey,
         request: Request,
+        earlier: Option<&States>,
     ) -> Result<States, Fault> {
         let space = self.space;
         if self.unknowns == 0 {
             let help = "take more `elements`, or a higher `order`";
             return Err(Fault::bad_input("", "the mesh has no unknowns", help));
         }
+        let guess = earlier.and_then(|earlier| {
+            let functions = space
+                .as_box()?
+                .adopt(earlier.space.as_box()?, &earlier.functions)?;
+            Some(functions.reshaped(self.unknowns, earlier.len()))
+                .filter(|guess| guess.largest().is_finite())
+        });
         let (pairs, pencil) = match (self.dissection, space.as_box()) {
             (Some(dissection), _) => {
                 let cells = (0..space.cells()).into_par_iter();
@@ -272,13 +288,16 @@ impl Solver {
                 let elements = elements.into_iter().collect::<Result<_, _>>()?;
                 let pencil = SparsePencil::new(dissection, elements);
 
-                let pairs = lowest_eigenpairs(&pencil, request);
+                let pairs = lowest_eigenpairs(&pencil, request, guess);
                 (
                     pairs.map(|pairs| (pairs, Vec::new())),
                     Some(Arc::new(pencil)),
                 )
             }
-            (None, Some(space)) => (boxes::iterate(problem, space, survey, request)?, None),
+            (None, Some(space)) => (
+                boxes::iterate(problem, space, survey, request, guess)?,
+                None,
+            ),
             (None, None) => (None, None),
         };
         let (pairs, mut unconverged) = pairs.ok_or_else(|| {

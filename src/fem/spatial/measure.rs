@@ -19,7 +19,7 @@ pub struct Measures {
     pub energy: f64,
     pub kinetic: f64,
     /// The sum of the sizes of all terms of the energy.
-    pub magnitude: f64,
+    magnitude: f64,
     pub sites: Vec<Need>,
     /// The kinetic energy across each rim, and the probability of being in it.
     pub rims: Vec<[f64; 2]>,
@@ -54,8 +54,19 @@ fn form(n: usize, values: &Matrix<f64>, density: &[f64]) -> Vec<f64> {
     }
 }
 
+/// Σ left·right over the points and the `n` channels, between all states.
+pub fn products(n: usize, left: &Matrix<f64>, right: &Matrix<f64>) -> Matrix<f64> {
+    let mut sum = Matrix::zeros(left.rows() / n, right.rows() / n);
+    for channel in 0..n {
+        let [left, right] = [left, right]
+            .map(|all| all.select_rows(&(channel..all.rows()).step_by(n).collect::<Vec<_>>()));
+        multiply_add(sum.view_mut(), 1.0, left.view(), right.t());
+    }
+    sum
+}
+
 /// Visits the cells on all threads, and adds up what they give in the order of the cells.
-fn over_cells<T: Send>(
+pub fn over_cells<T: Send>(
     space: &dyn FunctionSpace,
     visit: impl Fn(usize) -> Result<T, Fault> + Sync,
     mut add: impl FnMut(usize, T),
@@ -75,7 +86,12 @@ impl Measures {
     pub fn of(problem: &SpatialProblem, states: &States) -> Result<Vec<Self>, Fault> {
         let (space, rims) = (&*states.space, states.space.rims());
         let empty = Self {
-            sites: vec![Need::default(); space.sites()],
+            sites: (0..space.sites())
+                .map(|site| Need {
+                    is_singular: space.is_singular(site),
+                    ..Need::default()
+                })
+                .collect(),
             rims: vec![[0.0; 2]; rims.len()],
             moments: vec![[0.0; 2]; problem.dimension()],
             ..Self::default()
@@ -101,6 +117,10 @@ impl Measures {
             total.energy /= total.norm;
         }
         Ok(totals)
+    }
+
+    pub fn rounding(&self) -> f64 {
+        32.0 * f64::EPSILON * self.magnitude
     }
 
     /// The mean and the standard deviation of one variable of a box.
@@ -268,6 +288,14 @@ impl States {
         }
     }
 
+    #[must_use]
+    pub fn without_matrices(self) -> Self {
+        Self {
+            pencil: None,
+            ..self
+        }
+    }
+
     /// Puts the states and their measures in ascending order, which rounding may have upset.
     pub fn sort_with(&mut self, measures: &mut [Measures]) {
         let mut order: Vec<usize> = (0..self.len()).collect();
@@ -282,40 +310,70 @@ impl States {
     }
 }
 
-/// ∫wΦᵢ·OΦⱼ between all states, and ∫w|Φ||OΦ| for each.
+pub struct Integrals {
+    /// ∫wΦᵢ·OΦⱼ
+    pub values: Matrix<f64>,
+    /// ∫w|Φ||OΦ| for each state.
+    pub sizes: Vec<f64>,
+    /// The most that finer quadrature has changed a value.
+    pub doubt: f64,
+}
+
+/// `key` is where the deck has the observable. With `checks`, finer rules correct the values.
 pub fn integrate(
     problem: &SpatialProblem,
     states: &States,
     key: &str,
     observable: &dyn SpatialMatrix,
-) -> Result<(Matrix<f64>, Vec<f64>), Fault> {
+    checks: bool,
+) -> Result<Integrals, Fault> {
     let (count, n) = (states.len(), problem.channels);
-    let (mut elements, mut sizes) = (Matrix::zeros(count, count), vec![0.0; count]);
+    let (mut totals, mut sizes) = (
+        [(); 2].map(|()| Matrix::zeros(count, count)),
+        vec![0.0; count],
+    );
     let visit = |cell: usize| {
+        let local = states.local(cell);
+        let terms = |patch: &Patch| {
+            let density = weighted(
+                problem,
+                observable,
+                key,
+                &patch.points,
+                &patch.measure(problem)?,
+            )?;
+            let values = patch.evaluate(&local, None);
+            Ok::<_, Fault>((apply_form(&density, &values), values))
+        };
         let patch = states.space.patch(cell, None);
-        let mut shares = problem.medium.metric(&patch.points)?.weight;
-        (shares.iter_mut().zip(&patch.shares)).for_each(|(w, share)| *w *= share);
-        let density = weighted(problem, observable, key, &patch.points, &shares)?;
-        let values = patch.evaluate(&states.local(cell), None);
-        let applied = apply_form(&density, &values);
-        let mut part = Matrix::zeros(count, count);
-        for channel in 0..n {
-            let rows: Vec<usize> = (0..count).map(|state| state * n + channel).collect();
-            let [left, right] = [&values, &applied].map(|all| all.select_rows(&rows));
-            multiply_add(part.view_mut(), 1.0, left.view(), right.t());
+        let (applied, values) = terms(&patch)?;
+        let (part, mut change) = (products(n, &values, &applied), Matrix::zeros(count, count));
+        for factor in (0..patch.factors.len()).filter(|_| checks) {
+            let (applied, values) = terms(&states.space.patch(cell, Some(factor)))?;
+            change = change
+                .plus(1.0, &products(n, &values, &applied))
+                .plus(-1.0, &part);
         }
-        let ones = vec![1.0; shares.len()];
+        let ones = vec![1.0; values.cols()];
         Ok((
-            part,
+            [part, change],
             sums(n, &values.map(f64::abs), &applied.map(f64::abs), &ones),
         ))
     };
-    over_cells(&*states.space, visit, |_, (part, own)| {
-        elements.add_block(0, 0, 1.0, &part);
+    over_cells(&*states.space, visit, |_, (parts, own)| {
+        totals
+            .iter_mut()
+            .zip(parts)
+            .for_each(|(sum, part)| sum.add_block(0, 0, 1.0, &part));
         sizes
             .iter_mut()
             .zip(own)
             .for_each(|(sum, size)| *sum += size);
     })?;
-    Ok((elements, sizes))
+    let [values, change] = totals;
+    Ok(Integrals {
+        doubt: change.largest(),
+        values: values.plus(1.0, &change),
+        sizes,
+    })
 }

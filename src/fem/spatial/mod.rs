@@ -9,6 +9,7 @@ mod measure;
 mod memory;
 mod need;
 mod patch;
+mod response;
 mod simplices;
 mod survey;
 mod walls;
@@ -21,6 +22,7 @@ pub use measure::{Measures, integrate};
 pub use memory::require_memory;
 pub use need::Needs;
 use patch::Patch;
+pub use response::{Change, Flow, Moving};
 pub use simplices::{SimplexFault, check_complex, hermite_family, split_box, triangulate};
 pub use survey::Survey;
 
@@ -73,6 +75,11 @@ pub trait FunctionSpace: Send + Sync {
     /// The site that governs one factor of a cell's patch.
     fn site(&self, cell: usize, factor: usize) -> usize;
 
+    /// Whether the solution is known to be singular at a site.
+    fn is_singular(&self, _site: usize) -> bool {
+        false
+    }
+
     fn rims(&self) -> Vec<Rim> {
         Vec::new()
     }
@@ -83,6 +90,9 @@ pub trait FunctionSpace: Send + Sync {
 
     /// A row for each function and a column for each point of a `grid`; NaN outside the domain.
     fn on_grid(&self, functions: &Matrix<f64>, lists: &[Vec<f64>]) -> Matrix<f64>;
+
+    /// The same at the points of a patch of another mesh of the same kind.
+    fn on_patch(&self, functions: &Matrix<f64>, patch: &Patch) -> Matrix<f64>;
 
     /// The functions on a mesh that follows the boundary, if a grid would not.
     fn sampling(&self, _functions: &Matrix<f64>) -> Option<Sampling> {

@@ -11,6 +11,8 @@ pub struct Need {
     pub lean: f64,
     /// The change that a finer quadrature rule makes.
     pub quadrature: f64,
+    /// The solution is singular here, so the degree helps little whatever the low degrees suggest.
+    pub is_singular: bool,
 }
 
 impl Need {
@@ -25,6 +27,7 @@ impl Need {
             energies: self.energies.map(|energy| energy * factor),
             lean: self.lean * factor,
             quadrature: self.quadrature * factor,
+            ..*self
         }
     }
 
@@ -32,6 +35,7 @@ impl Need {
     pub fn ratio(&self) -> f64 {
         let [a, b, c, d] = self.energies;
         match c + d {
+            _ if self.is_singular => 0.6,
             0.0 if b > 0.0 => (a / b).powi(2).min(0.8),
             0.0 => 0.01,
             lower => ((a + b) / lower).clamp(1e-3, 0.8),
@@ -111,7 +115,7 @@ impl Needs {
             needs.total = needs.total.max(total);
             for (rim, &[kinetic, share]) in state.rims.iter().enumerate() {
                 needs.rims[rim] = needs.rims[rim].max(kinetic / allowed);
-                needs.loose[rim] |= index < wanted && share > LOOSE;
+                needs.loose[rim] |= share > LOOSE && (index < wanted || kinetic > *allowed);
             }
         }
         needs

@@ -6,6 +6,8 @@
 use std::sync::Arc;
 
 use crate::linalg::{Matrix, multiply_add};
+use crate::model::Fault;
+use crate::model::spatial::SpatialProblem;
 
 /// The highest degrees of a gradient that are watched for its decay.
 pub const RANKS: usize = 4;
@@ -78,6 +80,16 @@ pub fn collect<'a>(
 impl Patch {
     pub fn shapes(&self) -> usize {
         self.factors.iter().map(|f| f.values.rows()).product()
+    }
+
+    /// The quadrature weights of ∫w dx.
+    pub fn measure(&self, problem: &SpatialProblem) -> Result<Vec<f64>, Fault> {
+        let weights = problem.medium.metric(&self.points)?.weight;
+        Ok(weights
+            .iter()
+            .zip(&self.shares)
+            .map(|(w, share)| w * share)
+            .collect())
     }
 
     /// Values or derivatives, with a row for each column of `local` and a column for each point.

@@ -22,6 +22,8 @@ pub struct Survey {
     pub features: Vec<Features>,
     /// Points where the potential is infinite.
     pub centres: Vec<Vec<f64>>,
+    /// Those of them beside which it is finite along every axis.
+    pub isolated: Vec<Vec<f64>>,
     /// How many times finer than a well the first mesh is.
     pub fineness: f64,
 }
@@ -95,10 +97,29 @@ impl Survey {
         let per_axis = (states as f64).powf(1.0 / d as f64);
         let ceiling = wells[0].energy() + wells[0].kinetic * (4.0 + 2.0 * per_axis * per_axis);
         wells.retain(|well| well.potential <= ceiling);
+        let centres = surveyor.centres();
+        let is_isolated = |centre: &&Vec<f64>| {
+            // A point nearby along each axis, on the side of the well.
+            let near = |k: usize, share: f64| {
+                centre[k] + share * wells[0].length(k).copysign(wells[0].at(k, 0.6) - centre[k])
+            };
+            let points: Vec<Vec<f64>> = (0..d)
+                .map(|k| {
+                    (0..d)
+                        .map(|j| near(k, if j == k { 1e-2 } else { 0.0 }))
+                        .collect()
+                })
+                .collect();
+            surveyor
+                .raw_levels(&points)
+                .iter()
+                .all(|level| level.is_finite())
+        };
         Ok(Self {
+            isolated: centres.iter().filter(is_isolated).cloned().collect(),
             wells,
             features,
-            centres: surveyor.centres(),
+            centres,
             fineness: (per_axis / 3.5).max(1.0),
         })
     }

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use super::estimate::{Criteria, Estimate, Measured};
 use super::spectrum::Spectrum;
-use super::tables;
-use crate::fem::spatial::{Solver, integrate, require_memory};
+use super::{separable, tables};
+use crate::fem::spatial::{Solver, Survey, integrate, require_memory};
 use crate::model::spatial::{SpatialMatrix, SpatialProblem};
-use crate::model::{Fault, Outcome, Progress, Selection};
+use crate::model::{Fault, Outcome, Progress, Selection, Space};
 use crate::solve::adaption::{Adaption, Solution};
-use crate::solve::drawing::{draw, fix_signs};
+use crate::solve::drawing::{Chosen, draw, fix_signs};
 use crate::solve::observables::Integrals;
 
 const MOST_ROUNDS: usize = 6;
@@ -26,9 +26,11 @@ fn measure(
     }
     let observable = |(name, matrix): &(String, Arc<dyn SpatialMatrix>)| {
         let key = format!("observables.{name}");
-        let (values, sizes) = integrate(problem, &solution.states, &key, &**matrix)?;
-        let values = values.to_complex();
-        Ok(Integrals { values, sizes })
+        let found = integrate(problem, &solution.states, &key, &**matrix, own_error)?;
+        Ok(Integrals {
+            values: found.values.to_complex(),
+            sizes: found.sizes,
+        })
     };
     let observables = problem
         .observables
@@ -36,7 +38,7 @@ fn measure(
         .map(observable)
         .collect::<Result<_, Fault>>()?;
     let bound = &solution.measures[..solution.bound];
-    let rounding = |state: usize| 32.0 * f64::EPSILON * bound[state].magnitude;
+
     let doubt = |state: usize| {
         let own = if own_error { bound[state].error() } else { 0.0 };
         own + solution.states.unconverged[state]
@@ -44,7 +46,7 @@ fn measure(
     let spectrum = Spectrum {
         energies: bound.iter().map(|state| state.energy).collect(),
         kinetic: bound.iter().map(|state| state.kinetic).collect(),
-        rounding: (0..bound.len()).map(rounding).collect(),
+        rounding: bound.iter().map(|state| state.rounding()).collect(),
         indices: (0..bound.len()).collect(),
         field: solution.clone(),
     };
@@ -70,11 +72,24 @@ fn threshold(solution: &Solution, scale: f64) -> f64 {
         })
 }
 
+/// Whether to solve one axis at a time, which pays in three variables and more.
+fn separates(space: &Space) -> bool {
+    space.axes.len() > 2 && space.observables.is_empty() && space.is_separable()
+}
+
 pub fn solve(
-    problem: &SpatialProblem,
+    space: &Space,
     selection: Selection,
     progress: &dyn Progress,
 ) -> Result<Outcome, Fault> {
+    let problem = &space.whole()?;
+    if separates(space) {
+        let well = &Survey::new(problem, 1, &|_| true)?.wells[0];
+        let point: Vec<f64> = (0..space.axes.len())
+            .map(|axis| well.at(axis, 0.55))
+            .collect();
+        return separable::solve(space, problem, &point, selection, progress);
+    }
     let mut adaption = Adaption::new(problem, selection, progress)?;
     let is_fixed = first_size(problem, &adaption, selection)?.1;
     let mut criteria = Criteria {
@@ -121,12 +136,21 @@ pub fn solve(
     let (solution, numbers) = (&best.measured.spectrum.field, best.numbers());
     let mut outcome = Outcome::default();
     outcome.tables.push(tables::eigenvalues(&criteria, &best));
-    draw(problem, solution, (&best.chosen, &numbers), &mut outcome);
+    draw(
+        problem,
+        &Chosen(solution, &best.chosen),
+        &numbers,
+        &mut outcome,
+    );
     outcome
         .tables
         .extend(tables::matrix_elements(&criteria, &best));
     outcome.meshes = solution.states.space.records(problem);
-    if solution.bound < solution.wanted {
+    let reaches_continuum = match selection {
+        Selection::Below(energy) => energy > continuum,
+        _ => solution.bound < solution.wanted,
+    };
+    if reaches_continuum && continuum.is_finite() {
         criteria.threshold = continuum;
         let reach = solution
             .states
@@ -161,13 +185,20 @@ fn first_size(
         problem,
         given.unwrap_or_else(|| adaption.layout.space()),
         count,
+        false,
     );
     require_memory(solver.unknowns as f64, solver.bytes)?;
     Ok((solver, is_fixed))
 }
 
 /// Samples the equation on its first mesh without solving, and says what was found, a line each.
-pub fn examine(problem: &SpatialProblem, selection: Selection) -> Result<Vec<String>, Fault> {
+pub fn examine(space: &Space, selection: Selection) -> Result<Vec<String>, Fault> {
+    let problem = &space.whole()?;
+    if separates(space) {
+        return Ok(vec![
+            "the equation separates, so each axis is solved on its own".to_owned(),
+        ]);
+    }
     let adaption = Adaption::new(problem, selection, &())?;
     let (solver, is_fixed) = first_size(problem, &adaption, selection)?;
     solver.probe(problem)?;

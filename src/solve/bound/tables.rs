@@ -7,6 +7,8 @@ use crate::linalg::Scalar;
 use crate::model::{Outcome, Problem, Selection, Table};
 use crate::solve::wavefunctions::{output_points, state_table};
 
+pub const NAME_THE_BREAK: &str = "look for a singular point or a jump, and name it in `breaks`";
+
 pub fn outcome<T: Scalar>(
     problem: &Problem,
     criteria: &Criteria,
@@ -30,17 +32,8 @@ pub fn outcome<T: Scalar>(
     outcome
         .meshes
         .push(field.mesh.record(&problem.axis.name, field.channels));
-    let advice = "look for a singular point or a jump, and name it in `breaks`";
-    warn(criteria, estimate, advice, &mut outcome);
+    warn(criteria, estimate, NAME_THE_BREAK, &mut outcome);
     outcome
-}
-
-fn with_value(table: Table, name: &str, values: &[Complex64], complex: bool) -> Table {
-    let table = table.with_reals(name, values.iter().map(|value| value.re));
-    match complex {
-        true => table.with_reals(&format!("{name}_im"), values.iter().map(|value| value.im)),
-        false => table,
-    }
 }
 
 pub fn eigenvalues<T: Scalar, F>(criteria: &Criteria, estimate: &Estimate<T, F>) -> Table {
@@ -50,14 +43,15 @@ pub fn eigenvalues<T: Scalar, F>(criteria: &Criteria, estimate: &Estimate<T, F>)
         .map(|&state| measured.spectrum.energies[state].into())
         .collect();
     let table = Table::new("eigenvalues").with_indices("state", estimate.numbers());
-    let mut table = with_value(table, "energy", &energies, T::IS_COMPLEX)
+    let mut table = table
+        .with_values("energy", energies, T::IS_COMPLEX)
         .with_reals("error", chosen.clone().map(|&state| estimate.errors[state]));
     for (index, (name, is_complex)) in criteria.observables.iter().enumerate() {
         let values: Vec<Complex64> = chosen
             .clone()
             .map(|&state| measured.observables[index].values[(state, state)])
             .collect();
-        table = with_value(table, name, &values, *is_complex);
+        table = table.with_values(name, values, *is_complex);
     }
     table
 }

@@ -30,6 +30,8 @@ struct Plan {
     breaks: Vec<f64>,
     /// Coordinates of points where the potential is infinite.
     sharp: Vec<f64>,
+    /// Those of them that belong to isolated points.
+    points: Vec<f64>,
     /// The least and the greatest degree.
     degrees: [usize; 2],
     smoothness: usize,
@@ -78,8 +80,8 @@ impl BoxLayout {
         let line = |(axis, ruler): (usize, &Ruler)| {
             let (mesh, plan) = (ruler.mesh(smoothness(axis)), &ruler.plan);
             Line::new(
-                axis,
-                self.rulers.len(),
+                (axis, self.rulers.len()),
+                &plan.points,
                 mesh,
                 &plan.walls,
                 plan.sheets.clone(),
@@ -106,6 +108,10 @@ impl Layout for BoxLayout {
                 // Until the last element is resolved, what it shows at the rim is its own error.
                 let noise = own[side * (own.len() - 1)].truncation();
                 match needs.rims[rim] {
+                    // The further out a state has not decayed, the likelier it is that it never will.
+                    _ if needs.loose[rim] && ruler.reach(side) > 30.0 => {
+                        (0..2).for_each(|_| ruler.extend(side, 5.0))
+                    }
                     _ if needs.loose[rim] => (0..2).for_each(|_| ruler.extend(side, 2.5)),
                     error if error > 1e4 && error > 3.0 * noise => ruler.extend(side, 2.0),
                     error if error > 0.05 && (error > noise || noise <= target) => {
@@ -126,7 +132,7 @@ impl Layout for BoxLayout {
         Box::new(self.changed(needs, |ruler, own, first_rim| {
             let mut ruler = ruler.rebuilt(|element| ruler.enrich(element, &own[element], is_cheap));
             for (side, rim) in ruler.clone().endless_sides().zip(first_rim..) {
-                if is_cheap || needs.rims[rim] > 1e-2 {
+                if needs.rims[rim] > if is_cheap { 1e-6 } else { 1e-2 } && !needs.loose[rim] {
                     ruler.extend(side, 1.25);
                 }
             }
@@ -185,7 +191,7 @@ impl Ruler {
         let ends = [0, 1].map(|side| {
             let sign = [-1.0, 1.0][side];
             let wells = (survey.wells.iter())
-                .map(|well| sign * well.sides[axis][side] + 1.5 * well.length(axis));
+                .map(|well| sign * well.sides[axis][side] + 2.0 * well.length(axis));
             let marks = features
                 .breaks
                 .iter()
@@ -200,15 +206,16 @@ impl Ruler {
         let smoothness = options.map_or(0, |options| options.smoothness);
         let (first, most) = match d {
             0..=2 if problem.channels > 2 => (6, 10),
-            0..=2 => (8, 14),
-            3 => (6, 18),
+            0..=2 => (8, 18),
+            3 => (6, 20),
             _ => (4, 24),
         };
         let least = (2 * smoothness + 1).max(4);
         let stated = options.and_then(|options| options.order);
         let plan = Plan {
             centre: well.at(axis, 0.5),
-            horizon: (ends[1] - ends[0]) * if d > 2 { 2e2 } else { 4e3 },
+            horizon: (ends[1] - ends[0]) * if d > 2 { 1e2 } else { 2e3 },
+            points: survey.isolated.iter().map(|centre| centre[axis]).collect(),
             breaks: features.breaks.clone(),
             sheets: interval.sheets.clone(),
             degrees: stated.map_or([least, most.max(least)], |order| [order; 2]),
@@ -247,6 +254,11 @@ impl Ruler {
         self.nodes[side * self.degrees.len()]
     }
 
+    /// How far the mesh goes to one side, in lengths of the well.
+    fn reach(&self, side: usize) -> f64 {
+        (self.end(side) - self.plan.centre).abs() / self.plan.length
+    }
+
     fn rim(&self, axis: usize, side: usize) -> Rim {
         let (end, centre) = (self.end(side), self.plan.centre);
         let inner = self.nodes[[1, self.degrees.len() - 1][side]];
@@ -264,7 +276,7 @@ impl Ruler {
         if !self.rim(0, side).is_final {
             let (plan, count) = (&self.plan, self.degrees.len());
             let node = plan.centre + factor * (self.end(side) - plan.centre);
-            let degree = if factor > 1.5 { 6 } else { 4 };
+            let degree = if (1.3..3.0).contains(&factor) { 6 } else { 4 };
             (self.degrees).insert(side * count, degree.clamp(plan.degrees[0], plan.degrees[1]));
             self.nodes.insert(side * (count + 1), node);
         }
@@ -339,15 +351,17 @@ impl Ruler {
             return vec![(end, degree)];
         }
         if let Some(side) = self.singular_side(element, need) {
-            // The energy of a Coulomb cusp goes as the cube of the distance.
-            let layers = ((need.error() / target).ln() / (-3.0 * GRADING.ln())).ceil() as usize;
-            let is_known = self.is_layer(element, side) || need.quadrature > need.truncation();
+            // The energy of a Coulomb cusp goes as the square or the cube of the distance.
+            let layers = ((need.error() / target).ln() / (-2.5 * GRADING.ln())).ceil() as usize;
+            let is_known = self.is_layer(element, side)
+                || self.plan.points.contains(&self.nodes[element + side])
+                || need.quadrature > need.truncation();
             let layers = layers.clamp(1, if is_known { 6 } else { 1 });
             return self.graded(
                 element,
                 side,
                 layers,
-                (degree + layers - 1).min(most.max(degree)),
+                (degree + layers - 1).min(most.min(12).max(degree)),
             );
         }
         match need.degrees_for(target) {
@@ -363,10 +377,17 @@ impl Ruler {
         if self.plan.degrees[0] == self.plan.degrees[1] {
             return self.halved(element, need, degree);
         }
-        let richer = degree + if matters || is_cheap { 2 } else { 1 };
+        let richer = degree
+            + if matters || (is_cheap && need.error() > 1e-8) {
+                2
+            } else {
+                1
+            };
         match self.singular_side(element, need).filter(|_| matters) {
             Some(side) => self.graded(element, side, 1, richer),
-            None if matters && need.ratio() > 0.4 && is_cheap => self.halved(element, need, richer),
+            None if need.error() > 0.02 && need.ratio() > 0.4 && is_cheap => {
+                self.halved(element, need, richer)
+            }
             None => vec![(end, richer)],
         }
     }

@@ -30,9 +30,10 @@ pub struct Line {
 
 impl Line {
     /// No wall may be unstated.
+    /// `sharp` are the nodes at which the potential is infinite.
     pub fn new(
-        axis: usize,
-        dimension: usize,
+        (axis, dimension): (usize, usize),
+        sharp: &[f64],
         mesh: Mesh,
         walls: &[Condition; 2],
         mut sheets: Vec<(f64, Arc<dyn SpatialMatrix>)>,
@@ -76,7 +77,11 @@ impl Line {
         let both = |element: usize| {
             let degree = line.mesh.degrees[element];
             let count = degree + if dimension > 2 { 2 } else { 3 };
-            [count, count + (count / 2).max(3)].map(|count| line.piece(element, count))
+            let ends = [0, 1]
+                .map(|side| dimension <= 2 && sharp.contains(&line.mesh.nodes[element + side]));
+            [(count, 6), (count + (count / 2).max(3), 8)].map(|(count, layers)| {
+                line.piece(element, count, ends.map(|end| layers * usize::from(end)))
+            })
         };
         line.pieces = (0..elements).map(both).collect();
         line
@@ -103,14 +108,34 @@ impl Line {
         }
     }
 
-    fn piece(&self, element: usize, count: usize) -> Piece {
-        let (rule, degree) = (gauss(count), self.mesh.degrees[element]);
-        let span = &self.mesh.nodes[element..];
-        let (points, shares): (Vec<f64>, Vec<f64>) = rule.on(span[0], span[1]).unzip();
-        let analysis = Matrix::from_fn(count, RANKS.min(degree), |point, rank| {
-            let n = degree - 1 - rank;
-            let value = legendre(rule.points[point]).nth(n).unwrap_or(0.0);
-            0.5 * rule.weights[point] * value * ((2 * n + 1) as f64).sqrt()
+    /// The rule is applied to so many layers toward each end, as 1/r in a corner needs.
+    fn piece(&self, element: usize, count: usize, layers: [usize; 2]) -> Piece {
+        let (degree, a, b) = (
+            self.mesh.degrees[element],
+            self.mesh.nodes[element],
+            self.mesh.nodes[element + 1],
+        );
+        let steps = |side: usize| {
+            (1..=layers[side])
+                .map(|k| (b - a) * 0.15f64.powi(k as i32))
+                .filter(|&step| step > 1e-11 * a.abs())
+        };
+        let mut cuts: Vec<f64> = steps(0)
+            .map(|step| a + step)
+            .chain(steps(1).map(|step| b - step))
+            .chain([a, b])
+            .collect();
+        cuts.sort_by(f64::total_cmp);
+        let (points, shares): (Vec<f64>, Vec<f64>) = cuts
+            .windows(2)
+            .flat_map(|cut| gauss(count).on(cut[0], cut[1]))
+            .unzip();
+        let analysis = Matrix::from_fn(points.len(), RANKS.min(degree), |point, rank| {
+            let (n, x) = (degree - 1 - rank, points[point]);
+            let value = legendre(((x - a) - (b - x)) / (b - a))
+                .nth(n)
+                .unwrap_or(0.0);
+            shares[point] / (b - a) * value * ((2 * n + 1) as f64).sqrt()
         });
         let factor = Factor {
             modes: Some(Arc::new(Modes {
@@ -124,6 +149,14 @@ impl Line {
             points,
             shares,
         }
+    }
+
+    /// The points and the weights of all elements.
+    pub fn quadrature(&self) -> (Vec<f64>, Vec<f64>) {
+        let pieces = self.pieces.iter().map(|pieces| &pieces[0]);
+        pieces
+            .flat_map(|p| p.points.iter().copied().zip(p.shares.iter().copied()))
+            .unzip()
     }
 
     /// The element that holds a point, at that point.

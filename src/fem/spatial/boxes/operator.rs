@@ -11,7 +11,7 @@ use crate::fem::spatial::assembly::{Densities, apply_form, gradient_pairs, weigh
 use crate::fem::spatial::patch::{collect, expand};
 use crate::fem::spatial::{FunctionSpace, Survey};
 use crate::linalg::{
-    Eigenpairs, Matrix, NearlyDiagonal, Request, iterate_lowest, symmetric_pencil_eigen,
+    Eigenpairs, Matrix, NearlyDiagonal, Request, invert, iterate_lowest, symmetric_pencil_eigen,
 };
 use crate::model::Fault;
 use crate::model::spatial::{SpatialProblem, grid};
@@ -72,6 +72,7 @@ pub fn iterate(
     space: &BoxSpace,
     survey: &Survey,
     request: Request,
+    guess: Option<Matrix<f64>>,
 ) -> Result<Option<(Eigenpairs, Vec<f64>)>, Fault> {
     let Some((operator, bases)) = Operator::new(problem, space, survey, request)? else {
         return Ok(None);
@@ -91,6 +92,30 @@ pub fn iterate(
     start.scale_rows(&diagonal.iter().map(fade).collect::<Vec<_>>());
     (0..cols).for_each(|col| start[(order[col], col)] += 1.0);
     let count = request.count.min(cols);
+    if let Some(guess) = guess {
+        let inverses: Option<Vec<_>> = bases
+            .iter()
+            .map(|basis| Some(invert(basis)?.0.transposed()))
+            .collect();
+        let guess_columns = guess.cols();
+        let functions = guess.reshaped(space.size(), guess_columns * problem.channels);
+        if let Some(inverses) = inverses {
+            let known = expand(&functions, inverses.iter())
+                .transposed()
+                .reshaped(rows, guess_columns);
+            // The guesses displace the products that are most like them.
+            let likeness = |k: usize| {
+                (0..known.cols())
+                    .map(|col| known[(order[k], col)].powi(2))
+                    .sum::<f64>()
+            };
+            let mut others: Vec<usize> = (0..cols).collect();
+            others.sort_by(|&a, &b| likeness(a).total_cmp(&likeness(b)));
+            let mut mixed = known.select_cols(0..known.cols().min(count));
+            mixed.append_cols(&start.select_cols(others.into_iter().take(cols - mixed.cols())));
+            start = mixed;
+        }
+    }
     let allowed = |values: &[f64]| {
         let limit = |value: &f64| {
             request.accuracy.powi(2) * request.spread.min(value.abs().max(1e-2 * request.spread))
@@ -133,10 +158,9 @@ fn sample(problem: &SpatialProblem, directions: &[Direction]) -> Result<Densitie
 
 impl Direction {
     fn new(line: &Line) -> Self {
-        let pieces = || line.pieces.iter().map(|pieces| &pieces[0]);
-        let points: Vec<f64> = pieces().flat_map(|p| p.points.clone()).collect();
+        let (points, shares) = line.quadrature();
         Self {
-            shares: pieces().flat_map(|p| p.shares.clone()).collect(),
+            shares,
             tables: line.tables(&points),
             weight: Vec::new(),
             stiffness: Vec::new(),

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::line::{Line, Piece};
-use crate::fem::spatial::patch::{Patch, expand};
+use crate::fem::spatial::assembly::apply_form;
+use crate::fem::spatial::patch::{Factor, Patch, expand};
 use crate::fem::spatial::{FunctionSpace, Rim};
-use crate::linalg::Matrix;
+use crate::linalg::{self, Matrix};
 use crate::model::MeshRecord;
 use crate::model::spatial::{SpatialMatrix, SpatialProblem, digits, grid};
 
@@ -40,6 +41,29 @@ impl BoxSpace {
         (self.lines.iter().zip(self.elements(cell)))
             .map(|(line, element)| &line.pieces[element][usize::from(finer == Some(line.axis))])
             .collect()
+    }
+
+    /// The functions of another mesh of the box, projected on this one; `None` if that is dear.
+    pub fn adopt(&self, other: &BoxSpace, functions: &Matrix<f64>) -> Option<Matrix<f64>> {
+        let projection = |(line, old): (&Line, &Line)| {
+            let (points, shares) = Some(line)
+                .filter(|line| line.size + old.size < 1000)?
+                .quadrature();
+            let ([own, _], [others, _]) = (line.tables(&points), old.tables(&points));
+            let weighted = apply_form(&shares, &own);
+            let mass = linalg::Factor::new(&Matrix::product(weighted.view(), own.t()));
+            Some(
+                mass.solve(Matrix::product(weighted.view(), others.t()))
+                    .transposed(),
+            )
+        };
+        let tables: Option<Vec<_>> = self
+            .lines
+            .iter()
+            .zip(&other.lines)
+            .map(projection)
+            .collect();
+        Some(expand(functions, tables?.iter()).transposed())
     }
 
     /// The entries of all element matrices of one channel.
@@ -118,6 +142,18 @@ impl FunctionSpace for BoxSpace {
         };
         let tables: Vec<_> = self.lines.iter().zip(lists).map(table).collect();
         expand(functions, tables.iter())
+    }
+
+    fn on_patch(&self, functions: &Matrix<f64>, patch: &Patch) -> Matrix<f64> {
+        let mut stride = 1;
+        let list = |(all, factor): (&Vec<f64>, &Arc<Factor>)| {
+            let count = factor.values.cols();
+            let list = all.iter().step_by(stride).take(count).copied().collect();
+            stride *= count;
+            list
+        };
+        let lists: Vec<_> = patch.points.iter().zip(&patch.factors).map(list).collect();
+        self.on_grid(functions, &lists)
     }
 
     fn records(&self, problem: &SpatialProblem) -> Vec<MeshRecord> {

@@ -102,7 +102,7 @@ impl SimplexLayout {
         let (first, degrees) = match (stated, d) {
             (Some(order), _) => (order, [order; 2]),
             (None, 2) => (if is_fine { 4 } else { 6 }, [4, 13]),
-            (None, 3) => (if is_fine { 3 } else { 5 }, [3, 11]),
+            (None, 3) => (if is_fine { 3 } else { 5 }, [3, 10]),
             (None, _) => (3, [3, 16 - 2 * d.min(5)]),
         };
         let mut mesh = Triangulation::new(problem, complex, first);
@@ -160,7 +160,7 @@ impl SimplexLayout {
             .filter(|&v| v < self.powers.len());
         let vertex = known.min_by(|&a, &b| self.powers[a].total_cmp(&self.powers[b]))?;
         let is_slow = match self.powers[vertex] {
-            ..MILD => need.ratio() > 0.02 || need.quadrature > need.truncation(),
+            ..MILD => true,
             f64::INFINITY => false,
             _ => need.ratio() > 0.04 && cell.degree >= self.degrees[1].min(10),
         };
@@ -216,7 +216,9 @@ impl SimplexLayout {
 
 impl Layout for SimplexLayout {
     fn space(&self) -> Arc<dyn FunctionSpace> {
-        Arc::new(SimplexSpace::lagrange(&self.mesh))
+        let mut space = SimplexSpace::lagrange(&self.mesh);
+        space.tips = self.powers.iter().map(|&power| power < MILD).collect();
+        Arc::new(space)
     }
 
     fn refined(&self, needs: &Needs) -> Option<Box<dyn Layout>> {
@@ -257,7 +259,7 @@ impl Layout for SimplexLayout {
             next.mesh.cells[cell].degree += if d == 2 { 2 } else { 1 } * usize::from(!is_stated);
             match self
                 .singular_vertex(cell, need)
-                .filter(|_| need.error() > slight)
+                .filter(|_| need.error() > 1e-3 * slight)
             {
                 Some(vertex) => layers.push((vertex, (1.0 / self.powers[vertex]).ceil() as usize)),
                 None if need.ratio() > 0.4 && need.error() > 10.0 * slight => halved.push(cell),

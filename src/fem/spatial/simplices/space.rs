@@ -35,6 +35,8 @@ pub struct SimplexSpace {
     pub(super) vertices: Vec<Vec<f64>>,
     pub(super) elements: Vec<Element>,
     pub(super) size: usize,
+    /// The vertices at which the solution is singular.
+    pub(super) tips: Vec<bool>,
     locator: OnceLock<Locator>,
 }
 
@@ -82,6 +84,7 @@ impl SimplexSpace {
             vertices: mesh.vertices.clone(),
             elements: mesh.cells.iter().map(element).collect(),
             size: 0,
+            tips: Vec::new(),
             locator: OnceLock::new(),
         }
     }
@@ -138,6 +141,33 @@ impl SimplexSpace {
                 .collect()
         };
         (0..corners.len() - 1).map(along).collect()
+    }
+
+    fn at(&self, functions: &Matrix<f64>, points: &[Vec<f64>]) -> Matrix<f64> {
+        let locator = self.locator.get_or_init(|| {
+            let cells: Vec<_> = self
+                .elements
+                .iter()
+                .map(|e| e.cell.vertices.clone())
+                .collect();
+            Locator::new(&self.vertices, &cells)
+        });
+        let mut found = vec![(Vec::new(), Vec::new()); self.cells()];
+        for k in 0..points[0].len() {
+            let point: Vec<f64> = points.iter().map(|x| x[k]).collect();
+            if let Some((cell, lambdas)) = locator.find(&point) {
+                found[cell].0.push(k);
+                found[cell].1.push(lambdas);
+            }
+        }
+        let mut values = Matrix::from_fn(functions.cols(), points[0].len(), |_, _| f64::NAN);
+        for (element, (columns, lambdas)) in self.elements.iter().zip(found) {
+            let own = element.values(functions, &lambdas);
+            for (k, col) in columns.into_iter().enumerate() {
+                values.col_mut(col).copy_from_slice(own.col(k));
+            }
+        }
+        values
     }
 
     fn patch_of(&self, cell: usize, rule: &Rule, measure: f64, factor: Factor) -> Patch {
@@ -225,31 +255,15 @@ impl FunctionSpace for SimplexSpace {
     }
 
     fn on_grid(&self, functions: &Matrix<f64>, lists: &[Vec<f64>]) -> Matrix<f64> {
-        let points = grid(lists);
-        let locator = self.locator.get_or_init(|| {
-            let cells: Vec<_> = self
-                .elements
-                .iter()
-                .map(|e| e.cell.vertices.clone())
-                .collect();
-            Locator::new(&self.vertices, &cells)
-        });
-        let mut found = vec![(Vec::new(), Vec::new()); self.cells()];
-        for k in 0..points[0].len() {
-            let point: Vec<f64> = points.iter().map(|x| x[k]).collect();
-            if let Some((cell, lambdas)) = locator.find(&point) {
-                found[cell].0.push(k);
-                found[cell].1.push(lambdas);
-            }
-        }
-        let mut values = Matrix::from_fn(functions.cols(), points[0].len(), |_, _| f64::NAN);
-        for (element, (columns, lambdas)) in self.elements.iter().zip(found) {
-            let own = element.values(functions, &lambdas);
-            for (k, col) in columns.into_iter().enumerate() {
-                values.col_mut(col).copy_from_slice(own.col(k));
-            }
-        }
-        values
+        self.at(functions, &grid(lists))
+    }
+
+    fn on_patch(&self, functions: &Matrix<f64>, patch: &Patch) -> Matrix<f64> {
+        self.at(functions, &patch.points)
+    }
+
+    fn is_singular(&self, site: usize) -> bool {
+        (self.elements[site].cell.vertices.iter()).any(|&v| self.tips.get(v) == Some(&true))
     }
 
     fn sampling(&self, functions: &Matrix<f64>) -> Option<Sampling> {
