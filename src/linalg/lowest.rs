@@ -16,6 +16,8 @@ pub struct Eigenpairs {
 #[derive(Clone, Copy)]
 pub struct Request {
     pub count: usize,
+    /// The lowest of them, which an iteration must bring to the full accuracy.
+    pub strict: usize,
     /// A guess at the lowest eigenvalue, and at the width of the spectrum that is asked for.
     pub lowest: f64,
     pub spread: f64,

@@ -461,6 +461,14 @@ impl Space {
             tolerance: self.tolerance,
             wavefunctions: self.wavefunctions,
             points: axes.iter().map(|&k| self.points[k].clone()).collect(),
+            is_curvilinear: axes.iter().any(|&k| {
+                let own = self
+                    .region
+                    .iter()
+                    .flat_map(|r| r.stiffness.iter().map(|e| &e.1));
+                own.chain([&self.axes[k].kinetic])
+                    .any(|f| axes.iter().any(|&j| f.depends_on(j)))
+            }),
             domain,
             split,
             medium,
@@ -508,7 +516,7 @@ impl Space {
                     Wall::Plain(_) => true,
                 })
         };
-        let is_one = |function| {
+        let is_one = |function: &Arc<dyn Multivariate>| {
             is_own(function, usize::MAX)
                 && function
                     .at(&vec![0.0; self.variables.len()])

@@ -107,6 +107,8 @@ pub struct SpatialProblem {
     /// A fixed mesh of simplices for a box.
     pub split: Option<Arc<Complex>>,
     pub medium: Arc<dyn Medium>,
+    /// The kinetic term of some axis depends on another, as in polar coordinates.
+    pub is_curvilinear: bool,
     pub observables: Vec<(String, Arc<dyn SpatialMatrix>)>,
     pub tolerance: f64,
     /// Left out, the stage decides.

@@ -84,6 +84,7 @@ impl<'a> Adaption<'a> {
             spread: well.kinetic * (1.0 + count as f64).powf(2.0 / d),
             accuracy: 1e-3,
             needs_proof: false,
+            strict: count,
         };
         Ok(Self {
             needs_functions: !problem.observables.is_empty(),
@@ -218,6 +219,7 @@ impl<'a> Adaption<'a> {
                 check_count(wanted)?;
                 continue;
             }
+            self.request.strict = wanted.min(bound);
             // States of the continuum are slow to find, and one is enough to show where it starts.
             let has_gained = std::mem::replace(&mut self.bound, bound) < bound;
             self.request.count = match bound < found {
@@ -268,8 +270,6 @@ impl<'a> Adaption<'a> {
         };
         // With nothing wanted, the lowest state must still be told from the continuum.
         let (wanted, rims) = (wanted.max(1), solution.states.space.rims());
-        let may_grow =
-            |state: &Measures| (0..rims.len()).any(|k| state.is_loose_at(k) && !rims[k].is_final);
         let allowed = |index: usize, tolerance: f64| {
             let state = &measures[index];
             // A state that is not reported need only stay on its side of those that are.

@@ -231,7 +231,7 @@ impl Solver {
             space: space.clone(),
         };
         // Past this not even the lists of unknowns are drawn up.
-        if entries < if iterative.is_some() { 1e8 } else { 4e9 } {
+        if entries < if iterative.is_some() { 3e8 } else { 4e9 } {
             let lists = (0..space.cells()).map(|cell| {
                 let shapes = space.shapes(cell);
                 let channel = |channel: usize| shapes.iter().map(move |s| s + channel * size);
@@ -243,11 +243,14 @@ impl Solver {
             solver.operations = 2.0 * dissection.operations() + (20.0 + 2.0 * count) * solver.bytes;
             solver.dissection = Some(dissection);
         }
-        // A factorisation proves the count of states, which is worth some time.
+        // A factorisation proves the count of states, which is worth some time. And the iteration
+        // is slow where the kinetic term is far from a sum over the axes.
+        let penalty = if problem.is_curvilinear { 300.0 } else { 1.0 };
         if let Some([bytes, operations]) = iterative
-            && solver.operations > operations.max(1e9)
+            && solver.operations > (penalty * operations).max(1e9)
         {
-            (solver.dissection, solver.bytes, solver.operations) = (None, bytes, operations);
+            (solver.dissection, solver.bytes, solver.operations) =
+                (None, bytes, penalty * operations);
         }
         solver
     }

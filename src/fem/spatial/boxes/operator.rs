@@ -117,10 +117,13 @@ pub fn iterate(
         }
     }
     let allowed = |values: &[f64]| {
-        let limit = |value: &f64| {
-            request.accuracy.powi(2) * request.spread.min(value.abs().max(1e-2 * request.spread))
+        let limit = |(state, value): (usize, &f64)| match state < request.strict {
+            true => {
+                request.accuracy.powi(2) * value.abs().clamp(1e-2 * request.spread, request.spread)
+            }
+            false => 1e-5 * request.spread,
         };
-        values[..count].iter().map(limit).collect()
+        values[..count].iter().enumerate().map(limit).collect()
     };
     Ok(
         iterate_lowest(&operator, start, &allowed).map(|(mut pairs, errors)| {
