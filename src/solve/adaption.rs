@@ -154,7 +154,6 @@ impl<'a> Adaption<'a> {
                 self.needs_pencil,
             );
             let unknowns = solver.unknowns;
-            let t0 = std::time::Instant::now(); // TRACE
             require_memory(unknowns as f64, solver.bytes)?;
             self.progress
                 .begin(&format!("a mesh of {unknowns} unknowns"), 1);
@@ -167,38 +166,6 @@ impl<'a> Adaption<'a> {
             let mut measures = Measures::of(self.problem, &states)?;
             self.progress.advance(1);
             states.sort_with(&mut measures);
-            if std::env::var("KT").is_ok() {
-                eprintln!(
-                    "n={unknowns} direct={} {:?} E={:?} err={:?} {}",
-                    states.pencil.is_some(),
-                    t0.elapsed(),
-                    measures
-                        .iter()
-                        .map(|m| m.energy)
-                        .take(3)
-                        .collect::<Vec<_>>(),
-                    measures
-                        .iter()
-                        .map(|m| format!("{:.0e}", m.error()))
-                        .take(5)
-                        .collect::<Vec<_>>()
-                        .join(" "),
-                    space
-                        .records(self.problem)
-                        .iter()
-                        .take(2)
-                        .map(|r| format!(
-                            "\n    {} {:?}",
-                            r.nodes
-                                .iter()
-                                .map(|x| format!("{x:.1e}"))
-                                .collect::<Vec<_>>()
-                                .join(" "),
-                            &r.orders[..r.orders.len().min(40)]
-                        ))
-                        .collect::<String>()
-                );
-            } // TRACE
             self.latest = Some(states.clone().without_matrices());
             let (found, wanted) = (measures.len(), self.wanted(&measures));
             let bound = measures

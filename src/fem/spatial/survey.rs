@@ -97,6 +97,21 @@ impl Survey {
         let per_axis = (states as f64).powf(1.0 / d as f64);
         let ceiling = wells[0].energy() + wells[0].kinetic * (4.0 + 2.0 * per_axis * per_axis);
         wells.retain(|well| well.potential <= ceiling);
+        for (axis, side) in (0..d).flat_map(|axis| [(axis, 0), (axis, 1)]) {
+            let (well, end) = (&wells[0], surveyor.ranges[axis][side]);
+            let outward =
+                |k: i32| well.at(axis, 0.5) + (well.length(axis) * 2f64.powi(k)).copysign(end);
+            let line = |k: usize| {
+                if k == axis {
+                    (20..40).map(outward).collect()
+                } else {
+                    vec![well.at(k, 0.6)]
+                }
+            };
+            if end.is_infinite() {
+                require_bottom(surveyor.raw_levels(&grid(&(0..d).map(line).collect::<Vec<_>>())))?;
+            }
+        }
         let centres = surveyor.centres();
         let is_isolated = |centre: &&Vec<f64>| {
             // A point nearby along each axis, on the side of the well.
@@ -149,6 +164,20 @@ fn forgiving(points: &Points, values: &dyn Fn(&Points) -> Result<Vec<f64>, Fault
         };
         [part(0..count / 2), part(count / 2..count)].concat()
     })
+}
+
+/// `floors` are values of the potential at distances that double.
+fn require_bottom(mut floors: Vec<f64>) -> Result<(), Fault> {
+    floors.retain(|floor| !floor.is_nan());
+    let falls = |pair: &[f64]| pair[1] < 0.0 && pair[1] <= 1.005 * pair[0];
+    if floors.len() < 12 || !floors[floors.len() - 12..].windows(2).all(falls) {
+        return Ok(());
+    }
+    Err(Fault::bad_input(
+        "equation.potential",
+        "the spectrum has no bottom: the potential falls without limit toward infinity",
+        "check its sign, or end the ranges at finite points",
+    ))
 }
 
 impl Surveyor<'_> {
@@ -273,7 +302,7 @@ impl Surveyor<'_> {
             let centre: Vec<f64> = anchors.iter().map(|x| x[k]).collect();
             let mut ladder = self.ladder(&centre, 0.0);
             if endless {
-                self.require_bottom(&ladder)?;
+                require_bottom(ladder.iter().map(|well| well.floor).collect())?;
             }
             let last = ladder.iter().rfind(|well| !well.floor.is_nan());
             let far = last
@@ -344,20 +373,6 @@ impl Surveyor<'_> {
             floor: 0.0,
             sides,
         }))
-    }
-
-    fn require_bottom(&self, ladder: &[Well]) -> Result<(), Fault> {
-        let floors = ladder.iter().map(|well| well.floor);
-        let floors: Vec<f64> = floors.filter(|floor| !floor.is_nan()).collect();
-        let falls = |pair: &[f64]| pair[1] < 0.0 && pair[1] <= 1.005 * pair[0];
-        if floors.len() < 12 || !floors[floors.len() - 12..].windows(2).all(falls) {
-            return Ok(());
-        }
-        Err(Fault::bad_input(
-            "equation.potential",
-            "the spectrum has no bottom: the potential falls without limit toward infinity",
-            "check its sign, or end the ranges at finite points",
-        ))
     }
 
     /// Adds the well that `start` leads to, unless it is known.
