@@ -41,6 +41,9 @@ struct Operator {
     mass: Option<GridTerm>,
 }
 
+/// Each axis's eigenfunctions, as columns of coefficients.
+type Bases = Vec<Matrix<f64>>;
+
 fn block_size(states: usize) -> usize {
     states + 2 + states / 4
 }
@@ -250,13 +253,12 @@ fn sums<'a>(lists: impl Iterator<Item = &'a Vec<f64>>) -> Vec<f64> {
 }
 
 impl Operator {
-    /// Also returns each axis's eigenfunctions, as columns of coefficients.
     fn new(
         problem: &SpatialProblem,
         space: &BoxSpace,
         survey: &Survey,
         request: Request,
-    ) -> Result<Option<(Self, Vec<Matrix<f64>>)>, Fault> {
+    ) -> Result<Option<(Self, Bases)>, Fault> {
         let (n, d) = (problem.channels, space.lines.len());
         let mut directions: Vec<Direction> = space.lines.iter().map(Direction::new).collect();
         let mut densities = sample(problem, &directions)?;
