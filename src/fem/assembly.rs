@@ -248,11 +248,11 @@ impl Assembler<'_> {
             table
         };
         let mut blocks = terms.potential.times(&products(&values, &heavy_values));
-        if let Some(coupling) = &terms.coupling {
-            let wronskians =
-                products(&values, &stiff_slopes).plus(-T::ONE, &products(&stiff_slopes, &values));
-            blocks = blocks.plus(T::ONE, &coupling.times(&wronskians));
-        }
+        let twisted = terms.coupling.as_ref().map(|coupling| {
+            coupling.times(
+                &products(&values, &stiff_slopes).plus(-T::ONE, &products(&stiff_slopes, &values)),
+            )
+        });
         let potential = coefficients.potential();
         let deltas = potential.deltas().iter();
         for delta in deltas.filter(|delta| self.holds(element, delta.at)) {
@@ -266,18 +266,23 @@ impl Assembler<'_> {
         }
 
         let size = shapes.count() * n;
-        let mut matrix = Matrix::zeros(size, size);
-        let entries = matrix.entries_mut();
-        for (pair, &(a, b)) in pairs.iter().enumerate() {
-            let block = blocks.col_mut(pair);
-            (0..n).for_each(|i| block[i * n + i] += kinetic[(a, b)]);
-            for j in 0..n {
-                for i in 0..n {
-                    entries[(b * n + j) * size + a * n + i] = block[j * n + i];
-                    entries[(a * n + i) * size + b * n + j] = block[j * n + i];
+        let mut entries = Vec::with_capacity(size * size);
+        for (b, j) in (0..shapes.count()).flat_map(|b| (0..n).map(move |j| (b, j))) {
+            for a in 0..shapes.count() {
+                let (pair, first) = (a.max(b) * (a.max(b) + 1) / 2 + a.min(b), entries.len());
+                entries.extend_from_slice(&blocks.col(pair)[j * n..][..n]);
+                entries[first + j] += kinetic[(a.min(b), a.max(b))];
+                if let Some(twisted) = &twisted {
+                    let (sign, column) =
+                        (if a < b { 1.0 } else { -1.0 }, &twisted.col(pair)[j * n..]);
+                    entries[first..]
+                        .iter_mut()
+                        .zip(column)
+                        .for_each(|(entry, &term)| *entry += term * sign);
                 }
             }
         }
+        let matrix = Matrix::from_columns(size, size, entries);
         let mass = values.dot(&heavy_values);
         Ok(Link::new(shapes.node_shapes, matrix, mass, kinetic))
     }

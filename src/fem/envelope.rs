@@ -28,8 +28,9 @@ impl Design {
     }
 
     /// The accuracy that degrees are chosen for, before the level raises them.
-    pub(super) fn element_accuracy(&self) -> f64 {
-        (self.accuracy * (10.0 * 0.01f64.powi(self.level as i32)).min(1.0)).max(1e-19)
+    pub(super) fn element_accuracy(&self, channels: usize) -> f64 {
+        let thrift = if channels > 8 { 100.0 } else { 10.0 };
+        (self.accuracy * (thrift * 0.01f64.powi(self.level as i32)).min(1.0)).max(1e-19)
     }
 
     /// The accuracy for errors that a higher degree hardly reduces.

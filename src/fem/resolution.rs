@@ -137,7 +137,10 @@ impl Judge<'_> {
             return Ok(Verdict::CutAt(phase_quantile(&points, 0.5)));
         }
         let amplitude = (-action).exp();
-        let allowed = self.design.element_accuracy().sqrt();
+        let accuracy = self
+            .design
+            .element_accuracy(self.problem.coefficients.channels());
+        let allowed = accuracy.sqrt();
         let x = 0.55 * h * mean(&|point| point.rate);
         let spent = end
             .map_or(0, |end| end.least_exponent as usize)
@@ -199,13 +202,8 @@ impl Judge<'_> {
             let driven = driven.sum::<f64>() / (2 * degree) as f64;
             // Quadrature errs in first order.
             let missed = variation.at(2 * degree + 4);
-            weight * driven * driven <= self.design.element_accuracy()
-                && weight * missed
-                    <= if smooth {
-                        self.design.element_accuracy()
-                    } else {
-                        deep
-                    }
+            weight * driven * driven <= accuracy
+                && weight * missed <= if smooth { accuracy } else { deep }
                 && weight * variation.unseen <= deep
         };
         let fitting =

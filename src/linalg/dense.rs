@@ -1,10 +1,13 @@
 //! Dense factorisations and eigenproblems. All calls into faer's solvers are here, on concrete types.
 
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::ldlt::factor as ldlt;
 use faer::linalg::matmul::matmul;
 use faer::linalg::solvers::{Lblt, PartialPivLu, Solve};
 use faer::{Accum, MatMut, MatRef, Par, Side};
 use num_complex::Complex64;
 
+use super::matrix::largest;
 use super::{Matrix, Scalar};
 
 /// What the pivots of a factorisation tell: the inertia if they are real, else the determinant.
@@ -63,6 +66,11 @@ pub trait Kernels: Sized {
     fn solve(factors: &Self::Factors, rhs: MatMut<Self>);
 
     fn tally(factors: &Self::Factors, tally: &mut Tally);
+
+    /// LDLᵀ without pivoting, in the lower triangle; `false` if there is no such kernel or a pivot is zero.
+    fn factorise_in_order(matrix: MatMut<Self>) -> bool;
+
+    fn solve_unit_triangle(lower: MatRef<Self>, transposed: bool, rhs: MatMut<Self>);
 }
 
 impl Kernels for f64 {
@@ -81,6 +89,30 @@ impl Kernels for f64 {
     #[inline(never)]
     fn solve(factors: &Lblt<f64>, rhs: MatMut<f64>) {
         factors.solve_in_place(rhs);
+    }
+
+    #[inline(never)]
+    fn factorise_in_order(matrix: MatMut<f64>) -> bool {
+        let scratch =
+            ldlt::cholesky_in_place_scratch::<f64>(matrix.nrows(), Par::Seq, Default::default());
+        let mut buffer = MemBuffer::new(scratch);
+        let stack = MemStack::new(&mut buffer);
+        ldlt::cholesky_in_place(
+            matrix,
+            Default::default(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
+        .is_ok()
+    }
+
+    #[inline(never)]
+    fn solve_unit_triangle(lower: MatRef<f64>, transposed: bool, rhs: MatMut<f64>) {
+        match transposed {
+            false => lower.solve_unit_lower_triangular_in_place(rhs),
+            true => lower.transpose().solve_unit_upper_triangular_in_place(rhs),
+        }
     }
 
     fn tally(factors: &Lblt<f64>, tally: &mut Tally) {
@@ -121,6 +153,14 @@ impl Kernels for Complex64 {
         factors.solve_in_place(rhs);
     }
 
+    fn factorise_in_order(_: MatMut<Self>) -> bool {
+        false
+    }
+
+    fn solve_unit_triangle(_: MatRef<Self>, _: bool, _: MatMut<Self>) {
+        unreachable!("a complex matrix is never factorised in order")
+    }
+
     fn tally(factors: &Self::Factors, tally: &mut Tally) {
         let mut order = factors.P().arrays().0.to_vec();
         for row in 0..order.len() {
@@ -141,6 +181,8 @@ pub enum Factor<T: Scalar> {
     Empty,
     Reciprocal(T),
     Dense(Box<T::Factors>),
+    /// L below the diagonal and D on it.
+    InOrder(Box<Matrix<T>>),
 }
 
 impl<T: Scalar> Factor<T> {
@@ -153,12 +195,39 @@ impl<T: Scalar> Factor<T> {
         }
     }
 
+    /// Tries first without pivoting, which is much faster, and sound if the matrix is definite or
+    /// no multiplier exceeds `limit`. `build` gives the matrix, once or twice.
+    pub fn quickly(build: impl Fn() -> Matrix<T>, limit: f64) -> Self {
+        let mut matrix = build();
+        if T::IS_COMPLEX || matrix.rows() < 2 {
+            return Self::new(&matrix);
+        }
+        let sound = T::factorise_in_order(matrix.view_mut()) && {
+            let mut columns = 0..matrix.cols();
+            columns.clone().all(|k| matrix[(k, k)].real() > 0.0)
+                || columns.all(|k| largest(&matrix.col(k)[k + 1..]) <= limit)
+        };
+        if sound {
+            Self::InOrder(Box::new(matrix))
+        } else {
+            Self::new(&build())
+        }
+    }
+
     #[inline]
     pub fn solve_in_place(&self, mut rhs: MatMut<'_, T>) {
         match self {
             Self::Empty => {}
             Self::Reciprocal(factor) => (0..rhs.ncols()).for_each(|col| rhs[(0, col)] *= *factor),
             Self::Dense(factors) => T::solve(factors, rhs),
+            Self::InOrder(factors) => {
+                T::solve_unit_triangle(factors.view(), false, rhs.as_mut());
+                let reciprocals: Vec<T> = (0..factors.rows())
+                    .map(|k| factors[(k, k)].reciprocal())
+                    .collect();
+                scale_rows(rhs.as_mut(), &reciprocals);
+                T::solve_unit_triangle(factors.view(), true, rhs);
+            }
         }
     }
 
@@ -175,7 +244,24 @@ impl<T: Scalar> Factor<T> {
             Self::Reciprocal(factor) if T::IS_COMPLEX => tally.record(factor.reciprocal()),
             Self::Reciprocal(factor) => tally.record(*factor),
             Self::Dense(factors) => T::tally(factors, tally),
+            Self::InOrder(factors) => {
+                (0..factors.rows()).for_each(|k| tally.record(factors[(k, k)]))
+            }
         }
+    }
+}
+
+#[inline]
+pub(super) fn scale_rows<T: Scalar>(matrix: MatMut<'_, T>, factors: &[T]) {
+    let mut matrix = matrix
+        .try_as_col_major_mut()
+        .expect("right-hand sides are columns");
+    for col in 0..matrix.ncols() {
+        let column = matrix.as_mut().col_mut(col).as_slice_mut();
+        column
+            .iter_mut()
+            .zip(factors)
+            .for_each(|(value, &factor)| *value *= factor);
     }
 }
 

@@ -124,7 +124,7 @@ impl<T: Scalar> Front<T> {
                     index - held + last
                 }
             };
-            let pivot = Factor::new(&joined.block(held..last, held..last));
+            let pivot = Factor::quickly(|| joined.block(held..last, held..last), 20.0);
             let coupling = Matrix::from_fn(last - held, held + right, |row, col| {
                 joined[(held + row, outer(col))]
             });

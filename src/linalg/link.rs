@@ -5,10 +5,13 @@
 //! node's unknown is the difference of the two values. A short element's huge stiffness then
 //! touches that difference alone, and nothing has to cancel it.
 
+use std::ops::Range;
+
 use faer::{MatMut, MatRef};
 use num_complex::Complex64;
 use smallvec::SmallVec;
 
+use super::dense::scale_rows;
 use super::{Factor, Matrix, Scalar, Tally, multiply_add, symmetric_pencil_eigen};
 
 pub(super) type Indices = SmallVec<[usize; 4]>;
@@ -62,16 +65,10 @@ enum Pivots<T: Scalar> {
 
 impl<T: Scalar> Interior<T> {
     #[inline]
-    pub fn divide(&self, mut rhs: MatMut<'_, T>) {
+    pub fn divide(&self, rhs: MatMut<'_, T>) {
         match &self.pivots {
             Pivots::Block(factor) => factor.solve_in_place(rhs),
-            Pivots::Reciprocals(factors) => {
-                for col in 0..rhs.ncols() {
-                    for (row, &factor) in factors.iter().enumerate() {
-                        rhs[(row, col)] *= factor;
-                    }
-                }
-            }
+            Pivots::Reciprocals(factors) => scale_rows(rhs, factors),
         }
     }
 }
@@ -227,9 +224,12 @@ impl<T: Scalar> Link<T> {
             return all.block(0..first, 0..cols);
         };
         for col in 0..cols {
-            for row in 0..inner.nrows() {
-                inner_sum[(row, col)] += inner[(row, col)] * modes.mass;
-            }
+            let pairs = inner_sum
+                .as_mut()
+                .col_mut(col)
+                .iter_mut()
+                .zip(inner.col(col).iter());
+            pairs.for_each(|(sum, &value)| *sum += value * modes.mass);
         }
         multiply_add(inner_sum, T::ONE, modes.mass_coupling.view(), nodes.view());
         let mut result = modes.node_mass.times(nodes);
@@ -247,18 +247,27 @@ impl<T: Scalar> Link<T> {
 
     fn condense_block(&self, energy: T, tally: &mut Tally) -> Condensed<T> {
         let (nodes, size, n) = (self.node_unknowns(), self.matrix.rows(), self.channels);
-        let mut shifted = self.matrix.clone();
-        for b in 0..self.mass.cols() {
-            for (a, &mass) in self.mass.col(b).iter().enumerate() {
-                (0..n).for_each(|i| shifted[(a * n + i, b * n + i)] -= energy * mass);
+        let shifted = |rows: Range<usize>, cols: Range<usize>| {
+            let mut block = self.matrix.block(rows.clone(), cols.clone());
+            for col in cols.clone() {
+                let masses = &self.mass.col(col / n)[rows.start / n..];
+                let entries = block
+                    .col_mut(col - cols.start)
+                    .iter_mut()
+                    .skip(col % n)
+                    .step_by(n);
+                entries
+                    .zip(masses)
+                    .for_each(|(entry, &mass)| *entry -= energy * mass);
             }
-        }
-        let factor = Factor::new(&shifted.block(nodes..size, nodes..size));
-        let coupling = shifted.block(nodes..size, 0..nodes);
+            block
+        };
+        let factor = Factor::quickly(|| shifted(nodes..size, nodes..size), growth_limit(n));
+        let coupling = shifted(nodes..size, 0..nodes);
         let multipliers = factor.solve(coupling.clone());
         if multipliers.largest() > growth_limit(n) {
             return Condensed {
-                matrix: shifted,
+                matrix: shifted(0..size, 0..size),
                 kept: (0..size - nodes).collect(),
                 interior: Interior {
                     multipliers: Matrix::zeros(size - nodes, nodes),
@@ -267,7 +276,7 @@ impl<T: Scalar> Link<T> {
             };
         }
         factor.tally(tally);
-        let mut matrix = shifted.block(0..nodes, 0..nodes);
+        let mut matrix = shifted(0..nodes, 0..nodes);
         multiply_add(matrix.view_mut(), -T::ONE, coupling.t(), multipliers.view());
         Condensed {
             matrix,
@@ -300,8 +309,12 @@ impl<T: Scalar> Link<T> {
             let tame = |mode: usize| (0..nodes).all(|col| multipliers[(mode, col)].size() <= limit);
             kept.extend((0..count).filter(|&mode| !tame(mode)));
         }
-        for mode in (0..count).filter(|mode| !kept.contains(mode)) {
-            tally.record(pivot(mode));
+        if T::IS_COMPLEX || !kept.is_empty() {
+            (0..count)
+                .filter(|mode| !kept.contains(mode))
+                .for_each(|mode| tally.record(pivot(mode)));
+        } else {
+            tally.negatives += modes.levels.partition_point(|&level| level < energy.real());
         }
         let size = nodes + kept.len();
         let mut matrix = Matrix::zeros(size, size);

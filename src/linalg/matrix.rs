@@ -30,12 +30,70 @@ pub fn multiply_add<T: Scalar>(
         return T::multiply_add(sum, factor, left, right);
     }
     assert!(sum.nrows() == rows && sum.ncols() == cols && right.nrows() == inner);
+    if rows * inner * cols == 1 {
+        sum[(0, 0)] += factor * left[(0, 0)] * right[(0, 0)];
+        return;
+    }
+    let (Some(mut sum), Some(right)) = (
+        sum.as_mut().try_as_col_major_mut(),
+        right.try_as_col_major(),
+    ) else {
+        return T::multiply_add(sum, factor, left, right);
+    };
     for col in 0..cols {
-        for row in 0..rows {
-            let dot: T = (0..inner).map(|k| left[(row, k)] * right[(k, col)]).sum();
-            sum[(row, col)] += factor * dot;
+        let (sum, right) = (
+            sum.as_mut().col_mut(col).as_slice_mut(),
+            right.col(col).as_slice(),
+        );
+        if let Some(left) = left.transpose().try_as_col_major() {
+            for (row, sum) in sum.iter_mut().enumerate() {
+                *sum += factor * dot(left.col(row).as_slice(), right);
+            }
+        } else if let Some(left) = left.try_as_col_major() {
+            for (k, &share) in right.iter().enumerate() {
+                let (share, column) = (factor * share, left.col(k).as_slice());
+                sum.iter_mut()
+                    .zip(column)
+                    .for_each(|(sum, &value)| *sum += share * value);
+            }
+        } else {
+            unreachable!("a view of a matrix has contiguous rows or columns");
         }
     }
+}
+
+/// The size of the largest value, or ∞ if any is NaN.
+#[inline]
+pub(super) fn largest<T: Scalar>(values: &[T]) -> f64 {
+    let (chunks, rest) = values.as_chunks::<4>();
+    let (mut largest, mut sums) = ([0.0; 4], [0.0; 4]);
+    let mut take = |k: usize, value: T| {
+        let size = value.size();
+        largest[k] = if size > largest[k] { size } else { largest[k] };
+        sums[k] += size;
+    };
+    chunks
+        .iter()
+        .for_each(|chunk| (0..4).for_each(|k| take(k, chunk[k])));
+    rest.iter().for_each(|&value| take(0, value));
+    match f64::is_nan(sums.iter().sum()) {
+        true => f64::INFINITY,
+        false => largest.into_iter().fold(0.0, f64::max),
+    }
+}
+
+/// Four partial sums, because one would wait for each addition in turn.
+#[inline]
+fn dot<T: Scalar>(left: &[T], right: &[T]) -> T {
+    let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<4>(), right.as_chunks::<4>());
+    let mut sums = [T::ZERO; 4];
+    for (a, b) in left.iter().zip(right) {
+        (0..4).for_each(|k| sums[k] += a[k] * b[k]);
+    }
+    for (&a, &b) in left_rest.iter().zip(right_rest) {
+        sums[0] += a * b;
+    }
+    (sums[0] + sums[1]) + (sums[2] + sums[3])
 }
 
 impl<T: Scalar> Matrix<T> {
@@ -157,9 +215,15 @@ impl<T: Scalar> Matrix<T> {
 
     #[inline]
     pub fn block(&self, rows: Range<usize>, cols: Range<usize>) -> Self {
-        Self::from_fn(rows.len(), cols.len(), |row, col| {
-            self[(rows.start + row, cols.start + col)]
-        })
+        if rows.len() * cols.len() <= 4 {
+            return Self::from_fn(rows.len(), cols.len(), |row, col| {
+                self[(rows.start + row, cols.start + col)]
+            });
+        }
+        let mut data = Vec::with_capacity(rows.len() * cols.len());
+        cols.clone()
+            .for_each(|col| data.extend_from_slice(&self.col(col)[rows.clone()]));
+        Self::from_columns(rows.len(), cols.len(), data)
     }
 
     #[inline]
@@ -249,7 +313,10 @@ impl<T: Scalar> Matrix<T> {
         Matrix {
             rows: self.rows,
             cols: self.cols,
-            data: self.data.iter().map(|&value| change(value)).collect(),
+            data: match self.data.len() {
+                0..=4 => self.data.iter().map(|&value| change(value)).collect(),
+                _ => SmallVec::from_vec(self.data.iter().map(|&value| change(value)).collect()),
+            },
         }
     }
 
@@ -268,15 +335,7 @@ impl<T: Scalar> Matrix<T> {
     /// The size of the largest entry, or ∞ if any is NaN.
     #[inline]
     pub fn largest(&self) -> f64 {
-        let (largest, sum) = self.data.iter().fold((0.0, 0.0), |(largest, sum), value| {
-            let size = value.size();
-            (if size > largest { size } else { largest }, sum + size)
-        });
-        if f64::is_nan(sum) {
-            f64::INFINITY
-        } else {
-            largest
-        }
+        largest(&self.data)
     }
 
     #[inline]

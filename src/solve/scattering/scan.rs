@@ -112,7 +112,8 @@ impl Setting<'_> {
         let design = Design {
             energies: [f64::min, f64::max]
                 .map(|pick| energies.iter().copied().reduce(pick).unwrap_or(0.0)),
-            accuracy: 3.0 * self.accuracy(),
+            // The mesher bounds each error, and their sum stays well below the bounds.
+            accuracy: 30.0 * self.accuracy(),
             level,
             ports: [None; 2],
         };

@@ -120,7 +120,14 @@ impl<'a> Layout<'a> {
             self.mesh.elements(),
         );
         let widest = (self.mesh.degrees.iter().max().unwrap_or(&0) + 1) * n;
-        let block = (MOST_ENTRIES / (2 * widest * widest)).clamp(2, 512);
+        let per_batch = (MOST_ENTRIES / (4 * n * n)).clamp(1, 4096);
+        // Elements that no later batch will use are best dropped while they are still in the cache.
+        let held = if energies.len() > per_batch {
+            MOST_ENTRIES
+        } else {
+            MOST_ENTRIES / 40
+        };
+        let block = (held / (2 * widest * widest)).clamp(2, 512);
         // Diagonalising an interior costs about ten eliminations of it.
         let diagonalise = energies.len() >= if n == 1 { 4 } else { 12 };
         let assemble = |first: usize| {
@@ -133,7 +140,7 @@ impl<'a> Layout<'a> {
             energies.len() * elements,
         );
         let mut results = Vec::with_capacity(energies.len());
-        for batch in energies.chunks((MOST_ENTRIES / (4 * n * n)).clamp(1, 4096)) {
+        for batch in energies.chunks(per_batch) {
             let mut fronts: Vec<Front<T>> = batch
                 .iter()
                 .map(|&energy| self.start(energy))
