@@ -81,8 +81,8 @@ pub trait Series {
     fn sums(&self, counts: &[usize]) -> Vec<Sum>;
 
     /// The errors that more modes do not lessen: relative to the sum of the sizes of the terms,
-    /// and relative to the largest value.
-    fn floors(&self) -> [f64; 2];
+    /// relative to the largest value, and absolute.
+    fn floors(&self) -> [f64; 3];
 }
 
 /// The field, and the number of modes along each axis. `given` has the values known beforehand.
@@ -109,7 +109,7 @@ pub fn converge<S: Series>(
             .zip(&domain.ranges)
             .any(|(x, ends)| ends.contains(&x[k % x.len()]))
     };
-    let (mut limit, [of_terms, of_largest]) = (Limit::default(), series.floors());
+    let (mut limit, [of_terms, of_largest, absolute]) = (Limit::default(), series.floors());
     loop {
         limit.push(series.sums(&counts));
         let at = |k: usize| match given[k] {
@@ -129,7 +129,8 @@ pub fn converge<S: Series>(
             .enumerate()
             .filter(|(k, _)| given[*k].is_none())
         {
-            let floor = of_terms * limit.total(k) + of_largest * size.max(limit.total(k));
+            let floor =
+                of_terms * limit.total(k) + of_largest * size.max(limit.total(k)) + absolute;
             is_settled &= *error <= floor.max(0.3 * domain.tolerance * size);
             *error += floor;
         }

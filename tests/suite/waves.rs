@@ -191,6 +191,16 @@ fn a_source_at_resonance_grows_linearly() {
 }
 
 #[test]
+fn rounding_that_an_unstable_end_magnifies_is_in_the_error() {
+    let keys = "initial = 'x'\nsource = '-x*cos(t)'\nexact = 'x*cos(t)'\ntimes = 2";
+    assert_solved(
+        "wave",
+        &["right = { robin = 3, value = '-2*cos(t)' }"],
+        keys,
+    );
+}
+
+#[test]
 fn a_faint_ripple_far_above_the_other_modes_is_not_missed() {
     let mode = |n: u32| format!("sin({n}*pi*x)*sin(pi*y/1.3)*cos(pi*t*sqrt({n}^2 + 1/1.69))");
     let wave = format!("{} + 1e-6*{}", mode(1), mode(151));

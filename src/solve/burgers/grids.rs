@@ -112,6 +112,15 @@ impl Task<'_> {
         {
             grid = scaled(&grid, 2.0);
         }
+        if !self.affords(&scaled(&grid, 4.0), MOST_WORK) {
+            return Err(Fault::failed(
+                format!(
+                    "even the coarsest grids need {:.0e} steps or more",
+                    self.end() / self.flow.step(&grid)
+                ),
+                "steps are about h²/(7ν) long; ask for earlier times, or force a grid with `cells`",
+            ));
+        }
         let mut last: Option<Estimated> = None;
         let mut gaps: Option<Vec<Errors>> = None;
         while self.affords(&grid, MOST_WORK) {

@@ -232,8 +232,8 @@ impl Series for Exact<'_> {
         sums
     }
 
-    fn floors(&self) -> [f64; 2] {
+    fn floors(&self) -> [f64; 3] {
         let residual: f64 = self.parts.iter().map(|part| part.data.residual).sum();
-        [16.0 * f64::EPSILON, self.sensitivity + residual]
+        [16.0 * f64::EPSILON, self.sensitivity + residual, 0.0]
     }
 }

@@ -8,7 +8,7 @@ use crate::schemes::expansion::{Expansion, Extent, TERMS, moments};
 use crate::schemes::grid::largest;
 use crate::schemes::modes::{Profile, Spectrum, root};
 use crate::schemes::series::{self, Basis, Sum};
-use crate::schemes::tensor::{Map, Tensor, for_each_index};
+use crate::schemes::tensor::{self, Map, Tensor, for_each_index};
 use crate::solve::modal::Series;
 use crate::solve::solution::distinct;
 
@@ -102,6 +102,41 @@ impl<'a> Oscillators<'a> {
             .iter()
             .flatten()
             .chain(self.drives.iter().map(|drive| &drive.data))
+    }
+
+    /// The size to which a mode that is bound to an end would grow from data as large as these. Rounding
+    /// excites that mode even if the data do not.
+    fn runaway(&self) -> f64 {
+        let (end, rate) = (
+            largest(self.times),
+            self.problem.speed
+                * self
+                    .spectra
+                    .iter()
+                    .map(|s| s.attraction().powi(2))
+                    .sum::<f64>()
+                    .sqrt(),
+        );
+        if rate == 0.0 {
+            return 0.0;
+        }
+        let (time, c) = (end.min(1.0 / rate), self.problem.speed);
+        let starts = self
+            .start
+            .iter()
+            .zip([1.0, time])
+            .filter_map(|(data, scale)| Some((data.as_ref()?, scale)));
+        let drives = self.drives.iter().map(|drive| match drive.face {
+            None => (&drive.data, time * time),
+            Some((axis, side)) if self.spectra[axis].ends[side as usize].beta == 0.0 => {
+                (&drive.data, 1.0)
+            }
+            Some(_) => (&drive.data, c * time),
+        });
+        let sizes = starts
+            .chain(drives)
+            .map(|(data, scale)| scale * tensor::largest(&data.coefficients.values));
+        sizes.sum::<f64>() * (rate * end).min(700.0).exp_m1()
     }
 
     /// The highest wave number of the data along an axis.
@@ -377,7 +412,7 @@ impl Series for Oscillators<'_> {
         sums
     }
 
-    fn floors(&self) -> [f64; 2] {
+    fn floors(&self) -> [f64; 3] {
         let wavenumber =
             |(axis, spectrum): (usize, &Spectrum)| self.bandwidth(axis) + 20.0 / spectrum.length();
         let highest = self
@@ -388,7 +423,8 @@ impl Series for Oscillators<'_> {
             .fold(0.0, f64::max);
         let phase = highest * self.problem.speed * largest(self.times);
         let rounding = f64::EPSILON * (16.0 + phase + self.stops.len() as f64);
-        [rounding, self.expansions().map(|data| data.residual).sum()]
+        let residual = self.expansions().map(|data| data.residual).sum();
+        [rounding, residual, rounding * self.runaway()]
     }
 }
 
