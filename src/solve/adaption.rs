@@ -13,7 +13,7 @@ use crate::model::{Fault, Progress, Selection};
 const GUARDS: usize = 2;
 const MOST_STATES: usize = 3000;
 /// An automatic mesh grows no further than this, so that every run ends. One richer mesh follows.
-const MOST_BYTES: f64 = 1.5e9;
+const MOST_BYTES: f64 = 2e9;
 const MOST_OPERATIONS: f64 = 3e11;
 /// From here on, a refinement has to pay.
 const DEAR: f64 = 1e10;
@@ -298,6 +298,11 @@ impl<'a> Adaption<'a> {
     fn next_layout(&mut self, solution: &Solution) -> Option<Box<dyn Layout>> {
         let mut needs = self.needs(solution);
         let is_growing = needs.loose.contains(&true);
+        // The states overrate their errors, so the richer mesh may well show this one to be enough.
+        let is_close = needs.total < 10.0 && needs.rims.iter().all(|&error| error < 0.1);
+        if is_close && !is_growing && !self.needs_functions && self.strictness == 1.0 {
+            return None;
+        }
         let error = needs.total * self.strictness;
         self.history.push((solution.states.space.size(), error));
         // Where twice the unknowns do not give a digit, the error falls only as a power.

@@ -164,7 +164,7 @@ pub fn solve(
         ));
     }
     let advice = "the mesh cannot follow a jump or a singularity that is not along an axis or a side, \
-                  nor grow past about 3 GB; change the variables, use a symmetry, or loosen `tolerance`";
+                  nor grow past about 4 GB; change the variables, use a symmetry, or loosen `tolerance`";
     tables::warn(&criteria, &best, advice, &mut outcome);
     Ok(outcome)
 }

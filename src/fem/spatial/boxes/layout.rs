@@ -207,6 +207,7 @@ impl Ruler {
         let (first, most) = match d {
             0..=2 if problem.channels > 2 => (6, 10),
             0..=2 => (8, 18),
+            3 if problem.is_curvilinear => (6, 12),
             3 => (6, 20),
             _ => (4, 24),
         };
@@ -308,7 +309,11 @@ impl Ruler {
         }
         let is_slow = match is_sharp(side) || self.is_layer(element, side) {
             true => need.ratio() > 0.03 && need.side().abs() > 0.5,
-            false => need.ratio() > 0.1 && need.side().abs() > 0.9 && degree >= 10,
+            false => {
+                need.ratio() > if degree >= 14 { 0.15 } else { 0.3 }
+                    && need.side().abs() > 0.9
+                    && degree >= 10
+            }
         };
         is_slow.then_some(side)
     }

@@ -3,6 +3,7 @@
 use crate::fem::quadrature::gauss;
 use crate::fem::shapes::jacobi_recurrence;
 use crate::linalg::{Matrix, symmetric_eigenvalues};
+use crate::model::spatial::digits;
 
 pub struct Rule {
     /// Barycentric.
@@ -43,7 +44,37 @@ fn gauss_jacobi(count: usize, power: usize) -> Vec<(f64, f64)> {
 impl Rule {
     /// A rule that is exact up to this degree.
     pub fn new(dimension: usize, degree: usize) -> Self {
-        Self::collapsed(dimension, degree / 2 + 1)
+        let count = degree / 2 + 1;
+        (Self::symmetric(dimension, degree)
+            .filter(|rule| rule.weights.len() < count.pow(dimension as u32)))
+        .unwrap_or_else(|| Self::collapsed(dimension, count))
+    }
+
+    /// The least of the fully symmetric rules from scripts/symmetric_quadrature.py that will do.
+    fn symmetric(dimension: usize, degree: usize) -> Option<Self> {
+        let numbers = |line: &str| {
+            line.split(' ')
+                .map_while(|word| word.parse().ok())
+                .collect()
+        };
+        let orbits = include_str!("symmetric.txt").lines().map(numbers);
+        let orbits: Vec<Vec<f64>> = orbits
+            .filter(|o: &Vec<f64>| o[0] == dimension as f64 && o[1] >= degree as f64)
+            .collect();
+        let (least, corners) = (orbits.first()?[1], dimension + 1);
+        let (mut points, mut weights) = (Vec::new(), Vec::new());
+        for orbit in orbits.iter().filter(|orbit| orbit[1] == least) {
+            for permutation in 0..(1..=corners).product() {
+                let mut left = orbit[3..].to_vec();
+                let choices = digits(permutation, (1..=corners).rev()).into_iter();
+                let point: Vec<f64> = choices.map(|choice| left.remove(choice)).collect();
+                if !points.contains(&point) {
+                    points.push(point);
+                    weights.push(orbit[2]);
+                }
+            }
+        }
+        Some(Self { points, weights })
     }
 
     /// Stroud's conical product of `count` points for each dimension, exact to degree 2·count − 1.
@@ -67,10 +98,33 @@ impl Rule {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::spatial::digits;
 
     fn factorial(n: usize) -> f64 {
         (1..=n).map(|k| k as f64).product()
+    }
+
+    #[test]
+    fn the_symmetric_rules_are_the_published_ones() {
+        for (dimension, degree, points) in [
+            (2, 4, 6),
+            (2, 6, 12),
+            (2, 8, 16),
+            (2, 10, 25),
+            (3, 4, 14),
+            (3, 6, 24),
+        ] {
+            assert_eq!(Rule::new(dimension, degree).weights.len(), points);
+        }
+        let rule = Rule::new(2, 4);
+        for (a, weight) in [
+            (0.4459484909159649, 0.2233815896780115),
+            (0.0915762135097707, 0.1099517436553219),
+        ] {
+            let matches = |(point, own): (&Vec<f64>, &f64)| {
+                (point[0] - a).abs() + (own - weight).abs() < 1e-15
+            };
+            assert!(rule.points.iter().zip(&rule.weights).any(matches));
+        }
     }
 
     /// The mean of Π λᵢ^kᵢ over a simplex is d!·Π kᵢ!/(d + Σ kᵢ)!.
