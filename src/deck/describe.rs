@@ -72,6 +72,7 @@ impl Deck {
                     .map(|node| format!("{kind} {} = {}", node.key, brief(node))),
             );
         }
+        lines.extend(instance.reduction.iter().map(super::reduction::describe));
         if instance.space.is_none() {
             lines.push(format!("mesh: {}", mesh(&instance.problem.axis.mesh)));
         }
@@ -123,6 +124,9 @@ impl Deck {
 
         for side in Side::BOTH {
             let condition = match &axis.ends[side as usize] {
+                _ if instance.reduction.is_some() && of_axis(side.name()).is_some() => {
+                    of_axis(side.name()).map(brief).unwrap_or_default()
+                }
                 End::Unstated if axis.range[side as usize].is_infinite() => {
                     "as the potential's tail says".to_owned()
                 }

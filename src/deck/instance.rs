@@ -7,9 +7,9 @@ use super::node::Node;
 use super::reader::{Reader, agree, show};
 use super::space::{self, Freedom};
 use super::stage::classical;
-use super::{Deck, FORMAT, Stage, axis, equation, keys};
+use super::{Deck, FORMAT, Stage, axis, equation, keys, reduction};
 use crate::formula::Scope;
-use crate::model::{Axis, Fault, Observable, Output, Problem, Space};
+use crate::model::{Axis, Fault, Observable, Output, Problem, Reduction, Space};
 
 pub const DEFAULT_TOLERANCE: f64 = 1e-9;
 
@@ -18,6 +18,7 @@ pub struct Instance {
     pub problem: Problem,
     /// The equation, if it has several axes.
     pub space: Option<Space>,
+    pub reduction: Option<Reduction>,
     /// In the order written.
     pub stages: Vec<Stage>,
     pub warnings: Vec<String>,
@@ -45,10 +46,18 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
     if let Some(table) = classical::table(root) {
         return on_box(deck, reader, table);
     }
+    let remaining = reduction::remaining_axis(&reader)?;
+    let freedom = Freedom {
+        remaining,
+        ..Freedom::default()
+    };
     let space = match axis::tables(&reader)? {
         [_] if root.get("region").is_none() => None,
-        _ => Some(space::read(&reader, Freedom::default())?),
+        _ => Some(space::read(&reader, freedom)?),
     };
+    let reduction =
+        (space.as_ref().zip(remaining)).map(|(space, axis)| reduction::read(&reader, space, axis));
+    let reduction = reduction.transpose()?;
     let stages = root
         .entries()
         .iter()
@@ -65,11 +74,12 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
     check_observable_names(root, &stages)?;
     let problem = match &space {
         None => one_axis(&reader)?,
-        Some(space) => space.section(0, &space.inner_point(0)?)?,
+        Some(space) => space.section(remaining.unwrap_or(0), &space.inner_point(0)?)?,
     };
     Ok(Instance {
         problem,
         space,
+        reduction,
         stages,
         warnings: reader.warnings.into_inner(),
         scope: reader.scope,
@@ -83,6 +93,7 @@ fn on_box(deck: &Deck, reader: Reader, table: &Node) -> Result<Instance, Fault> 
         stages: vec![Stage::Classical(classical::read(&reader, table)?.into())],
         problem: classical::empty_problem(&reader, table)?,
         space: None,
+        reduction: None,
         warnings: reader.warnings.into_inner(),
         scope: reader.scope,
         deck: deck.clone(),
@@ -114,12 +125,17 @@ fn one_axis(reader: &Reader) -> Result<Problem, Fault> {
 impl Instance {
     /// The problem with other values for some parameters.
     pub fn vary(&self, values: &[(&str, f64)]) -> Result<Problem, Fault> {
+        Ok(self.varied(values)?.problem)
+    }
+
+    /// The whole deck with other values for some parameters.
+    pub fn varied(&self, values: &[(&str, f64)]) -> Result<Self, Fault> {
         let values: Vec<_> = values
             .iter()
             .map(|&(name, value)| (name, value.into()))
             .collect();
         let scope = Reader::new(&self.deck, Scope::default()).locate(self.scope.with(&values))?;
-        Ok(read(&self.deck, scope)?.problem)
+        read(&self.deck, scope)
     }
 
     /// Samples every coefficient here and there, so that its faults show without solving.

@@ -10,6 +10,7 @@ pub const TABLES: &[&str] = &[
     "observables",
     "output",
     "sweep",
+    "reduction",
 ];
 pub const AXIS: &[&str] = &[
     "range",
@@ -39,7 +40,7 @@ pub const TERM: &[&str] = &["formula", "matrix", "on", "at"];
 pub const OUTPUT: &[&str] = &["wavefunctions", "points", "plots"];
 
 /// Tables of the deck format that this version cannot run.
-pub const UNSUPPORTED: &[&str] = &["parametric", "evolution", "reduction"];
+pub const UNSUPPORTED: &[&str] = &["evolution"];
 
 /// Where a key belongs, for a user who has put it somewhere else.
 pub fn home_of(key: &str) -> Option<&'static str> {

@@ -216,7 +216,7 @@ impl<'a> Mesher<'a> {
                 .levels
                 .iter()
                 .zip(&powers.strengths)
-                .map(|(level, f)| (unit * level - f).abs());
+                .map(|(level, f)| (unit * level - f).abs() - 1e-11 * f.abs());
             let drift = drifts.fold(0.0, f64::max) + unit * (energy + at.damping());
             let negligible = drift * (-2.0 * action).exp() <= self.design.deep_accuracy();
             let (a, b) = (powers.origin.min(at.z), powers.origin.max(at.z));
@@ -301,10 +301,16 @@ impl<'a> Mesher<'a> {
                 ),
             };
             pending.extend(cut.into_iter().flat_map(|z| [(z, b), (a, z)]));
-            if elements.len() > MOST_ELEMENTS {
+            let budget = self
+                .problem
+                .axis
+                .mesh
+                .most_elements
+                .unwrap_or(MOST_ELEMENTS);
+            if elements.len() > budget {
                 return Err(Fault::failed(
                     format!(
-                        "the mesh needs more than {MOST_ELEMENTS} elements by {} = {b:.4e}",
+                        "the mesh needs more than {budget} elements by {} = {b:.4e}",
                         self.problem.axis.name
                     ),
                     "check the units, loosen `tolerance`, ask for lower energies, or leave out `mesh.order`",

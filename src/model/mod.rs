@@ -1,5 +1,6 @@
 //! The mathematics as types: the equation, the questions asked of it, and the answers.
 
+mod channels;
 mod classical;
 mod coefficients;
 mod digest;
@@ -9,12 +10,12 @@ mod problem;
 mod request;
 mod section;
 mod slice;
-#[allow(dead_code, reason = "no stage solves on several axes yet")]
 mod space;
 pub mod spatial;
 mod sweep;
 mod table;
 
+pub use channels::{Approximation, Method, Parametric, Reduction};
 pub use classical::{
     Burgers, Classical, Condition, Data, Datum, Domain, Face, Helmholtz, HelmholtzScheme, Wave,
 };

@@ -2,6 +2,7 @@
 
 mod converge;
 mod job;
+mod reduced;
 mod results;
 mod several;
 mod stage;
@@ -26,6 +27,10 @@ impl Deck {
 
 /// Solves the stages for one set of parameter values.
 fn solve(instance: &Instance, progress: &dyn Progress) -> Result<Results, Fault> {
+    if let Some(request) = &instance.reduction {
+        let stages = reduced::solve(instance, request, progress)?;
+        return Ok(Results::new(stages, &instance.warnings));
+    }
     let stages = instance
         .stages
         .iter()
@@ -58,9 +63,13 @@ pub fn check(deck: &Deck) -> Result<Vec<String>, Fault> {
 fn examine(deck: &Deck, instance: Instance) -> Result<Vec<String>, Fault> {
     instance.probe()?;
     let mut lines = deck.describe(&instance);
+    if let Some(request) = &instance.reduction {
+        crate::solve::reduction::examine(request)?;
+    }
     for stage in &instance.stages {
         lines.push(format!("[{}] {stage}", stage.name()));
         let findings = match &instance.space {
+            Some(_) if instance.reduction.is_some() => Vec::new(),
             Some(space) => several::examine(stage, space)?,
             None => stage::examine(stage, &instance.problem)?,
         };

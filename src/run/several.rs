@@ -6,6 +6,7 @@ use super::StageResult;
 use crate::deck::Stage;
 use crate::model::{Fault, Progress, Space};
 use crate::solve::bound::spatial;
+use crate::solve::parametric;
 
 fn needs_one_axis(stage: &Stage) -> Fault {
     Fault::bad_input(
@@ -19,6 +20,7 @@ pub fn solve(stage: &Stage, space: &Space, progress: &dyn Progress) -> Result<St
     let start = Instant::now();
     let outcome = match stage {
         Stage::Bound(selection) => spatial::solve(space, *selection, progress)?,
+        Stage::Parametric(request) => parametric::solve(request, progress)?,
         _ => return Err(needs_one_axis(stage)),
     };
     Ok(StageResult {
@@ -31,6 +33,7 @@ pub fn solve(stage: &Stage, space: &Space, progress: &dyn Progress) -> Result<St
 pub fn examine(stage: &Stage, space: &Space) -> Result<Vec<String>, Fault> {
     match stage {
         Stage::Bound(selection) => spatial::examine(space, *selection),
+        Stage::Parametric(request) => parametric::examine(request),
         _ => Err(needs_one_axis(stage)),
     }
 }

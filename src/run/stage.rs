@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::StageResult;
 use crate::deck::Stage;
 use crate::model::{Classical, Fault, Problem, Progress, Variations};
-use crate::solve::{bound, burgers, helmholtz, metastable, scattering, wave};
+use crate::solve::{bound, burgers, helmholtz, metastable, parametric, scattering, wave};
 
 pub fn solve(
     stage: &Stage,
@@ -23,6 +23,7 @@ pub fn solve(
         Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
         Stage::Scattering(request) => scattering::solve(problem, request, variations, progress)?,
         Stage::Metastable(request) => metastable::solve(problem, request, progress)?,
+        Stage::Parametric(request) => parametric::solve(request, progress)?,
     };
     Ok(StageResult {
         name: stage.name(),
@@ -40,5 +41,6 @@ pub fn examine(stage: &Stage, problem: &Problem) -> Result<Vec<String>, Fault> {
         },
         Stage::Bound(selection) => bound::examine(problem, *selection),
         Stage::Scattering(_) | Stage::Metastable(_) => scattering::examine(problem),
+        Stage::Parametric(request) => parametric::examine(request),
     }
 }

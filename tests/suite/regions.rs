@@ -393,3 +393,115 @@ fn bad_regions_are_explained() {
         .exit
         .assert(2, &["no bottom"]);
 }
+
+#[test]
+fn helium_has_its_surface_functions() {
+    let run = solve_example("helium-surface", &[]);
+    let curves = run.table("curves");
+    let levels = [
+        -63.4991532565,
+        -21.4518913912,
+        -19.0824065922,
+        -13.3714819615,
+        -11.8766796839,
+    ];
+    assert_close(
+        &curves.column("energy"),
+        &levels.map(|level| 4.0 * level + 3.0),
+        4e-8,
+    );
+    let slopes = [
+        -15.7961361890,
+        -3.9974291684,
+        -4.1426602173,
+        -3.8978224604,
+        -3.3143636527,
+    ];
+    assert_close(
+        &curves.column("derivative"),
+        &slopes.map(|slope| 4.0 * slope),
+        4e-8,
+    );
+    let first_row = |name: &str| -> Vec<f64> {
+        run.table("couplings").column(name)[..5]
+            .iter()
+            .map(|v| v.abs())
+            .collect()
+    };
+    assert_close(
+        &first_row("q"),
+        &[0.0, 0.0585905780, 0.0286364265, 0.0442209095, 0.0336224921],
+        1e-8,
+    );
+    assert_close(
+        &first_row("h"),
+        &[
+            0.0129180377,
+            0.0126411704,
+            0.0072939172,
+            0.0037630944,
+            0.0105177416,
+        ],
+        1e-8,
+    );
+    let origin = solve_example(
+        "helium-surface",
+        &["parametric.values=[0]", "parametric.count=6"],
+    );
+    assert_close(
+        &origin.table("curves").column("energy"),
+        &[3.0, 15.0, 35.0, 35.0, 63.0, 63.0],
+        1e-9,
+    );
+}
+
+#[test]
+fn a_wall_that_moves_has_its_couplings() {
+    let keys = "box = [[0, \"a\"], [0, 1]]\n[parameters]\na = 1\n[parametric]\nparameter = \"a\"\nvalues = [2]\ncount = 2";
+    let run = solve(&region(2, keys), &[]);
+    assert_close(
+        &run.table("curves").column("derivative"),
+        &[-PI * PI / 4.0, -PI * PI],
+        1e-9,
+    );
+    let couplings = run.table("couplings");
+    assert_close(&[couplings.column("q")[1].abs()], &[2.0 / 3.0], 1e-9);
+    assert_close(
+        &couplings.column("h")[..1],
+        &[(PI * PI / 3.0 + 0.25) / 4.0],
+        1e-9,
+    );
+}
+
+#[test]
+fn a_polygon_gives_channels() {
+    let triangle = region(2, "polygon = [[0, 0], [\"pi\", 0], [0, \"pi\"]]");
+    let domain = format!(
+        "{triangle}[axis.z]\nrange = [-inf, inf]\n[reduction]\nover = [\"x\", \"y\"]\nchannels = 2\nmethod = \"galerkin\""
+    );
+    assert_close(
+        &solve(&deck(&domain, "z^2", 4), &["output.wavefunctions=false"]).energies(),
+        &[6.0, 8.0, 10.0, 11.0],
+        1e-8,
+    );
+}
+
+#[test]
+#[ignore = "slow"]
+fn helium_has_its_ground_state() {
+    for (channels, energy) in [(1, -2.89555391), (12, -2.90371822)] {
+        let run = solve_example("helium", &[&format!("reduction.channels={channels}")]);
+        assert_close(&run.energies(), &[energy], 1e-7);
+    }
+}
+
+#[test]
+fn the_collective_model_has_the_same_levels_in_channels() {
+    let reduction = "reduction={ method = \"galerkin\", over = [\"gamma\"], basis = \"W(row, col, gamma)\", channels = 20 }";
+    let levels = [-5.378558563, -4.411546875, -3.731948220];
+    assert_close(
+        &solve_example("collective-model", &[reduction]).energies(),
+        &levels,
+        1e-8,
+    );
+}

@@ -3,13 +3,14 @@
 mod bound;
 pub(super) mod classical;
 mod metastable;
+mod parametric;
 mod scattering;
 
 use std::fmt;
 
 use super::node::Node;
 use super::reader::Reader;
-use crate::model::{Classical, Fault, Poles, Scattering, Selection};
+use crate::model::{Classical, Fault, Parametric, Poles, Scattering, Selection};
 
 #[derive(Clone, Debug)]
 pub enum Stage {
@@ -17,6 +18,7 @@ pub enum Stage {
     Classical(Box<Classical>),
     Scattering(Scattering),
     Metastable(Poles),
+    Parametric(Box<Parametric>),
 }
 
 impl Stage {
@@ -24,6 +26,7 @@ impl Stage {
         "bound",
         "scattering",
         "metastable",
+        "parametric",
         "burgers",
         "helmholtz",
         "wave",
@@ -35,6 +38,9 @@ impl Stage {
             "bound" => bound::read(reader, table).map(Self::Bound),
             "scattering" => scattering::read(reader, table).map(Self::Scattering),
             "metastable" => metastable::read(reader, table).map(Self::Metastable),
+            "parametric" => parametric::read(reader, table)
+                .map(Box::new)
+                .map(Self::Parametric),
             _ => return None,
         })
     }
@@ -45,6 +51,7 @@ impl Stage {
             Self::Classical(problem) => problem.name(),
             Self::Scattering(_) => "scattering",
             Self::Metastable(_) => "metastable",
+            Self::Parametric(_) => "parametric",
         }
     }
 
@@ -53,7 +60,7 @@ impl Stage {
         match self {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
             Self::Classical(_) => &[],
-            Self::Scattering(_) | Self::Metastable(_) => &[],
+            Self::Scattering(_) | Self::Metastable(_) | Self::Parametric(_) => &[],
         }
     }
 }
@@ -66,6 +73,7 @@ impl fmt::Display for Stage {
             Self::Classical(problem) => classical::describe(problem),
             Self::Scattering(request) => scattering::describe(request),
             Self::Metastable(request) => metastable::describe(request),
+            Self::Parametric(request) => format!("{request:?}"),
         })
     }
 }
