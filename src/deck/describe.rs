@@ -124,9 +124,6 @@ impl Deck {
 
         for side in Side::BOTH {
             let condition = match &axis.ends[side as usize] {
-                _ if instance.reduction.is_some() && of_axis(side.name()).is_some() => {
-                    of_axis(side.name()).map(brief).unwrap_or_default()
-                }
                 End::Unstated if axis.range[side as usize].is_infinite() => {
                     "as the potential's tail says".to_owned()
                 }

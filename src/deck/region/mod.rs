@@ -299,6 +299,7 @@ impl Mesh {
             fixed,
             order: self.order,
             smoothness: self.smoothness,
+            ..MeshOptions::default()
         }
     }
 }
