@@ -25,16 +25,6 @@ impl Deck {
         deck
     }
 
-    /// The operator of several axes, and each of them but the one that is described in full.
-    fn describe_axes(&self, space: &Space, but: &str) -> Vec<String> {
-        let field = if space.potential.is_complex() { "complex" } else { "real" };
-        let axes = self.root.get("axis").map_or(&[][..], Node::entries);
-        let others = axes.iter().filter(|axis| axis.key != but);
-        let operator = format!("Σ −(c/w)∂(s∂Φ) + VΦ = EΦ on {} axes, {field}", axes.len());
-        let others = others.map(|axis| format!("  {}: {}", axis.key, brief(axis)));
-        [operator].into_iter().chain(others).collect()
-    }
-
     /// A deck whose stage brings its own equation.
     fn describe_box(&self, stage: &Node, instance: &Instance) -> Vec<String> {
         let mut lines: Vec<_> = self.title().map(str::to_owned).into_iter().collect();
@@ -65,17 +55,56 @@ impl Deck {
         if let Some(stage) = super::stage::classical::table(&self.root) {
             return self.describe_box(stage, instance);
         }
-        let problem = &instance.problem;
-        let axis = &problem.axis;
+
         let entries = |key| self.root.get(key).map_or(&[][..], Node::entries);
+        let mut lines: Vec<_> = self.title().map(str::to_owned).into_iter().collect();
+        lines.extend(match &instance.space {
+            Some(space) => self.several_variables(space),
+            None => self.one_axis(&instance.problem),
+        });
+        for (name, value) in instance.scope.parameters() {
+            lines.push(format!("parameter {name} = {}", show_complex(value)));
+        }
+        for (kind, key) in [("function", "functions"), ("observable", "observables")] {
+            lines.extend(
+                entries(key)
+                    .iter()
+                    .map(|node| format!("{kind} {} = {}", node.key, brief(node))),
+            );
+        }
+        lines.extend(instance.reduction.iter().map(super::reduction::describe));
+        if instance.space.is_none() {
+            lines.push(format!("mesh: {}", mesh(&instance.problem.axis.mesh)));
+        }
+        lines.push(format!("tolerance: {:e}", instance.problem.tolerance));
+        lines
+    }
+
+    fn several_variables(&self, space: &Space) -> Vec<String> {
+        let names: Vec<&str> = space.axes.iter().map(|axis| &*axis.name).collect();
+        let (names, channels) = (names.join(", "), space.components);
+        let plural = if channels == 1 { "" } else { "s" };
+        let mut lines = vec![format!(
+            "−Σ(c/w)∇·(s∇Φ) + VΦ = EΦ in {names}, {channels} channel{plural}"
+        )];
+        let axes = self.root.get("axis").map_or(&[][..], Node::entries);
+        let tables = ["region", "equation"]
+            .into_iter()
+            .filter_map(|key| self.root.get(key));
+        lines.extend(
+            axes.iter()
+                .chain(tables)
+                .map(|table| format!("  {}: {}", table.key, brief(table))),
+        );
+        lines
+    }
+
+    fn one_axis(&self, problem: &Problem) -> Vec<String> {
+        let axis = &problem.axis;
         let of_axis = |key| self.root.get("axis")?.get(&axis.name)?.get(key);
         let of_equation = |key| self.root.get("equation")?.get(key);
 
-        let mut lines: Vec<_> = self.title().map(str::to_owned).into_iter().collect();
-        match &instance.space {
-            None => lines.push(operator(problem)),
-            Some(space) => lines.extend(self.describe_axes(space, &axis.name)),
-        }
+        let mut lines = vec![operator(problem)];
         let [from, to] = axis.range.map(show);
         lines.push(format!("  {} from {from} to {to}", axis.name));
         for (symbol, key) in [("c", "kinetic"), ("w", "weight"), ("s", "stiffness")] {
@@ -95,9 +124,6 @@ impl Deck {
 
         for side in Side::BOTH {
             let condition = match &axis.ends[side as usize] {
-                _ if instance.reduction.is_some() && of_axis(side.name()).is_some() => {
-                    of_axis(side.name()).map(brief).unwrap_or_default()
-                }
                 End::Unstated if axis.range[side as usize].is_infinite() => {
                     "as the potential's tail says".to_owned()
                 }
@@ -115,19 +141,6 @@ impl Deck {
                 list(breaks.iter().map(|&point| show(point)))
             ));
         }
-        for (name, value) in instance.scope.parameters() {
-            lines.push(format!("parameter {name} = {}", show_complex(value)));
-        }
-        for (kind, key) in [("function", "functions"), ("observable", "observables")] {
-            lines.extend(
-                entries(key)
-                    .iter()
-                    .map(|node| format!("{kind} {} = {}", node.key, brief(node))),
-            );
-        }
-        lines.extend(instance.reduction.iter().map(super::reduction::describe));
-        lines.push(format!("mesh: {}", mesh(&axis.mesh)));
-        lines.push(format!("tolerance: {:e}", problem.tolerance));
         lines
     }
 }

@@ -52,10 +52,11 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
         ..Freedom::default()
     };
     let space = match axis::tables(&reader)? {
-        [_] => None,
+        [_] if root.get("region").is_none() => None,
         _ => Some(space::read(&reader, freedom)?),
     };
-    let reduction = (space.as_ref().zip(remaining)).map(|(space, axis)| reduction::read(&reader, space, axis));
+    let reduction =
+        (space.as_ref().zip(remaining)).map(|(space, axis)| reduction::read(&reader, space, axis));
     let reduction = reduction.transpose()?;
     let stages = root
         .entries()

@@ -9,7 +9,14 @@ use super::{axis, nearest};
 use crate::formula::Formula;
 use crate::model::{Approximation, End, Fault, Method, Reduction, Side, Space, Wall};
 
-const KEYS: &[&str] = &["method", "over", "channels", "basis", "approximation", "curves"];
+const KEYS: &[&str] = &[
+    "method",
+    "over",
+    "channels",
+    "basis",
+    "approximation",
+    "curves",
+];
 const MOST_CHANNELS: usize = 400;
 
 /// The index of the axis that the deck's reduction leaves, if it has one.
@@ -18,7 +25,9 @@ pub fn remaining_axis(reader: &Reader) -> Result<Option<usize>, Fault> {
         return Ok(None);
     };
     table.check_keys(KEYS)?;
-    let names: Vec<&str> = axis::tables(reader)?.iter().map(|axis| &*axis.key).collect();
+    let (axes, in_region) = (axis::tables(reader)?, super::region::variables(reader)?);
+    let names = axes.iter().map(|axis| &axis.key).chain(&in_region);
+    let names: Vec<&str> = names.map(String::as_str).collect();
     if names.len() < 2 {
         let help = "add the [axis.NAME] to expand over, or remove [reduction]";
         return Err(table.key_fault("a reduction needs two axes or more", help));
@@ -37,6 +46,13 @@ pub fn remaining_axis(reader: &Reader) -> Result<Option<usize>, Fault> {
         left.remove(place);
     }
     match left[..] {
+        [remaining] if remaining >= axes.len() => Err(over.fault(
+            format!(
+                "`over` leaves `{}`, which belongs to the region",
+                names[remaining]
+            ),
+            "name all the region's variables, and leave an [axis.NAME]",
+        )),
         [remaining] => Ok(Some(remaining)),
         _ => Err(over.fault(
             format!("`over` leaves {} axes", left.len()),
@@ -48,18 +64,23 @@ pub fn remaining_axis(reader: &Reader) -> Result<Option<usize>, Fault> {
 /// The index of a text value among the `choices`.
 fn choice(node: &Node, choices: &[&str]) -> Result<usize, Fault> {
     let text = node.text()?;
-    choices.iter().position(|&choice| choice == text).ok_or_else(|| {
-        let help = match nearest(text, choices.iter().copied()) {
-            Some(guess) => format!("did you mean \"{guess}\"?"),
-            None => format!("write \"{}\"", choices.join("\" or \"")),
-        };
-        node.fault(format!("unknown {} \"{text}\"", node.key), help)
-    })
+    choices
+        .iter()
+        .position(|&choice| choice == text)
+        .ok_or_else(|| {
+            let help = match nearest(text, choices.iter().copied()) {
+                Some(guess) => format!("did you mean \"{guess}\"?"),
+                None => format!("write \"{}\"", choices.join("\" or \"")),
+            };
+            node.fault(format!("unknown {} \"{text}\"", node.key), help)
+        })
 }
 
 pub fn read(reader: &Reader, space: &Space, remaining: usize) -> Result<Reduction, Fault> {
     let table = reader.root.require("reduction", "{}")?;
-    let over: Vec<usize> = (0..space.axes.len()).filter(|&axis| axis != remaining).collect();
+    let over: Vec<usize> = (0..space.axes.len())
+        .filter(|&axis| axis != remaining)
+        .collect();
     let approximation = table.get("approximation").map(|node| {
         let kinds = [Approximation::Adiabatic, Approximation::BornOppenheimer];
         choice(node, &["adiabatic", "born-oppenheimer"]).map(|index| kinds[index])
@@ -84,7 +105,10 @@ pub fn read(reader: &Reader, space: &Space, remaining: usize) -> Result<Reductio
 
     // Only the weights and their features are taken from this section.
     let mut bare = space.clone();
-    (bare.potential, bare.contacts) = (Setting::of(reader, space).matrix(&[], Symmetry::Any)?.0, Vec::new());
+    (bare.potential, bare.contacts) = (
+        Setting::of(reader, space).matrix(&[], Symmetry::Any)?.0,
+        Vec::new(),
+    );
     let line = bare.section(remaining, &space.inner_point(0)?)?;
     let (deck, scope) = (reader.deck.clone(), reader.scope.clone());
     let axis = move |channels: usize| {
@@ -94,12 +118,18 @@ pub fn read(reader: &Reader, space: &Space, remaining: usize) -> Result<Reductio
     counts.iter().try_for_each(|&count| axis(count).map(drop))?;
     if counts.is_empty() {
         axis(1).and_then(|_| axis(2)).map_err(|mut fault| {
-            fault.help += if fault.message.contains("channels") { "; or set `channels` under [reduction]" } else { "" };
+            fault.help += if fault.message.contains("channels") {
+                "; or set `channels` under [reduction]"
+            } else {
+                ""
+            };
             fault
         })?;
     }
     Ok(Reduction {
-        curves: table.get("curves").map_or(Ok(reader.root.get("sweep").is_none()), Node::flag)?,
+        curves: table
+            .get("curves")
+            .map_or(Ok(reader.root.get("sweep").is_none()), Node::flag)?,
         space: space.clone(),
         range: line.axis.range,
         line: line.coefficients,
@@ -113,7 +143,9 @@ pub fn read(reader: &Reader, space: &Space, remaining: usize) -> Result<Reductio
 }
 
 fn method(reader: &Reader, table: &Node, space: &Space, over: &[usize]) -> Result<Method, Fault> {
-    let named = table.get("method").map(|node| choice(node, &["kantorovich", "galerkin"]));
+    let named = table
+        .get("method")
+        .map(|node| choice(node, &["kantorovich", "galerkin"]));
     let (setting, node) = (Setting::of(reader, space), table.get("basis"));
     let basis = match (named.transpose()?, node) {
         (Some(1), Some(node)) => setting.plain_matrix(node, Symmetry::Symmetric)?,
@@ -133,29 +165,52 @@ fn method(reader: &Reader, table: &Node, space: &Space, over: &[usize]) -> Resul
     let stray = (0..space.variables.len()).find(|v| !over.contains(v) && basis.depends_on(*v));
     if let Some(variable) = stray {
         let message = format!("`basis` cannot depend on `{}`", space.variables[variable]);
-        return Err(node.fault(message, "for channels that change with it, take \"kantorovich\""));
+        return Err(node.fault(
+            message,
+            "for channels that change with it, take \"kantorovich\"",
+        ));
     }
     if basis.is_complex() {
-        return Err(node.fault("`basis` must be real", "leave the imaginary part to `potential`"));
+        return Err(node.fault(
+            "`basis` must be real",
+            "leave the imaginary part to `potential`",
+        ));
     }
     let one = setting.numbers(table, &[Formula::number(1.0, table.span.start)])?;
     Ok(Method::Galerkin { basis, one })
 }
 
 /// Refuses what has no equation for the channels of the form that the stages solve.
-fn check_axes(space: &Space, over: &[usize], remaining: usize, method: &Method) -> Result<(), Fault> {
-    let (outer, is_galerkin) = (&space.axes[remaining], matches!(method, Method::Galerkin { .. }));
+fn check_axes(
+    space: &Space,
+    over: &[usize],
+    remaining: usize,
+    method: &Method,
+) -> Result<(), Fault> {
+    let (outer, is_galerkin) = (
+        &space.axes[remaining],
+        matches!(method, Method::Galerkin { .. }),
+    );
     if over.iter().any(|&axis| outer.kinetic.depends_on(axis)) {
         return Err(Fault::bad_input(
             &outer.key("kinetic"),
-            format!("the `kinetic` of the remaining axis `{}` must be a constant", outer.name),
+            format!(
+                "the `kinetic` of the remaining axis `{}` must be a constant",
+                outer.name
+            ),
             "reduce over this axis instead",
         ));
     }
     for contact in &space.contacts {
-        if (0..space.axes.len()).any(|v| contact.at.depends_on(v) && (v == contact.axis || v != remaining)) {
+        if (0..space.axes.len())
+            .any(|v| contact.at.depends_on(v) && (v == contact.axis || v != remaining))
+        {
             let message = "the place of a δ term may depend only on the remaining variable, and only on another axis";
-            return Err(Fault::bad_input("equation.terms", message, "solve for the variable in `over`"));
+            return Err(Fault::bad_input(
+                "equation.terms",
+                message,
+                "solve for the variable in `over`",
+            ));
         }
     }
     for axis in over.iter().map(|&axis| &space.axes[axis]) {
@@ -163,28 +218,42 @@ fn check_axes(space: &Space, over: &[usize], remaining: usize, method: &Method) 
         let samples = (0..8).map(ends).collect::<Result<Vec<_>, _>>()?;
         for side in Side::BOTH {
             let (key, wall) = (axis.key(side.name()), &axis.walls[side as usize]);
-            let moves = samples.iter().any(|ends| ends[side as usize] != samples[0][side as usize]);
+            let moves = samples
+                .iter()
+                .any(|ends| ends[side as usize] != samples[0][side as usize]);
             match wall {
                 Wall::Plain(End::Unstated | End::Dirichlet) => {}
                 _ if moves => {
                     return Err(Fault::bad_input(
                         &key,
-                        format!("an end that moves with `{}` must be a hard wall", outer.name),
+                        format!(
+                            "an end that moves with `{}` must be a hard wall",
+                            outer.name
+                        ),
                         "leave this condition out, or choose a variable in which the end stays put",
                     ));
                 }
                 Wall::Robin(matrix) if matrix.is_complex() && !is_galerkin => {
                     let help = "take `method = \"galerkin\"`";
-                    return Err(Fault::bad_input(&key, "Kantorovich channels need real ends", help));
+                    return Err(Fault::bad_input(
+                        &key,
+                        "Kantorovich channels need real ends",
+                        help,
+                    ));
                 }
                 _ => {}
             }
         }
-        let varies = axis.robins().chain([&axis.kinetic]).any(|f| f.depends_on(remaining) || f.is_complex());
+        let varies = (axis.robins().chain(space.region_robins())).any(|f| f.depends_on(remaining) || f.is_complex())
+// A region has one kinetic factor, which the channels can do without.
+|| (axis.kinetic.depends_on(remaining) && space.region.as_ref().is_none_or(|region| region.first > 1));
         if is_galerkin && over.len() > 1 && (varies || !space.contacts.is_empty()) {
             return Err(Fault::bad_input(
                 "reduction.method",
-                format!("Galerkin channels over several axes need kinetic factors and ends that do not depend on `{}`, and no δ terms", outer.name),
+                format!(
+                    "Galerkin channels over several axes need kinetic factors and ends that do not depend on `{}`, and no δ terms",
+                    outer.name
+                ),
                 "take `method = \"kantorovich\"`",
             ));
         }
@@ -199,9 +268,17 @@ pub fn describe(reduction: &Reduction) -> String {
     let counts: Vec<String> = reduction.counts.iter().map(usize::to_string).collect();
     format!(
         "[reduction] {} channels over {}: {}{}; the stages run on {}",
-        if matches!(reduction.method, Method::Kantorovich) { "Kantorovich" } else { "Galerkin" },
+        if matches!(reduction.method, Method::Kantorovich) {
+            "Kantorovich"
+        } else {
+            "Galerkin"
+        },
         over.join(", "),
-        if counts.is_empty() { "as many as the tolerance needs".to_owned() } else { counts.join(", ") },
+        if counts.is_empty() {
+            "as many as the tolerance needs".to_owned()
+        } else {
+            counts.join(", ")
+        },
         match reduction.approximation {
             None => "",
             Some(Approximation::Adiabatic) => ", uncoupled",

@@ -231,7 +231,9 @@ impl Profile {
         }
         move |energy: f64| {
             let allowed = terms.iter().filter(|term| term.0 < energy);
-            allowed.map(|(level, share)| share * (energy - level).sqrt()).sum()
+            allowed
+                .map(|(level, share)| share * (energy - level).sqrt())
+                .sum()
         }
     }
 

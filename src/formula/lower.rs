@@ -354,6 +354,20 @@ impl<'a> Lowering<'a> {
                 self.formula(body, Some(definition), key.1.clone())?
             }
             Body::Table(spline, ends) => self.table(definition, spline, ends, key.1[0], site)?,
+            Body::Grid(products) => products.iter().fold(number(0.0), |sum, factors| {
+                let product =
+                    factors
+                        .iter()
+                        .zip(&key.1)
+                        .fold(number(1.0), |product, (spline, &x)| {
+                            let (name, spline) = (definition.name.clone(), spline.clone());
+                            let factor =
+                                self.graph
+                                    .apply(Op::Table(Table { name, spline }), &[x], site);
+                            self.graph.apply(Op::Multiply, &[product, factor], site)
+                        });
+                self.graph.apply(Op::Add, &[sum, product], site)
+            }),
         };
         self.expanded.insert(key, term);
         Ok(term)

@@ -9,7 +9,9 @@ mod outcome;
 mod problem;
 mod request;
 mod section;
+mod slice;
 mod space;
+pub mod spatial;
 mod sweep;
 mod table;
 
@@ -20,11 +22,11 @@ pub use classical::{
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
 pub use digest::Digest;
 pub use fault::{Fault, FaultKind, Place};
-pub use outcome::{MeshRecord, Outcome, Progress};
+pub use outcome::{Geometry, MeshRecord, Outcome, Picture, Progress};
 pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };
 pub use request::{InitialState, PartialWaves, Poles, Scattering, Selection, Variations};
-pub use space::{Contact, Coordinate, Multivariate, Space, SpaceAxis, Wall};
+pub use space::{Contact, Coordinate, Multivariate, Region, Space, SpaceAxis, Wall};
 pub use sweep::{Shard, Sweep};
 pub use table::{Cells, Column, Table};

@@ -109,7 +109,12 @@ impl EnergyMatrix for ConstantMatrix {
 
 impl Observable {
     /// A function on the line through `point` along one axis, which has this range.
-    pub fn along(function: &Arc<dyn Multivariate>, axis: usize, range: [f64; 2], point: &[f64]) -> Self {
+    pub fn along(
+        function: &Arc<dyn Multivariate>,
+        axis: usize,
+        range: [f64; 2],
+        point: &[f64],
+    ) -> Self {
         Self {
             name: String::new(),
             features: function.features(axis, range, &others(point, axis)),

@@ -243,7 +243,9 @@ impl<'a> Layout<'a> {
         let name = self.own_name(heading);
         match self.declared.scales.iter().find(|scale| scale.0 == name) {
             Some(&(_, scale)) => scale,
-            None if name.ends_with("error") || name == "change" || name.ends_with("_defect") => Scale::Ignored,
+            None if name.ends_with("error") || name == "change" || name.ends_with("_defect") => {
+                Scale::Ignored
+            }
             None => self.declared.other_scale,
         }
     }

@@ -4,6 +4,7 @@ mod converge;
 mod job;
 mod reduced;
 mod results;
+mod several;
 mod stage;
 mod sweep;
 mod threads;
@@ -30,20 +31,17 @@ fn solve(instance: &Instance, progress: &dyn Progress) -> Result<Results, Fault>
         let stages = reduced::solve(instance, request, progress)?;
         return Ok(Results::new(stages, &instance.warnings));
     }
-    if instance.space.is_some() {
-        let message = "several axes are not supported in this version";
-        return Err(Fault::bad_input("axis", message, "keep one [axis.NAME]"));
-    }
     let stages = instance
         .stages
         .iter()
-        .map(|stage| {
-            stage::solve(
+        .map(|stage| match &instance.space {
+            Some(space) => several::solve(stage, space, progress),
+            None => stage::solve(
                 stage,
                 &instance.problem,
                 &|values| instance.vary(values),
                 progress,
-            )
+            ),
         })
         .collect::<Result<_, _>>()?;
     Ok(Results::new(stages, &instance.warnings))
@@ -70,10 +68,11 @@ fn examine(deck: &Deck, instance: Instance) -> Result<Vec<String>, Fault> {
     }
     for stage in &instance.stages {
         lines.push(format!("[{}] {stage}", stage.name()));
-        if instance.space.is_some() {
-            continue;
-        }
-        let findings = stage::examine(stage, &instance.problem)?;
+        let findings = match &instance.space {
+            Some(_) if instance.reduction.is_some() => Vec::new(),
+            Some(space) => several::examine(stage, space)?,
+            None => stage::examine(stage, &instance.problem)?,
+        };
         lines.extend(findings.iter().map(|line| format!("  {line}")));
     }
     lines.extend(instance.warnings.iter().map(|w| format!("warning: {w}")));

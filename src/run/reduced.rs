@@ -27,7 +27,11 @@ struct Round {
     excess: f64,
 }
 
-pub fn solve(instance: &Instance, request: &Reduction, progress: &dyn Progress) -> Result<Vec<StageResult>, Fault> {
+pub fn solve(
+    instance: &Instance,
+    request: &Reduction,
+    progress: &dyn Progress,
+) -> Result<Vec<StageResult>, Fault> {
     let start = Instant::now();
     let is_free = |stage: &&Stage| matches!(stage, Stage::Parametric(_));
     let (free, reduced): (Vec<&Stage>, Vec<&Stage>) = instance.stages.iter().partition(is_free);
@@ -45,7 +49,11 @@ pub fn solve(instance: &Instance, request: &Reduction, progress: &dyn Progress) 
     } else {
         (request.counts.iter()).try_for_each(|&count| round(count, &mut rounds))?;
     }
-    let history = if rounds.len() > 1 { history(&rounds) } else { Vec::new() };
+    let history = if rounds.len() > 1 {
+        history(&rounds)
+    } else {
+        Vec::new()
+    };
     let mut results = Vec::new();
     if let Some(mut last) = rounds.pop() {
         last.add_errors(remainder);
@@ -60,9 +68,18 @@ pub fn solve(instance: &Instance, request: &Reduction, progress: &dyn Progress) 
     let elsewhere: f64 = results.iter().map(|stage| stage.seconds).sum();
     let seconds = start.elapsed().as_secs_f64() - elsewhere;
     for stage in free {
-        results.push(stage::solve(stage, &instance.problem, &|values| instance.vary(values), progress)?);
+        results.push(stage::solve(
+            stage,
+            &instance.problem,
+            &|values| instance.vary(values),
+            progress,
+        )?);
     }
-    results.push(StageResult { name: "reduction", outcome: own, seconds });
+    results.push(StageResult {
+        name: "reduction",
+        outcome: own,
+        seconds,
+    });
     Ok(results)
 }
 
@@ -74,7 +91,12 @@ fn raise(
     rounds: &mut Vec<Round>,
     outcome: &mut Outcome,
 ) -> Result<f64, Fault> {
-    let is_periodic = |&axis: &usize| matches!(request.space.axes[axis].walls[0], Wall::Plain(End::Periodic));
+    let is_periodic = |&axis: &usize| {
+        matches!(
+            request.space.axes[axis].walls[0],
+            Wall::Plain(End::Periodic)
+        )
+    };
     let odd = usize::from(request.over.iter().any(is_periodic));
     let (mut remainder, mut reason) = (1.0, "more would take too long".to_owned());
     for count in COUNTS.map(|count| count + odd) {
@@ -94,12 +116,23 @@ fn raise(
         let [.., _, before, last] = &rounds[..] else {
             continue;
         };
-        let ratio = if before.excess.is_finite() && last.excess > 0.1 { last.excess / before.excess } else { 0.0 };
+        let ratio = if before.excess.is_finite() && last.excess > 0.1 {
+            last.excess / before.excess
+        } else {
+            0.0
+        };
         remainder = (1.5 * ratio.min(0.95) / (1.0 - ratio.min(0.95))).max(1.0);
         // By symmetry a step may add no channel that matters, so a sudden calm proves nothing.
-        let has_moved = rounds[1..].iter().any(|round| round.excess > 0.1 && round.excess.is_finite());
-        if last.excess * remainder <= 1.0 && before.excess <= 1e4 && (has_moved || count >= FAIR_TRIAL) {
-            outcome.notes.push(format!("{count} channels meet the tolerance"));
+        let has_moved = rounds[1..]
+            .iter()
+            .any(|round| round.excess > 0.1 && round.excess.is_finite());
+        if last.excess * remainder <= 1.0
+            && before.excess <= 1e4
+            && (has_moved || count >= FAIR_TRIAL)
+        {
+            outcome
+                .notes
+                .push(format!("{count} channels meet the tolerance"));
             return Ok(remainder);
         }
         let order = -ratio.ln() / (count as f64 / before.count as f64).ln();
@@ -107,14 +140,17 @@ fn raise(
         let earlier = rounds[rounds.len() - 3].excess;
         let is_steady = ratio > 0.5 * before.excess / earlier && ratio < 1.0 && earlier.is_finite();
         if count >= FAIR_TRIAL && is_steady && needed > 2.0 * COUNTS[COUNTS.len() - 1] as f64 {
-            reason = format!("the error falls only as the number of channels to the power −{order:.1}");
+            reason =
+                format!("the error falls only as the number of channels to the power −{order:.1}");
             break;
         }
     }
     let (last, tolerance) = (&rounds[rounds.len() - 1], request.space.tolerance);
     let state = match last.excess * remainder * tolerance {
         error if error <= tolerance => return Ok(remainder),
-        error if error.is_finite() => format!("are good to about {error:.1e}, not to the tolerance {tolerance:e}"),
+        error if error.is_finite() => {
+            format!("are good to about {error:.1e}, not to the tolerance {tolerance:e}")
+        }
         _ => "have not begun to settle".to_owned(),
     };
     outcome.miss_tolerance(format!(
@@ -127,7 +163,9 @@ fn raise(
 /// Whether a table has results with errors that do not depend on the signs of states.
 fn is_compared(table: &Table) -> bool {
     let declared = Layout::of(table, &Record::default()).declared;
-    !declared.estimated.is_empty() && table.reals("error").is_some() && !matches!(declared.freedom, Freedom::Matrix(_))
+    !declared.estimated.is_empty()
+        && table.reals("error").is_some()
+        && !matches!(declared.freedom, Freedom::Matrix(_))
 }
 
 /// What the tolerance of each row is relative to, if the table is one that it speaks of.
@@ -149,14 +187,24 @@ fn changes(table: &Table, earlier: &Table) -> Option<Vec<f64>> {
     let record = Record::default();
     let layout = Layout::of(table, &record);
     let keys = layout.keys();
-    if table.rows() != earlier.rows() || table.columns()[..keys] != *earlier.columns().get(..keys)? {
+    if table.rows() != earlier.rows()
+        || table.columns()[..keys] != *earlier.columns().get(..keys)?
+    {
         return None;
     }
     let mut changes = vec![0.0f64; table.rows()];
     for name in layout.declared.estimated {
-        let pairs = table.reals(name).into_iter().flatten().zip(earlier.reals(name).into_iter().flatten());
+        let pairs = table
+            .reals(name)
+            .into_iter()
+            .flatten()
+            .zip(earlier.reals(name).into_iter().flatten());
         for (change, (new, old)) in changes.iter_mut().zip(pairs) {
-            let turns = if layout.scale(name) == Scale::Phase { ((new - old) / PI).round() } else { 0.0 };
+            let turns = if layout.scale(name) == Scale::Phase {
+                ((new - old) / PI).round()
+            } else {
+                0.0
+            };
             *change = change.max((new - old - PI * turns).abs());
         }
     }
@@ -178,7 +226,9 @@ impl Round {
             let varied = instance.varied(values)?.reduction;
             Reduced::new(varied.as_ref().unwrap_or(request), count, &())?.problem()
         };
-        let stages = stages.iter().map(|stage| stage::solve(stage, &problem, &vary, progress));
+        let stages = stages
+            .iter()
+            .map(|stage| stage::solve(stage, &problem, &vary, progress));
         let mut round = Self {
             stages: stages.collect::<Result<_, _>>()?,
             changes: Vec::new(),
@@ -187,16 +237,26 @@ impl Round {
             reduced,
         };
         let before = |table: &Table| earlier?.tables().find(|old| old.name() == table.name());
-        round.changes = round.tables().map(|table| changes(table, before(table)?)).collect();
+        round.changes = round
+            .tables()
+            .map(|table| changes(table, before(table)?))
+            .collect();
         let excess = |(table, changes): (&Table, &Option<Vec<f64>>)| {
             let (sizes, errors) = (sizes(table)?, table.reals("error")?);
             let Some(changes) = changes else {
                 return Some(f64::INFINITY);
             };
-            let allowed = |row: usize| (request.space.tolerance * sizes[row]).max(4.0 * errors[row]);
-            (0..table.rows()).map(|row| changes[row] / allowed(row)).reduce(f64::max)
+            let allowed =
+                |row: usize| (request.space.tolerance * sizes[row]).max(4.0 * errors[row]);
+            (0..table.rows())
+                .map(|row| changes[row] / allowed(row))
+                .reduce(f64::max)
         };
-        round.excess = round.tables().zip(&round.changes).filter_map(excess).fold(0.0, f64::max);
+        round.excess = round
+            .tables()
+            .zip(&round.changes)
+            .filter_map(excess)
+            .fold(0.0, f64::max);
         Ok(round)
     }
 
@@ -211,12 +271,22 @@ impl Round {
         let mut changes = self.changes.iter();
         for stage in &mut self.stages {
             let relative = self.reduced.review(&mut stage.outcome);
-            for table in stage.outcome.tables.iter_mut().filter(|table| is_compared(table)) {
+            for table in stage
+                .outcome
+                .tables
+                .iter_mut()
+                .filter(|table| is_compared(table))
+            {
                 let (sizes, change) = (sizes(table), changes.next().and_then(Option::as_ref));
-                let truncation = |row: usize| remainder.map_or(0.0, |times| change.map_or(f64::NAN, |change| times * change[row]));
+                let truncation = |row: usize| {
+                    remainder.map_or(0.0, |times| {
+                        change.map_or(f64::NAN, |change| times * change[row])
+                    })
+                };
                 let errors = table.reals_mut("error").into_iter().flatten().enumerate();
                 for (row, error) in errors {
-                    *error += relative * sizes.as_ref().map_or(1.0, |sizes| sizes[row]) + truncation(row);
+                    *error +=
+                        relative * sizes.as_ref().map_or(1.0, |sizes| sizes[row]) + truncation(row);
                 }
             }
         }
@@ -229,10 +299,19 @@ fn history(rounds: &[Round]) -> Vec<Table> {
         let mut parts = rounds.iter().filter_map(|round| {
             let mut tables = round.tables().zip(&round.changes);
             let (table, changes) = tables.find(|(table, _)| table.name() == last.name())?;
-            let start = Table::new(&format!("{}-convergence", last.name())).with_indices("channels", vec![round.count; table.rows()]);
-            let own = table.columns().iter().filter(|column| !["channels", "change"].contains(&column.name()));
-            let part = own.fold(start, |part, column| part.with(column.name(), column.cells().clone()));
-            Some(part.with_reals("change", changes.clone().unwrap_or(vec![f64::NAN; table.rows()])))
+            let start = Table::new(&format!("{}-convergence", last.name()))
+                .with_indices("channels", vec![round.count; table.rows()]);
+            let own = table
+                .columns()
+                .iter()
+                .filter(|column| !["channels", "change"].contains(&column.name()));
+            let part = own.fold(start, |part, column| {
+                part.with(column.name(), column.cells().clone())
+            });
+            Some(part.with_reals(
+                "change",
+                changes.clone().unwrap_or(vec![f64::NAN; table.rows()]),
+            ))
         });
         let first = parts.next()?;
         Some(parts.fold(first, Table::followed_by))

@@ -11,6 +11,7 @@ mod import;
 mod metastable;
 mod parametric;
 mod reduction;
+mod regions;
 mod scattering;
 mod sweep;
 mod waves;

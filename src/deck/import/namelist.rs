@@ -30,10 +30,21 @@ pub struct Namelist {
 
 impl Item {
     pub fn number(&self) -> Result<f64, Fault> {
-        let number = self.text.replace(['d', 'D', 'q', 'Q'], "e").replace('−', "-").parse().ok();
-        number.filter(|number: &f64| number.is_finite()).ok_or_else(|| {
-            fault_at(&self.span, format!("`{}` is not a number", self.text), "write it like 6, -1.1D0 or 1.D-15")
-        })
+        let number = self
+            .text
+            .replace(['d', 'D', 'q', 'Q'], "e")
+            .replace('−', "-")
+            .parse()
+            .ok();
+        number
+            .filter(|number: &f64| number.is_finite())
+            .ok_or_else(|| {
+                fault_at(
+                    &self.span,
+                    format!("`{}` is not a number", self.text),
+                    "write it like 6, -1.1D0 or 1.D-15",
+                )
+            })
     }
 }
 
@@ -65,7 +76,8 @@ impl<'a> Scanner<'a> {
     /// A quoted text, in which a doubled quote stands for one.
     fn quoted(&mut self, opening: char) -> Result<Item, Fault> {
         let (start, mut text) = (self.at, String::new());
-        let closes = |c: char| c == opening || (!opening.is_ascii() && !c.is_ascii() && QUOTES.contains(&c));
+        let closes =
+            |c: char| c == opening || (!opening.is_ascii() && !c.is_ascii() && QUOTES.contains(&c));
         self.at += opening.len_utf8();
         loop {
             text += self.take_while(|c| !closes(c));
@@ -75,7 +87,10 @@ impl<'a> Scanner<'a> {
             };
             self.at += closing.len_utf8();
             if !self.rest().starts_with(closing) {
-                return Ok(Item { text, span: start..self.at });
+                return Ok(Item {
+                    text,
+                    span: start..self.at,
+                });
             }
             text.push(closing);
             self.at += closing.len_utf8();
@@ -91,7 +106,13 @@ impl<'a> Scanner<'a> {
             self.skip_blanks();
             let start = self.at;
             let (count, item) = match self.rest().chars().next() {
-                None => return Err(fault_at(span, "this namelist has no end", "close it with &END or /")),
+                None => {
+                    return Err(fault_at(
+                        span,
+                        "this namelist has no end",
+                        "close it with &END or /",
+                    ));
+                }
                 Some('/' | '&' | '$') => {
                     self.at += 1;
                     return Ok(entries);
@@ -106,16 +127,32 @@ impl<'a> Scanner<'a> {
                         place = Some(assignment(&mut entries, word, span)?);
                         continue;
                     }
-                    let repeated = word.split_once('*').and_then(|(count, text)| Some((count.parse().ok()?, text)));
+                    let repeated = word
+                        .split_once('*')
+                        .and_then(|(count, text)| Some((count.parse().ok()?, text)));
                     let (count, text): (usize, _) = repeated.unwrap_or((1, word));
-                    (count, Item { text: text.to_owned(), span })
+                    (
+                        count,
+                        Item {
+                            text: text.to_owned(),
+                            span,
+                        },
+                    )
                 }
             };
             let Some((entry, next)) = place.as_mut() else {
-                return Err(fault_at(&item.span, "this value has no name", "write NAME=value"));
+                return Err(fault_at(
+                    &item.span,
+                    "this value has no name",
+                    "write NAME=value",
+                ));
             };
             if count > MOST_ITEMS || *next + count > MOST_ITEMS {
-                return Err(fault_at(&item.span, "this array is too long", "check the index and the repeat count"));
+                return Err(fault_at(
+                    &item.span,
+                    "this array is too long",
+                    "check the index and the repeat count",
+                ));
             }
             let items = &mut entries[*entry].items;
             items.resize(items.len().max(*next + count), None);
@@ -128,15 +165,27 @@ impl<'a> Scanner<'a> {
 /// The entry that `NAME` or `NAME(k)` stands for, and the place of its first item.
 fn assignment(entries: &mut Vec<Entry>, word: &str, span: Span) -> Result<(usize, usize), Fault> {
     let (name, index) = word.split_once('(').unwrap_or((word, "1)"));
-    let index = index.split([')', ':']).next().and_then(|index| index.parse::<usize>().ok());
-    let is_name = name.starts_with(char::is_alphabetic) && name.chars().all(|c| c.is_alphanumeric() || c == '_');
+    let index = index
+        .split([')', ':'])
+        .next()
+        .and_then(|index| index.parse::<usize>().ok());
+    let is_name = name.starts_with(char::is_alphabetic)
+        && name.chars().all(|c| c.is_alphanumeric() || c == '_');
     let Some(index @ 1..=MOST_ITEMS) = index.filter(|_| is_name) else {
-        return Err(fault_at(&span, format!("`{word}` is not a name"), "write NAME=value or NAME(1)=value"));
+        return Err(fault_at(
+            &span,
+            format!("`{word}` is not a name"),
+            "write NAME=value or NAME(1)=value",
+        ));
     };
     let name = name.to_uppercase();
     let known = entries.iter().position(|entry| entry.name == name);
     if known.is_none() {
-        entries.push(Entry { name, span, items: Vec::new() });
+        entries.push(Entry {
+            name,
+            span,
+            items: Vec::new(),
+        });
     }
     Ok((known.unwrap_or(entries.len() - 1), index - 1))
 }
@@ -151,10 +200,16 @@ pub fn read(text: &str) -> Result<Vec<Namelist>, Fault> {
         }
         let start = scanner.at;
         scanner.at += 1;
-        let name = scanner.take_while(|c| c.is_ascii_alphanumeric()).to_uppercase();
+        let name = scanner
+            .take_while(|c| c.is_ascii_alphanumeric())
+            .to_uppercase();
         if name.starts_with("PARA") {
             let span = start..scanner.at;
-            lists.push(Namelist { entries: scanner.entries(&span)?, name, span });
+            lists.push(Namelist {
+                entries: scanner.entries(&span)?,
+                name,
+                span,
+            });
         }
     }
 }

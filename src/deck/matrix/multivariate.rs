@@ -12,7 +12,9 @@ use crate::deck::node::{Node, Value};
 use crate::deck::reader::{Locator, Reader, pair, show};
 use crate::deck::source::Span;
 use crate::formula::{Error, Formula, Input, Program, Variable};
-use crate::model::{Contact, Coordinate, Fault, Features, MatrixFunction, Multivariate, Space, Values};
+use crate::model::{
+    Contact, Coordinate, Fault, Features, MatrixFunction, Multivariate, Space, Values,
+};
 
 /// What the formulas of a space are functions of.
 pub struct Setting<'a> {
@@ -284,6 +286,10 @@ impl Multivariate for Formulas {
     fn depends_on(&self, variable: usize) -> bool {
         (variable == 0 && self.table.is_some())
             || (self.programs.iter()).any(|program| program.depends_on(variable))
+    }
+
+    fn is_separable(&self) -> bool {
+        self.programs.iter().all(Program::is_separable)
     }
 
     fn sample(&self, at: &[Coordinate]) -> Result<Values, Fault> {

@@ -26,7 +26,7 @@ impl Stage {
         "bound",
         "scattering",
         "metastable",
-"parametric",
+        "parametric",
         "burgers",
         "helmholtz",
         "wave",
@@ -38,7 +38,9 @@ impl Stage {
             "bound" => bound::read(reader, table).map(Self::Bound),
             "scattering" => scattering::read(reader, table).map(Self::Scattering),
             "metastable" => metastable::read(reader, table).map(Self::Metastable),
-            "parametric" => parametric::read(reader, table).map(Box::new).map(Self::Parametric),
+            "parametric" => parametric::read(reader, table)
+                .map(Box::new)
+                .map(Self::Parametric),
             _ => return None,
         })
     }
@@ -57,7 +59,7 @@ impl Stage {
     pub(super) fn columns(&self) -> &'static [&'static str] {
         match self {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
-Self::Classical(_) => &[],
+            Self::Classical(_) => &[],
             Self::Scattering(_) | Self::Metastable(_) | Self::Parametric(_) => &[],
         }
     }

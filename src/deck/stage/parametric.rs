@@ -20,7 +20,12 @@ pub fn read(reader: &Reader, table: &Node) -> Result<Parametric, Fault> {
     let remaining = reduction::remaining_axis(reader)?.filter(|&axis| axes[axis].key == name);
     match reader.scope.parameter(name) {
         _ if remaining.is_some() => {}
-        Some(_) if reader.root.get("sweep").is_some_and(|sweep| sweep.get(name).is_some()) => {
+        Some(_)
+            if reader
+                .root
+                .get("sweep")
+                .is_some_and(|sweep| sweep.get(name).is_some()) =>
+        {
             let help = "take it out of [sweep]; `values` varies it";
             return Err(node.fault(format!("`{name}` is swept as well"), help));
         }
@@ -43,16 +48,31 @@ pub fn read(reader: &Reader, table: &Node) -> Result<Parametric, Fault> {
     if values.is_empty() || values.len() > MOST_VALUES.min(MOST_ROWS / count.pow(2)) {
         let most = MOST_VALUES.min(MOST_ROWS / count.pow(2));
         let message = format!("`values` has {} values", values.len());
-        return Err(list.fault(message, format!("for {count} states, give from 1 to {most}")));
+        return Err(list.fault(
+            message,
+            format!("for {count} states, give from 1 to {most}"),
+        ));
     }
     let parameter = remaining.is_none().then_some(name);
-    let space = space::read(reader, Freedom { parameter, remaining })?;
+    let space = space::read(
+        reader,
+        Freedom {
+            parameter,
+            remaining,
+        },
+    )?;
     let kinetic = match table.get("kinetic") {
-        Some(node) => reader.locate(reader.program(node, name)?.eval_real(&[Input::Points(&values)]))?,
+        Some(node) => reader.locate(
+            reader
+                .program(node, name)?
+                .eval_real(&[Input::Points(&values)]),
+        )?,
         None => vec![1.0; values.len()],
     };
     Ok(Parametric {
-        axes: (0..space.axes.len()).filter(|&axis| Some(axis) != remaining).collect(),
+        axes: (0..space.axes.len())
+            .filter(|&axis| Some(axis) != remaining)
+            .collect(),
         parameter: remaining.unwrap_or(space.axes.len()),
         space,
         values,

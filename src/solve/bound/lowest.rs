@@ -68,11 +68,15 @@ pub fn lowest(
     let mut vectors = Matrix::zeros(discrete.chain.unknowns(), 0);
     while vectors.cols() < wanted {
         search.check_size(wanted, vectors.rows())?;
-        let pairs = slicer.solve(ends, &(0..wanted), &[]).ok_or_else(lost_states)?;
+        let pairs = slicer
+            .solve(ends, &(0..wanted), &[])
+            .ok_or_else(lost_states)?;
         let last = pairs.energies[pairs.energies.len() - 1];
         let beside = last + 1e-5 * (last - pairs.energies[0]).min(last.abs());
         let level_end = Bracket::new(&discrete.chain, &closure, beside).count;
-        wanted = level_end.min(ends[1].count).min(count + spare + MOST_DEGENERATE);
+        wanted = level_end
+            .min(ends[1].count)
+            .min(count + spare + MOST_DEGENERATE);
         vectors = pairs.vectors;
     }
     let spectrum = discrete.spectrum(0, &vectors, &closure);

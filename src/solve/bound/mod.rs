@@ -7,6 +7,8 @@ mod lowest;
 mod real;
 mod robin;
 mod search;
+mod separable;
+pub mod spatial;
 mod spectrum;
 mod tables;
 
@@ -29,7 +31,7 @@ pub fn solve(
 ) -> Result<Outcome, Fault> {
     fn outcome<T: Eigensolver>(problem: &Problem, search: &mut Search) -> Result<Outcome, Fault> {
         let estimate = converge::<T>(search)?;
-        Ok(tables::outcome(problem, search, &estimate))
+        Ok(tables::outcome(problem, &search.criteria(), &estimate))
     }
     let continued = continue_past_ends(problem)?;
     let search = &mut Search::new(&continued, selection, progress)?;
@@ -49,7 +51,7 @@ fn converge<T: Eigensolver>(search: &mut Search) -> Result<Estimate<T>, Fault> {
             search.solve(level, &coarse.spectrum.energies)?,
             level,
         )?;
-        let estimate = Estimate::new(search, fine.clone(), &coarse, None);
+        let estimate = Estimate::new(&search.criteria(), fine.clone(), &coarse, None);
         let (excess, hopeless) = (estimate.excess, estimate.limited_by_rounding);
         let before = best.as_ref().map_or(f64::INFINITY, |best| best.excess);
         if excess <= before {
@@ -71,7 +73,7 @@ fn converge<T: Eigensolver>(search: &mut Search) -> Result<Estimate<T>, Fault> {
         let mesh = given_mesh(problem, &mut search.profile, &design, fixed)?;
         let spectrum = T::solve_like(search, &mesh, &best.measured.spectrum)?;
         let measured = Measured::new(problem, spectrum, design.level)?;
-        best = Estimate::new(search, measured, &best.measured, Some(&best));
+        best = Estimate::new(&search.criteria(), measured, &best.measured, Some(&best));
     }
     Ok(best)
 }

@@ -4,6 +4,7 @@ use crate::fem::{Design, Mesh, Profile, Reach, design_mesh};
 use crate::linalg::Scalar;
 use crate::model::{End, Fault, Problem, Progress, Selection, Side};
 
+use super::estimate::Criteria;
 use super::spectrum::Spectrum;
 
 const MOST_STATES: f64 = 1e6;
@@ -136,6 +137,20 @@ impl<'a> Search<'a> {
         Ok([low.min(high), high])
     }
 
+    pub fn criteria(&self) -> Criteria {
+        let observables = self.problem.observables.iter();
+        Criteria {
+            selection: self.selection,
+            tolerance: self.problem.tolerance,
+            threshold: self.threshold,
+            scale: self.scale,
+            observables: observables
+                .map(|o| (o.name.clone(), o.matrix.is_complex()))
+                .collect(),
+            is_fixed: self.problem.axis.mesh.fixed.is_some(),
+        }
+    }
+
     pub fn design(&self, level: usize) -> Design {
         // A richer mesh is nearly free with few channels, and sharpens the wave functions.
         let margin = if self.problem.coefficients.channels() <= 8 {
@@ -180,7 +195,8 @@ impl<'a> Search<'a> {
                         .map_or(f64::INFINITY, |energy| energy.real());
                     self.energies[0] = self.energies[0].min(lowest);
                     // The first guess may have reached the threshold, which takes a very long mesh.
-                    if let (Selection::Indices { last, .. }, Some(top)) = (self.selection, spectrum.energies.last())
+                    if let (Selection::Indices { last, .. }, Some(top)) =
+                        (self.selection, spectrum.energies.last())
                         && !T::IS_COMPLEX
                         && self.is_exhausted()
                         && spectrum.span().end >= last

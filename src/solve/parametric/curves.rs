@@ -46,7 +46,10 @@ pub fn trace(request: &Parametric, progress: &dyn Progress) -> Result<Vec<Point>
     };
     progress.begin("eigenfunctions", values.len());
     let pair = |&value: &f64| {
-        let bases = [tracer.basis(value, 0, false)?, tracer.basis(value, 1, true)?];
+        let bases = [
+            tracer.basis(value, 0, false)?,
+            tracer.basis(value, 1, true)?,
+        ];
         progress.advance(1);
         Ok(bases)
     };
@@ -57,16 +60,23 @@ pub fn trace(request: &Parametric, progress: &dyn Progress) -> Result<Vec<Point>
     let blur = |&k: &usize| {
         let levels = bases[k][0].levels();
         let pairs = 0..request.count.min(levels.energies.len() - 1);
-        pairs.map(|state| levels.blur(state)).fold(tracer.clear(), f64::max)
+        pairs
+            .map(|state| levels.blur(state))
+            .fold(tracer.clear(), f64::max)
     };
-    let first = (0..values.len()).min_by(|a, b| blur(a).total_cmp(&blur(b))).unwrap_or(0);
+    let first = (0..values.len())
+        .min_by(|a, b| blur(a).total_cmp(&blur(b)))
+        .unwrap_or(0);
     let mut order: Vec<usize> = (0..values.len()).collect();
     order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
     let start = order.iter().position(|&k| k == first).unwrap_or(0);
     let origin = Frame::plain(bases[first][0].clone(), &tracer.groups(&*bases[first][0]));
     let mut points = Vec::new();
     progress.begin("signs", values.len());
-    for leg in [order[start..].to_vec(), order[..start].iter().rev().copied().collect()] {
+    for leg in [
+        order[start..].to_vec(),
+        order[..start].iter().rev().copied().collect(),
+    ] {
         let mut last = (values[first], origin.clone());
         for k in leg {
             let frame = tracer.step(&last, values[k], &bases[k][0], &mut 64)?;
@@ -81,9 +91,18 @@ pub fn trace(request: &Parametric, progress: &dyn Progress) -> Result<Vec<Point>
 
 impl Tracer<'_> {
     fn basis(&self, value: f64, level: usize, judging: bool) -> Result<Arc<dyn Basis>, Fault> {
-        let family = self.judge.as_ref().filter(|_| judging).unwrap_or(&self.family);
+        let family = self
+            .judge
+            .as_ref()
+            .filter(|_| judging)
+            .unwrap_or(&self.family);
         let name = &self.request.space.variables[self.request.parameter];
-        solve_fully(&**family, (name, value), ("parametric.count", self.request.count), level)
+        solve_fully(
+            &**family,
+            (name, value),
+            ("parametric.count", self.request.count),
+            level,
+        )
     }
 
     /// The mixing by rounding that does no harm.
@@ -93,7 +112,11 @@ impl Tracer<'_> {
 
     fn groups_beyond(&self, basis: &dyn Basis, blur: f64) -> Vec<Range<usize>> {
         let (levels, states) = (basis.levels(), basis.levels().energies.len());
-        let bonds = Bonds((0..states - 1).map(|state| levels.blur(state) > blur).collect());
+        let bonds = Bonds(
+            (0..states - 1)
+                .map(|state| levels.blur(state) > blur)
+                .collect(),
+        );
         bonds.groups(bonds.cover(self.request.count, states))
     }
 
@@ -106,16 +129,23 @@ impl Tracer<'_> {
     fn frame(&self, basis: &Arc<dyn Basis>, last: &Frame) -> Result<Frame, Fault> {
         let (levels, known) = (basis.levels(), last.turn.rows());
         let follow = |mut groups: Vec<Range<usize>>| {
-            groups.iter_mut().for_each(|group| group.end = group.end.min(known));
+            groups
+                .iter_mut()
+                .for_each(|group| group.end = group.end.min(known));
             Frame::follow(basis.clone(), &groups, last, last)
         };
         let groups = self.groups(&**basis);
         let frame = follow(groups.clone())?;
         let is_eigenspace = |group: &Range<usize>| {
-            group.clone().take_while(|&j| j < frame.turn.cols()).all(|j| {
-                let miss = |i: usize| (frame.turn[(i, j)] * (levels.energies[i] - levels.energies[j])).abs();
-                group.clone().all(|i| miss(i) <= 100.0 * levels.rounding[j])
-            })
+            group
+                .clone()
+                .take_while(|&j| j < frame.turn.cols())
+                .all(|j| {
+                    let miss = |i: usize| {
+                        (frame.turn[(i, j)] * (levels.energies[i] - levels.energies[j])).abs()
+                    };
+                    group.clone().all(|i| miss(i) <= 100.0 * levels.rounding[j])
+                })
         };
         match groups.iter().all(is_eigenspace) {
             true => Ok(frame),
@@ -124,7 +154,13 @@ impl Tracer<'_> {
     }
 
     /// Goes on to `value`, by way of others where the functions change too much for one step.
-    fn step(&self, last: &(f64, Frame), value: f64, basis: &Arc<dyn Basis>, budget: &mut usize) -> Result<Frame, Fault> {
+    fn step(
+        &self,
+        last: &(f64, Frame),
+        value: f64,
+        basis: &Arc<dyn Basis>,
+        budget: &mut usize,
+    ) -> Result<Frame, Fault> {
         let (frame, middle) = (self.frame(basis, &last.1)?, 0.5 * (last.0 + value));
         let [_, _, h] = last.1.matrices(self.request.count);
         // A function can also turn into its opposite within one step.
@@ -185,20 +221,45 @@ impl Tracer<'_> {
         let states = levels.energies.len();
         // An angle by which rounding turns each state, and the rate that it can feign.
         let apart = |k: usize| k + 1 < states && levels.blur(k) <= self.clear();
-        let gap = |k: usize| if apart(k) { levels.energies[k + 1] - levels.energies[k] } else { f64::INFINITY };
-        let force = |j: usize| levels.forces.col(j).iter().map(|f| f * f).sum::<f64>().sqrt();
+        let gap = |k: usize| {
+            if apart(k) {
+                levels.energies[k + 1] - levels.energies[k]
+            } else {
+                f64::INFINITY
+            }
+        };
+        let force = |j: usize| {
+            levels
+                .forces
+                .col(j)
+                .iter()
+                .map(|f| f * f)
+                .sum::<f64>()
+                .sqrt()
+        };
         let spread = levels.energies[states - 1] - levels.energies[0];
-        let scale = |j: usize| if levels.scales[j] < 1e-12 * spread { spread } else { levels.scales[j] };
+        let scale = |j: usize| {
+            if levels.scales[j] < 1e-12 * spread {
+                spread
+            } else {
+                levels.scales[j]
+            }
+        };
         let strongest = levels.forces.largest();
         let noise = |j: usize| 64.0 * f64::EPSILON * force(j).max(1e-3 * strongest);
         let feigned = |j: usize| noise(j) / gap(j).min(gap(j.saturating_sub(1))).min(scale(j));
         let speed = |i: usize, j: usize| numbers[3][(i, i)].max(numbers[3][(j, j)]).max(0.0).sqrt();
         let size_and_floor = |quantity: usize, i: usize, j: usize| {
+            let j = if quantity < 2 { i } else { j };
             let (speed, blur) = (speed(i, j), feigned(i).max(feigned(j)));
             let blur = blur + 64.0 * f64::EPSILON * speed;
             match quantity {
                 0 => (scale(i), levels.rounding[i]),
-                1 => (force(i), noise(i)),
+                // A state that moves rigidly has no force, but the terms that cancel have a size.
+                1 => {
+                    let size = force(i).max(speed * gap(i).min(scale(i)));
+                    (size, 64.0 * f64::EPSILON * size + noise(i))
+                }
                 2 => (speed, blur),
                 _ => (speed * speed, blur * (speed + blur)),
             }
@@ -222,7 +283,10 @@ impl Tracer<'_> {
             })
         });
         Point {
-            is_degenerate: self.groups_beyond(&*frame.basis, 1e-2).iter().any(|g| g.len() > 1),
+            is_degenerate: self
+                .groups_beyond(&*frame.basis, 1e-2)
+                .iter()
+                .any(|g| g.len() > 1),
             frame: frame.clone(),
             numbers,
             errors,
@@ -241,17 +305,24 @@ impl Tracer<'_> {
             block.plus(-mean, &Matrix::identity(group.len())).largest()
         };
         let strongest = levels.forces.largest();
-        if groups.iter().all(|group| splitting(group) <= 1e-8 * strongest) {
+        if groups
+            .iter()
+            .all(|group| splitting(group) <= 1e-8 * strongest)
+        {
             return Ok(point);
         }
         let gaps = (1..levels.energies.len()).filter(|&k| levels.blur(k - 1) <= 1e-2);
-        let room = gaps.map(|k| levels.energies[k] - levels.energies[k - 1]).reduce(f64::min);
+        let room = gaps
+            .map(|k| levels.energies[k] - levels.energies[k - 1])
+            .reduce(f64::min);
         let reach = room.unwrap_or(levels.scales[count - 1]) / strongest;
         // Short steps suffer from rounding, most where the curves part only in second order.
         let mut best: Option<Point> = None;
         for share in [4e-3, 2e-2, 6e-2] {
             if let Ok(limit) = self.extrapolate(value, share * reach, point.clone())
-                && best.as_ref().is_none_or(|best| limit.excess.0 < best.excess.0)
+                && best
+                    .as_ref()
+                    .is_none_or(|best| limit.excess.0 < best.excess.0)
             {
                 best = Some(limit);
             }
@@ -275,10 +346,17 @@ impl Tracer<'_> {
         }
         // Newton's series: f(0) = f(1) + (f(1) − f(2)) + …, of which the last term is the error.
         for quantity in 1..4 {
-            let mut terms: Vec<Matrix<f64>> = differences.iter().rev().map(|n| n[quantity].clone()).collect();
+            let mut terms: Vec<Matrix<f64>> = differences
+                .iter()
+                .rev()
+                .map(|n| n[quantity].clone())
+                .collect();
             point.numbers[quantity] = terms[0].clone();
             while terms.len() > 1 {
-                terms = terms.windows(2).map(|pair| pair[0].clone().plus(-1.0, &pair[1])).collect();
+                terms = terms
+                    .windows(2)
+                    .map(|pair| pair[0].clone().plus(-1.0, &pair[1]))
+                    .collect();
                 point.numbers[quantity].add_block(0, 0, 1.0, &terms[0]);
             }
             let floor = 1e-12 * point.numbers[quantity].largest();
@@ -286,9 +364,15 @@ impl Tracer<'_> {
         }
         let excess = |quantity: usize| {
             let size = point.numbers[quantity].largest().max(f64::MIN_POSITIVE);
-            (point.errors[quantity].largest() / (self.request.space.tolerance * size), quantity)
+            (
+                point.errors[quantity].largest() / (self.request.space.tolerance * size),
+                quantity,
+            )
         };
-        point.excess = [1, 3].map(excess).into_iter().fold((0.0, 0), |a, b| if b.0 > a.0 { b } else { a });
+        point.excess = [1, 3]
+            .map(excess)
+            .into_iter()
+            .fold((0.0, 0), |a, b| if b.0 > a.0 { b } else { a });
         if let Some(nearest) = last {
             point.frame = self.frame(&basis, &nearest)?;
         }

@@ -20,12 +20,19 @@ impl Bonds {
     /// Joins the levels that are too close for their eigenfunctions to be told apart accurately.
     pub fn tight(levels: &Levels) -> Self {
         let pairs = 0..levels.energies.len().saturating_sub(1);
-        Self(pairs.map(|k| levels.relative_gap(k) < 1e-4 || levels.blur(k) > 1e-7).collect())
+        Self(
+            pairs
+                .map(|k| levels.relative_gap(k) < 1e-4 || levels.blur(k) > 1e-7)
+                .collect(),
+        )
     }
 
     pub fn merge(&mut self, other: &Self) {
         self.0.resize(self.0.len().max(other.0.len()), false);
-        self.0.iter_mut().zip(&other.0).for_each(|(own, other)| *own |= other);
+        self.0
+            .iter_mut()
+            .zip(&other.0)
+            .for_each(|(own, other)| *own |= other);
     }
 
     pub fn joins(&self, state: usize) -> bool {
@@ -36,12 +43,16 @@ impl Bonds {
     pub fn groups(&self, states: usize) -> Vec<Range<usize>> {
         let mut first = 0;
         let lasts = (0..states).filter(|&state| !self.joins(state) || state + 1 == states);
-        lasts.map(|last| std::mem::replace(&mut first, last + 1)..last + 1).collect()
+        lasts
+            .map(|last| std::mem::replace(&mut first, last + 1)..last + 1)
+            .collect()
     }
 
     /// The number of states in the groups that hold the first `count`, out of `states`.
     pub fn cover(&self, count: usize, states: usize) -> usize {
-        (count..states).find(|&end| !self.joins(end - 1)).unwrap_or(states)
+        (count..states)
+            .find(|&end| !self.joins(end - 1))
+            .unwrap_or(states)
     }
 }
 
@@ -89,7 +100,10 @@ pub fn polar(matrix: &Matrix<f64>) -> Option<(Matrix<f64>, Vec<f64>, Matrix<f64>
     let (squares, axes) = symmetric_eigen(&matrix.dot(matrix)).filter(|found| found.0[0] > 1e-4)?;
     let sizes: Vec<f64> = squares.iter().map(|square| square.sqrt()).collect();
     let inverse = Matrix::diagonal(&sizes.iter().map(|size| size.recip()).collect::<Vec<_>>());
-    let unit = matrix.times(&axes).times(&inverse).times(&axes.transposed());
+    let unit = matrix
+        .times(&axes)
+        .times(&inverse)
+        .times(&axes.transposed());
     Some((unit, sizes, axes))
 }
 
@@ -107,9 +121,11 @@ impl Frame {
 
     /// The first `columns` of W, with further states as they are.
     fn padded(&self, columns: usize) -> Matrix<f64> {
-        Matrix::from_fn(self.turn.rows(), columns, |i, j| match j < self.turn.cols() {
-            true => self.turn[(i, j)],
-            false => f64::from(i == j),
+        Matrix::from_fn(self.turn.rows(), columns, |i, j| {
+            match j < self.turn.cols() {
+                true => self.turn[(i, j)],
+                false => f64::from(i == j),
+            }
         })
     }
 
@@ -128,14 +144,17 @@ impl Frame {
             Ok::<_, Fault>(overlaps.map(|matrix| matrix.times(&other.padded(columns))))
         };
         let [near, _] = against(neighbour)?;
-        let far = (groups.len() < columns).then(|| against(reference)).transpose()?;
+        let far = (groups.len() < columns)
+            .then(|| against(reference))
+            .transpose()?;
         let mut spin = Matrix::zeros(columns, columns);
         for group in groups {
             let first = group.start;
             let Some([overlaps, drifts]) = far.as_ref().filter(|_| group.len() > 1) else {
                 let overlap = near[(first, first)];
                 let kept = neighbour.padded(first + 1)[(first, first)];
-                frame.turn[(first, first)] = 1f64.copysign(if overlap.abs() > 0.5 { overlap } else { kept });
+                frame.turn[(first, first)] =
+                    1f64.copysign(if overlap.abs() > 0.5 { overlap } else { kept });
                 frame.likeness[0] = frame.likeness[0].min(overlap.abs());
                 continue;
             };
@@ -151,7 +170,12 @@ impl Frame {
             let own = Matrix::from_fn(sizes.len(), sizes.len(), |i, j| {
                 (moved[(i, j)] - moved[(j, i)]) / (sizes[i] + sizes[j])
             });
-            spin.add_block(first, first, 1.0, &axes.times(&own).times(&axes.transposed()));
+            spin.add_block(
+                first,
+                first,
+                1.0,
+                &axes.times(&own).times(&axes.transposed()),
+            );
             let change = unit.plus(-1.0, &Matrix::identity(group.len()));
             frame.turn.add_block(first, first, 1.0, &change);
         }
@@ -177,12 +201,19 @@ impl Frame {
         let [turn, rate] = [&self.turn, &self.rate].map(|matrix| matrix.select_cols(0..count));
         // The drift of a state that is not used may be as large as it is meaningless.
         let used = self.turn.cols();
-        let drift = |matrix: &Matrix<f64>| matrix.select_cols(0..used).times(&turn.block(0..used, 0..count));
+        let drift = |matrix: &Matrix<f64>| {
+            matrix
+                .select_cols(0..used)
+                .times(&turn.block(0..used, 0..count))
+        };
         let inside = drift(&levels.drift_overlaps);
         let cross = rate.dot(&inside);
         let outside = drift(&levels.drift_products.block(0..used, 0..used));
-        let h = (rate.dot(&rate).plus(1.0, &cross).plus(1.0, &cross.transposed()))
-            .plus(1.0, &turn.block(0..used, 0..count).dot(&outside));
+        let h = (rate
+            .dot(&rate)
+            .plus(1.0, &cross)
+            .plus(1.0, &cross.transposed()))
+        .plus(1.0, &turn.block(0..used, 0..count).dot(&outside));
         [
             turn.dot(&Matrix::diagonal(&levels.energies).times(&turn)),
             turn.dot(&rate.plus(1.0, &inside)).scaled(-1.0),

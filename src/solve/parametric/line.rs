@@ -76,7 +76,9 @@ impl Family for LineFamily {
         let mut basis = LineBasis {
             riding: Field::new(&spectrum.field.mesh, &states.chain, &riding),
             levels: Levels {
-                scales: (0..spectrum.len()).map(|state| spectrum.scale(state)).collect(),
+                scales: (0..spectrum.len())
+                    .map(|state| spectrum.scale(state))
+                    .collect(),
                 energies: spectrum.energies,
                 rounding: spectrum.rounding,
                 drift_overlaps: Matrix::zeros(forces.rows(), forces.rows()),
@@ -114,7 +116,8 @@ fn respond(states: &Lowest, [stiff, heavy]: [Matrix<f64>; 2]) -> (Matrix<f64>, M
     };
     let mut drift = vectors.times(&weighted).scaled(-0.5);
     for (state, &energy) in energies.iter().enumerate() {
-        let load = (heavy.select_cols([state]).scaled(energy)).plus(-1.0, &stiff.select_cols([state]));
+        let load =
+            (heavy.select_cols([state]).scaled(energy)).plus(-1.0, &stiff.select_cols([state]));
         let load = without(load, &duals, vectors);
         // The matrix is singular at the energy itself. Each pass gains the ratio of this offset
         // to the distance of the states that were not computed.
@@ -159,16 +162,37 @@ impl LineBasis {
     /// B and Y at the points of a stretch, and the weights of the integral ∫w dx.
     fn on(&self, stretch: &Stretch) -> Result<([Matrix<f64>; 2], Vec<f64>), Fault> {
         let weights = self.problem.coefficients.weights(&stretch.points)?.weight;
-        let shares = stretch.shares.iter().zip(weights).map(|(share, w)| share * w);
-        Ok((self.within(stretch.element, &stretch.points), shares.collect()))
+        let shares = stretch
+            .shares
+            .iter()
+            .zip(weights)
+            .map(|(share, w)| share * w);
+        Ok((
+            self.within(stretch.element, &stretch.points),
+            shares.collect(),
+        ))
     }
 
     fn integrate_drift(&mut self) -> Result<(), Fault> {
-        for stretch in stretches(&self.field.mesh, &self.problem.coefficients.features().breaks, 5) {
+        for stretch in stretches(
+            &self.field.mesh,
+            &self.problem.coefficients.features().breaks,
+            5,
+        ) {
             let ([values, drift], shares) = self.on(&stretch)?;
             let (weighted, levels) = (scale_points(drift.clone(), &shares), &mut self.levels);
-            multiply_add(levels.drift_overlaps.view_mut(), 1.0, values.t(), weighted.view());
-            multiply_add(levels.drift_products.view_mut(), 1.0, drift.t(), weighted.view());
+            multiply_add(
+                levels.drift_overlaps.view_mut(),
+                1.0,
+                values.t(),
+                weighted.view(),
+            );
+            multiply_add(
+                levels.drift_products.view_mut(),
+                1.0,
+                drift.t(),
+                weighted.view(),
+            );
         }
         Ok(())
     }
@@ -180,8 +204,11 @@ impl Basis for LineBasis {
     }
 
     fn overlaps(&self, other: &dyn Basis) -> Result<[Matrix<f64>; 2], Fault> {
-        let other: &Self = (other as &dyn Any).downcast_ref().expect("a basis of the same family");
-        let mut sums = [(); 2].map(|()| Matrix::zeros(self.field.functions(), other.field.functions()));
+        let other: &Self = (other as &dyn Any)
+            .downcast_ref()
+            .expect("a basis of the same family");
+        let mut sums =
+            [(); 2].map(|()| Matrix::zeros(self.field.functions(), other.field.functions()));
         let highest = |basis: &Self| basis.field.mesh.degrees.iter().copied().max().unwrap_or(0);
         let more = 5 + highest(other).saturating_sub(highest(self)) / 2;
         for stretch in stretches(&self.field.mesh, &other.field.mesh.nodes, more) {
@@ -226,6 +253,10 @@ impl Basis for LineBasis {
     }
 
     fn meshes(&self) -> Vec<MeshRecord> {
-        vec![self.field.mesh.record(&self.problem.axis.name, self.field.channels)]
+        vec![
+            self.field
+                .mesh
+                .record(&self.problem.axis.name, self.field.channels),
+        ]
     }
 }

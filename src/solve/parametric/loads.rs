@@ -42,7 +42,13 @@ pub struct Loads<'a> {
 }
 
 /// `sums` += `matrix`·`values` at point k, where both have a row for each point and component.
-fn apply(sums: &mut Matrix<f64>, k: usize, n: usize, matrix: impl Fn(usize) -> f64, values: &Matrix<f64>) {
+fn apply(
+    sums: &mut Matrix<f64>,
+    k: usize,
+    n: usize,
+    matrix: impl Fn(usize) -> f64,
+    values: &Matrix<f64>,
+) {
     for (i, j) in (0..n).flat_map(|i| (0..n).map(move |j| (i, j))) {
         let entry = matrix(j * n + i);
         for col in (0..values.cols()).filter(|_| entry != 0.0) {
@@ -55,12 +61,15 @@ impl Loads<'_> {
     /// ∂A·B and ∂M·B as right-hand sides of the chain.
     pub fn assemble(&self) -> Result<[Matrix<f64>; 2], Fault> {
         let mesh = &self.field.mesh;
-        let mut sums = [(); 2].map(|()| Matrix::zeros(self.chain.unknowns(), self.field.functions()));
+        let mut sums =
+            [(); 2].map(|()| Matrix::zeros(self.chain.unknowns(), self.field.functions()));
         let mut stretches = stretches(mesh, &self.problem.coefficients.features().breaks, 6);
         for side in Side::BOTH {
             stretches.extend(self.cap(side)?);
         }
-        stretches.iter().try_for_each(|stretch| self.add_stretch(stretch, &mut sums))?;
+        stretches
+            .iter()
+            .try_for_each(|stretch| self.add_stretch(stretch, &mut sums))?;
         for side in Side::BOTH {
             let (index, node) = (side as usize, mesh.span()[side as usize]);
             if let (Some(robin), Limit::Stated) = (&self.motion.robin[index], &mesh.limits[index]) {
@@ -72,7 +81,8 @@ impl Loads<'_> {
         let [low, high] = mesh.span();
         for (at, strength) in self.motion.contacts(self.point)? {
             if (low..=high).contains(&at) {
-                let [value, rate] = (self.motion.weight).sample(&[at], &[self.flow.at(at).0], self.point)?;
+                let [value, rate] =
+                    (self.motion.weight).sample(&[at], &[self.flow.at(at).0], self.point)?;
                 self.add_point(at, [value[0], rate[0]], strength, &mut sums[0])?;
             }
         }
@@ -97,16 +107,31 @@ impl Loads<'_> {
     /// kinetic and centrifugal terms go as a power of the distance.
     fn cap(&self, side: Side) -> Result<Option<Stretch>, Fault> {
         let mesh = &self.field.mesh;
-        let Limit::Power { origin, exponents, cap } = &mesh.limits[side as usize] else {
+        let Limit::Power {
+            origin,
+            exponents,
+            cap,
+        } = &mesh.limits[side as usize]
+        else {
             return Ok(None);
         };
         let node = mesh.span()[side as usize];
         let distance = node - origin;
-        let stiffness = self.problem.coefficients.weights(&[node, node + distance])?.stiffness;
+        let stiffness = self
+            .problem
+            .coefficients
+            .weights(&[node, node + distance])?
+            .stiffness;
         let diagonal = (0..exponents.rows()).map(|k| exponents[(k, k)]);
-        let power = 2.0 * diagonal.fold(f64::INFINITY, f64::min) + (stiffness[1] / stiffness[0]).log2() - 1.0;
+        let power = 2.0 * diagonal.fold(f64::INFINITY, f64::min)
+            + (stiffness[1] / stiffness[0]).log2()
+            - 1.0;
         let is_finite = self.problem.axis.range[side as usize].is_finite();
-        let share = if is_finite && *cap == 0.0 && power > 1e-3 { distance.abs() / power } else { *cap };
+        let share = if is_finite && *cap == 0.0 && power > 1e-3 {
+            distance.abs() / power
+        } else {
+            *cap
+        };
         Ok((share > 0.0).then(|| Stretch {
             element: mesh.locate(node),
             points: vec![node],
@@ -118,37 +143,67 @@ impl Loads<'_> {
         let (x, n, element) = (&stretch.points, self.field.channels, stretch.element);
         let (speeds, strains): (Vec<f64>, Vec<f64>) = x.iter().map(|&x| self.flow.at(x)).unzip();
         let sample = |function: &Varying| function.sample(x, &speeds, self.point);
-        let ([w, dw], [v, dv]) = (sample(&self.motion.weight)?, sample(&self.motion.potential)?);
+        let ([w, dw], [v, dv]) = (
+            sample(&self.motion.weight)?,
+            sample(&self.motion.potential)?,
+        );
         let [s, ds] = self.stiffness(x, &speeds)?;
         let coupling = self.motion.coupling.as_ref().map(sample).transpose()?;
 
         let shapes = self.field.mesh.shapes(element).at(x);
-        let [values, slopes] = (shapes.each_ref()).map(|table| self.field.coefficients(element).mix_blocks(table));
-        let [mut plain, mut steep, mut heavy] = [(); 3].map(|()| Matrix::zeros(values.rows(), values.cols()));
+        let [values, slopes] =
+            (shapes.each_ref()).map(|table| self.field.coefficients(element).mix_blocks(table));
+        let [mut plain, mut steep, mut heavy] =
+            [(); 3].map(|()| Matrix::zeros(values.rows(), values.cols()));
         for (k, &share) in stretch.shares.iter().enumerate() {
             let (first, mass) = (k * n * n, dw[k] + w[k] * strains[k]);
-            let unit = |factor: f64| move |entry: usize| if entry.is_multiple_of(n + 1) { factor } else { 0.0 };
-            let potential = |entry: usize| share * (mass * v[first + entry] + w[k] * dv[first + entry]);
+            let unit = |factor: f64| {
+                move |entry: usize| {
+                    if entry.is_multiple_of(n + 1) {
+                        factor
+                    } else {
+                        0.0
+                    }
+                }
+            };
+            let potential =
+                |entry: usize| share * (mass * v[first + entry] + w[k] * dv[first + entry]);
             apply(&mut plain, k, n, potential, &values);
-            apply(&mut steep, k, n, unit(share * (ds[k] - s[k] * strains[k])), &slopes);
+            apply(
+                &mut steep,
+                k,
+                n,
+                unit(share * (ds[k] - s[k] * strains[k])),
+                &slopes,
+            );
             apply(&mut heavy, k, n, unit(share * mass), &values);
             if let Some([q, dq]) = &coupling {
-                let twist = |entry: usize| share * (ds[k] * q[first + entry] + s[k] * dq[first + entry]);
+                let twist =
+                    |entry: usize| share * (ds[k] * q[first + entry] + s[k] * dq[first + entry]);
                 apply(&mut plain, k, n, twist, &slopes);
                 apply(&mut steep, k, n, |entry| -twist(entry), &values);
             }
         }
         let [by_value, by_slope] = shapes.map(|table| table.transposed());
-        let load = plain.mix_blocks(&by_value).plus(1.0, &steep.mix_blocks(&by_slope));
+        let load = plain
+            .mix_blocks(&by_value)
+            .plus(1.0, &steep.mix_blocks(&by_slope));
         self.chain.add_loads(element, &load, &mut sums[0]);
         if heavy.largest() > 0.0 {
-            self.chain.add_loads(element, &heavy.mix_blocks(&by_value), &mut sums[1]);
+            self.chain
+                .add_loads(element, &heavy.mix_blocks(&by_value), &mut sums[1]);
         }
         Ok(())
     }
 
     /// Adds D(f·`matrix`) at one place, where `factor` is f and D f.
-    fn add_point(&self, x: f64, factor: [f64; 2], matrix: &Varying, sums: &mut Matrix<f64>) -> Result<(), Fault> {
+    fn add_point(
+        &self,
+        x: f64,
+        factor: [f64; 2],
+        matrix: &Varying,
+        sums: &mut Matrix<f64>,
+    ) -> Result<(), Fault> {
         let [entries, rates] = matrix.sample(&[x], &[self.flow.at(x).0], self.point)?;
         let element = self.field.mesh.locate(x);
         let values = self.field.in_element(element, &[x]);
@@ -156,7 +211,8 @@ impl Loads<'_> {
         let rate = |entry: usize| factor[1] * entries[entry] + factor[0] * rates[entry];
         apply(&mut load, 0, self.field.channels, rate, &values);
         let [shapes, _] = self.field.mesh.shapes(element).at(&[x]);
-        self.chain.add_loads(element, &load.mix_blocks(&shapes.transposed()), sums);
+        self.chain
+            .add_loads(element, &load.mix_blocks(&shapes.transposed()), sums);
         Ok(())
     }
 }

@@ -6,6 +6,7 @@ pub mod frame;
 mod line;
 mod loads;
 mod motion;
+mod spatial;
 mod tables;
 
 use crate::model::{Fault, Outcome, Parametric, Progress, Space};
@@ -19,31 +20,52 @@ pub fn solve(request: &Parametric, progress: &dyn Progress) -> Result<Outcome, F
 
 /// Solves at the first value only, so that the faults of the equation show.
 pub fn examine(request: &Parametric) -> Result<Vec<String>, Fault> {
-    let Parametric { space, axes, parameter, .. } = request;
-    if axes.len() == 1 {
-        family_of(space, axes, *parameter)?.solve(request.values[0], 1, 0)?;
-    }
+    let Parametric {
+        space,
+        axes,
+        parameter,
+        ..
+    } = request;
+    family_of(space, axes, *parameter)?.solve(request.values[0], 1, 0)?;
     Ok(Vec::new())
 }
 
 /// The eigenproblem on some axes of a space, with the variable `parameter` free.
-pub fn family_of(space: &Space, axes: &[usize], parameter: usize) -> Result<Box<dyn Family>, Fault> {
+pub fn family_of(
+    space: &Space,
+    axes: &[usize],
+    parameter: usize,
+) -> Result<Box<dyn Family>, Fault> {
     match *axes {
         [axis] => Ok(Box::new(line::LineFamily::new(space, axis, parameter)?)),
-        _ => Err(Fault::bad_input(
-            "axis",
-            "eigenfunctions of several axes along a parameter are not supported in this version",
-            "keep to one axis",
-        )),
+        _ => Ok(Box::new(spatial::SpatialFamily::new(
+            space, axes, parameter,
+        ))),
     }
 }
 
 /// The family on automatic meshes, by which fixed ones are judged; `None` if it has no fixed mesh.
-pub fn judge_of(space: &Space, axes: &[usize], parameter: usize) -> Result<Option<Box<dyn Family>>, Fault> {
+pub fn judge_of(
+    space: &Space,
+    axes: &[usize],
+    parameter: usize,
+) -> Result<Option<Box<dyn Family>>, Fault> {
     let mut free = space.clone();
-    let fixed = axes.iter().filter(|&&axis| space.axes[axis].mesh.fixed.is_some());
-    let freed = fixed.map(|&axis| free.axes[axis].mesh = Default::default()).count();
-    (freed > 0).then(|| family_of(&free, axes, parameter)).transpose()
+    let fixed = axes
+        .iter()
+        .filter(|&&axis| space.axes[axis].mesh.fixed.is_some());
+    let freed = fixed
+        .map(|&axis| free.axes[axis].mesh = Default::default())
+        .count();
+    let complex = free
+        .region
+        .as_mut()
+        .and_then(|region| region.complex.as_mut());
+    let given = complex.filter(|complex| complex.mesh.divisions.is_some());
+    let given = given.map(|complex| std::sync::Arc::make_mut(complex).mesh = Default::default());
+    (freed > 0 || given.is_some())
+        .then(|| family_of(&free, axes, parameter))
+        .transpose()
 }
 
 /// A family's solution with at least `count` states. `key` is the deck's key for that number, and

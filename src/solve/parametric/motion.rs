@@ -33,7 +33,11 @@ impl Varying {
         let values = along(&self.function)?;
         let zeros = || Ok(vec![0.0; values.len()]);
         let mut rates = self.rate.as_ref().map_or_else(zeros, along)?;
-        if let Some(slope) = self.slope.as_ref().filter(|_| speeds.iter().any(|&v| v != 0.0)) {
+        if let Some(slope) = self
+            .slope
+            .as_ref()
+            .filter(|_| speeds.iter().any(|&v| v != 0.0))
+        {
             let (slopes, size) = (along(&slope.clone()?)?, values.len() / x.len());
             for (k, (rate, slope)) in rates.iter_mut().zip(slopes).enumerate() {
                 *rate += speeds[k / size] * slope;
@@ -136,7 +140,10 @@ impl Flow {
             next if next == self.0.len() => (self.0[next - 1].1, 0.0),
             next => {
                 let ((a, from), (b, to)) = (self.0[next - 1], self.0[next]);
-                ((from * (b - x) + to * (x - a)) / (b - a), (to - from) / (b - a))
+                (
+                    (from * (b - x) + to * (x - a)) / (b - a),
+                    (to - from) / (b - a),
+                )
             }
         }
     }

@@ -42,15 +42,26 @@ struct March<'a> {
 }
 
 impl Atlas {
-    pub fn new(channels: &Channels, mut features: Features, progress: &dyn Progress) -> Result<Self, Fault> {
+    pub fn new(
+        channels: &Channels,
+        mut features: Features,
+        progress: &dyn Progress,
+    ) -> Result<Self, Fault> {
         let stops = stops(channels.request.range, &features);
         let (first, start) = start(channels, &stops)?;
         let energies = &start.basis.levels().energies;
-        let lowest = channels.sample(&*channels.node(first, 0)?, &start, f64::INFINITY)?.values[0];
-        let spread = (energies[energies.len() - 1] - energies[0]).max(start.basis.levels().scales[0]);
+        let lowest = channels
+            .sample(&*channels.node(first, 0)?, &start, f64::INFINITY)?
+            .values[0];
+        let spread =
+            (energies[energies.len() - 1] - energies[0]).max(start.basis.levels().scales[0]);
         progress.begin(&format!("{} channels", channels.count), stops.len() + 12);
         let march = |side: Side| {
-            let mut ahead: Vec<f64> = stops.iter().copied().filter(|&z| (z - first) * side.outward() > 0.0).collect();
+            let mut ahead: Vec<f64> = stops
+                .iter()
+                .copied()
+                .filter(|&z| (z - first) * side.outward() > 0.0)
+                .collect();
             ahead.sort_by(|a, b| (a * side.outward()).total_cmp(&(b * side.outward())));
             let mut march = March {
                 breaks: &features.breaks,
@@ -90,7 +101,9 @@ impl Atlas {
 
     /// The panel that holds a point, or is nearest to it.
     pub fn locate(&self, z: f64) -> usize {
-        let below = self.panels.partition_point(|panel| panel.span().ascending()[1] < z);
+        let below = self
+            .panels
+            .partition_point(|panel| panel.span().ascending()[1] < z);
         below.min(self.panels.len() - 1)
     }
 
@@ -119,7 +132,10 @@ impl Atlas {
 fn stops(range: [f64; 2], features: &Features) -> Vec<f64> {
     let is_apart = |a: f64, b: f64| (a - b).abs() > 1e-7 * a.abs().min(b.abs());
     let mut stops = features.breaks.clone();
-    let knots = features.knots.iter().filter(|_| features.knots.len() < MOST_PANELS[0] / 2);
+    let knots = features
+        .knots
+        .iter()
+        .filter(|_| features.knots.len() < MOST_PANELS[0] / 2);
     for &z in features.landmarks.iter().chain(knots) {
         if stops.iter().chain(&range).all(|&other| is_apart(z, other)) {
             stops.push(z);
@@ -144,13 +160,22 @@ fn start(channels: &Channels, stops: &[f64]) -> Result<(f64, Frame), Fault> {
     let frame = |z: f64| {
         let basis = channels.node(z, 0)?.basis.clone();
         let groups = channels.groups(&*basis);
-        Ok::<_, Fault>((z, Frame::plain(basis, &groups), groups.len() == channels.count))
+        Ok::<_, Fault>((
+            z,
+            Frame::plain(basis, &groups),
+            groups.len() == channels.count,
+        ))
     };
     let first = frame(middle);
     if channels.fixed_frame().is_none() && !matches!(first, Ok((_, _, true))) {
         let origin = range.into_iter().find(|end| end.is_finite()).unwrap_or(0.0);
         let nearer = (1..4).map(|k| origin + (middle - origin) / RATIO.powi(k));
-        let others = stops.iter().copied().take(8).chain(nearer).chain([middle + 0.25, middle + 1.0]);
+        let others = stops
+            .iter()
+            .copied()
+            .take(8)
+            .chain(nearer)
+            .chain([middle + 0.25, middle + 1.0]);
         let inside = others.filter(|&z| range[0] < z && z < range[1]);
         if let Some((z, frame, _)) = inside.filter_map(|z| frame(z).ok()).find(|found| found.2) {
             return Ok((z, frame));
@@ -181,10 +206,15 @@ impl March<'_> {
             let mut panel = Panel::fit(channels, span, self.breaks, self.frame(), self.level)?;
             // An error on a sliver counts only by its area.
             panel.excess *= (256.0 * span.width() / whole.width()).min(1.0);
-            if std::env::var("KD").is_ok() { eprintln!("panel {:?} n={} lvl={} ex={:.1e} uns={unsettled:.1e} level={} groups={} turned={}", span.ends, panel.samples.len(), self.level, panel.excess, panel.interpolant.is_level, panel.has_groups(), panel.is_turned()); } // DEBUG
-            let is_last = depth >= 44 || span.is_indivisible() || self.panels.len() > MOST_PANELS[0];
+            let is_last =
+                depth >= 44 || span.is_indivisible() || self.panels.len() > MOST_PANELS[0];
             if panel.excess > 1.0 && !panel.is_noise() && !is_last {
-                pending.extend(span.halves().into_iter().rev().map(|half| (half, depth + 1)));
+                pending.extend(
+                    span.halves()
+                        .into_iter()
+                        .rev()
+                        .map(|half| (half, depth + 1)),
+                );
                 continue;
             }
             self.check_continuity(&panel)?;
@@ -209,7 +239,10 @@ impl March<'_> {
         }
         Err(Fault::bad_input(
             "reduction",
-            format!("the channels jump at {} = {z}, so they have no derivative there", self.channels.name()),
+            format!(
+                "the channels jump at {} = {z}, so they have no derivative there",
+                self.channels.name()
+            ),
             "take `method = \"galerkin\"` on a fixed range, or smooth the step",
         ))
     }
@@ -219,12 +252,23 @@ impl March<'_> {
         let (range, outward) = (self.channels.request.range, self.side.outward());
         let end = range[self.side as usize];
         let is_outward = end.is_infinite();
-        let other = Some(range[1 - self.side as usize]).filter(|z| z * outward >= 0.0 && z.is_finite());
-        let origin = if is_outward { other.unwrap_or(0.0) } else { end };
+        let other =
+            Some(range[1 - self.side as usize]).filter(|z| z * outward >= 0.0 && z.is_finite());
+        let origin = if is_outward {
+            other.unwrap_or(0.0)
+        } else {
+            end
+        };
         let mut here = from;
         if is_outward && (here - origin) * outward <= 0.0 {
             here = origin + outward * if from == 0.0 { 1.0 } else { from.abs() };
-            self.stage(Span { ends: [from, here], origin: None }, MOST_PANELS[0])?;
+            self.stage(
+                Span {
+                    ends: [from, here],
+                    origin: None,
+                },
+                MOST_PANELS[0],
+            )?;
         }
         let ratio = if is_outward { RATIO } else { RATIO.recip() };
         let mut marks = vec![self.panels.len()];
@@ -233,12 +277,31 @@ impl March<'_> {
             if stage > 0 && (next - origin).abs() < 1e-7 * origin.abs() {
                 break;
             }
-            let span = Span { ends: [here, next], origin: Some(origin) };
-            match self.stage(span, if stage < 3 { MOST_PANELS[0] } else { MOST_PANELS[1] }) {
+            let span = Span {
+                ends: [here, next],
+                origin: Some(origin),
+            };
+            match self.stage(
+                span,
+                if stage < 3 {
+                    MOST_PANELS[0]
+                } else {
+                    MOST_PANELS[1]
+                },
+            ) {
                 Ok(true) => here = next,
                 Ok(false) => break,
                 // Far enough out, any formula or mesh gives way.
-                Err(fault) if stage >= if fault.kind == FaultKind::Failed { 3 } else { 9 } => break,
+                Err(fault)
+                    if stage
+                        >= if fault.kind == FaultKind::Failed {
+                            3
+                        } else {
+                            9
+                        } =>
+                {
+                    break;
+                }
                 Err(fault) => return Err(fault),
             }
             marks.push(self.panels.len());
@@ -248,39 +311,75 @@ impl March<'_> {
                 return Ok(found);
             }
         }
-        if std::env::var("KD").is_ok() { eprintln!("GUESS"); } // DEBUG
         let panel = &self.panels[self.panels.len() - 1];
-        let span = Span { origin: Some(origin), ..panel.span() };
+        let span = Span {
+            origin: Some(origin),
+            ..panel.span()
+        };
         let last = &panel.samples[panel.samples.len() - 1];
         let samples = [0.0, 0.5, 1.0].map(|t| Sample {
             z: span.point(t),
-            values: panel.interpolant.at(&[span.point(t)], 0..last.values.len()).entries().to_vec(),
+            values: panel
+                .interpolant
+                .at(&[span.point(t)], 0..last.values.len())
+                .entries()
+                .to_vec(),
             allowed: last.allowed.clone(),
         });
-        let approach = Approach { origin, is_outward, unit: (last.z - origin).abs() };
-        Ok((Tail::guess(approach, samples.each_ref()), if is_outward { last.z } else { end }))
+        let approach = Approach {
+            origin,
+            is_outward,
+            unit: (last.z - origin).abs(),
+        };
+        Ok((
+            Tail::guess(approach, samples.each_ref()),
+            if is_outward { last.z } else { end },
+        ))
     }
 
     /// The series through the panels from `inner` on, if it also holds at points far beyond them.
-    fn series(&self, origin: f64, is_outward: bool, inner: usize, outer: usize) -> Option<(Tail, f64)> {
+    fn series(
+        &self,
+        origin: f64,
+        is_outward: bool,
+        inner: usize,
+        outer: usize,
+    ) -> Option<(Tail, f64)> {
         let channels = self.channels;
-        let of = |panels: &[Panel]| panels.iter().flat_map(|panel| panel.samples[1..].to_vec()).collect::<Vec<_>>();
+        let of = |panels: &[Panel]| {
+            panels
+                .iter()
+                .flat_map(|panel| panel.samples[1..].to_vec())
+                .collect::<Vec<_>>()
+        };
         let mut samples = of(&self.panels[inner..outer]);
         let split = samples.len();
         samples.extend(of(&self.panels[outer..]));
-        let approach = Approach { origin, is_outward, unit: (samples[0].z - origin).abs() };
+        let approach = Approach {
+            origin,
+            is_outward,
+            unit: (samples[0].z - origin).abs(),
+        };
         let first = Tail::fit(approach, &samples, split)?;
 
-        if std::env::var("KD").is_ok() { eprintln!("window fits"); } // DEBUG
         let last = samples[samples.len() - 1].clone();
-        let stages: &[i32] = if is_outward { &[1, 3, 9] } else { &[-2, -6, -24] };
-        let places = stages.iter().map(|&k| (origin + (last.z - origin) * RATIO.powi(k), k));
+        let stages: &[i32] = if is_outward {
+            &[1, 3, 9]
+        } else {
+            &[-2, -6, -24]
+        };
+        let places = stages
+            .iter()
+            .map(|&k| (origin + (last.z - origin) * RATIO.powi(k), k));
         let is_worthwhile = |&(z, k): &(f64, i32)| match is_outward {
             true => k == 1 || first.at(&[z], 0..1)[(0, 0)] < 100.0 * self.wall.abs(),
             false => (z - origin).abs() > 1e-9 * origin.abs(),
         };
         let places: Vec<_> = places.filter(is_worthwhile).collect();
-        let probes: Vec<_> = places.par_iter().map(|&(z, k)| self.probe(z, origin, k.abs()).ok()).collect();
+        let probes: Vec<_> = places
+            .par_iter()
+            .map(|&(z, k)| self.probe(z, origin, k.abs()).ok())
+            .collect();
         samples.extend(probes.into_iter().map_while(|probe| probe));
         let mut tail = Tail::fit(approach, &samples, split)?;
         if is_outward {
@@ -289,7 +388,14 @@ impl March<'_> {
         // A potential that grows may still level off beyond the last probe.
         let is_open = is_outward && tail.grows(0);
         let end = channels.request.range[self.side as usize];
-        Some((tail, if is_open { samples[samples.len() - 1].z } else { end }))
+        Some((
+            tail,
+            if is_open {
+                samples[samples.len() - 1].z
+            } else {
+                end
+            },
+        ))
     }
 
     /// A sample so many stages beyond the panels. Only what needs no frame counts.
@@ -297,15 +403,27 @@ impl March<'_> {
         let channels = self.channels;
         let scout = |level: usize| channels.scout(z, level, (z - origin).abs());
         let (mut sample, is_fixed) = (scout(self.level)?, channels.fixed_frame().is_some());
-        let slack = if is_fixed { 1.0 } else { RATIO.powi(stages.min(10)).sqrt() };
-        let other = (stages > 3 && !is_fixed).then(|| scout(self.level + 1)).transpose()?;
+        let slack = if is_fixed {
+            1.0
+        } else {
+            RATIO.powi(stages.min(10)).sqrt()
+        };
+        let other = (stages > 3 && !is_fixed)
+            .then(|| scout(self.level + 1))
+            .transpose()?;
         let energies = channels.diagonal(Part::Energy).unwrap_or_default();
         for (row, allowed) in sample.allowed.iter_mut().enumerate() {
             let value = sample.values[row];
-            let doubt = other.as_ref().map_or(0.0, |other| 10.0 * (value - other.values[row]).abs());
+            let doubt = other
+                .as_ref()
+                .map_or(0.0, |other| 10.0 * (value - other.values[row]).abs());
             let is_sound = doubt * channels.accuracy < 1e-3 * *allowed && value.is_finite();
             let counts = is_sound && (is_fixed || energies.contains(&row));
-            *allowed = if counts { *allowed * slack + doubt } else { f64::INFINITY };
+            *allowed = if counts {
+                *allowed * slack + doubt
+            } else {
+                f64::INFINITY
+            };
         }
         Ok(sample)
     }

@@ -59,9 +59,16 @@ impl Channels {
         let splitting = Splitting::new(request, accuracy)?;
         let mut parts = vec![Part::Energy];
         parts.extend(splitting.is_complex.then_some(Part::Imaginary));
-        parts.extend([Part::Coupling, Part::Products].into_iter().filter(|_| splitting.varies));
+        parts.extend(
+            [Part::Coupling, Part::Products]
+                .into_iter()
+                .filter(|_| splitting.varies),
+        );
         let mut frugal = splitting.inner.clone();
-        frugal.axes.iter_mut().for_each(|axis| axis.mesh.most_elements = Some(80 + 4 * count));
+        frugal
+            .axes
+            .iter_mut()
+            .for_each(|axis| axis.mesh.most_elements = Some(80 + 4 * count));
         let mut channels = Self {
             scout: family_of(&frugal, &request.over, request.remaining)?,
             family: family_of(&splitting.inner, &request.over, request.remaining)?,
@@ -77,7 +84,9 @@ impl Channels {
         if !channels.splitting.varies {
             let z = request.space.inner_point(0)?[request.remaining];
             let basis = channels.solve(&*channels.family, z, FIXED_LEVEL)?;
-            let own = channels.splitting.own_potential(&*basis, &channels.point(z))?;
+            let own = channels
+                .splitting
+                .own_potential(&*basis, &channels.point(z))?;
             let groups = channels.groups(&*basis);
             channels.fixed = Some((Frame::plain(basis, &groups), own));
         }
@@ -110,7 +119,12 @@ impl Channels {
     }
 
     fn solve(&self, family: &dyn Family, z: f64, level: usize) -> Result<Arc<dyn Basis>, Fault> {
-        solve_fully(family, (self.name(), z), ("reduction.channels", self.count), level)
+        solve_fully(
+            family,
+            (self.name(), z),
+            ("reduction.channels", self.count),
+            level,
+        )
     }
 
     pub fn basis(&self, z: f64, level: usize) -> Result<Arc<dyn Basis>, Fault> {
@@ -138,7 +152,9 @@ impl Channels {
 
     fn node_of(&self, z: f64, basis: Arc<dyn Basis>) -> Result<Node, Fault> {
         let own = self.fixed.as_ref().map(|fixed| &fixed.1);
-        let energy = self.splitting.energy(&self.request, &*basis, own, &self.point(z))?;
+        let energy = self
+            .splitting
+            .energy(&self.request, &*basis, own, &self.point(z))?;
         Ok(Node { z, basis, energy })
     }
 
@@ -166,7 +182,15 @@ impl Channels {
         }
         let [own, other] = [node.basis.clone(), richer].map(|basis| {
             let frame = Frame::plain(basis.clone(), &groups);
-            self.sample(&Node { z, basis, energy: None }, &frame, f64::INFINITY)
+            self.sample(
+                &Node {
+                    z,
+                    basis,
+                    energy: None,
+                },
+                &frame,
+                f64::INFINITY,
+            )
         });
         let (own, other) = (own?, other?);
         // A sum over a group does not depend on its basis.
@@ -174,7 +198,12 @@ impl Channels {
         let sums = whole.flat_map(|group| [Part::Energy, Part::Products].map(|part| (group, part)));
         let excess = sums.filter_map(|(group, part)| {
             let rows = self.diagonal(part)?;
-            let sum = |values: &[f64]| rows[group.clone()].iter().map(|&row| values[row]).sum::<f64>();
+            let sum = |values: &[f64]| {
+                rows[group.clone()]
+                    .iter()
+                    .map(|&row| values[row])
+                    .sum::<f64>()
+            };
             Some((sum(&own.values) - sum(&other.values)).abs() / sum(&own.allowed))
         });
         Ok(excess.fold(0.0, f64::max))
@@ -194,7 +223,9 @@ impl Channels {
     /// c·s/w of the remaining axis.
     pub fn kinetic(&self, points: &[f64]) -> Result<Vec<f64>, Fault> {
         let weights = self.request.line.weights(points)?;
-        Ok((weights.stiffness.iter().zip(weights.weight)).map(|(s, w)| s / w).collect())
+        Ok((weights.stiffness.iter().zip(weights.weight))
+            .map(|(s, w)| s / w)
+            .collect())
     }
 
     /// All the parts at a node. `length` is that of its panel, on which z itself is rounded.
@@ -206,19 +237,35 @@ impl Channels {
         if let Some(matrix) = &node.energy {
             energy = frame.project(&matrix.map(|entry| entry.re), n);
             imaginary = frame.project(&matrix.map(|entry| entry.im), n);
-            factor = self.splitting.kinetic_ratio(&self.request, &self.point(node.z))?;
+            factor = self
+                .splitting
+                .kinetic_ratio(&self.request, &self.point(node.z))?;
         }
         let kinetic = self.kinetic(&[node.z])?[0];
         let kinetic = if kinetic.is_normal() { kinetic } else { 1.0 };
-        let (states, accuracy) = (levels.energies.len(), self.accuracy + 16.0 * f64::EPSILON * node.z.abs() / length);
+        let (states, accuracy) = (
+            levels.energies.len(),
+            self.accuracy + 16.0 * f64::EPSILON * node.z.abs() / length,
+        );
         // Of each function: its energy, its wave number in z, and the angle by which rounding turns it.
         let sizes: Vec<[f64; 3]> = (0..n)
             .map(|j| {
-                let beside = [j.wrapping_sub(1), j].into_iter().filter(|&k| k < states - 1);
-                let gap = beside.clone().map(|k| levels.energies[k + 1] - levels.energies[k]).reduce(f64::min);
-                let own = (0..states).map(|i| frame.turn[(i, j)].powi(2) * levels.scales[i]).sum::<f64>();
-                let size = (factor * own.max(0.03 * gap.unwrap_or(0.0))).max(energy[(j, j)].hypot(imaginary[(j, j)]));
-                let blur = beside.map(|k| levels.blur(k)).filter(|&blur| blur <= 1e-7).fold(0.0, f64::max);
+                let beside = [j.wrapping_sub(1), j]
+                    .into_iter()
+                    .filter(|&k| k < states - 1);
+                let gap = beside
+                    .clone()
+                    .map(|k| levels.energies[k + 1] - levels.energies[k])
+                    .reduce(f64::min);
+                let own = (0..states)
+                    .map(|i| frame.turn[(i, j)].powi(2) * levels.scales[i])
+                    .sum::<f64>();
+                let size = (factor * own.max(0.03 * gap.unwrap_or(0.0)))
+                    .max(energy[(j, j)].hypot(imaginary[(j, j)]));
+                let blur = beside
+                    .map(|k| levels.blur(k))
+                    .filter(|&blur| blur <= 1e-7)
+                    .fold(0.0, f64::max);
                 [size, (size / kinetic + products[(j, j)].abs()).sqrt(), blur]
             })
             .collect();
@@ -235,7 +282,10 @@ impl Channels {
                 let (value, allowed) = match part {
                     Part::Energy => (energy[(i, j)], accuracy * size),
                     Part::Imaginary => (imaginary[(i, j)], accuracy * size),
-                    Part::Coupling => (0.5 * (coupling[(i, j)] - coupling[(j, i)]), accuracy * wave + blur),
+                    Part::Coupling => (
+                        0.5 * (coupling[(i, j)] - coupling[(j, i)]),
+                        accuracy * wave + blur,
+                    ),
                     Part::Products => (products[(i, j)], accuracy * wave * wave + blur * speed),
                 };
                 sample.values.push(value);

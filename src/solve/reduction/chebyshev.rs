@@ -15,7 +15,10 @@ pub struct Span {
 
 impl Span {
     pub fn ascending(&self) -> [f64; 2] {
-        [self.ends[0].min(self.ends[1]), self.ends[0].max(self.ends[1])]
+        [
+            self.ends[0].min(self.ends[1]),
+            self.ends[0].max(self.ends[1]),
+        ]
     }
 
     pub fn width(&self) -> f64 {
@@ -40,7 +43,8 @@ impl Span {
         let [a, b] = self.ends;
         match self.origin {
             None => [(z - a) / (b - a), (b - a).recip()],
-            Some(origin) => [self.logarithm(z, origin), (z - origin).recip()].map(|part| part / self.logarithm(b, origin)),
+            Some(origin) => [self.logarithm(z, origin), (z - origin).recip()]
+                .map(|part| part / self.logarithm(b, origin)),
         }
     }
 
@@ -90,18 +94,33 @@ impl Interpolant {
         });
         // Taking the first value out keeps a constant exactly constant.
         let first = Matrix::from_columns(rows, 1, samples[0].values.clone());
-        let changes = Matrix::from_fn(rows, degree + 1, |row, k| samples[k].values[row] - first[(row, 0)]);
+        let changes = Matrix::from_fn(rows, degree + 1, |row, k| {
+            samples[k].values[row] - first[(row, 0)]
+        });
         let mut coefficients = changes.times(&transform);
         coefficients.add_block(0, 0, 1.0, &first);
-        let allowed = |row: usize| samples.iter().map(|at| at.allowed[row]).fold(f64::MAX, f64::min);
-        let allowed: Vec<f64> = (0..rows).map(|row| allowed(row).max(f64::MIN_POSITIVE)).collect();
+        let allowed = |row: usize| {
+            samples
+                .iter()
+                .map(|at| at.allowed[row])
+                .fold(f64::MAX, f64::min)
+        };
+        let allowed: Vec<f64> = (0..rows)
+            .map(|row| allowed(row).max(f64::MIN_POSITIVE))
+            .collect();
         let size = |from: usize| {
-            Matrix::from_fn(rows, 3, |row, k| coefficients[(row, from + k)] / allowed[row]).largest()
+            Matrix::from_fn(rows, 3, |row, k| {
+                coefficients[(row, from + k)] / allowed[row]
+            })
+            .largest()
         };
         let (excess, earlier) = (size(degree - 2), size(degree / 2));
         // Trailing noise is dropped, since tails and meshes are judged by smoothness.
         for row in (0..rows).filter(|_| excess <= 1.0) {
-            let noise = 3.0 * (0..4).map(|k| coefficients[(row, degree - k)].abs()).fold(0.0, f64::max);
+            let noise = 3.0
+                * (0..4)
+                    .map(|k| coefficients[(row, degree - k)].abs())
+                    .fold(0.0, f64::max);
             let noise = noise.min(0.01 * allowed[row]);
             let last = (1..=degree).rfind(|&n| coefficients[(row, n)].abs() > noise);
             (last.unwrap_or(0) + 1..=degree).for_each(|n| coefficients[(row, n)] = 0.0);
@@ -125,6 +144,9 @@ impl Interpolant {
                 pair = (pair.1, 2.0 * x * pair.1 - pair.0);
             }
         }
-        Matrix::product(self.coefficients.view().subrows(rows.start, rows.len()), polynomials.view())
+        Matrix::product(
+            self.coefficients.view().subrows(rows.start, rows.len()),
+            polynomials.view(),
+        )
     }
 }

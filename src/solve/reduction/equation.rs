@@ -22,11 +22,20 @@ struct Coupling(Arc<Reduced>);
 impl Equation {
     pub fn new(reduced: &Arc<Reduced>) -> Result<Self, Fault> {
         let (channels, request) = (&reduced.channels, &reduced.channels.request);
-        let is_coupled = channels.count > 1 && channels.splitting.varies && request.approximation.is_none();
+        let is_coupled =
+            channels.count > 1 && channels.splitting.varies && request.approximation.is_none();
         let mut deltas = Vec::new();
-        for contact in request.space.contacts.iter().filter(|contact| contact.axis == request.remaining) {
+        for contact in request
+            .space
+            .contacts
+            .iter()
+            .filter(|contact| contact.axis == request.remaining)
+        {
             let at = contact.at.at(&channels.point(0.0))?[0];
-            let entries = reduced.matrix_elements(&contact.strength, &channels.point(at))?.entries().to_vec();
+            let entries = reduced
+                .matrix_elements(&contact.strength, &channels.point(at))?
+                .entries()
+                .to_vec();
             let matrix = match contact.strength.is_complex() {
                 true => Values::Complex(entries),
                 false => Values::Real(Values::Complex(entries).real_parts()),
@@ -55,7 +64,10 @@ impl Reduced {
         let is_diagonal = self.channels.request.approximation.is_some();
         for (k, matrix) in entries.chunks_mut(n * n).enumerate() {
             let pairs = (0..n).flat_map(|j| (0..=j).map(move |i| (i, j)));
-            for ((i, j), &value) in pairs.zip(triangles.col(k)).filter(|((i, j), _)| i == j || !is_diagonal) {
+            for ((i, j), &value) in pairs
+                .zip(triangles.col(k))
+                .filter(|((i, j), _)| i == j || !is_diagonal)
+            {
                 (matrix[i * n + j], matrix[j * n + i]) = (sign * value, value);
             }
         }
@@ -65,9 +77,15 @@ impl Reduced {
     /// The real part of V.
     pub(super) fn potential(&self, points: &[f64]) -> Result<Vec<f64>, Fault> {
         let (channels, mut sum) = (&self.channels, self.part(Part::Energy, points));
-        if channels.splitting.varies && channels.request.approximation != Some(Approximation::BornOppenheimer) {
+        if channels.splitting.varies
+            && channels.request.approximation != Some(Approximation::BornOppenheimer)
+        {
             let (kinetic, size) = (channels.kinetic(points)?, channels.count.pow(2));
-            for (k, (sum, h)) in sum.iter_mut().zip(self.part(Part::Products, points)).enumerate() {
+            for (k, (sum, h)) in sum
+                .iter_mut()
+                .zip(self.part(Part::Products, points))
+                .enumerate()
+            {
                 let term = kinetic[k / size] * h;
                 // At a singular end itself the factors may be 0 and ∞.
                 *sum += if term.is_nan() { 0.0 } else { term };
@@ -89,7 +107,9 @@ impl MatrixFunction for Potential {
             return Ok(Values::Real(real));
         }
         let pairs = real.into_iter().zip(self.0.part(Part::Imaginary, points));
-        Ok(Values::Complex(pairs.map(|(re, im)| Complex64::new(re, im)).collect()))
+        Ok(Values::Complex(
+            pairs.map(|(re, im)| Complex64::new(re, im)).collect(),
+        ))
     }
 
     fn deltas(&self) -> &[Delta] {
@@ -117,7 +137,12 @@ impl Coefficients for Equation {
     }
 
     fn has_constant_weights(&self) -> bool {
-        self.potential.0.channels.request.line.has_constant_weights()
+        self.potential
+            .0
+            .channels
+            .request
+            .line
+            .has_constant_weights()
     }
 
     fn potential(&self) -> &dyn MatrixFunction {

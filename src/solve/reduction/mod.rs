@@ -53,8 +53,15 @@ fn features_along(request: &Reduction, function: &dyn Multivariate) -> Result<Fe
 fn features(request: &Reduction) -> Result<Features, Fault> {
     let (space, mut features) = (&request.space, request.line.features().clone());
     let axes = request.over.iter().map(|&axis| &space.axes[axis]);
-    let contacts = space.contacts.iter().flat_map(|contact| [&contact.at, &contact.strength]);
-    let functions = axes.flat_map(|axis| [&axis.range, &axis.kinetic].into_iter().chain(axis.robins()));
+    let contacts = space
+        .contacts
+        .iter()
+        .flat_map(|contact| [&contact.at, &contact.strength]);
+    let functions = axes.flat_map(|axis| {
+        [&axis.range, &axis.kinetic]
+            .into_iter()
+            .chain(axis.robins())
+    });
     for function in functions.chain(contacts).chain([&space.potential]) {
         features.merge(&features_along(request, &**function)?);
     }
@@ -71,7 +78,11 @@ pub fn examine(request: &Reduction) -> Result<(), Fault> {
 }
 
 impl Reduced {
-    pub fn new(request: &Reduction, count: usize, progress: &dyn Progress) -> Result<Arc<Self>, Fault> {
+    pub fn new(
+        request: &Reduction,
+        count: usize,
+        progress: &dyn Progress,
+    ) -> Result<Arc<Self>, Fault> {
         let channels = Channels::new(request, count)?;
         let atlas = Atlas::new(&channels, features(request)?, progress)?;
         Ok(Arc::new(Self { channels, atlas }))
@@ -94,7 +105,11 @@ impl Reduced {
         }
         Ok(Problem {
             coefficients: Arc::new(equation::Equation::new(self)?),
-            observables: space.observables.iter().map(observable).collect::<Result<_, Fault>>()?,
+            observables: space
+                .observables
+                .iter()
+                .map(observable)
+                .collect::<Result<_, Fault>>()?,
             tolerance: space.tolerance,
             output: Output {
                 wavefunctions: space.wavefunctions,
@@ -108,14 +123,20 @@ impl Reduced {
         let [first, last] = self.channels.request.range.map(|z| self.frame_at(z));
         let (first, last, n) = (first?, last?, self.channels.count);
         let [overlaps, _] = first.basis.overlaps(&*last.basis)?;
-        let overlaps = first.turn.select_cols(0..n).dot(&overlaps.times(&last.turn.select_cols(0..n)));
+        let overlaps = first
+            .turn
+            .select_cols(0..n)
+            .dot(&overlaps.times(&last.turn.select_cols(0..n)));
         // A constant change of all the signs would be harmless only if the ends allowed for it.
         if (0..n).all(|j| overlaps[(j, j)] > 1.0 - 1e-7) {
             return Ok(());
         }
         Err(Fault::bad_input(
             "reduction",
-            format!("the channels do not return to themselves over the period of `{}`", self.channels.name()),
+            format!(
+                "the channels do not return to themselves over the period of `{}`",
+                self.channels.name()
+            ),
             "take `method = \"galerkin\"`, whose channels are fixed",
         ))
     }
@@ -125,7 +146,11 @@ impl Reduced {
     }
 
     /// ⟨Cᵢ|f|Cⱼ⟩, where `point` gives the remaining variable and any that is no axis.
-    fn matrix_elements(&self, function: &Arc<dyn Multivariate>, point: &[f64]) -> Result<Matrix<Complex64>, Fault> {
+    fn matrix_elements(
+        &self,
+        function: &Arc<dyn Multivariate>,
+        point: &[f64],
+    ) -> Result<Matrix<Complex64>, Fault> {
         let frame = self.frame_at(point[self.channels.request.remaining])?;
         let turn = frame.turn.select_cols(0..self.channels.count).to_complex();
         Ok(turn.dot(&frame.basis.matrix_elements(function, point)?.times(&turn)))
@@ -144,10 +169,16 @@ impl Reduced {
         let error = self.channels.accuracy * worst.map_or(1.0, |panel| panel.excess.max(1.0));
         if let Some(panel) = worst.filter(|_| error > tolerance.max(self.channels.accuracy)) {
             let [a, b] = panel.span().ascending();
-            let shortfall = format!("the channels are good to {error:.1e} between {name} = {a:.6e} and {b:.6e}");
+            let shortfall = format!(
+                "the channels are good to {error:.1e} between {name} = {a:.6e} and {b:.6e}"
+            );
             match self.channels.has_fixed_mesh() {
-                true => outcome.warnings.push(format!("on the fixed mesh {shortfall}")),
-                false => outcome.miss_tolerance(format!("{shortfall}: name a singular point there in `breaks`")),
+                true => outcome
+                    .warnings
+                    .push(format!("on the fixed mesh {shortfall}")),
+                false => outcome.miss_tolerance(format!(
+                    "{shortfall}: name a singular point there in `breaks`"
+                )),
             }
         }
         let [first, last] = self.atlas.trusted;
@@ -163,9 +194,13 @@ impl Reduced {
     /// The span of the meshes of some stages, within the range.
     fn reach(&self, outcomes: &[&Outcome]) -> [f64; 2] {
         let meshes = outcomes.iter().flat_map(|outcome| &outcome.meshes);
-        let nodes = meshes.filter(|mesh| mesh.axis == self.channels.name()).flat_map(|mesh| &mesh.nodes);
+        let nodes = meshes
+            .filter(|mesh| mesh.axis == self.channels.name())
+            .flat_map(|mesh| &mesh.nodes);
         let [low, high] = self.channels.request.range;
         let nodes = nodes.map(|z| z.clamp(low, high));
-        nodes.fold([f64::INFINITY, f64::NEG_INFINITY], |[a, b], z| [a.min(z), b.max(z)])
+        nodes.fold([f64::INFINITY, f64::NEG_INFINITY], |[a, b], z| {
+            [a.min(z), b.max(z)]
+        })
     }
 }

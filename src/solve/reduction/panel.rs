@@ -45,10 +45,19 @@ pub fn nodes(span: Span, degree: usize, breaks: &[f64]) -> Vec<f64> {
 
 impl Panel {
     /// The best interpolant on a span that goes on from the frame `reference`.
-    pub fn fit(channels: &Channels, span: Span, breaks: &[f64], reference: &Frame, level: usize) -> Result<Self, Fault> {
+    pub fn fit(
+        channels: &Channels,
+        span: Span,
+        breaks: &[f64],
+        reference: &Frame,
+        level: usize,
+    ) -> Result<Self, Fault> {
         let attempt = |degree: usize| {
             let solve = |z: f64| channels.node(z, level);
-            let nodes: Vec<_> = nodes(span, degree, breaks).into_par_iter().map(solve).collect();
+            let nodes: Vec<_> = nodes(span, degree, breaks)
+                .into_par_iter()
+                .map(solve)
+                .collect();
             let nodes = nodes.into_iter().collect::<Result<Vec<_>, _>>()?;
             let [tight, wide] = groupings(channels, &nodes, reference);
             let panel = Self::new(channels, span, &nodes, reference, &tight, level)?;
@@ -56,13 +65,18 @@ impl Panel {
                 return Ok(panel);
             }
             let turned = Self::new(channels, span, &nodes, reference, &wide, level)?;
-            Ok::<_, Fault>(if turned.excess < panel.excess { turned } else { panel })
+            Ok::<_, Fault>(if turned.excess < panel.excess {
+                turned
+            } else {
+                panel
+            })
         };
         let mut panel = attempt(DEGREES[0])?;
         for pair in DEGREES.windows(2) {
             // The logarithm of the relative error is about in proportion to the degree.
             let share = pair[0] as f64 / DEGREES[DEGREES.len() - 1] as f64;
-            let is_hopeless = panel.excess * channels.accuracy > 10.0 * channels.accuracy.powf(share);
+            let is_hopeless =
+                panel.excess * channels.accuracy > 10.0 * channels.accuracy.powf(share);
             if panel.excess <= 1.0 || is_hopeless || panel.is_noise() {
                 break;
             }
@@ -91,17 +105,28 @@ impl Panel {
         } else {
             for node in nodes {
                 let neighbour = frames.last().unwrap_or(reference);
-                frames.push(Frame::follow(node.basis.clone(), groups, neighbour, reference)?);
+                frames.push(Frame::follow(
+                    node.basis.clone(),
+                    groups,
+                    neighbour,
+                    reference,
+                )?);
             }
             rotations = turn_back(&frames[nodes.len() - 1], groups);
-            (frames.iter_mut().zip(nodes)).for_each(|(frame, node)| rotate(frame, &rotations, span.share(node.z)));
+            (frames.iter_mut().zip(nodes))
+                .for_each(|(frame, node)| rotate(frame, &rotations, span.share(node.z)));
         }
-        let samples = (nodes.iter().zip(&frames)).map(|(node, frame)| channels.sample(node, frame, span.width()));
+        let samples = (nodes.iter().zip(&frames))
+            .map(|(node, frame)| channels.sample(node, frame, span.width()));
         let samples = samples.collect::<Result<Vec<_>, _>>()?;
         let interpolant = Interpolant::new(span, &samples);
         let is_lost = frames.iter().any(|frame| frame.likeness[1] < 0.3);
         Ok(Self {
-            excess: if is_lost { interpolant.excess.max(channels.accuracy.recip()) } else { interpolant.excess },
+            excess: if is_lost {
+                interpolant.excess.max(channels.accuracy.recip())
+            } else {
+                interpolant.excess
+            },
             groups: groups.to_vec(),
             reference: reference.clone(),
             interpolant,
@@ -127,7 +152,9 @@ impl Panel {
 
     /// Whether the channels are mixtures of eigenfunctions of different energies.
     pub fn is_turned(&self) -> bool {
-        self.rotations.iter().any(|rotation| rotation.1.abs() > 1e-3)
+        self.rotations
+            .iter()
+            .any(|rotation| rotation.1.abs() > 1e-3)
     }
 
     /// The frame at any point of the span, or beyond its second end.
@@ -138,7 +165,11 @@ impl Panel {
         if distance(&nearest) == 0.0 || channels.fixed_frame().is_some() {
             return Ok(self.frames[nearest].clone());
         }
-        let (basis, neighbour, share) = (channels.basis(z, self.level)?, &self.frames[nearest], self.span().share(z));
+        let (basis, neighbour, share) = (
+            channels.basis(z, self.level)?,
+            &self.frames[nearest],
+            self.span().share(z),
+        );
         let states = basis.levels().energies.len().min(neighbour.turn.rows());
         if share[0] > 1.0 || self.groups[self.groups.len() - 1].end > states {
             let bonds = Bonds::tight(basis.levels());
@@ -158,9 +189,22 @@ fn rotate(frame: &mut Frame, rotations: &[([usize; 2], f64)], [share, rate]: [f6
 }
 
 /// The groups that rounding calls for, and those that also hold the crossings among the channels.
-fn groupings(channels: &Channels, nodes: &[Arc<Node>], reference: &Frame) -> [Vec<Range<usize>>; 2] {
-    let levels = || nodes.iter().map(|node| &node.basis).chain([&reference.basis]).map(|basis| basis.levels());
-    let states = levels().map(|levels| levels.energies.len()).min().unwrap_or(0);
+fn groupings(
+    channels: &Channels,
+    nodes: &[Arc<Node>],
+    reference: &Frame,
+) -> [Vec<Range<usize>>; 2] {
+    let levels = || {
+        nodes
+            .iter()
+            .map(|node| &node.basis)
+            .chain([&reference.basis])
+            .map(|basis| basis.levels())
+    };
+    let states = levels()
+        .map(|levels| levels.energies.len())
+        .min()
+        .unwrap_or(0);
     let mut tight = Bonds::default();
     levels().for_each(|levels| tight.merge(&Bonds::tight(levels)));
     let narrows = |state: usize| {
@@ -170,7 +214,9 @@ fn groupings(channels: &Channels, nodes: &[Arc<Node>], reference: &Frame) -> [Ve
             (energies[state + 1] - energies[state]) / spread
         });
         let gaps: Vec<f64> = gaps.take(nodes.len()).collect();
-        let least = (0..gaps.len()).min_by(|&a, &b| gaps[a].total_cmp(&gaps[b])).unwrap_or(0);
+        let least = (0..gaps.len())
+            .min_by(|&a, &b| gaps[a].total_cmp(&gaps[b]))
+            .unwrap_or(0);
         gaps.iter().any(|&gap| gap > 3.0 * gaps[least])
     };
     let mut wide = Bonds((0..channels.count - 1).map(narrows).collect());
@@ -185,12 +231,23 @@ fn turn_back(frame: &Frame, groups: &[Range<usize>]) -> Vec<([usize; 2], f64)> {
     let mut undo = Matrix::identity(states);
     for level in Bonds::tight(frame.basis.levels()).groups(states) {
         if let Some((unit, ..)) = polar(&frame.turn.block(level.clone(), level.clone())) {
-            undo.add_block(level.start, level.start, 1.0, &unit.plus(-1.0, &Matrix::identity(level.len())));
+            undo.add_block(
+                level.start,
+                level.start,
+                1.0,
+                &unit.plus(-1.0, &Matrix::identity(level.len())),
+            );
         }
     }
-    let (mut turn, mut rotations) = (undo.dot(&frame.turn.block(0..states, 0..states)), Vec::new());
+    let (mut turn, mut rotations) = (
+        undo.dot(&frame.turn.block(0..states, 0..states)),
+        Vec::new(),
+    );
     for group in groups {
-        for (a, b) in group.clone().flat_map(|a| (a + 1..group.end).map(move |b| (a, b))) {
+        for (a, b) in group
+            .clone()
+            .flat_map(|a| (a + 1..group.end).map(move |b| (a, b)))
+        {
             if turn[(a, b)].abs() > 1e-13 {
                 let angle = (turn[(a, b)] / turn[(a, a)]).atan();
                 rotate_columns(&mut turn, [a, b], angle);

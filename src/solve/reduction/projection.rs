@@ -39,7 +39,9 @@ impl Projection {
         let mut span = atlas.panels[atlas.locate(z)].span();
         if let (Some(origin), true) = (span.origin, span.share(z)[0] > 1.0) {
             let last = span.ends[1] - origin;
-            let stages = (0.5 * ((z - origin) / last).log2()).floor().clamp(-200.0, 200.0) as i32;
+            let stages = (0.5 * ((z - origin) / last).log2())
+                .floor()
+                .clamp(-200.0, 200.0) as i32;
             span.ends = [stages, stages + 1].map(|k| origin + last * 4f64.powi(k));
         }
         for &cut in self.features.breaks.iter().chain(&self.features.landmarks) {
@@ -53,8 +55,14 @@ impl Projection {
 
     fn exact(&self, z: f64) -> Result<Sample, Fault> {
         let channels = &self.reduced.channels;
-        let matrix = self.reduced.matrix_elements(&self.function, &channels.point(z))?;
-        let values: Vec<f64> = matrix.entries().iter().flat_map(|entry| [entry.re, entry.im]).collect();
+        let matrix = self
+            .reduced
+            .matrix_elements(&self.function, &channels.point(z))?;
+        let values: Vec<f64> = matrix
+            .entries()
+            .iter()
+            .flat_map(|entry| [entry.re, entry.im])
+            .collect();
         Ok(Sample {
             allowed: vec![10.0 * channels.accuracy * matrix.largest(); values.len()],
             values,
@@ -64,18 +72,30 @@ impl Projection {
 
     fn interpolate(&self, cell: Span) -> Result<Vec<Interpolant>, Fault> {
         const MOST_PIECES: usize = 64;
-        let breaks = [&self.features, &self.reduced.atlas.features].map(|features| &features.breaks[..]).concat();
+        let breaks = [&self.features, &self.reduced.atlas.features]
+            .map(|features| &features.breaks[..])
+            .concat();
         let (mut pieces, mut pending, mut allowed) = (Vec::new(), vec![cell], 0.0f64);
         while let Some(span) = pending.pop() {
-            let samples: Vec<_> = nodes(span, DEGREES[1], &breaks).into_par_iter().map(|z| self.exact(z)).collect();
+            let samples: Vec<_> = nodes(span, DEGREES[1], &breaks)
+                .into_par_iter()
+                .map(|z| self.exact(z))
+                .collect();
             let mut samples = samples.into_iter().collect::<Result<Vec<_>, _>>()?;
-            allowed = samples.iter().map(|at| at.allowed[0]).fold(allowed, f64::max);
+            allowed = samples
+                .iter()
+                .map(|at| at.allowed[0])
+                .fold(allowed, f64::max);
             let relaxed = allowed * (cell.width() / span.width() / 16.0).max(1.0);
             samples.iter_mut().for_each(|at| at.allowed.fill(relaxed));
             let piece = Interpolant::new(span, &samples);
             // What is level at the size of the values themselves is the noise of a function that vanishes.
             let is_noise = piece.is_level && (piece.excess < 300.0 || self.is_negligible(&samples));
-            if piece.excess <= 1.0 || is_noise || span.is_indivisible() || pieces.len() + pending.len() > MOST_PIECES {
+            if piece.excess <= 1.0
+                || is_noise
+                || span.is_indivisible()
+                || pieces.len() + pending.len() > MOST_PIECES
+            {
                 pieces.push(piece);
             } else {
                 pending.extend(span.halves());
@@ -93,8 +113,13 @@ impl Projection {
             }
             self.function.at(&point)
         });
-        let size = typical.map_or(0.0, |values| values.iter().fold(0.0, |size, value| value.abs().max(size)));
-        samples.iter().flat_map(|at| &at.values).all(|value| value.abs() < 1e3 * channels.accuracy * size)
+        let size = typical.map_or(0.0, |values| {
+            values.iter().fold(0.0, |size, value| value.abs().max(size))
+        });
+        samples
+            .iter()
+            .flat_map(|at| &at.values)
+            .all(|value| value.abs() < 1e3 * channels.accuracy * size)
     }
 
     /// The real and imaginary parts in turn, with a column for each point.
@@ -110,7 +135,9 @@ impl Projection {
             let pieces = known.map_or_else(|| self.interpolate(cell).map(Arc::new), Ok)?;
             cells().insert(key, pieces.clone());
             let outside = |piece: &&Interpolant| (piece.span.share(z)[0] - 0.5).abs();
-            let nearest = pieces.iter().min_by(|a, b| outside(a).total_cmp(&outside(b)));
+            let nearest = pieces
+                .iter()
+                .min_by(|a, b| outside(a).total_cmp(&outside(b)));
             values.append_cols(&nearest.unwrap_or(&pieces[0]).at(&[z], 0..rows));
         }
         Ok(values)
@@ -124,13 +151,27 @@ impl MatrixFunction for Projection {
 
     fn sample(&self, points: &[f64]) -> Result<Values, Fault> {
         let (channels, request) = (&self.reduced.channels, &self.reduced.channels.request);
-        let is_outer = request.space.components == 1 && request.over.iter().all(|&axis| !self.function.depends_on(axis));
+        let is_outer = request.space.components == 1
+            && request
+                .over
+                .iter()
+                .all(|&axis| !self.function.depends_on(axis));
         let entries: Vec<Complex64> = if is_outer {
             let unit = Matrix::<Complex64>::identity(channels.count);
-            let factors = self.function.along(request.remaining, points, &channels.point(0.0))?;
-            factors.complex().into_iter().flat_map(|factor| unit.scaled(factor).entries().to_vec()).collect()
+            let factors = self
+                .function
+                .along(request.remaining, points, &channels.point(0.0))?;
+            factors
+                .complex()
+                .into_iter()
+                .flat_map(|factor| unit.scaled(factor).entries().to_vec())
+                .collect()
         } else {
-            self.at(points)?.entries().chunks(2).map(|pair| Complex64::new(pair[0], pair[1])).collect()
+            self.at(points)?
+                .entries()
+                .chunks(2)
+                .map(|pair| Complex64::new(pair[0], pair[1]))
+                .collect()
         };
         Ok(match self.is_complex() {
             true => Values::Complex(entries),

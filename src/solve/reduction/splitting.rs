@@ -51,14 +51,22 @@ impl Splitting {
         let (mut inner, z) = (request.space.clone(), request.remaining);
         inner.tolerance = accuracy;
         // Far out, rounding in the formulas can look like structure that calls for endless elements.
-        inner.axes.iter_mut().for_each(|axis| axis.mesh.most_elements = Some(2000));
+        inner
+            .axes
+            .iter_mut()
+            .for_each(|axis| axis.mesh.most_elements = Some(2000));
         inner.contacts.retain(|contact| contact.axis != z);
         let mut is_complex = inner.potential.is_complex();
         match &request.method {
-            Method::Kantorovich if is_complex => inner.potential = Arc::new(RealPart(inner.potential)),
+            Method::Kantorovich if is_complex => {
+                inner.potential = Arc::new(RealPart(inner.potential))
+            }
             Method::Kantorovich => {}
             Method::Galerkin { basis, one } => {
-                is_complex |= inner.contacts.drain(..).any(|contact| contact.strength.is_complex());
+                is_complex |= inner
+                    .contacts
+                    .drain(..)
+                    .any(|contact| contact.strength.is_complex());
                 inner.potential = basis.clone();
                 for &axis in &request.over {
                     let axis = &mut inner.axes[axis];
@@ -77,11 +85,21 @@ impl Splitting {
             }
         }
         let axes = request.over.iter().map(|&axis| &inner.axes[axis]);
-        let robins = axes.clone().flat_map(|axis| axis.robins());
-        let varies = (axes.flat_map(|axis| [&axis.range, &axis.kinetic]).chain(robins))
-            .chain(inner.contacts.iter().flat_map(|contact| [&contact.at, &contact.strength]))
-            .chain([&inner.potential])
-            .any(|function| function.depends_on(z));
+        let robins = axes
+            .clone()
+            .flat_map(|axis| axis.robins())
+            .chain(inner.region_robins());
+        let varies = (axes
+            .flat_map(|axis| [&axis.range, &axis.kinetic])
+            .chain(robins))
+        .chain(
+            inner
+                .contacts
+                .iter()
+                .flat_map(|contact| [&contact.at, &contact.strength]),
+        )
+        .chain([&inner.potential])
+        .any(|function| function.depends_on(z));
         Ok(Self {
             inner,
             varies,
@@ -90,7 +108,11 @@ impl Splitting {
     }
 
     /// ⟨Bᵢ|the potential that the basis belongs to|Bⱼ⟩
-    pub fn own_potential(&self, basis: &dyn Basis, point: &[f64]) -> Result<Matrix<Complex64>, Fault> {
+    pub fn own_potential(
+        &self,
+        basis: &dyn Basis,
+        point: &[f64],
+    ) -> Result<Matrix<Complex64>, Fault> {
         basis.matrix_elements(&self.inner.potential, point)
     }
 
@@ -98,7 +120,10 @@ impl Splitting {
     pub fn kinetic_ratio(&self, request: &Reduction, point: &[f64]) -> Result<f64, Fault> {
         let axis = request.over[0];
         let factor = |space: &Space| Ok::<_, Fault>(space.axes[axis].kinetic.at(point)?[0]);
-        match request.space.axes[axis].kinetic.depends_on(request.remaining) {
+        match request.space.axes[axis]
+            .kinetic
+            .depends_on(request.remaining)
+        {
             true => Ok(factor(&request.space)? / factor(&self.inner)?),
             false => Ok(1.0),
         }
@@ -120,15 +145,22 @@ impl Splitting {
         let energies = Matrix::diagonal(&basis.levels().energies).to_complex();
         let potential = basis.matrix_elements(&request.space.potential, point)?;
         if !is_galerkin {
-            return Ok(Some(energies.plus(Complex64::I, &potential.map(|entry| entry.im.into()))));
+            return Ok(Some(
+                energies.plus(Complex64::I, &potential.map(|entry| entry.im.into())),
+            ));
         }
-        let own = own.cloned().map_or_else(|| self.own_potential(basis, point), Ok)?;
+        let own = own
+            .cloned()
+            .map_or_else(|| self.own_potential(basis, point), Ok)?;
         let kinetic = energies.plus(-Complex64::ONE, &own);
         let mut sum = potential.plus(self.kinetic_ratio(request, point)?.into(), &kinetic);
 
         let (index, space) = (request.over[0], &request.space);
         let axis = &space.axes[index];
-        let mut add = |x: f64, factors: &[&Arc<dyn Multivariate>], sign: f64, matrix: &Arc<dyn Multivariate>| {
+        let mut add = |x: f64,
+                       factors: &[&Arc<dyn Multivariate>],
+                       sign: f64,
+                       matrix: &Arc<dyn Multivariate>| {
             let (mut place, n) = (point.to_vec(), space.components);
             place[index] = x;
             let factors = factors.iter().map(|factor| Ok(factor.at(&place)?[0]));
@@ -139,14 +171,29 @@ impl Splitting {
             Ok::<_, Fault>(())
         };
         for side in Side::BOTH {
-            let walls = [&axis.walls, &self.inner.axes[index].walls].map(|walls| &walls[side as usize]);
+            let walls =
+                [&axis.walls, &self.inner.axes[index].walls].map(|walls| &walls[side as usize]);
             if let [Wall::Robin(matrix), Wall::Plain(_)] = walls {
                 let x = axis.range_at(point)?[side as usize];
-                add(x, &[&axis.kinetic, &axis.stiffness], -side.outward(), matrix)?;
+                add(
+                    x,
+                    &[&axis.kinetic, &axis.stiffness],
+                    -side.outward(),
+                    matrix,
+                )?;
             }
         }
-        for contact in space.contacts.iter().filter(|contact| contact.axis == index) {
-            add(contact.at.at(point)?[0], &[&axis.weight], 1.0, &contact.strength)?;
+        for contact in space
+            .contacts
+            .iter()
+            .filter(|contact| contact.axis == index)
+        {
+            add(
+                contact.at.at(point)?[0],
+                &[&axis.weight],
+                1.0,
+                &contact.strength,
+            )?;
         }
         Ok(Some(sum))
     }

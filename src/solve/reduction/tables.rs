@@ -29,7 +29,13 @@ impl Reduced {
         let (channels, request) = (&self.channels, &self.channels.request);
         let [low, high] = self.reach(stages);
         let mut turned: Vec<[f64; 2]> = Vec::new();
-        for [a, b] in self.atlas.panels.iter().filter(|panel| panel.is_turned()).map(|p| p.span().ascending()) {
+        for [a, b] in self
+            .atlas
+            .panels
+            .iter()
+            .filter(|panel| panel.is_turned())
+            .map(|p| p.span().ascending())
+        {
             match turned.last_mut() {
                 _ if b < low || a > high => {}
                 Some(last) if last[1] == a => last[1] = b,
@@ -37,16 +43,26 @@ impl Reduced {
             }
         }
         if let Some([a, b]) = turned.first() {
-            let more = if turned.len() > 1 { format!(" and on {} more intervals", turned.len() - 1) } else { String::new() };
+            let more = if turned.len() > 1 {
+                format!(" and on {} more intervals", turned.len() - 1)
+            } else {
+                String::new()
+            };
             outcome.notes.push(format!(
                 "curves cross sharply between {} = {a:.4} and {b:.4}{more}; there the channels are smooth mixtures of the eigenfunctions",
                 channels.name()
             ));
         }
-        outcome.meshes = self.atlas.panels[self.atlas.panels.len() / 2].last_frame().basis.meshes();
+        outcome.meshes = self.atlas.panels[self.atlas.panels.len() / 2]
+            .last_frame()
+            .basis
+            .meshes();
         let points = request.space.points[request.remaining].clone();
         let mut points = points.unwrap_or_else(|| self.curve_points(stages));
-        points.retain(|&z| self.potential(&[z]).is_ok_and(|v| v.iter().all(|v| v.is_finite())));
+        points.retain(|&z| {
+            self.potential(&[z])
+                .is_ok_and(|v| v.iter().all(|v| v.is_finite()))
+        });
         if request.curves && !points.is_empty() {
             outcome.tables.extend(self.curves(&points)?);
         }
@@ -57,12 +73,24 @@ impl Reduced {
     fn curve_points(&self, stages: &[&Outcome]) -> Vec<f64> {
         let [low, high] = self.reach(stages);
         let meshes = stages.iter().flat_map(|outcome| &outcome.meshes);
-        let Some(mesh) = meshes.into_iter().find(|mesh| mesh.axis == self.channels.name()) else {
+        let Some(mesh) = meshes
+            .into_iter()
+            .find(|mesh| mesh.axis == self.channels.name())
+        else {
             return Vec::new();
         };
         let sizable = |pair: &&[f64]| pair[1] - pair[0] > 1e-4 * (high - low);
-        let inner = |pair: &[f64]| (0..16).map(|k| pair[0] + (pair[1] - pair[0]) * (f64::from(k) + 0.5) / 16.0).collect::<Vec<_>>();
-        let mut points: Vec<f64> = mesh.nodes.windows(2).filter(sizable).flat_map(inner).collect();
+        let inner = |pair: &[f64]| {
+            (0..16)
+                .map(|k| pair[0] + (pair[1] - pair[0]) * (f64::from(k) + 0.5) / 16.0)
+                .collect::<Vec<_>>()
+        };
+        let mut points: Vec<f64> = mesh
+            .nodes
+            .windows(2)
+            .filter(sizable)
+            .flat_map(inner)
+            .collect();
         points.retain(|z| (low..=high).contains(z));
         match points.len() {
             0 => points,
@@ -76,12 +104,20 @@ impl Reduced {
         let levels = energy.chunks(n * n).flat_map(|matrix| {
             let diagonal = || matrix.iter().step_by(n + 1).copied().collect();
             let mixed = matches!(self.channels.request.method, Method::Kantorovich);
-            let levels = mixed.then(|| symmetric_eigenvalues(&Matrix::from_columns(n, n, matrix.to_vec())));
+            let levels =
+                mixed.then(|| symmetric_eigenvalues(&Matrix::from_columns(n, n, matrix.to_vec())));
             levels.flatten().unwrap_or_else(diagonal)
         });
         let start = |table: &str, own: &[&str], each: usize| {
-            let heading = if own.contains(&name) { format!("variable_{name}") } else { name.to_owned() };
-            Table::new(table).with_reals(&heading, (0..points.len() * each).map(|row| points[row / each]))
+            let heading = if own.contains(&name) {
+                format!("variable_{name}")
+            } else {
+                name.to_owned()
+            };
+            Table::new(table).with_reals(
+                &heading,
+                (0..points.len() * each).map(|row| points[row / each]),
+            )
         };
         let (states, pairs) = (0..points.len() * n, 0..points.len() * n * n);
         let by_rows = |values: &[f64]| {
@@ -105,7 +141,11 @@ impl Reduced {
     /// another name.
     pub fn rebuild(&self, outcome: &mut Outcome) -> Result<(), Fault> {
         for table in std::mem::take(&mut outcome.tables) {
-            let Some(prefix) = table.name().strip_suffix("wavefunctions").map(str::to_owned) else {
+            let Some(prefix) = table
+                .name()
+                .strip_suffix("wavefunctions")
+                .map(str::to_owned)
+            else {
                 outcome.tables.push(table);
                 continue;
             };
@@ -116,25 +156,41 @@ impl Reduced {
                     "the wave functions on all the variables would take too many rows and are left out; set `wavefunctions` and fewer `points` under [output]".to_owned(),
                 ),
             }
-            outcome.tables.push(table.renamed(&format!("{prefix}channel-functions")));
+            outcome
+                .tables
+                .push(table.renamed(&format!("{prefix}channel-functions")));
         }
         Ok(())
     }
 
     fn rebuilt(&self, table: &Table) -> Result<Option<Table>, Fault> {
-        let (request, n, name) = (&self.channels.request, self.channels.count, self.channels.name());
+        let (request, n, name) = (
+            &self.channels.request,
+            self.channels.count,
+            self.channels.name(),
+        );
         let (space, over) = (&request.space, &request.over);
-        let (Some(z @ [_, ..]), Some(re), Some(im)) = (table.reals(name), table.reals("re"), table.reals("im")) else {
+        let (Some(z @ [_, ..]), Some(re), Some(im)) =
+            (table.reals(name), table.reals("re"), table.reals("im"))
+        else {
             return Ok(None);
         };
         // Each function is a run of rows that agree in the columns before the variable.
-        let leading = table.columns().iter().take_while(|column| column.name() != name).count();
+        let leading = table
+            .columns()
+            .iter()
+            .take_while(|column| column.name() != name)
+            .count();
         let mut firsts: Vec<usize> = (0..z.len()).step_by(n).collect();
         firsts.retain(|&row| row == 0 || !table.rows_agree(row - 1, row, leading));
         firsts.push(z.len());
         let rows_of = |run: &[usize]| -> Vec<usize> {
             let count = (run[1] - run[0]) / n;
-            let chosen = if space.points[request.remaining].is_some() { (0..count).collect() } else { thinned(count) };
+            let chosen = if space.points[request.remaining].is_some() {
+                (0..count).collect()
+            } else {
+                thinned(count)
+            };
             chosen.into_iter().map(|k| run[0] + k * n).collect()
         };
         let functions: Vec<Vec<usize>> = firsts.windows(2).map(rows_of).collect();
@@ -143,21 +199,36 @@ impl Reduced {
         places.dedup();
         let frames: Vec<_> = places.par_iter().map(|&z| self.frame_near(z)).collect();
         let frames = frames.into_iter().collect::<Result<Vec<_>, _>>()?;
-        let grid = grid(space, over, frames.iter().map(|frame| frame.basis.extent(n.min(3))), DRAWN);
+        let grid = grid(
+            space,
+            over,
+            frames.iter().map(|frame| frame.basis.extent(n.min(3))),
+            DRAWN,
+        );
         let size = space.components * grid.iter().map(Vec::len).product::<usize>();
         let rows = size * functions.iter().map(Vec::len).sum::<usize>();
         if rows > MOST_ROWS[usize::from(space.wavefunctions.is_some())] {
             return Ok(None);
         }
-        let shapes = |frame: &Frame| frame.basis.values(&grid).times(&frame.turn.select_cols(0..n)).to_complex();
+        let shapes = |frame: &Frame| {
+            frame
+                .basis
+                .values(&grid)
+                .times(&frame.turn.select_cols(0..n))
+                .to_complex()
+        };
         let shapes: Vec<_> = frames.par_iter().map(shapes).collect();
         // The rows follow the axes as written, so the remaining one may come anywhere.
-        let after = over.iter().zip(&grid).filter(|(axis, _)| **axis > request.remaining);
+        let after = over
+            .iter()
+            .zip(&grid)
+            .filter(|(axis, _)| **axis > request.remaining);
         let run = space.components * after.map(|(_, list)| list.len()).product::<usize>();
         let (mut sources, mut inner, mut values) = (Vec::new(), Vec::new(), Vec::new());
         for function in &functions {
             let slice = |&row: &usize| {
-                let amplitudes = Matrix::from_fn(n, 1, |j, _| Complex64::new(re[row + j], im[row + j]));
+                let amplitudes =
+                    Matrix::from_fn(n, 1, |j, _| Complex64::new(re[row + j], im[row + j]));
                 shapes[places.partition_point(|&place| place < z[row])].times(&amplitudes)
             };
             let slices: Vec<_> = function.iter().map(slice).collect();
@@ -169,19 +240,35 @@ impl Reduced {
                 }
             }
         }
-        let lists: Vec<_> = over.iter().zip(&grid).map(|(&axis, list)| (&*space.variables[axis], &list[..])).collect();
+        let lists: Vec<_> = over
+            .iter()
+            .zip(&grid)
+            .map(|(&axis, list)| (&*space.variables[axis], &list[..]))
+            .collect();
         let across = with_grid(Table::new(""), &lists, space.components, size).select_rows(&inner);
         let along = table.select_rows(&sources);
         let mut result = Table::new(table.name());
-        let names = along.columns()[..leading].iter().map(|column| column.name());
-        for name in names.chain(space.axes.iter().map(|axis| &*axis.name)).chain(["channel"]) {
-            let column = across.columns().iter().chain(along.columns()).find(|column| column.name() == name);
+        let names = along.columns()[..leading]
+            .iter()
+            .map(|column| column.name());
+        for name in names
+            .chain(space.axes.iter().map(|axis| &*axis.name))
+            .chain(["channel"])
+        {
+            let column = across
+                .columns()
+                .iter()
+                .chain(along.columns())
+                .find(|column| column.name() == name);
             if let Some(column) = column {
                 result = result.with(name, column.cells().clone());
             }
         }
         let result = result.with_reals("re", values.iter().map(|value| value.re + 0.0));
-        Ok(Some(result.with_reals("im", values.iter().map(|value| value.im + 0.0))))
+        Ok(Some(result.with_reals(
+            "im",
+            values.iter().map(|value| value.im + 0.0),
+        )))
     }
 
     /// The frame at z, or just inside the range where the inner problem is singular at an end.
@@ -191,7 +278,11 @@ impl Reduced {
         self.frame_at(z).or_else(|fault| {
             let inner = self.atlas.panels[self.atlas.locate(z)].span().ends[1];
             match z == low || z == high {
-                true => self.frame_at(z + (1e-12 * (inner - z).abs()).max(1e-9 * z.abs()).copysign(inner - z)),
+                true => self.frame_at(
+                    z + (1e-12 * (inner - z).abs())
+                        .max(1e-9 * z.abs())
+                        .copysign(inner - z),
+                ),
                 false => Err(fault),
             }
         })

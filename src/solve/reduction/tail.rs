@@ -19,7 +19,11 @@ pub struct Approach {
 impl Approach {
     fn u(&self, z: f64) -> f64 {
         let ratio = (z - self.origin).abs() / self.unit;
-        if self.is_outward { ratio.recip() } else { ratio }
+        if self.is_outward {
+            ratio.recip()
+        } else {
+            ratio
+        }
     }
 }
 
@@ -42,7 +46,11 @@ impl Series {
         let sum = self.coefficients.iter().rfold(0.0, |sum, c| sum * v + c);
         // Whole and half powers are the rule, and much cheaper.
         let halves = 2.0 * self.power;
-        let leading = if halves.fract() == 0.0 { root.powi(halves as i32) } else { u.powf(self.power) };
+        let leading = if halves.fract() == 0.0 {
+            root.powi(halves as i32)
+        } else {
+            u.powf(self.power)
+        };
         self.constant + leading * sum
     }
 
@@ -64,12 +72,21 @@ impl Tail {
     /// may also be constant from the sample `outer` on.
     pub fn fit(approach: Approach, samples: &[Sample], outer: usize) -> Option<Self> {
         let fit = |row: usize| {
-            let all = samples.iter().map(|at| [approach.u(at.z), at.values[row], at.allowed[row].max(1e-300)]);
+            let all = samples.iter().map(|at| {
+                [
+                    approach.u(at.z),
+                    at.values[row],
+                    at.allowed[row].max(1e-300),
+                ]
+            });
             let data: Data = all.filter(|[_, _, allowed]| allowed.is_finite()).collect();
             constant(&data[outer..]).or_else(|| series(&data))
         };
         // The last functions tend to be the hardest, and a failure ends the attempt.
-        let mut series = (0..samples[0].values.len()).rev().map(fit).collect::<Option<Vec<_>>>()?;
+        let mut series = (0..samples[0].values.len())
+            .rev()
+            .map(fit)
+            .collect::<Option<Vec<_>>>()?;
         series.reverse();
         Some(Self { approach, series })
     }
@@ -83,13 +100,21 @@ impl Tail {
             let is_steady = (c - b).abs() <= samples[2].allowed[row];
             if is_steady || !(ratio > 0.0 && ratio.is_finite()) || (ratio - 1.0).abs() < 1e-3 {
                 return Series {
-                    constant: if c.abs() <= samples[2].allowed[row] { 0.0 } else { c },
+                    constant: if c.abs() <= samples[2].allowed[row] {
+                        0.0
+                    } else {
+                        c
+                    },
                     ..Series::default()
                 };
             }
             let limit = c + (c - b) * ratio / (1.0 - ratio);
             let is_power = limit.abs() < 1e-2 * c.abs() && c / b > 0.0;
-            let (constant, ratio) = if is_power { (0.0, c / b) } else { (limit, ratio) };
+            let (constant, ratio) = if is_power {
+                (0.0, c / b)
+            } else {
+                (limit, ratio)
+            };
             let power = (ratio.ln() / (u / before).ln()).clamp(-8.0, 12.0);
             Series {
                 constant,
@@ -117,7 +142,11 @@ impl Tail {
                 && b != 0.0
             {
                 let series = &mut self.series[pair[1]];
-                match series.coefficients.first_mut().filter(|_| series.power == 0.0) {
+                match series
+                    .coefficients
+                    .first_mut()
+                    .filter(|_| series.power == 0.0)
+                {
                     Some(leading) => *leading = a,
                     None => series.constant = a,
                 }
@@ -127,13 +156,18 @@ impl Tail {
 
     pub fn at(&self, points: &[f64], rows: Range<usize>) -> Matrix<f64> {
         let us: Vec<f64> = points.iter().map(|&z| self.approach.u(z)).collect();
-        Matrix::from_fn(rows.len(), points.len(), |row, k| self.series[rows.start + row].at(us[k]))
+        Matrix::from_fn(rows.len(), points.len(), |row, k| {
+            self.series[rows.start + row].at(us[k])
+        })
     }
 }
 
 fn constant(data: &[[f64; 3]]) -> Option<Series> {
     let surest = data.iter().rev().min_by(|a, b| a[2].total_cmp(&b[2]))?[1];
-    let fits = |value: &f64| data.iter().all(|[_, found, allowed]| (found - value).abs() <= *allowed);
+    let fits = |value: &f64| {
+        data.iter()
+            .all(|[_, found, allowed]| (found - value).abs() <= *allowed)
+    };
     Some(Series {
         constant: [0.0, surest].into_iter().find(fits)?,
         ..Series::default()
@@ -141,7 +175,10 @@ fn constant(data: &[[f64; 3]]) -> Option<Series> {
 }
 
 fn series(data: &Data) -> Option<Series> {
-    let mut clear = data.iter().rev().filter(|[_, value, allowed]| value.abs() > 30.0 * allowed);
+    let mut clear = data
+        .iter()
+        .rev()
+        .filter(|[_, value, allowed]| value.abs() > 30.0 * allowed);
     let slope = clear.next().and_then(|near| {
         let far = clear.find(|far| far[0] > 1.3 * near[0])?;
         Some((near[1] / far[1]).abs().ln() / (near[0] / far[0]).ln())
@@ -163,16 +200,35 @@ fn series(data: &Data) -> Option<Series> {
     let mut kinds = whole.into_iter().chain(halves);
     let (series, miss) = kinds.find_map(|(power, by_halves)| fit(power, by_halves, false))?;
     // Noise must not feign a Coulomb tail.
-    let plain = (series.power == 0.0).then(|| fit(0.0, false, true)).flatten();
-    Some(plain.filter(|plain| plain.1 <= (3.0 * miss).max(0.01)).map_or(series, |plain| plain.0))
+    let plain = (series.power == 0.0)
+        .then(|| fit(0.0, false, true))
+        .flatten();
+    Some(
+        plain
+            .filter(|plain| plain.1 <= (3.0 * miss).max(0.01))
+            .map_or(series, |plain| plain.0),
+    )
 }
 
 /// The coefficients that meet all the data, by Gram–Schmidt, and their worst miss.
-fn least_squares(data: &Data, power: f64, by_halves: bool, skips_first: bool) -> Option<(Vec<f64>, f64)> {
+fn least_squares(
+    data: &Data,
+    power: f64,
+    by_halves: bool,
+    skips_first: bool,
+) -> Option<(Vec<f64>, f64)> {
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
-    let subtract = |a: &mut [f64], factor: f64, b: &[f64]| a.iter_mut().zip(b).for_each(|(a, b)| *a -= factor * b);
-    let mut residual: Vec<f64> = data.iter().map(|[_, value, allowed]| value / allowed).collect();
-    let mut column: Vec<f64> = data.iter().map(|[u, _, allowed]| u.powf(power) / allowed).collect();
+    let subtract = |a: &mut [f64], factor: f64, b: &[f64]| {
+        a.iter_mut().zip(b).for_each(|(a, b)| *a -= factor * b)
+    };
+    let mut residual: Vec<f64> = data
+        .iter()
+        .map(|[_, value, allowed]| value / allowed)
+        .collect();
+    let mut column: Vec<f64> = data
+        .iter()
+        .map(|[u, _, allowed]| u.powf(power) / allowed)
+        .collect();
     // Each unit vector with its column of the triangular factor and its share of the data.
     let mut units: Vec<(Vec<f64>, Vec<f64>, f64)> = Vec::new();
     let mut misses = Vec::new();
@@ -199,7 +255,11 @@ fn least_squares(data: &Data, power: f64, by_halves: bool, skips_first: bool) ->
         }
     }
     // Once the noise is reached, a higher degree only extrapolates worse.
-    let least = misses.iter().copied().reduce(f64::min).filter(|&least| least <= 1.0)?;
+    let least = misses
+        .iter()
+        .copied()
+        .reduce(f64::min)
+        .filter(|&least| least <= 1.0)?;
     units.truncate(1 + misses.iter().position(|&miss| miss <= 2.0 * least)?);
     let mut solution: Vec<f64> = units.iter().map(|unit| unit.2).collect();
     for (k, (_, parts, _)) in units.iter().enumerate().rev() {

@@ -145,7 +145,6 @@ impl Tail<'_> {
                 corrected: true,
             };
             let roughness = self.grid(at)?.roughness;
-            if std::env::var("KD").is_ok() { eprintln!("radius {at} rough {roughness:?} err {:e} acc {accuracy:e}", Matching::new(self, radius)?.error(energy)); } // DEBUG
             if roughness[0] + roughness[1] > 1e4 * accuracy * (1.0 + fastest * at)
                 && 2.0 * at <= farthest
             {
