@@ -133,8 +133,14 @@ impl<'a> Adaption<'a> {
         }
     }
 
+    /// The states on the deck's own mesh, to all their digits whatever the tolerance.
+    pub fn solve_given(&mut self, space: Arc<dyn FunctionSpace>) -> Result<Solution, Fault> {
+        self.request.needs_proof = true;
+        self.solve_to(space, self.accuracy().min(3e-7))
+    }
+
     /// The states on any mesh, as accurately as the tolerance calls for.
-    pub fn solve(&mut self, space: Arc<dyn FunctionSpace>) -> Result<Solution, Fault> {
+    fn solve(&mut self, space: Arc<dyn FunctionSpace>) -> Result<Solution, Fault> {
         self.request.needs_proof = true;
         self.solve_to(space, self.accuracy())
     }

@@ -446,12 +446,30 @@ fn helium_has_its_surface_functions() {
     );
     let origin = solve_example(
         "helium-surface",
-        &["parametric.values=[0]", "parametric.count=6"],
+        &[
+            "parametric.values=[0]",
+            "parametric.count=6",
+            "tolerance=1e-7",
+        ],
     );
     assert_close(
         &origin.table("curves").column("energy"),
         &[3.0, 15.0, 35.0, 35.0, 63.0, 63.0],
         1e-9,
+    );
+    // Within a degenerate level, the slopes are those of the curves that leave it.
+    let nearby = solve_example(
+        "helium-surface",
+        &[
+            "parametric.values=[1e-3]",
+            "parametric.count=6",
+            "tolerance=1e-4",
+        ],
+    );
+    assert_close(
+        &origin.table("curves").column("derivative"),
+        &nearby.table("curves").column("derivative"),
+        2e-2,
     );
 }
 

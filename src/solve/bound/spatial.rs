@@ -128,7 +128,7 @@ pub fn solve(
     let mut best = best.expect("there was a round");
     let continuum = threshold(&best.measured.spectrum.field, criteria.scale);
     if let Some(space) = adaption.layout.given(problem)? {
-        let mut measured = measure(problem, adaption.solve(space)?, true)?;
+        let mut measured = measure(problem, adaption.solve_given(space)?, true)?;
         measured.doubts = measured.spectrum.field.states.unconverged.clone();
         best = Estimate::new(&criteria, measured, &best.measured, Some(&best));
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::family::{Basis, Family, Levels};
-use crate::fem::spatial::{Change, Flow, Moving, integrate};
+use crate::fem::spatial::{Change, Flow, Measures, Moving, integrate};
 use crate::linalg::{Matrix, reduced_resolvent};
 use crate::model::spatial::SpatialProblem;
 use crate::model::{Fault, MeshRecord, Multivariate, Selection, Space};
@@ -143,7 +143,7 @@ impl Family for SpatialFamily {
         (adaption.needs_functions, adaption.needs_pencil) = (true, true);
         let mut solution = adaption.settle(None)?;
         if let Some(space) = adaption.layout.given(&problem)? {
-            solution = adaption.solve(space)?;
+            solution = adaption.solve_given(space)?;
         } else {
             for _ in 0..level {
                 solution = adaption.enrich(&solution)?;
@@ -172,11 +172,8 @@ impl Family for SpatialFamily {
         let measures = solution.measures[..kept].iter();
         let levels = Levels {
             energies: measures.clone().map(|state| state.energy).collect(),
-            scales: measures
-                .clone()
-                .map(|state| adaption.scale(state))
-                .collect(),
-            rounding: measures.map(|state| state.rounding()).collect(),
+            scales: measures.map(|state| adaption.scale(state)).collect(),
+            rounding: (0..kept).map(|k| blur(&solution.measures, k)).collect(),
             forces,
             drift_overlaps,
             drift_products,
@@ -197,6 +194,23 @@ impl Family for SpatialFamily {
     fn axes(&self) -> Vec<usize> {
         self.axes.clone()
     }
+}
+
+/// The rounding of an energy. A mesh splits a degenerate level by up to its own error, and picks
+/// a basis in it that means no more than one picked by rounding: such a gap counts as rounding.
+fn blur(states: &[Measures], index: usize) -> f64 {
+    let (own, beside) = (
+        &states[index],
+        &states[index.saturating_sub(1)..states.len().min(index + 2)],
+    );
+    let unresolved = |other: &Measures| {
+        Some((other.energy - own.energy).abs())
+            .filter(|&gap| gap < (3.0 * (own.error() + other.error())).min(1e-5 * own.kinetic))
+    };
+    beside
+        .iter()
+        .filter_map(unresolved)
+        .fold(own.rounding(), f64::max)
 }
 
 /// F and the drift on the moving mesh, from ∂A·B and ∂M·B.
