@@ -43,8 +43,6 @@ struct Solution {
     flux: Vec<C>,
     wave: Scaled<C>,
     error: f64,
-    /// It has decayed so far that the remainder was not applied to it.
-    is_faded: bool,
 }
 
 impl<'a> Matching<'a> {
@@ -88,7 +86,6 @@ impl<'a> Matching<'a> {
         let n = channels.len();
         let (mut a, mut slope, mut error) = (vec![C::ZERO; n], vec![C::ZERO; n], 0.0);
         a[own] = C::ONE;
-        let mut is_faded = false;
         let mut steepness = if self.tail.power == 0.0 {
             C::ZERO
         } else {
@@ -100,8 +97,7 @@ impl<'a> Matching<'a> {
                 && channel.momentum.im
                     * (self.radius.re - self.tail.start.max(0.5 * self.radius.re))
                     > 20.0;
-            is_faded = faded && !channel.is_open;
-            if !is_faded {
+            if channel.is_open || !faded {
                 let depths: Vec<C> = self
                     .tail
                     .channels
@@ -134,7 +130,6 @@ impl<'a> Matching<'a> {
             value: a.iter().map(|a| a * value).collect(),
             wave,
             error,
-            is_faded,
         })
     }
 
@@ -201,18 +196,6 @@ impl<'a> Matching<'a> {
         };
         let mut term =
             Matrix::from_fn(n, n, |i, j| -self.stiffness * solutions[j].flux[i]).times(&inverse);
-        // The column of a faded wave lacks its coupling to the others, which its row has. It is
-        // copied from there in such a way that the other solutions still obey the condition.
-        let kept: Vec<usize> = (0..n).filter(|&j| !solutions[j].is_faded).collect();
-        for faded in (0..n).filter(|&j| solutions[j].is_faded) {
-            for &row in &kept {
-                let change = term[(faded, row)] - term[(row, faded)];
-                term[(row, faded)] += change;
-                for &col in &kept {
-                    term[(row, col)] += change * values[(faded, faded)] * inverse[(faded, col)];
-                }
-            }
-        }
         term.symmetrise();
         let exponent = |j: usize| solutions[j].wave.exponent;
         let root = self.stiffness.sqrt();
