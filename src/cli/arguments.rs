@@ -29,6 +29,17 @@ Examples:
   kantor run sweep.toml --shard 3/10
   kantor new morse | kantor run - --stdout eigenvalues";
 
+const SCHEMA_EXAMPLE: &str = "\
+Example:
+  kantor schema > kantor.schema.json
+  and then, as the first line of a deck:  #:schema ./kantor.schema.json";
+
+const COMPLETION_EXAMPLES: &str = "\
+Examples:
+  kantor completions bash > ~/.local/share/bash-completion/completions/kantor
+  kantor completions zsh > ~/.zfunc/_kantor
+  kantor completions fish > ~/.config/fish/completions/kantor.fish";
+
 #[derive(Parser)]
 #[command(name = "kantor", version, about, after_help = EXAMPLES)]
 pub struct Arguments {
@@ -51,6 +62,7 @@ pub enum Command {
     #[command(after_help = "Example:\n  kantor converge morse.toml --set axis.x.mesh.order=3")]
     Converge(ConvergeOptions),
     /// Validate decks without solving, and print each equation as understood
+    #[command(after_help = "Example:\n  kantor check hydrogen.toml --set l=2")]
     Check(Decks),
     /// List the example decks, or print one
     #[command(after_help = "Example:\n  kantor new hydrogen > hydrogen.toml")]
@@ -58,6 +70,18 @@ pub enum Command {
         /// The name of an example
         example: Option<String>,
     },
+    /// Print the JSON Schema of a deck, for completion and help in an editor
+    #[command(after_help = SCHEMA_EXAMPLE)]
+    Schema,
+    /// Print a script that makes a shell complete kantor's commands and options
+    #[command(after_help = COMPLETION_EXAMPLES)]
+    Completions {
+        /// The shell that is to read it
+        shell: clap_complete::Shell,
+    },
+    /// Print the manual page
+    #[command(after_help = "Example:\n  kantor manual > ~/.local/share/man/man1/kantor.1")]
+    Manual,
 }
 
 #[derive(Args)]

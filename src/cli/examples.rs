@@ -21,6 +21,10 @@ fn portable() -> impl Iterator<Item = Example> {
     })
 }
 
+pub fn names() -> impl Iterator<Item = &'static str> {
+    portable().map(|example| example.name)
+}
+
 pub fn list() -> Result<Status, Error> {
     let examples: Vec<_> = portable().collect();
     let width = examples.iter().map(|e| e.name.len()).max().unwrap_or(0);
@@ -42,7 +46,7 @@ pub fn print(name: &str) -> Result<Status, Error> {
             format!("both are in the decks folder of kantor's source; {others} that can"),
         )
     } else {
-        let nearest = crate::formula::nearest(name, portable().map(|example| example.name));
+        let nearest = crate::formula::nearest(name, names());
         let guess = nearest.map_or(String::new(), |name| format!("did you mean `{name}`? "));
         (format!("there is no example `{name}`"), guess + others)
     };

@@ -6,7 +6,10 @@ use crate::deck::Error;
 use crate::output::{self, Extras};
 
 pub fn merge(options: &MergeOptions) -> Result<Status, Error> {
-    let extras = Extras { npy: options.npy };
+    let extras = Extras {
+        npy: options.npy,
+        plots: true,
+    };
     let record = output::merge(&options.shards, &options.out, extras).map_err(Error::unplaced)?;
     if !options.quiet {
         let (shards, files) = (options.shards.len(), summary::files(&record, &options.out));

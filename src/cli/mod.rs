@@ -4,6 +4,7 @@ mod arguments;
 mod compare;
 mod converge;
 mod examples;
+mod integration;
 mod interrupt;
 mod merge;
 mod progress;
@@ -38,6 +39,9 @@ pub fn command_line() -> ExitCode {
         Command::Compare(options) => settle(compare::compare(&options)),
         Command::Converge(options) => settle(converge::converge(&options)),
         Command::Check(decks) => check(&decks),
+        Command::Schema => settle(integration::schema()),
+        Command::Completions { shell } => settle(integration::completions(shell)),
+        Command::Manual => settle(integration::manual()),
         Command::New { example: None } => settle(examples::list()),
         Command::New {
             example: Some(name),

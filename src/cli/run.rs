@@ -30,7 +30,10 @@ pub fn run(options: &RunOptions) -> Result<Status, Error> {
     let job_options = Options {
         shard: options.shard,
         resume: options.resume,
-        extras: Extras { npy: options.npy },
+        extras: Extras {
+            npy: options.npy,
+            plots: scratch.is_none(),
+        },
         threads,
     };
     if options.threads.is_some() {

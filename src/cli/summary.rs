@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use crate::model::{Cells, Column, Table};
+use crate::output::plots::REPORT;
 use crate::output::{Layout, Record, Tally, key_text};
 use crate::run::Results;
 
@@ -49,7 +50,14 @@ pub fn lines(results: &Results, folder: &Path) -> Vec<String> {
 
 pub fn files(record: &Record, folder: &Path) -> String {
     let and = if record.files.is_empty() { "" } else { " and " };
-    let (files, folder) = (record.files.join(", "), folder.display());
+    let plots = record.files.iter().filter(|f| f.ends_with(".svg")).count();
+    let named = |file: &String| match file.as_str() {
+        REPORT if plots == 1 => Some(format!("{file} with 1 plot")),
+        REPORT if plots > 1 => Some(format!("{file} with {plots} plots")),
+        _ => (!file.ends_with(".svg")).then(|| file.clone()),
+    };
+    let files: Vec<_> = record.files.iter().filter_map(named).collect();
+    let (files, folder) = (files.join(", "), folder.display());
     format!("Wrote {files}{and}run.json into {folder}")
 }
 

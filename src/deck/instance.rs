@@ -214,9 +214,7 @@ pub fn output_flags(reader: &Reader) -> Result<Option<bool>, Fault> {
         return Ok(in_sweep);
     };
     table.check_keys(keys::OUTPUT)?;
-    if table.get("plots").map_or(Ok(false), Node::flag)? {
-        reader.warn("`plots` is not supported in this version, so none are drawn".to_owned());
-    }
+    table.get("plots").map(Node::flag).transpose()?;
     let asked = table.get("wavefunctions").map(Node::flag).transpose()?;
     Ok(asked.or(in_sweep))
 }

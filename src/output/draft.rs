@@ -7,8 +7,8 @@ use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
 use super::folder::{PROGRAM, RECORD};
-use super::{Folder, Record, csv, npy};
-use crate::model::{Fault, Table};
+use super::{Folder, Record, csv, npy, plots};
+use crate::model::{Fault, Problem, Table};
 
 /// Results that took longer are flushed to the disk, against a power cut. For quicker ones that
 /// would take several times as long as the run.
@@ -18,6 +18,8 @@ const SECONDS_WORTH_A_FLUSH: f64 = 0.5;
 #[derive(Clone, Copy, Default)]
 pub struct Extras {
     pub npy: bool,
+    /// Unless the deck declines them.
+    pub plots: bool,
 }
 
 pub struct Draft<'a> {
@@ -25,6 +27,8 @@ pub struct Draft<'a> {
     path: PathBuf,
     files: Vec<String>,
     rows: BTreeMap<String, usize>,
+    /// The problem whose potential the plots show.
+    pub problem: Option<Problem>,
 }
 
 impl<'a> Draft<'a> {
@@ -36,6 +40,7 @@ impl<'a> Draft<'a> {
             path,
             files: Vec::new(),
             rows: BTreeMap::new(),
+            problem: None,
         })
     }
 
@@ -76,6 +81,13 @@ impl<'a> Draft<'a> {
         record.rows.append(&mut self.rows);
         record.program = PROGRAM.to_owned();
         record.files = self.files.clone();
+        if extras.plots && plots::are_wanted(record) {
+            let drawn = plots::draw(&self.path, record, self.problem.as_ref());
+            for (name, text) in drawn.map_err(|error| self.folder.unwritable(&error))? {
+                self.add(&name, |file| file.write_all(text.as_bytes()))?;
+                record.files.push(name);
+            }
+        }
         (self.replace(record)).map_err(|error| self.folder.unwritable(&error))?;
         self.folder.clear_workspace();
         Ok(())

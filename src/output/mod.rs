@@ -10,6 +10,7 @@ mod layout;
 mod merge;
 mod npy;
 pub mod orders;
+pub mod plots;
 mod record;
 mod sheet;
 

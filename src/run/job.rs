@@ -141,6 +141,7 @@ impl Job {
         for table in &results.tables {
             draft.add_table(table)?;
         }
+        draft.problem = (self.instance.space.is_none()).then(|| self.instance.problem.clone());
         draft.commit(&mut results.record, self.options.extras)
     }
 

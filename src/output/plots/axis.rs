@@ -56,7 +56,11 @@ impl Axis {
 
     /// Spans the positive values, and is linear if they are within a factor of 100.
     pub fn logarithmic(label: &str, values: impl IntoIterator<Item = f64>) -> Self {
-        let [low, high] = bounds(values.into_iter().filter(|&v| (1.0 / HUGE..HUGE).contains(&v)));
+        let [low, high] = bounds(
+            values
+                .into_iter()
+                .filter(|&v| (1.0 / HUGE..HUGE).contains(&v)),
+        );
         let linear = Self::linear(label, [low, high]);
         match low.is_finite() && high >= 100.0 * low {
             true => Self {
@@ -109,7 +113,9 @@ impl Axis {
         if self.is_log {
             let step = ((high / low).log10() / (wanted + 1.0)).ceil();
             let powers = multiples(low.log10(), high.log10(), step).map(|k| k as i32 * step as i32);
-            return powers.map(|k| Tick::new(10f64.powi(k), "", Some(k))).collect();
+            return powers
+                .map(|k| Tick::new(10f64.powi(k), "", Some(k)))
+                .collect();
         }
         let rough = (high - low) / wanted;
         let decade = rough.log10().floor() as i32;
@@ -133,7 +139,11 @@ impl Axis {
         };
         let ticks: Vec<Tick> = multiples(low, high, step).take(30).map(tick).collect();
         // Long numbers need more room.
-        let stride = if ticks.len() > 5 && ticks.iter().any(|t| t.width > 70.0) { 2 } else { 1 };
+        let stride = if ticks.len() > 5 && ticks.iter().any(|t| t.width > 70.0) {
+            2
+        } else {
+            1
+        };
         ticks.into_iter().step_by(stride).collect()
     }
 
@@ -155,7 +165,11 @@ impl Tick {
             let power = power.replace('-', "−");
             markup += &format!(r#"{times}10<tspan dy="-7" font-size="12">{power}</tspan>"#);
         }
-        Self { value, markup, width }
+        Self {
+            value,
+            markup,
+            width,
+        }
     }
 }
 

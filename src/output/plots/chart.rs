@@ -52,7 +52,12 @@ impl Chart {
     pub fn draw(&self, title: &str) -> String {
         let [width, height] = SIZE;
         let left = self.y.margin(height);
-        let frame = Frame { left, top: TOP, width, height };
+        let frame = Frame {
+            left,
+            top: TOP,
+            width,
+            height,
+        };
         let named: Vec<_> = self.series.iter().filter(|s| !s.label.is_empty()).collect();
         let labels: Vec<_> = named.iter().map(|s| shortened(&s.label, 36)).collect();
         let widths = labels.iter().map(|label| width_of(label, 15.0) + 58.0);
@@ -65,7 +70,9 @@ impl Chart {
         ));
         if !self.y.is_log && (0.01..0.99).contains(&self.y.share(0.0)) {
             let zero = self.place([0.0, 0.0])[1];
-            svg.add(&format!(r##"<path d="M0 {zero:.0}H{across}" stroke="#ccc" stroke-width="10"/>"##));
+            svg.add(&format!(
+                r##"<path d="M0 {zero:.0}H{across}" stroke="#ccc" stroke-width="10"/>"##
+            ));
         }
         for series in &self.series {
             let places: Vec<_> = series.points.iter().map(|&p| self.place(p)).collect();
@@ -84,12 +91,21 @@ impl Chart {
             match series.style {
                 Style::Dots => stroke(&mut svg, series, &[[120.0, 0.0]]),
                 style => {
-                    let style = if style == Style::Dashed { style } else { Style::Line };
+                    let style = if style == Style::Dashed {
+                        style
+                    } else {
+                        Style::Line
+                    };
                     svg.add(&path(series.colour, style, "M0 0h240"));
                 }
             }
             svg.add("</g>");
-            svg.text([x + 32.0, y + 5.0], "start", r#" font-size="15""#, &escape(label));
+            svg.text(
+                [x + 32.0, y + 5.0],
+                "start",
+                r#" font-size="15""#,
+                &escape(label),
+            );
         }
         svg.finish()
     }
@@ -171,12 +187,17 @@ fn trace(steps: &mut String, points: &[[f64; 2]]) {
     let (mut anchor, mut last, mut slopes) = (points[0], points[0], ANY);
     step(steps, 'M', anchor);
     for &point in &points[1..] {
-        let slope = |anchor: [f64; 2], offset: f64| (point[1] + offset - anchor[1]) / (point[0] - anchor[0]);
+        let slope = |anchor: [f64; 2], offset: f64| {
+            (point[1] + offset - anchor[1]) / (point[0] - anchor[0])
+        };
         if last != anchor && !(slopes[0]..=slopes[1]).contains(&slope(anchor, 0.0)) {
             step(steps, 'L', last);
             (anchor, slopes) = (last, ANY);
         }
-        slopes = [slopes[0].max(slope(anchor, -SLACK)), slopes[1].min(slope(anchor, SLACK))];
+        slopes = [
+            slopes[0].max(slope(anchor, -SLACK)),
+            slopes[1].min(slope(anchor, SLACK)),
+        ];
         last = point;
     }
     step(steps, 'L', last);

@@ -103,9 +103,15 @@ pub fn figures(data: &Data, setting: &Setting) -> Vec<Figure> {
         for (k, column) in others.into_iter().take(MOST_OBSERVABLES).enumerate() {
             // The number keeps files apart whatever the names, and where case does not count.
             let label = &data.headings[column];
-            let letters = label.chars().filter(|&c| c.is_ascii_alphanumeric() || c == '_');
+            let letters = label
+                .chars()
+                .filter(|&c| c.is_ascii_alphanumeric() || c == '_');
             let suffix = format!("-{}-{}", k + 1, letters.take(40).collect::<String>());
-            let recipe = Recipe { suffix: suffix.trim_end_matches('-'), label, ..PLAIN };
+            let recipe = Recipe {
+                suffix: suffix.trim_end_matches('-'),
+                label,
+                ..PLAIN
+            };
             figures.extend(against_key(data, &recipe, vec![column], setting));
         }
     }
@@ -134,7 +140,12 @@ fn chosen_rows(data: &Data, choice: Rows) -> Vec<usize> {
 }
 
 /// Draws against the key that has most values, with a curve for each value of the others.
-fn against_key(data: &Data, recipe: &Recipe, mut columns: Vec<usize>, setting: &Setting) -> Vec<Figure> {
+fn against_key(
+    data: &Data,
+    recipe: &Recipe,
+    mut columns: Vec<usize>,
+    setting: &Setting,
+) -> Vec<Figure> {
     let mut rows = chosen_rows(data, recipe.rows);
     let is_void = |c: usize| rows.iter().all(|&row| !data.columns[c][row].is_normal());
     columns.retain(|&column| !is_void(column));
@@ -143,7 +154,9 @@ fn against_key(data: &Data, recipe: &Recipe, mut columns: Vec<usize>, setting: &
     columns.truncate(MOST_COLOURS);
     let mut family = data.varying(0..data.keys, &rows);
     let continuous = family.iter().filter(|&&key| !data.is_index(key));
-    let mut continuous: Vec<_> = continuous.map(|&key| (key, data.distinct(key, &rows))).collect();
+    let mut continuous: Vec<_> = continuous
+        .map(|&key| (key, data.distinct(key, &rows)))
+        .collect();
     continuous.sort_by_key(|(_, values)| values.len());
     let Some((x, abscissae)) = continuous.pop().filter(|_| !columns.is_empty()) else {
         return Vec::new();
@@ -203,20 +216,46 @@ fn against_key(data: &Data, recipe: &Recipe, mut columns: Vec<usize>, setting: &
 }
 
 /// Each line has a colour of its own if there are enough; otherwise the first key sets it.
-fn lines(data: &Data, x: usize, columns: &[usize], family: &[usize], groups: &[Vec<usize>]) -> Vec<Series> {
+fn lines(
+    data: &Data,
+    x: usize,
+    columns: &[usize],
+    family: &[usize],
+    groups: &[Vec<usize>],
+) -> Vec<Series> {
     let is_crowded = groups.len() * columns.len() > MOST_COLOURS;
-    let naming = if is_crowded && columns.len() > 1 { 0 } else if is_crowded { 1 } else { family.len() };
+    let naming = if is_crowded && columns.len() > 1 {
+        0
+    } else if is_crowded {
+        1
+    } else {
+        family.len()
+    };
     let (mut series, mut labels) = (Vec::new(), Vec::new());
-    let pairs = groups.iter().flat_map(|rows| columns.iter().map(move |&column| (rows, column)));
+    let pairs = groups
+        .iter()
+        .flat_map(|rows| columns.iter().map(move |&column| (rows, column)));
     for (rows, column) in pairs.take(MOST_LINES) {
-        let heading = if columns.len() > 1 { &data.headings[column] } else { "" };
+        let heading = if columns.len() > 1 {
+            &data.headings[column]
+        } else {
+            ""
+        };
         let label = format!("{heading}, {}", label(data, &family[..naming], rows[0]));
         let label = label.trim_matches([',', ' ']).to_owned();
         let known = labels.iter().position(|known| *known == label);
         series.push(Series {
-            label: if known.is_none() { label.clone() } else { String::new() },
+            label: if known.is_none() {
+                label.clone()
+            } else {
+                String::new()
+            },
             colour: colour(known.unwrap_or(labels.len())),
-            style: if rows.len() <= 20 { Style::Joined } else { Style::Line },
+            style: if rows.len() <= 20 {
+                Style::Joined
+            } else {
+                Style::Line
+            },
             points: data.points(x, &data.columns[column], rows),
         });
         labels.extend(known.is_none().then_some(label));
@@ -231,7 +270,10 @@ fn lines(data: &Data, x: usize, columns: &[usize], family: &[usize], groups: &[V
 fn label(data: &Data, keys: &[usize], row: usize) -> String {
     let text = |name: &str| data.find(name).map(|column| data.text(column, row));
     let (indices, others): (Vec<usize>, Vec<usize>) = keys.iter().partition(|&&k| data.is_index(k));
-    let has = |name: &str| data.find(name).is_some_and(|column| indices.contains(&column));
+    let has = |name: &str| {
+        data.find(name)
+            .is_some_and(|column| indices.contains(&column))
+    };
     let kind = match text("to_side") == text("from_side") {
         _ if !has("to_side") => "",
         true => "reflection ",
@@ -263,9 +305,21 @@ fn ordinate(recipe: &Recipe, series: &[Series]) -> Axis {
         }
         Range::Bulk if values().count() > 20 => {
             let [from, to] = [0.15, 0.85].map(|share| quantile(values(), share));
-            let reach = if to - from > 1e-6 * (high - low) { to - from } else { high - low };
-            let low = if low < from - 5.0 * reach { from - 2.0 * reach } else { low };
-            let high = if high > to + 5.0 * reach { to + 2.0 * reach } else { high };
+            let reach = if to - from > 1e-6 * (high - low) {
+                to - from
+            } else {
+                high - low
+            };
+            let low = if low < from - 5.0 * reach {
+                from - 2.0 * reach
+            } else {
+                low
+            };
+            let high = if high > to + 5.0 * reach {
+                to + 2.0 * reach
+            } else {
+                high
+            };
             Axis::linear(recipe.label, [low, high])
         }
         _ => Axis::linear(recipe.label, [low, high]),
@@ -275,7 +329,9 @@ fn ordinate(recipe: &Recipe, series: &[Series]) -> Axis {
 /// Complex energies as dots. Widths that differ by orders of magnitude get a logarithmic axis.
 fn plane(data: &Data, setting: &Setting) -> Option<Figure> {
     let (re, im) = (data.column("energy")?, data.column("energy_im")?);
-    let state = data.find("state").filter(|_| !re.is_empty() && data.table != "curves")?;
+    let state = data
+        .find("state")
+        .filter(|_| !re.is_empty() && data.table != "curves")?;
     let [low, high] = bounds(im.iter().copied());
     let is_log = high < 0.0 && quantile(im.iter().copied(), 0.6) > 1e-3 * low;
     let (sign, y) = match is_log {
@@ -286,7 +342,10 @@ fn plane(data: &Data, setting: &Setting) -> Option<Figure> {
     let (rows, is_swept) = (data.rows(), data.swept > 0);
     let groups = data.groups(&[state][..usize::from(is_swept)], &rows);
     let dots = |(k, rows): (usize, &Vec<usize>)| Series {
-        label: data.label(&[state][..usize::from(is_swept && k < MOST_COLOURS)], rows[0]),
+        label: data.label(
+            &[state][..usize::from(is_swept && k < MOST_COLOURS)],
+            rows[0],
+        ),
         colour: colour(k),
         style: Style::Dots,
         points: rows.iter().map(point).collect(),
@@ -296,7 +355,9 @@ fn plane(data: &Data, setting: &Setting) -> Option<Figure> {
         x: Axis::linear("Re E", bounds(re.iter().copied())).padded(0.08),
         y: y.padded(0.08),
         series: groups.iter().enumerate().map(dots).collect(),
-        tags: tagged.map(|row| (point(row), data.text(state, *row))).collect(),
+        tags: tagged
+            .map(|row| (point(row), data.text(state, *row)))
+            .collect(),
     };
     Some(Figure {
         name: format!("{}-plane", data.table),

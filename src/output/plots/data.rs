@@ -12,7 +12,16 @@ use crate::output::{Layout, Record, csv};
 const MOST_ROWS: usize = 100_000;
 /// Keys that count things. Their first values are kept, where other keys are thinned evenly.
 const INDICES: &[&str] = &[
-    "state", "channel", "row", "col", "to", "from", "index", "side", "to_side", "from_side",
+    "state",
+    "channel",
+    "row",
+    "col",
+    "to",
+    "from",
+    "index",
+    "side",
+    "to_side",
+    "from_side",
     "observable",
 ];
 
@@ -151,7 +160,8 @@ impl Data {
     pub fn text(&self, column: usize, row: usize) -> String {
         let value = self.columns[column][row];
         let word = self.words[column].get(value as usize);
-        word.cloned().unwrap_or_else(|| axis::rounded(value, 5).replace('-', "−"))
+        word.cloned()
+            .unwrap_or_else(|| axis::rounded(value, 5).replace('-', "−"))
     }
 
     /// Such as "l = 1, state 2".
@@ -169,7 +179,10 @@ impl Data {
 
     /// The values of a column in these rows, ascending and each once.
     pub fn distinct(&self, column: usize, rows: &[usize]) -> Vec<f64> {
-        let mut values: Vec<f64> = rows.iter().map(|&r| self.columns[column][r] + 0.0).collect();
+        let mut values: Vec<f64> = rows
+            .iter()
+            .map(|&r| self.columns[column][r] + 0.0)
+            .collect();
         values.dedup();
         values.sort_by(f64::total_cmp);
         values.dedup();
@@ -188,7 +201,8 @@ impl Data {
     /// The rows in groups that agree in `columns`, ascending by those.
     pub fn groups(&self, columns: &[usize], rows: &[usize]) -> Vec<Vec<usize>> {
         let order = |&a: &usize, &b: &usize| {
-            let mut each = (columns.iter()).map(|&c| self.columns[c][a].total_cmp(&self.columns[c][b]));
+            let mut each =
+                (columns.iter()).map(|&c| self.columns[c][a].total_cmp(&self.columns[c][b]));
             each.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
         };
         let mut rows = rows.to_vec();
@@ -206,7 +220,11 @@ impl Data {
 
     /// Ends a caption.
     pub fn caption(&self, subject: &str, is_partial: bool) -> String {
-        let part = if is_partial || self.is_thinned { "a part of " } else { "" };
+        let part = if is_partial || self.is_thinned {
+            "a part of "
+        } else {
+            ""
+        };
         format!("{subject}, from {part}{}.csv", self.table)
     }
 }
@@ -219,7 +237,12 @@ fn retain<T>(values: &mut Vec<T>, stays: &[bool]) {
 /// At most `most` of the items, evenly spaced from the first to the last.
 pub fn spread<T>(items: Vec<T>, most: usize) -> Vec<T> {
     let last = items.len().saturating_sub(1);
-    let chosen: Vec<_> = (0..most).map(|k| (k * last + (most - 1) / 2) / (most - 1)).collect();
+    let chosen: Vec<_> = (0..most)
+        .map(|k| (k * last + (most - 1) / 2) / (most - 1))
+        .collect();
     let items = items.into_iter().enumerate();
-    items.filter(|(k, _)| chosen.contains(k)).map(|(_, item)| item).collect()
+    items
+        .filter(|(k, _)| chosen.contains(k))
+        .map(|(_, item)| item)
+        .collect()
 }

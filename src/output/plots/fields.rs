@@ -31,11 +31,10 @@ pub struct Field<'a> {
 impl<'a> Field<'a> {
     /// The first is the main one.
     pub fn all(data: &'a Data) -> Vec<Self> {
-        let keys = 0..data.keys;
         let has_time = data.table.starts_with("evolution")
             || data.table == "solution" && data.keys > 1 && data.names[0] == "t";
-        let channel = keys.clone().rfind(|&key| data.names[key] == "channel");
-        let counted = keys.rfind(|&key| data.is_index(key) && Some(key) != channel);
+        let channel = (0..data.keys).rfind(|&key| data.names[key] == "channel");
+        let counted = (0..data.keys).rfind(|&key| data.is_index(key) && Some(key) != channel);
         let first = counted.map_or(usize::from(has_time), |key| key + 1);
         let mut rows = data.rows();
         // Of many energies or values of a parameter, the first.
@@ -48,7 +47,10 @@ impl<'a> Field<'a> {
             label: label.to_owned(),
             values,
             rows: rows.clone(),
-            family: [has_time.then_some(0), state, channel].into_iter().flatten().collect(),
+            family: [has_time.then_some(0), state, channel]
+                .into_iter()
+                .flatten()
+                .collect(),
             variables: (first..channel.unwrap_or(data.keys)).collect(),
             time: has_time.then_some(0),
         };
@@ -60,7 +62,11 @@ impl<'a> Field<'a> {
             let squares = re.iter().zip(im).map(|(re, im)| re * re + im * im);
             return vec![field("|Ψ|²", squares.collect()).summed_over(channel)];
         }
-        let label = if im.iter().any(|im| im.abs() > 0.0) { "Re Φ" } else { "Φ" };
+        let label = if im.iter().any(|im| im.abs() > 0.0) {
+            "Re Φ"
+        } else {
+            "Φ"
+        };
         vec![field(label, re.to_vec())]
     }
 
@@ -78,7 +84,8 @@ impl<'a> Field<'a> {
     }
 
     pub fn peak(&self, rows: &[usize]) -> f64 {
-        rows.iter().fold(0.0, |peak, &row| self.values[row].abs().max(peak))
+        rows.iter()
+            .fold(0.0, |peak, &row| self.values[row].abs().max(peak))
     }
 
     /// The range of the first variable in which any of these functions can be seen.
@@ -86,11 +93,16 @@ impl<'a> Field<'a> {
         let places = &self.data.columns[self.variables[0]];
         let visible = functions.iter().flat_map(|rows| {
             let least = FAINT * self.peak(rows);
-            rows.iter().filter(move |&&row| self.values[row].abs() >= least)
+            rows.iter()
+                .filter(move |&&row| self.values[row].abs() >= least)
         });
         let [low, high] = bounds(visible.map(|&row| places[row]));
         let [from, to] = bounds(self.rows.iter().map(|&row| places[row]));
-        let room = if high > low { 0.08 * (high - low) } else { f64::INFINITY };
+        let room = if high > low {
+            0.08 * (high - low)
+        } else {
+            f64::INFINITY
+        };
         [from.max(low - room), to.min(high + room)]
     }
 
@@ -108,27 +120,42 @@ impl<'a> Field<'a> {
         } else if let [state, _] = self.family[..] {
             // Channels that hardly take part in a state would only crowd the picture.
             let state_of = |rows: &Vec<usize>| self.data.columns[state][rows[0]];
-            let peaks: Vec<_> = functions.iter().map(|f| (state_of(f), self.peak(f))).collect();
-            let mut counts = (peaks.iter())
-                .map(|own| peaks.iter().all(|other| other.0 != own.0 || own.1 >= 0.03 * other.1));
+            let peaks: Vec<_> = functions
+                .iter()
+                .map(|f| (state_of(f), self.peak(f)))
+                .collect();
+            let mut counts = (peaks.iter()).map(|own| {
+                peaks
+                    .iter()
+                    .all(|other| other.0 != own.0 || own.1 >= 0.03 * other.1)
+            });
             functions.retain(|_| counts.next() == Some(true));
         }
         functions.truncate(most);
-        let is_partial = functions.len() < count || self.time.is_none() && self.rows.len() < self.values.len();
+        let is_partial =
+            functions.len() < count || self.time.is_none() && self.rows.len() < self.values.len();
         (functions, is_partial)
     }
 
     fn profiles(&self, title: &str) -> (String, String) {
         let (data, x) = (self.data, self.variables[0]);
         let mut named = data.varying(self.family.iter().copied(), &self.rows);
-        let (functions, is_partial) = self.functions(if named.len() > 1 { MOST_COLOURS } else { MOMENTS });
+        let (functions, is_partial) = self.functions(if named.len() > 1 {
+            MOST_COLOURS
+        } else {
+            MOMENTS
+        });
         if !data.is_index(0) && x > 0 && !named.contains(&0) {
             named.insert(0, 0);
         }
         let line = |(k, rows): (usize, &Vec<usize>)| Series {
             label: data.label(&named, rows[0]),
             colour: colour(k),
-            style: if rows.len() <= 20 { Style::Joined } else { Style::Line },
+            style: if rows.len() <= 20 {
+                Style::Joined
+            } else {
+                Style::Line
+            },
             points: data.points(x, &self.values, rows),
         };
         let shown = functions.iter().flatten().map(|&row| self.values[row]);
@@ -148,7 +175,10 @@ impl<'a> Field<'a> {
         let moments = data.groups(&[time], &self.rows);
         let panel = Panel::new(data, [x, time], &self.values, &self.rows)?;
         let maps = Maps {
-            axes: [Axis::linear(&data.headings[x], self.window(&moments)), self.axis(time)],
+            axes: [
+                Axis::linear(&data.headings[x], self.window(&moments)),
+                self.axis(time),
+            ],
             quantity: self.label.clone(),
             is_spatial: false,
             panels: vec![panel],
@@ -166,8 +196,13 @@ impl<'a> Field<'a> {
         let is_scaled = self.time.is_none() && !self.family.is_empty();
         let panel = |mut rows: Vec<usize>| {
             let peak = self.peak(&rows);
-            let top = *rows.iter().find(|&&row| self.values[row].abs() >= 0.999 * peak)?;
-            rows.retain(|&row| held.iter().all(|&k| data.columns[k][row] == data.columns[k][top]));
+            let top = *rows
+                .iter()
+                .find(|&&row| self.values[row].abs() >= 0.999 * peak)?;
+            rows.retain(|&row| {
+                held.iter()
+                    .all(|&k| data.columns[k][row] == data.columns[k][top])
+            });
             let mut panel = Panel::new(data, plane, &self.values, &rows)?;
             if is_scaled {
                 panel.values.iter_mut().for_each(|value| *value /= peak);
@@ -177,12 +212,19 @@ impl<'a> Field<'a> {
         let label = &self.label;
         let maps = Maps {
             axes: plane.map(|column| self.axis(column)),
-            quantity: if is_scaled { format!("{label} / max |{label}|") } else { label.clone() },
+            quantity: if is_scaled {
+                format!("{label} / max |{label}|")
+            } else {
+                label.clone()
+            },
             is_spatial: true,
             panels: functions.into_iter().filter_map(panel).collect(),
         };
         let [x, y] = plane.map(|column| &data.headings[column]);
-        let caption = data.caption(&format!("{label} over {x} and {y}"), is_partial || !held.is_empty());
+        let caption = data.caption(
+            &format!("{label} over {x} and {y}"),
+            is_partial || !held.is_empty(),
+        );
         (!maps.panels.is_empty()).then(|| (caption, maps.draw(title)))
     }
 }
@@ -194,10 +236,17 @@ pub fn figures(data: &Data, setting: &Setting) -> Vec<Figure> {
         field.variables = data.varying(field.variables.iter().copied(), &field.rows);
         let drawn = match field.variables.len() {
             0 => continue,
-            1 => [("-map", field.history(setting.title)), ("", Some(field.profiles(setting.title)))],
+            1 => [
+                ("-map", field.history(setting.title)),
+                ("", Some(field.profiles(setting.title))),
+            ],
             _ => [("", field.sections(setting.title)), ("", None)],
         };
-        let part = if k == 0 { String::new() } else { format!("-{}", field.label) };
+        let part = if k == 0 {
+            String::new()
+        } else {
+            format!("-{}", field.label)
+        };
         figures.extend(drawn.into_iter().filter_map(|(suffix, drawn)| {
             let ((caption, svg), name) = (drawn?, format!("{}{part}{suffix}", data.table));
             Some(Figure { name, caption, svg })

@@ -22,27 +22,49 @@ struct Potential {
 
 impl Potential {
     fn at(problem: &Problem, places: Vec<f64>) -> Self {
-        let (potential, n) = (problem.coefficients.potential(), problem.coefficients.channels());
+        let (potential, n) = (
+            problem.coefficients.potential(),
+            problem.coefficients.channels(),
+        );
         let mut curves = vec![Vec::new(); n.min(MOST_CHANNELS)];
         for batch in places.chunks(32) {
             let values = potential.sample(batch).map(|values| values.real_parts());
             for (j, curve) in curves.iter_mut().enumerate() {
-                let value = |k: usize| values.as_ref().map_or(f64::NAN, |v| v[k * n * n + j * (n + 1)]);
+                let value = |k: usize| {
+                    values
+                        .as_ref()
+                        .map_or(f64::NAN, |v| v[k * n * n + j * (n + 1)])
+                };
                 curve.extend((0..batch.len()).map(value));
             }
         }
-        let least = |k: usize| curves.iter().fold(f64::NAN, |least, curve| curve[k].min(least));
+        let least = |k: usize| {
+            curves
+                .iter()
+                .fold(f64::NAN, |least, curve| curve[k].min(least))
+        };
         let lowest = (0..places.len()).map(least).collect();
-        Self { places, curves, lowest }
+        Self {
+            places,
+            curves,
+            lowest,
+        }
     }
 
     /// Evenly spaced, on both sides of each jump, and off the ends, which may be singular.
     fn across(problem: &Problem, [from, to]: [f64; 2]) -> Self {
         let hair = 1e-6 * (to - from);
-        let even = (0..=SAMPLES).map(|k| from + hair + (to - from - 2.3 * hair) * k as f64 / SAMPLES as f64);
+        let even = (0..=SAMPLES)
+            .map(|k| from + hair + (to - from - 2.3 * hair) * k as f64 / SAMPLES as f64);
         let features = problem.coefficients.features();
-        let marked = features.breaks.iter().chain(&features.landmarks).take(SAMPLES);
-        let mut places: Vec<f64> = even.chain(marked.flat_map(|z| [z - hair, z + hair])).collect();
+        let marked = features
+            .breaks
+            .iter()
+            .chain(&features.landmarks)
+            .take(SAMPLES);
+        let mut places: Vec<f64> = even
+            .chain(marked.flat_map(|z| [z - hair, z + hair]))
+            .collect();
         places.retain(|&z| from < z && z < to);
         places.sort_by(f64::total_cmp);
         Self::at(problem, places)
@@ -58,12 +80,18 @@ impl Potential {
             _ => high.abs().max(quantile(values(), 0.5) - high),
         };
         let least = values().fold(floor, f64::min);
-        let bottom = if least < floor - 2.0 * reach { floor - 0.4 * reach } else { least };
+        let bottom = if least < floor - 2.0 * reach {
+            floor - 0.4 * reach
+        } else {
+            least
+        };
         let mut top = high;
         for curve in &self.curves {
             // The top of a barrier has lower ground on both sides.
             let mut ahead = curve.clone();
-            (1..ahead.len()).rev().for_each(|k| ahead[k - 1] = ahead[k - 1].min(ahead[k]));
+            (1..ahead.len())
+                .rev()
+                .for_each(|k| ahead[k - 1] = ahead[k - 1].min(ahead[k]));
             let mut behind = f64::INFINITY;
             for (&value, ahead) in curve.iter().zip(ahead) {
                 behind = behind.min(value);
@@ -72,7 +100,9 @@ impl Potential {
                 }
             }
             let ends = [curve.first(), curve.last()].into_iter().flatten();
-            top = ends.filter(|&&end| end < high + 0.7 * reach).fold(top, |top, &end| top.max(end));
+            top = ends
+                .filter(|&&end| end < high + 0.7 * reach)
+                .fold(top, |top, &end| top.max(end));
         }
         [bottom, top]
     }
@@ -81,8 +111,12 @@ impl Potential {
 /// Where the potential does something at these energies, within the mesh.
 fn active_range(problem: &Problem, nodes: &[f64], energies: [f64; 2]) -> [f64; 2] {
     let [from, to] = problem.axis.range;
-    let inner = |pair: &[f64]| [0.13, 0.38, 0.63, 0.88].map(|share| pair[0] + share * (pair[1] - pair[0]));
-    let places = nodes.windows(2).flat_map(inner).step_by(1 + nodes.len() / SAMPLES);
+    let inner =
+        |pair: &[f64]| [0.13, 0.38, 0.63, 0.88].map(|share| pair[0] + share * (pair[1] - pair[0]));
+    let places = nodes
+        .windows(2)
+        .flat_map(inner)
+        .step_by(1 + nodes.len() / SAMPLES);
     let potential = Potential::at(problem, places.filter(|&z| from < z && z < to).collect());
     let values = &potential.lowest;
     let whole = bounds(nodes.iter().map(|z| z.clamp(from, to)));
@@ -92,13 +126,25 @@ fn active_range(problem: &Problem, nodes: &[f64], energies: [f64; 2]) -> [f64; 2
     let reach = |end: f64| {
         let size = (energies[0] - end).abs().max((energies[1] - end).abs());
         let own = quantile(values.iter().map(|value| (value - end).abs()), 1.0);
-        let stirs = |&(_, value): &(&f64, &f64)| match end > energies[1] + (energies[1] - energies[0]) {
-            true => *value < energies[1],
-            false => (value - end).abs() > (0.05 * own).min(0.3 * size),
-        };
-        bounds(potential.places.iter().zip(values).filter(stirs).map(|(z, _)| *z))
+        let stirs =
+            |&(_, value): &(&f64, &f64)| match end > energies[1] + (energies[1] - energies[0]) {
+                true => *value < energies[1],
+                false => (value - end).abs() > (0.05 * own).min(0.3 * size),
+            };
+        bounds(
+            potential
+                .places
+                .iter()
+                .zip(values)
+                .filter(stirs)
+                .map(|(z, _)| *z),
+        )
     };
-    let low = if from.is_finite() { from } else { reach(first)[0] };
+    let low = if from.is_finite() {
+        from
+    } else {
+        reach(first)[0]
+    };
     let high = if to.is_finite() { to } else { reach(last)[1] };
     let room = 0.35 * (high - low);
     match room > 0.0 && room.is_finite() {
@@ -112,14 +158,27 @@ pub fn figures(tables: &[Data], setting: &Setting) -> Vec<Figure> {
     let mut figures = Vec::new();
     for (stage, levels, functions, name) in [
         ("bound", "eigenvalues", "wavefunctions", "levels"),
-        ("metastable", "resonances", "metastable-wavefunctions", "metastable-levels"),
+        (
+            "metastable",
+            "resonances",
+            "metastable-wavefunctions",
+            "metastable-levels",
+        ),
         ("scattering", "s-matrix", "", "potential"),
     ] {
-        let stage = setting.record.stages.iter().find(|record| record.name == stage);
-        let (Some(stage), Some(data)) = (stage, table(levels).filter(|data| data.swept == 0)) else {
+        let stage = setting
+            .record
+            .stages
+            .iter()
+            .find(|record| record.name == stage);
+        let (Some(stage), Some(data)) = (stage, table(levels).filter(|data| data.swept == 0))
+        else {
             continue;
         };
-        let Some(energies) = data.column("energy").filter(|energies| !energies.is_empty()) else {
+        let Some(energies) = data
+            .column("energy")
+            .filter(|energies| !energies.is_empty())
+        else {
             continue;
         };
         let nodes = stage.meshes[0]["nodes"].as_array().into_iter().flatten();
@@ -173,17 +232,37 @@ fn shapes(data: &Data) -> Option<(Vec<Shape>, [f64; 2])> {
         let channels = data.groups(&[channel], rows).into_iter();
         channels.max_by(|a, b| field.peak(a).total_cmp(&field.peak(b)))
     };
-    let functions: Vec<_> = data.groups(&[state], &field.rows).iter().filter_map(largest).collect();
+    let functions: Vec<_> = data
+        .groups(&[state], &field.rows)
+        .iter()
+        .filter_map(largest)
+        .collect();
     let x = *field.variables.first()?;
     let shape = |rows: &Vec<usize>| {
         let (points, peak) = (data.points(x, &field.values, rows), field.peak(rows));
-        (data.columns[state][rows[0]], points.iter().map(|&[x, y]| [x, y / peak]).collect())
+        (
+            data.columns[state][rows[0]],
+            points.iter().map(|&[x, y]| [x, y / peak]).collect(),
+        )
     };
-    (functions.first()?.len() > 20).then(|| (functions.iter().map(shape).collect(), field.window(&functions)))
+    (functions.first()?.len() > 20).then(|| {
+        (
+            functions.iter().map(shape).collect(),
+            field.window(&functions),
+        )
+    })
 }
 
-fn over_potential(problem: &Problem, nodes: &[f64], data: &Data, functions: Option<&Data>) -> Option<Chart> {
-    let (mut energies, states) = (data.column("energy")?, data.column("state").unwrap_or_default());
+fn over_potential(
+    problem: &Problem,
+    nodes: &[f64],
+    data: &Data,
+    functions: Option<&Data>,
+) -> Option<Chart> {
+    let (mut energies, states) = (
+        data.column("energy")?,
+        data.column("state").unwrap_or_default(),
+    );
     if !states.is_empty() {
         energies = &energies[..energies.len().min(MOST_LEVELS)];
     }
@@ -198,41 +277,85 @@ fn over_potential(problem: &Problem, nodes: &[f64], data: &Data, functions: Opti
     let mut y = Axis::linear("energy", potential.heights(span));
     let height = y.range[1] - y.range[0];
 
-    let line = |colour, style, points| Series { label: String::new(), colour, style, points };
-    let curve = |values: &[f64]| potential.places.iter().zip(values).map(|(&z, &v)| [z, v]).collect();
+    let line = |colour, style, points| Series {
+        label: String::new(),
+        colour,
+        style,
+        points,
+    };
+    let curve = |values: &[f64]| {
+        potential
+            .places
+            .iter()
+            .zip(values)
+            .map(|(&z, &v)| [z, v])
+            .collect()
+    };
     let mut series = vec![line(INK, Style::Ground, curve(&potential.lowest))];
     if potential.curves.len() > 1 {
-        series.extend(potential.curves.iter().map(|values| line("#777", Style::Thin, curve(values))));
+        series.extend(
+            potential
+                .curves
+                .iter()
+                .map(|values| line("#777", Style::Thin, curve(values))),
+        );
     }
     let mut tags = Vec::new();
     for (k, (&energy, &state)) in energies.iter().zip(states).enumerate() {
         tags.push(([x.range[1], energy], state.to_string()));
         let level = |[from, to]: [f64; 2]| vec![[from, energy], [to, energy]];
         let Some((_, shape)) = shapes.iter().find(|shape| shape.0 == state) else {
-            let allowed = potential.places.iter().zip(&potential.lowest).filter(|(_, v)| **v <= energy);
+            let allowed = potential
+                .places
+                .iter()
+                .zip(&potential.lowest)
+                .filter(|(_, v)| **v <= energy);
             let allowed = Some(bounds(allowed.map(|(z, _)| *z))).filter(|ends| ends[0] < ends[1]);
-            let style = if energies.len() > 20 { Style::Thin } else { Style::Line };
+            let style = if energies.len() > 20 {
+                Style::Thin
+            } else {
+                Style::Line
+            };
             series.push(line(colour(k), style, level(allowed.unwrap_or(window))));
             continue;
         };
         let gaps = energies.iter().map(|other| (other - energy).abs());
-        let gap = gaps.filter(|&gap| gap > 0.01 * height).fold(height, f64::min);
-        let inside = shape.iter().filter(|point| (window[0]..=window[1]).contains(&point[0]));
+        let gap = gaps
+            .filter(|&gap| gap > 0.01 * height)
+            .fold(height, f64::min);
+        let inside = shape
+            .iter()
+            .filter(|point| (window[0]..=window[1]).contains(&point[0]));
         let [low, high] = bounds(inside.map(|point| point[1]));
         let size = (0.45 * gap).clamp(0.025 * height, 0.12 * height) / high.max(-low);
         let points = shape.iter().map(|&[z, value]| [z, energy + size * value]);
         series.push(line(colour(k), Style::Thin, level(window)));
         series.push(line(colour(k), Style::Line, points.collect()));
-        y.range = bounds([y.range[0], y.range[1], energy + size * low, energy + size * high]);
+        y.range = bounds([
+            y.range[0],
+            y.range[1],
+            energy + size * low,
+            energy + size * high,
+        ]);
     }
     let y = y.padded(0.06);
     // A δ term is a spike.
-    for delta in problem.coefficients.potential().deltas().iter().take(MOST_LEVELS) {
+    for delta in problem
+        .coefficients
+        .potential()
+        .deltas()
+        .iter()
+        .take(MOST_LEVELS)
+    {
         let is_well = delta.matrix.clone().real_parts()[0] < 0.0;
         let beside = potential.places.partition_point(|&z| z < delta.at);
         let foot = potential.lowest.get(beside).copied().unwrap_or(0.0);
         let tip = y.range[usize::from(!is_well)];
-        series.push(line(INK, Style::Dashed, vec![[delta.at, foot], [delta.at, tip]]));
+        series.push(line(
+            INK,
+            Style::Dashed,
+            vec![[delta.at, foot], [delta.at, tip]],
+        ));
     }
     Some(Chart { x, y, series, tags })
 }

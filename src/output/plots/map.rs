@@ -8,12 +8,22 @@ use super::svg::{Frame, Svg, TOP, escape, shortened};
 
 /// Both ramps change steadily in lightness, the second from its middle.
 const SEQUENTIAL: &[[u8; 3]] = &[
-    [14, 12, 48], [66, 22, 110], [134, 36, 110], [200, 62, 80], [242, 116, 36], [250, 186, 50],
+    [14, 12, 48],
+    [66, 22, 110],
+    [134, 36, 110],
+    [200, 62, 80],
+    [242, 116, 36],
+    [250, 186, 50],
     [252, 250, 180],
 ];
 const DIVERGING: &[[u8; 3]] = &[
-    [16, 56, 120], [52, 124, 186], [150, 194, 222], [238, 236, 232], [242, 170, 134],
-    [204, 78, 62], [122, 8, 36],
+    [16, 56, 120],
+    [52, 124, 186],
+    [150, 194, 222],
+    [238, 236, 232],
+    [242, 170, 134],
+    [204, 78, 62],
+    [122, 8, 36],
 ];
 /// The colours are numbered from 1 to this, and 0 is clear.
 const SHADES: usize = 255;
@@ -43,7 +53,11 @@ impl Panel {
             });
             grid[j * across + i] = values[row];
         }
-        Some(Self { heading: String::new(), nodes, values: grid })
+        Some(Self {
+            heading: String::new(),
+            nodes,
+            values: grid,
+        })
     }
 
     pub fn headed(self, heading: String) -> Self {
@@ -58,8 +72,14 @@ impl Panel {
             let count = (2 * nodes.len() - 1).clamp(81, most);
             let cell = |pixel: usize| {
                 let at = axes[k].value(pixel as f64 / (count - 1) as f64);
-                let cell = nodes.partition_point(|&node| node <= at).clamp(1, nodes.len() - 1) - 1;
-                (cell, ((at - nodes[cell]) / (nodes[cell + 1] - nodes[cell])).clamp(0.0, 1.0))
+                let cell = nodes
+                    .partition_point(|&node| node <= at)
+                    .clamp(1, nodes.len() - 1)
+                    - 1;
+                (
+                    cell,
+                    ((at - nodes[cell]) / (nodes[cell + 1] - nodes[cell])).clamp(0.0, 1.0),
+                )
             };
             (0..count).map(cell).collect::<Vec<_>>()
         });
@@ -118,7 +138,11 @@ impl Maps {
             _ => [side, 0.8 * side],
         }
         .map(f64::round);
-        let above = if self.panels[0].heading.is_empty() { 0.0 } else { 26.0 };
+        let above = if self.panels[0].heading.is_empty() {
+            0.0
+        } else {
+            26.0
+        };
         let frame = |k: usize| Frame {
             left: y.margin(height) + (width + 34.0) * (k % columns) as f64,
             top: TOP + above + (height + above + 14.0) * (k / columns) as f64,
@@ -143,14 +167,23 @@ impl Maps {
             svg.text(at, "middle", r#" font-size="15""#, &heading);
         }
 
-        let shades: Vec<u8> = (1..=SHADES as u8).rev().flat_map(|shade| [shade; 2]).collect();
+        let shades: Vec<u8> = (1..=SHADES as u8)
+            .rev()
+            .flat_map(|shade| [shade; 2])
+            .collect();
         image(&mut svg, bar, [2, SHADES], &shades, ramp);
         for tick in scale.ticks(bar.height / 60.0) {
             let at = bar.bottom() - bar.height * scale.share(tick.value);
-            svg.add(&format!(r##"<path d="M{} {at:.1}h4" stroke="#222"/>"##, bar.right()));
+            svg.add(&format!(
+                r##"<path d="M{} {at:.1}h4" stroke="#222"/>"##,
+                bar.right()
+            ));
             svg.text([bar.right() + 8.0, at + 5.5], "start", "", &tick.markup);
         }
-        svg.upright([bar.right() + margin - 14.0, bar.top + bar.height / 2.0], &self.quantity);
+        svg.upright(
+            [bar.right() + margin - 14.0, bar.top + bar.height / 2.0],
+            &self.quantity,
+        );
         svg.finish()
     }
 }
@@ -160,8 +193,14 @@ fn image(svg: &mut Svg, frame: Frame, [across, up]: [usize; 2], shades: &[u8], r
     for shade in 0..SHADES {
         let at = shade as f64 / (SHADES - 1) as f64 * (ramp.len() - 1) as f64;
         let stop = (at as usize).min(ramp.len() - 2);
-        let mix = |(&a, b): (&u8, u8)| f64::from(a) + (f64::from(b) - f64::from(a)) * (at - stop as f64);
-        palette.extend(ramp[stop].iter().zip(ramp[stop + 1]).map(|pair| mix(pair) as u8));
+        let mix =
+            |(&a, b): (&u8, u8)| f64::from(a) + (f64::from(b) - f64::from(a)) * (at - stop as f64);
+        palette.extend(
+            ramp[stop]
+                .iter()
+                .zip(ramp[stop + 1])
+                .map(|pair| mix(pair) as u8),
+        );
     }
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, across as u32, up as u32);

@@ -45,7 +45,10 @@ pub fn page(setting: &Setting, figures: &[Figure], previews: &[Table]) -> String
         sweep.unwrap_or_default()
     );
     let missed = (record.missed_tolerance).then_some("Some results fall short of the tolerance.");
-    for warning in missed.into_iter().chain(record.warnings.iter().take(10).map(String::as_str)) {
+    for warning in missed
+        .into_iter()
+        .chain(record.warnings.iter().take(10).map(String::as_str))
+    {
         page += &format!("<p class=\"warning\">{}</p>\n", escape(warning));
     }
     if record.warnings.len() > 10 {
@@ -67,10 +70,16 @@ pub fn page(setting: &Setting, figures: &[Figure], previews: &[Table]) -> String
             page += &format!("<p class=\"aside\">The first {ROWS} of {rows} rows.</p>\n");
         }
     }
-    let files: Vec<_> = record.tables().map(|table| link(&format!("{table}.csv"))).collect();
+    let files: Vec<_> = record
+        .tables()
+        .map(|table| link(&format!("{table}.csv")))
+        .collect();
     page += &format!("<h2>Tables in full</h2>\n<p>{}</p>\n", files.join(", "));
     let deck = toml::to_string(&record.deck).unwrap_or_else(|_| record.deck.to_string());
-    page + &format!("<h2>The deck as resolved</h2>\n<pre>{}</pre>\n</html>\n", escape(&deck))
+    page + &format!(
+        "<h2>The deck as resolved</h2>\n<pre>{}</pre>\n</html>\n",
+        escape(&deck)
+    )
 }
 
 fn link(file: &str) -> String {

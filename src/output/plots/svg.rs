@@ -58,7 +58,12 @@ impl Frame {
 
     /// As attributes of an element.
     pub fn place(&self) -> String {
-        let Self { left, top, width, height } = self;
+        let Self {
+            left,
+            top,
+            width,
+            height,
+        } = self;
         format!(r#"x="{left:.0}" y="{top:.0}" width="{width:.0}" height="{height:.0}""#)
     }
 }
@@ -123,11 +128,17 @@ impl Svg {
             r#"<g fill="none" stroke="{INK}"><rect {place}/><path d="{marks}"/></g>"#
         ));
         if labelled[0] {
-            let (at, label) = ([left + frame.width / 2.0, bottom + 50.0], shortened(&x.label, 50));
+            let (at, label) = (
+                [left + frame.width / 2.0, bottom + 50.0],
+                shortened(&x.label, 50),
+            );
             self.text(at, "middle", r#" font-size="18""#, &escape(&label));
         }
         if labelled[1] {
-            let at = [left - y.margin(frame.height) + 24.0, frame.top + frame.height / 2.0];
+            let at = [
+                left - y.margin(frame.height) + 24.0,
+                frame.top + frame.height / 2.0,
+            ];
             self.upright(at, &y.label);
         }
     }
