@@ -160,7 +160,13 @@ fn run_again_removes_only_its_own_stale_files() {
         .assert(0, &[]);
     assert_eq!(
         listing(&scratch, "box.out"),
-        ["eigenvalues.csv", "notes.csv", "run.json"]
+        [
+            "eigenvalues.csv",
+            "levels.svg",
+            "notes.csv",
+            "report.html",
+            "run.json"
+        ]
     );
 }
 

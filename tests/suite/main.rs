@@ -8,6 +8,7 @@ mod common;
 mod compare;
 mod honest_errors;
 mod metastable;
+mod plots;
 mod scattering;
 mod sweep;
 mod waves;

@@ -89,7 +89,10 @@ fn swept_names_lead_and_the_first_varies_slowest() {
         }
     }
     assert_close(&run.energies(), &expected, 1e-8);
-    assert_eq!(run.record()["files"], json!(["eigenvalues.csv"]));
+    assert_eq!(
+        run.record()["files"],
+        json!(["eigenvalues.csv", "eigenvalues.svg", "report.html"])
+    );
     let run = solve(BOX, &["output.wavefunctions=true", "width=3"]);
     assert!(
         run.table("wavefunctions")
