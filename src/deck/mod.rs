@@ -94,6 +94,7 @@ impl Deck {
         let mut source = Source::default();
         source.push(name, text);
         match Node::document(text) {
+            Err(_) if unpasted(text) != text => Self::new(name, &unpasted(text), folder),
             Ok(root) => Ok(Self {
                 source,
                 root: Arc::new(root),
@@ -170,4 +171,15 @@ impl Deck {
         }
         Some(node.span.clone())
     }
+}
+
+/// The text without what copying from a page brings along, and TOML does not allow: spaces of other
+/// widths, and the fences of a code block. Lines keep their numbers.
+fn unpasted(text: &str) -> String {
+    let is_odd = |c: char| !c.is_ascii() && (c.is_whitespace() || c == '\u{200b}');
+    let lines = text.split('\n').map(|line| match line.starts_with("```") {
+        true => String::new(),
+        false => line.replace(is_odd, " "),
+    });
+    lines.collect::<Vec<_>>().join("\n")
 }

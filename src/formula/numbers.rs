@@ -16,6 +16,11 @@ pub struct NumberTable {
     pub lines: Vec<usize>,
 }
 
+/// What a spreadsheet writes for a cell that has no value.
+const SHEET_ERRORS: &[&str] = &[
+    "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!",
+];
+
 /// A line's number and its text without a comment.
 type Line<'a> = (usize, &'a str);
 
@@ -28,7 +33,7 @@ impl NumberTable {
     pub fn parse(text: &str) -> Result<Self, DataError> {
         let lines: Vec<Line> = (1..)
             .zip(text.lines().map(without_comment))
-            .filter(|line| words(line.1).next().is_some())
+            .filter(|line| words(line.1).next().is_some() && !line.1.starts_with("```"))
             .collect();
         let Some(first) = lines.iter().position(|line| is_data(line.1)) else {
             return Err(DataError::new(None, "the file holds no table of numbers").help("write one row on each line, with spaces, tabs, commas or semicolons between the numbers"));
@@ -53,6 +58,14 @@ impl NumberTable {
             .last()
             .map(|title| fields(title.1, separator))
             .filter(|names| names.len() == columns);
+        // A first row with a slip in its first cell must not pass for a header.
+        if let Some([first, rest @ ..]) = header.as_deref()
+            && first.contains(char::is_numeric)
+            && !rest.is_empty()
+            && rest.iter().all(|name| number(name).is_some())
+        {
+            return Err(not_a_number(first, titles[titles.len() - 1].0));
+        }
         Ok(Self {
             header: header.map(|names| names.into_iter().map(str::to_owned).collect()),
             columns,
@@ -101,6 +114,9 @@ fn without_comment(line: &str) -> &str {
     let starts_comment = |&(at, c): &(usize, char)| {
         (matches!(c, '#' | '!' | '%') || line[at..].starts_with("//"))
             && (at == 0 || line[..at].ends_with(char::is_whitespace))
+            && !SHEET_ERRORS
+                .iter()
+                .any(|error| line[at..].starts_with(error))
     };
     line[..line
         .char_indices()
@@ -119,14 +135,21 @@ fn words(line: &str) -> impl Iterator<Item = &str> {
 fn is_data(line: &str) -> bool {
     let numeric = |word: &&str| {
         word.trim_start_matches(['+', '-', '−', '.'])
-            .starts_with(|c: char| c.is_ascii_digit())
+            .starts_with(char::is_numeric)
     };
     let numbers = words(line).filter(numeric).count();
     let starts_with_number = words(line)
         .next()
         .is_some_and(|word| number(word).is_some());
     let count = words(line).count();
-    numbers == count || (starts_with_number && 2 * numbers >= count)
+    let starts_with_gap = words(line).next().is_some_and(|word| {
+        let bare = word.trim_start_matches(['+', '-', '−']).to_lowercase();
+        SHEET_ERRORS.contains(&word)
+            || ["nan", "inf", "infinity", "na", "n/a", "null", "none", ""].contains(&&*bare)
+    });
+    numbers == count
+        || (starts_with_number && 2 * numbers >= count)
+        || (starts_with_gap && numbers > 0 && numbers + 1 == count)
 }
 
 /// The character between columns, or `None` for spaces and tabs. A comma inside a field is decimal.

@@ -191,7 +191,7 @@ fn run_that_fails_leaves_earlier_results_whole() {
         .kantor(&["run", "box.toml", "--set", "shift=1"])
         .assert(1, &["cannot write"]);
     assert_eq!(read(), before);
-    assert_eq!(listing(&scratch, "box.out").len(), 3);
+    assert_eq!(listing(&scratch, "box.out").len(), 6);
 }
 
 #[test]

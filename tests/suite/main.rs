@@ -9,6 +9,7 @@ mod compare;
 mod honest_errors;
 mod metastable;
 mod plots;
+mod saved_files;
 mod scattering;
 mod sweep;
 mod waves;

@@ -137,20 +137,20 @@ impl Axis {
                 _ => Tick::new(value, &format!("{digits:.decimals$}"), power),
             }
         };
-        let ticks: Vec<Tick> = multiples(low, high, step).take(30).map(tick).collect();
+        let all = || multiples(low, high, step).take(30);
         // Long numbers need more room.
-        let stride = if ticks.len() > 5 && ticks.iter().any(|t| t.width > 70.0) {
+        let stride = if all().count() > 5 && all().any(|k| tick(k).width > 70.0) {
             2
         } else {
             1
         };
-        ticks.into_iter().step_by(stride).collect()
+        all().filter(|k| k % stride == 0).map(tick).collect()
     }
 
     /// The room that an upright axis of this length takes with its numbers and its label.
     pub fn margin(&self, length: f64) -> f64 {
         let widths = self.ticks(length / 60.0).into_iter().map(|tick| tick.width);
-        (widths.fold(0.0, f64::max) + 46.0).round()
+        (widths.fold(0.0, f64::max) + 50.0).round()
     }
 }
 

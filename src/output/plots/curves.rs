@@ -74,8 +74,14 @@ const RECIPES: &[Recipe] = &[
     Recipe { table: "curves", range: Range::Bulk, ..PLAIN },
     Recipe { table: "couplings", suffix: "-q", columns: &["q"], label: "Q", rows: Rows::AboveDiagonal, ..PLAIN },
     Recipe { table: "couplings", suffix: "-h", columns: &["h"], label: "H", rows: Rows::Diagonal, ..PLAIN },
+    Recipe { table: "reduction-curves", range: Range::Bulk, ..PLAIN },
+    Recipe { table: "reduction-couplings", suffix: "-q", columns: &["q"], label: "Q", rows: Rows::AboveDiagonal, ..PLAIN },
+    Recipe { table: "reduction-couplings", suffix: "-h", columns: &["h"], label: "H", rows: Rows::Diagonal, ..PLAIN },
     Recipe { table: "evolution", columns: &["norm", "survival", "population_"], label: "probability", ..PLAIN },
     Recipe { table: "evolution", suffix: "-energy", ..PLAIN },
+    Recipe { table: "evolution", suffix: "-flux", columns: &["flux_"], label: "flux", ..PLAIN },
+    Recipe { table: "evolution", suffix: "-passed", columns: &["passed_"], label: "probability that has passed", ..PLAIN },
+    Recipe { table: "continuum", columns: &["density"], label: "dP/dE", range: Range::Positive, ..PLAIN },
     Recipe { table: "spectrum", columns: &["density"], label: "probability per unit energy", range: Range::Positive, ..PLAIN },
 ];
 
@@ -99,7 +105,10 @@ pub fn figures(data: &Data, setting: &Setting) -> Vec<Figure> {
         figures.extend(against_key(data, recipe, columns, setting));
     }
     if WITH_OBSERVABLES.contains(&data.table.as_str()) {
-        others.retain(|&c| data.names[c] != "error" && !data.names[c].ends_with("_error"));
+        let is_shown = |name: &str| {
+            name != "error" && !name.ends_with("_error") && !name.starts_with("autocorrelation_")
+        };
+        others.retain(|&column| is_shown(&data.names[column]));
         for (k, column) in others.into_iter().take(MOST_OBSERVABLES).enumerate() {
             // The number keeps files apart whatever the names, and where case does not count.
             let label = &data.headings[column];
@@ -147,7 +156,16 @@ fn against_key(
     setting: &Setting,
 ) -> Vec<Figure> {
     let mut rows = chosen_rows(data, recipe.rows);
-    let is_void = |c: usize| rows.iter().all(|&row| !data.columns[c][row].is_normal());
+    // A phase or an Im E that is zero within its error would show only rounding.
+    let errors = data
+        .column("error")
+        .filter(|_| recipe.table == "eigenphases" || recipe.suffix == "-im");
+    let noise = |row: usize| errors.map_or(0.0, |errors| errors[row]);
+    let is_void = |c: usize| {
+        !rows
+            .iter()
+            .any(|&row| data.columns[c][row].abs() > noise(row))
+    };
     columns.retain(|&column| !is_void(column));
     // The population of a lone channel is the norm.
     columns.retain(|&c| data.names[c] != "population_1" || data.find("population_2").is_some());
@@ -332,6 +350,10 @@ fn plane(data: &Data, setting: &Setting) -> Option<Figure> {
     let state = data
         .find("state")
         .filter(|_| !re.is_empty() && data.table != "curves")?;
+    let errors = data.column("error")?;
+    if data.table == "eigenvalues" && im.iter().zip(errors).all(|(im, error)| im.abs() <= *error) {
+        return None;
+    }
     let [low, high] = bounds(im.iter().copied());
     let is_log = high < 0.0 && quantile(im.iter().copied(), 0.6) > 1e-3 * low;
     let (sign, y) = match is_log {

@@ -8,11 +8,13 @@ use super::{Figure, Setting};
 
 /// So many times are shown side by side. More make a colour map too.
 const MOMENTS: usize = 6;
+/// Fewer points along a variable say nothing of a function's shape.
+const FEWEST_POINTS: usize = 9;
 /// A function cannot be seen below this share of its peak.
 const FAINT: f64 = 4e-3;
 
 pub fn is_field(table: &str) -> bool {
-    table.ends_with("wavefunctions") || table == "solution"
+    table.ends_with("wavefunctions") || table.ends_with("channel-functions") || table == "solution"
 }
 
 /// One real quantity on the rows of a table.
@@ -62,12 +64,17 @@ impl<'a> Field<'a> {
             let squares = re.iter().zip(im).map(|(re, im)| re * re + im * im);
             return vec![field("|Ψ|²", squares.collect()).summed_over(channel)];
         }
-        let label = if im.iter().any(|im| im.abs() > 0.0) {
-            "Re Φ"
+        let part = if im.iter().any(|im| im.abs() > 0.0) {
+            "Re "
+        } else {
+            ""
+        };
+        let symbol = if data.table.ends_with("channel-functions") {
+            "χ"
         } else {
             "Φ"
         };
-        vec![field(label, re.to_vec())]
+        vec![field(&format!("{part}{symbol}"), re.to_vec())]
     }
 
     /// The rows of a point's channels follow each other.
@@ -98,7 +105,7 @@ impl<'a> Field<'a> {
         });
         let [low, high] = bounds(visible.map(|&row| places[row]));
         let [from, to] = bounds(self.rows.iter().map(|&row| places[row]));
-        let room = if high > low {
+        let room = if high > low && functions.iter().any(|rows| rows.len() > 20) {
             0.08 * (high - low)
         } else {
             f64::INFINITY
@@ -234,7 +241,10 @@ pub fn figures(data: &Data, setting: &Setting) -> Vec<Figure> {
     for (k, mut field) in Field::all(data).into_iter().enumerate() {
         // A variable with one value only says where the cut is.
         field.variables = data.varying(field.variables.iter().copied(), &field.rows);
+        let is_coarse =
+            |&variable: &usize| data.distinct(variable, &field.rows).len() < FEWEST_POINTS;
         let drawn = match field.variables.len() {
+            _ if field.variables.iter().take(2).any(is_coarse) => continue,
             0 => continue,
             1 => [
                 ("-map", field.history(setting.title)),

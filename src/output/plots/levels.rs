@@ -6,16 +6,17 @@ use super::data::Data;
 use super::fields::Field;
 use super::svg::INK;
 use super::{Figure, Setting};
+use crate::linalg::{Matrix, symmetric_eigenvalues};
 use crate::model::Problem;
 
 const SAMPLES: usize = 400;
 const MOST_CHANNELS: usize = 12;
 const MOST_LEVELS: usize = 200;
 
-/// The real parts of the diagonal of V.
+/// The adiabatic curves of Re V.
 struct Potential {
     places: Vec<f64>,
-    /// By channel. NaN where the formula has no value.
+    /// From the lowest up. NaN where the formula has no value.
     curves: Vec<Vec<f64>>,
     lowest: Vec<f64>,
 }
@@ -27,15 +28,14 @@ impl Potential {
             problem.coefficients.channels(),
         );
         let mut curves = vec![Vec::new(); n.min(MOST_CHANNELS)];
+        let sample = |points: &[f64]| potential.sample(points).map(|values| values.real_parts());
         for batch in places.chunks(32) {
-            let values = potential.sample(batch).map(|values| values.real_parts());
-            for (j, curve) in curves.iter_mut().enumerate() {
-                let value = |k: usize| {
-                    values
-                        .as_ref()
-                        .map_or(f64::NAN, |v| v[k * n * n + j * (n + 1)])
-                };
-                curve.extend((0..batch.len()).map(value));
+            let alone = |&z: &f64| sample(&[z]).unwrap_or_else(|_| vec![f64::NAN; n * n]);
+            let values = sample(batch).unwrap_or_else(|_| batch.iter().flat_map(alone).collect());
+            for matrix in values.chunks(n * n) {
+                for (curve, value) in curves.iter_mut().zip(adiabatic(matrix, n)) {
+                    curve.push(value);
+                }
             }
         }
         let least = |k: usize| {
@@ -108,7 +108,19 @@ impl Potential {
     }
 }
 
-/// Where the potential does something at these energies, within the mesh.
+/// The eigenvalues, ascending; of a large matrix, its diagonal.
+fn adiabatic(matrix: &[f64], n: usize) -> Vec<f64> {
+    let is_coupled = (1..n).any(|j| (0..j).any(|i| matrix[j * n + i] != 0.0));
+    let is_fit = n <= MOST_CHANNELS && is_coupled && matrix.iter().all(|value| value.is_finite());
+    let exact = is_fit.then(|| symmetric_eigenvalues(&Matrix::from_columns(n, n, matrix.to_vec())));
+    exact.flatten().unwrap_or_else(|| {
+        let mut diagonal: Vec<f64> = matrix.iter().copied().step_by(n + 1).collect();
+        diagonal.sort_by(f64::total_cmp);
+        diagonal
+    })
+}
+
+/// Where the potential does something at these energies.
 fn active_range(problem: &Problem, nodes: &[f64], energies: [f64; 2]) -> [f64; 2] {
     let [from, to] = problem.axis.range;
     let inner =
@@ -117,19 +129,26 @@ fn active_range(problem: &Problem, nodes: &[f64], energies: [f64; 2]) -> [f64; 2
         .windows(2)
         .flat_map(inner)
         .step_by(1 + nodes.len() / SAMPLES);
-    let potential = Potential::at(problem, places.filter(|&z| from < z && z < to).collect());
-    let values = &potential.lowest;
     let whole = bounds(nodes.iter().map(|z| z.clamp(from, to)));
-    let (Some(&first), Some(&last)) = (values.first(), values.last()) else {
+    // The mesh may stop where a known tail begins.
+    let beyond = (-8..24).map(|k| (whole[1] - whole[0]) * 1.4f64.powi(k));
+    let places = places.chain(beyond.flat_map(|far| [whole[0] - far, whole[1] + far]));
+    let mut places: Vec<f64> = places.filter(|&z| from < z && z < to).collect();
+    places.sort_by(f64::total_cmp);
+    let potential = Potential::at(problem, places);
+    let values = &potential.lowest;
+    let known = || values.iter().filter(|value| !value.is_nan());
+    let (Some(&first), Some(&last)) = (known().next(), known().next_back()) else {
         return whole;
     };
+    let least = bounds(values.iter().copied())[0].min(energies[0]);
     let reach = |end: f64| {
-        let size = (energies[0] - end).abs().max((energies[1] - end).abs());
+        let size = (energies[1] - end).abs();
         let own = quantile(values.iter().map(|value| (value - end).abs()), 1.0);
         let stirs =
-            |&(_, value): &(&f64, &f64)| match end > energies[1] + (energies[1] - energies[0]) {
-                true => *value < energies[1],
-                false => (value - end).abs() > (0.05 * own).min(0.3 * size),
+            |&(_, value): &(&f64, &f64)| match end - energies[1] > 20.0 * (energies[1] - least) {
+                true => *value < energies[1] + 0.3 * (energies[1] - energies[0]),
+                false => (value - end).abs() > (0.05 * own).min(0.5 * size),
             };
         bounds(
             potential
@@ -266,7 +285,9 @@ fn over_potential(
     if !states.is_empty() {
         energies = &energies[..energies.len().min(MOST_LEVELS)];
     }
-    let span = bounds(energies.iter().copied());
+    // The highest energies of a scan would flatten the potential.
+    let span = [0.0, if states.is_empty() { 0.5 } else { 1.0 }]
+        .map(|share| quantile(energies.iter().copied(), share));
     let (shapes, seen) = functions.and_then(shapes).unzip();
     let shapes = shapes.unwrap_or_default();
     // A resonance grows without bound, so its function does not say where to look.
