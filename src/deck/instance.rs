@@ -46,7 +46,7 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
         return on_box(deck, reader, table);
     }
     let space = match axis::tables(&reader)? {
-        [_] => None,
+        [_] if root.get("region").is_none() => None,
         _ => Some(space::read(&reader, Freedom::default())?),
     };
     let stages = root

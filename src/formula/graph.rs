@@ -58,7 +58,7 @@ pub(super) struct Table {
 
 impl PartialEq for Table {
     fn eq(&self, other: &Self) -> bool {
-        self.name == other.name
+        Arc::ptr_eq(&self.spline, &other.spline)
     }
 }
 
@@ -66,7 +66,7 @@ impl Eq for Table {}
 
 impl Hash for Table {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.name.hash(state);
+        Arc::as_ptr(&self.spline).hash(state);
     }
 }
 

@@ -241,6 +241,16 @@ impl<T: Scalar> Matrix<T> {
         }
     }
 
+    /// Adds `factor·values` to these rows, which may repeat.
+    pub fn add_rows(&mut self, rows: &[usize], factor: f64, values: &Self) {
+        for col in 0..self.cols {
+            let target = self.col_mut(col);
+            for (&row, &value) in rows.iter().zip(values.col(col)) {
+                target[row] += value * factor;
+            }
+        }
+    }
+
     pub fn select_cols(&self, cols: impl IntoIterator<Item = usize>) -> Self {
         let mut result = Self::zeros(self.rows, 0);
         for col in cols {
@@ -326,6 +336,34 @@ impl<T: Scalar> Matrix<T> {
 
     pub fn scale_col(&mut self, col: usize, factor: T) {
         self.col_mut(col).iter_mut().for_each(|v| *v *= factor);
+    }
+
+    pub fn scale_rows(&mut self, factors: &[f64]) {
+        for col in 0..self.cols {
+            let pairs = self.col_mut(col).iter_mut().zip(factors);
+            pairs.for_each(|(value, &factor)| *value = *value * factor);
+        }
+    }
+
+    /// The same entries in the same order.
+    pub fn reshaped(self, rows: usize, cols: usize) -> Self {
+        assert_eq!(self.data.len(), rows * cols);
+        Self { rows, cols, ..self }
+    }
+
+    /// Takes the entries as a tensor, sums its first index against the rows of `factor`, and puts
+    /// the columns of `factor` last. One call for each index applies a Kronecker product.
+    pub fn contract_first(&self, factor: &Self) -> Self {
+        let rest = self.data.len() / factor.rows;
+        let tensor = MatRef::from_column_major_slice(&self.data, factor.rows, rest);
+        Self::product(tensor.transpose(), factor.view())
+    }
+
+    /// The transpose of `contract_first`: sums the last index against the columns of `factor`.
+    pub fn contract_last(&self, factor: &Self) -> Self {
+        let rest = self.data.len() / factor.cols;
+        let tensor = MatRef::from_column_major_slice(&self.data, rest, factor.cols);
+        Self::product(factor.view(), tensor.transpose())
     }
 
     pub fn to_complex(&self) -> Matrix<Complex64> {

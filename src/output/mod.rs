@@ -13,6 +13,7 @@ pub mod orders;
 pub mod plots;
 mod record;
 mod sheet;
+pub mod vtk;
 
 pub use compare::{Difference, Finding, compare};
 pub use draft::{Draft, Extras};

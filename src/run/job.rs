@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::{Muted, Results, solve, sweep};
 use crate::deck::{Deck, Error, FORMAT, Instance};
 use crate::model::{Fault, Progress, Shard, Sweep};
-use crate::output::{Draft, Extras, Folder, Record, SweepRecord, csv};
+use crate::output::{Draft, Extras, Folder, Record, SweepRecord, csv, vtk};
 
 /// Of results that are on disk alone, so many rows of each main table are read back.
 const PREVIEW_ROWS: usize = 25;
@@ -124,7 +124,11 @@ impl Job {
         })?;
         let record = self.run(scratch.path(), progress, true)?.record;
         let tables = read_back(scratch.path(), record.tables(), usize::MAX)?;
-        Ok(Results { record, tables })
+        Ok(Results {
+            record,
+            tables,
+            pictures: Vec::new(),
+        })
     }
 
     fn solve_once(&self, progress: &dyn Progress) -> Result<Results, Error> {
@@ -142,6 +146,11 @@ impl Job {
             draft.add_table(table)?;
         }
         draft.problem = (self.instance.space.is_none()).then(|| self.instance.problem.clone());
+        for picture in &results.pictures {
+            draft.add(&format!("{}.vtk", picture.name), |file| {
+                vtk::write(picture, file)
+            })?;
+        }
         draft.commit(&mut results.record, self.options.extras)
     }
 
@@ -174,7 +183,11 @@ fn preview(out: &Path, record: Record) -> Result<Results, Error> {
         usize::MAX
     };
     let tables = read_back(out, main, rows)?;
-    Ok(Results { record, tables })
+    Ok(Results {
+        record,
+        tables,
+        pictures: Vec::new(),
+    })
 }
 
 fn read_back<'a>(

@@ -3,6 +3,7 @@
 mod converge;
 mod job;
 mod results;
+mod several;
 mod stage;
 mod sweep;
 mod threads;
@@ -25,20 +26,17 @@ impl Deck {
 
 /// Solves the stages for one set of parameter values.
 fn solve(instance: &Instance, progress: &dyn Progress) -> Result<Results, Fault> {
-    if instance.space.is_some() {
-        let message = "several axes are not supported in this version";
-        return Err(Fault::bad_input("axis", message, "keep one [axis.NAME]"));
-    }
     let stages = instance
         .stages
         .iter()
-        .map(|stage| {
-            stage::solve(
+        .map(|stage| match &instance.space {
+            Some(space) => several::solve(stage, space, progress),
+            None => stage::solve(
                 stage,
                 &instance.problem,
                 &|values| instance.vary(values),
                 progress,
-            )
+            ),
         })
         .collect::<Result<_, _>>()?;
     Ok(Results::new(stages, &instance.warnings))
@@ -62,7 +60,10 @@ fn examine(deck: &Deck, instance: Instance) -> Result<Vec<String>, Fault> {
     let mut lines = deck.describe(&instance);
     for stage in &instance.stages {
         lines.push(format!("[{}] {stage}", stage.name()));
-        let findings = stage::examine(stage, &instance.problem)?;
+        let findings = match &instance.space {
+            Some(space) => several::examine(stage, space)?,
+            None => stage::examine(stage, &instance.problem)?,
+        };
         lines.extend(findings.iter().map(|line| format!("  {line}")));
     }
     lines.extend(instance.warnings.iter().map(|w| format!("warning: {w}")));

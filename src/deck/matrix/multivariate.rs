@@ -275,6 +275,10 @@ impl Multivariate for Formulas {
             || (self.programs.iter()).any(|program| program.depends_on(variable))
     }
 
+    fn is_separable(&self) -> bool {
+        self.programs.iter().all(Program::is_separable)
+    }
+
     fn sample(&self, at: &[Coordinate]) -> Result<Values, Fault> {
         match self.is_complex() {
             true => self.sum(at, Program::eval_complex).map(Values::Complex),

@@ -1,0 +1,225 @@
+//! An equation that is a sum of one-axis equations: its states are products of theirs.
+
+use super::estimate::{Criteria, Estimate, Measured};
+use super::search::Search;
+use super::spectrum::Spectrum;
+use super::{converge, tables};
+use crate::fem::Field;
+use crate::linalg::Matrix;
+use crate::model::spatial::{SpatialProblem, digits};
+use crate::model::{Fault, Outcome, Progress, Selection, Space};
+use crate::solve::drawing::{Drawn, draw};
+use crate::solve::wavefunctions::drawing_points;
+
+const MOST_STATES: usize = 100_000;
+
+/// The lowest states of one axis.
+struct Ladder {
+    estimate: Estimate<f64>,
+    threshold: f64,
+    scale: f64,
+    /// It has no more bound states than these.
+    is_whole: bool,
+}
+
+impl Ladder {
+    fn new(space: &Space, axis: usize, point: &[f64], last: usize) -> Result<Self, Fault> {
+        let mut problem = space.section(axis, point)?;
+        // Energies of opposite signs may cancel in the sum.
+        problem.tolerance = (1e-3 * problem.tolerance).max(1e-14);
+        let mut search = Search::new(&problem, Selection::Indices { first: 1, last }, &())?;
+        let estimate = converge::<f64>(&mut search)?;
+        Ok(Self {
+            is_whole: estimate.chosen.len() < last,
+            threshold: search.threshold,
+            scale: search.scale,
+            estimate,
+        })
+    }
+
+    fn spectrum(&self) -> &Spectrum<f64> {
+        &self.estimate.measured.spectrum
+    }
+
+    fn energies(&self) -> impl Iterator<Item = f64> {
+        self.estimate
+            .chosen
+            .iter()
+            .map(|&k| self.spectrum().energies[k])
+    }
+}
+
+/// The `count` lowest sums of one energy from each ladder, with the states that make them.
+fn lowest_sums(ladders: &[Ladder], offset: f64, count: usize) -> Vec<(f64, Vec<usize>)> {
+    ladders
+        .iter()
+        .fold(vec![(offset, Vec::new())], |sums, ladder| {
+            let mut longer = Vec::new();
+            for (rung, energy) in ladder.energies().enumerate() {
+                // With so many lower rungs and lower sums, this pair cannot be among the lowest.
+                for (sum, rungs) in sums.iter().take(count / (rung + 1)) {
+                    longer.push((sum + energy, [rungs, &[rung][..]].concat()));
+                }
+            }
+            longer.sort_by(|a, b| a.0.total_cmp(&b.0));
+            longer.truncate(count);
+            longer
+        })
+}
+
+/// `point` is where the other variables are held for each axis.
+pub fn solve(
+    space: &Space,
+    problem: &SpatialProblem,
+    point: &[f64],
+    selection: Selection,
+    progress: &dyn Progress,
+) -> Result<Outcome, Fault> {
+    let d = space.axes.len();
+    // Each axis sees the potential at `point` once.
+    let offset = -((d - 1) as f64) * space.potential.at(point)?[0];
+    let first = (0..d).map(|axis| Ladder::new(space, axis, point, 4));
+    let mut ladders = first.collect::<Result<Vec<_>, _>>()?;
+    let ground = |ladder: &Ladder| ladder.energies().next().unwrap_or(ladder.threshold);
+    let floor = offset + ladders.iter().map(ground).sum::<f64>();
+    let thresholds = ladders
+        .iter()
+        .map(|ladder| floor + (ladder.threshold - ground(ladder)));
+    let threshold = thresholds.fold(f64::INFINITY, f64::min);
+    let mut count = match selection {
+        Selection::Indices { last, .. } => last,
+        _ => 16,
+    };
+    progress.begin("one axis at a time", 1);
+    let sums = loop {
+        let mut sums = lowest_sums(&ladders, offset, count);
+        sums.retain(|sum| sum.0 < threshold);
+        let below = |energy: f64| sums.partition_point(|sum| sum.0 < energy);
+        let wanted = match selection {
+            Selection::Indices { last, .. } => last,
+            Selection::Below(energy) => below(energy) + 1,
+            Selection::Near { energy, count } => below(energy.re) + count,
+        };
+        let top = sums.get(wanted - 1).map_or(threshold, |sum| sum.0);
+        let is_short = |ladder: &Ladder| {
+            let rise = ladder
+                .energies()
+                .last()
+                .map_or(0.0, |last| last - ground(ladder));
+            !ladder.is_whole && floor + rise < top
+        };
+        let short: Vec<usize> = (0..d).filter(|&axis| is_short(&ladders[axis])).collect();
+        if count > MOST_STATES || short.iter().any(|&k| ladders[k].spectrum().len() > 1000) {
+            let help = "ask for lower states; a threshold may have endlessly many below it";
+            return Err(Fault::bad_input(
+                "bound",
+                "too many states lie below those asked for",
+                help,
+            ));
+        } else if wanted > count && sums.len() == count {
+            count *= 2;
+        } else if short.is_empty() {
+            sums.truncate(wanted - usize::from(matches!(selection, Selection::Below(_))));
+            break sums;
+        } else {
+            for axis in short {
+                ladders[axis] =
+                    Ladder::new(space, axis, point, 2 * ladders[axis].spectrum().len())?;
+            }
+        }
+    };
+    progress.advance(1);
+
+    let total = |part: &dyn Fn(&Ladder, usize) -> f64| -> Vec<f64> {
+        let sum = |rungs: &[usize]| {
+            ladders
+                .iter()
+                .zip(rungs)
+                .map(|(l, &rung)| part(l, rung))
+                .sum()
+        };
+        sums.iter().map(|state| sum(&state.1)).collect()
+    };
+    let measured = || Measured {
+        level: 0,
+        spectrum: Spectrum {
+            energies: sums.iter().map(|sum| sum.0).collect(),
+            kinetic: total(&|ladder, rung| ladder.spectrum().kinetic[rung]),
+            rounding: vec![4.0 * f64::EPSILON * offset.abs(); sums.len()],
+            indices: (0..sums.len()).collect(),
+            field: (),
+        },
+        doubts: total(&|ladder, rung| ladder.estimate.errors[rung]),
+        observables: Vec::new(),
+    };
+    let criteria = Criteria {
+        selection,
+        tolerance: space.tolerance,
+        threshold,
+        scale: ladders.iter().map(|ladder| ladder.scale).sum(),
+        observables: Vec::new(),
+        is_fixed: space.axes.iter().any(|axis| axis.mesh.fixed.is_some()),
+    };
+    let estimate = Estimate::new(&criteria, measured(), &measured(), None);
+    let mut outcome = Outcome::default();
+    outcome
+        .tables
+        .push(tables::eigenvalues(&criteria, &estimate));
+    let products = Products {
+        fields: ladders
+            .iter()
+            .map(|ladder| &ladder.spectrum().field)
+            .collect(),
+        states: estimate
+            .chosen
+            .iter()
+            .map(|&state| &sums[state].1[..])
+            .collect(),
+    };
+    draw(problem, &products, &estimate.numbers(), &mut outcome);
+    let records = products.fields.iter().zip(&problem.variables);
+    outcome.meshes = records
+        .map(|(field, name)| field.mesh.record(name, 1))
+        .collect();
+    outcome
+        .notes
+        .push("the equation separates, so each axis was solved on its own".to_owned());
+    tables::warn(&criteria, &estimate, tables::NAME_THE_BREAK, &mut outcome);
+    Ok(outcome)
+}
+
+struct Products<'a> {
+    fields: Vec<&'a Field<f64>>,
+    /// For each state, its factor along each axis.
+    states: Vec<&'a [usize]>,
+}
+
+impl Drawn for Products<'_> {
+    fn extent(&self, problem: &SpatialProblem) -> Vec<[f64; 2]> {
+        let span = |(axis, range): (usize, [f64; 2])| {
+            let used = self.fields[axis].select(self.states.iter().map(|state| state[axis]));
+            let points = drawing_points(&used, range);
+            [points[0], points[points.len() - 1]]
+        };
+        problem.ranges().into_iter().enumerate().map(span).collect()
+    }
+
+    fn on_grid(&self, lists: &[Vec<f64>]) -> Matrix<f64> {
+        let factors: Vec<_> = self
+            .fields
+            .iter()
+            .zip(lists)
+            .map(|(f, list)| f.at(list))
+            .collect();
+        let mut values = Matrix::zeros(self.states.len(), lists.iter().map(Vec::len).product());
+        for point in 0..values.cols() {
+            let places = digits(point, lists.iter().map(Vec::len));
+            for (value, state) in values.col_mut(point).iter_mut().zip(&self.states) {
+                *value = (0..lists.len())
+                    .map(|k| factors[k][(places[k], state[k])])
+                    .product();
+            }
+        }
+        values
+    }
+}
