@@ -8,12 +8,13 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,17 @@ ROOT = Path(__file__).resolve().parent.parent
 DECKS = ROOT / "decks"
 # The exit status of a run that wrote its results, but fell short of the tolerance.
 MISSED_TOLERANCE = 3
+GNU_TIME = shutil.which("time") if sys.platform == "linux" else None
+
+
+@dataclass
+class Usage:
+    """What one process took, and what it printed."""
+
+    wall_seconds: float
+    cpu_seconds: float
+    peak_megabytes: float
+    output: str
 
 
 @dataclass
@@ -31,7 +43,7 @@ class Measurement:
     cpu_seconds: float
     # From run.json: without starting the process and writing the files.
     solve_seconds: float
-    # Linux counts in the Python process that started the run, so this never falls below some 10 MB.
+    # Without GNU time this is never less than the memory of the Python process that started the run.
     peak_megabytes: float
     record: dict[str, Any]
     # The text of each CSV file, by its name without the ending.
@@ -70,26 +82,51 @@ def measure(
         command = [str(binary), "run", str(deck), "--quiet", "--threads", str(threads)]
         for key, value in (settings or {}).items():
             command += ["--set", f"{key}={str(value).lower() if isinstance(value, bool) else value}"]
-        runs = (_run_once(command, scratch / f"out-{k}") for k in range(repeats))
-        return min(runs, key=lambda run: run.wall_seconds)
+        runs = [_run_once(command, scratch / f"out-{k}", own_memory=k == 0) for k in range(repeats)]
+        return replace(min(runs, key=lambda run: run.wall_seconds), peak_megabytes=runs[0].peak_megabytes)
 
 
-def _run_once(command: list[str], out: Path) -> Measurement:
-    with tempfile.TemporaryFile("w+", encoding="utf-8") as messages:
-        start = time.perf_counter()
-        process = subprocess.Popen([*command, "--out", str(out)], stderr=messages)
-        _, status, usage = os.wait4(process.pid, 0)
-        wall_seconds = time.perf_counter() - start
+def run_process(
+    command: Sequence[str],
+    folder: Path | None = None,
+    given: str = "",
+    own_memory: bool = True,
+    accepted: Sequence[int] = (0,),
+) -> Usage:
+    """Runs `command` in `folder`, with `given` as its standard input.
+
+    Linux charges a process with the memory of the one that started it. With `own_memory` that is
+    GNU time and not Python, at the price of about a millisecond.
+    """
+    with tempfile.TemporaryDirectory() as name:
+        source, output, messages, memory = (Path(name, file) for file in ("in", "out", "err", "memory"))
+        source.write_text(given, encoding="utf-8")
+        starter = [GNU_TIME, "-f", "%M", "-o", str(memory)] if own_memory and GNU_TIME else []
+        with source.open() as stdin, output.open("w") as stdout, messages.open("w") as stderr:
+            start = time.perf_counter()
+            process = subprocess.Popen([*starter, *command], cwd=folder, stdin=stdin, stdout=stdout, stderr=stderr)
+            _, status, usage = os.wait4(process.pid, 0)
+            wall_seconds = time.perf_counter() - start
         process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode not in (0, MISSED_TOLERANCE):
-            messages.seek(0)
-            sys.exit(f"{' '.join(command)} failed:\n{messages.read()}")
+        if process.returncode not in accepted:
+            sys.exit(f"{' '.join(command)} failed:\n{messages.read_text(encoding='utf-8', errors='replace')}")
+        peak = int(memory.read_text(encoding="utf-8").split()[-1]) if starter else usage.ru_maxrss
+        return Usage(
+            wall_seconds=wall_seconds,
+            cpu_seconds=usage.ru_utime + usage.ru_stime,
+            peak_megabytes=peak / (2**20 if sys.platform == "darwin" else 2**10),
+            output=output.read_text(encoding="utf-8", errors="replace"),
+        )
+
+
+def _run_once(command: list[str], out: Path, own_memory: bool) -> Measurement:
+    usage = run_process([*command, "--out", str(out)], own_memory=own_memory, accepted=(0, MISSED_TOLERANCE))
     record = json.loads((out / "run.json").read_text(encoding="utf-8"))
     return Measurement(
-        wall_seconds=wall_seconds,
-        cpu_seconds=usage.ru_utime + usage.ru_stime,
+        wall_seconds=usage.wall_seconds,
+        cpu_seconds=usage.cpu_seconds,
         solve_seconds=record["seconds"],
-        peak_megabytes=usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
+        peak_megabytes=usage.peak_megabytes,
         record=record,
         tables={path.stem: path.read_text(encoding="utf-8") for path in out.glob("*.csv")},
     )

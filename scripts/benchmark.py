@@ -1,0 +1,108 @@
+#!/usr/bin/env python3
+"""Runs kantor beside its peers, on the same problems to the same true error, and against its own limits.
+
+    python3 scripts/benchmark.py --python VENV/bin/python --molscat PATH --bound PATH --ccfull PATH
+
+docs/performance.md says what each row compares.
+"""
+
+import argparse
+import os
+import shutil
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "benches"))
+
+from harness import ROOT, find_binary, print_table
+from peers import evolution, levels, limits, nuclear, rotor
+from peers.contest import Comparison, MissingPeer, Programs
+
+COMPARISONS: dict[str, Callable[[Programs], list[Comparison]]] = {
+    "coffey-evans": levels.coffey_evans,
+    "woods-saxon": levels.woods_saxon,
+    "mathieu": levels.mathieu,
+    "rotor-16": rotor.one_energy,
+    "rotor-100": rotor.four_energies,
+    "rotor-100-scan": rotor.hundred_energies,
+    "rotor-bound": rotor.bound_states,
+    "optical": nuclear.optical,
+    "fusion": nuclear.fusion,
+    "oscillator": evolution.forced_oscillator,
+    "barrier": evolution.sweeping_barrier,
+}
+LIMITS: dict[str, Callable[[Programs], list[limits.Limit]]] = {
+    "threads": limits.two_threads,
+    "range": limits.growth_with_range,
+    "channels": limits.growth_with_channels,
+    "start-up": limits.start_up,
+    "channels-500": limits.growth_to_500_channels,
+}
+# These take minutes, and run only when asked for.
+LARGE = ("rotor-100-scan", "channels-500")
+
+
+def program(given: str) -> Path:
+    found = shutil.which(given)
+    if found is None:
+        raise argparse.ArgumentTypeError(f"{given} is not a program that can be run")
+    # Links stay as they are: a virtual environment's Python is one.
+    return Path(found).absolute()
+
+
+def read_options() -> argparse.Namespace:
+    names = [*COMPARISONS, *LIMITS]
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--kantor", default=str(ROOT / "target/release/kantor"), help="default: the release build")
+    parser.add_argument(
+        "--python", type=program, default=sys.executable, help="a Python with pyslise, jitr, qutip and scipy"
+    )
+    parser.add_argument("--molscat", type=program, help="MOLSCAT with its general-purpose potential (molscat-basic)")
+    parser.add_argument("--bound", type=program, help="BOUND with its general-purpose potential (bound-basic)")
+    parser.add_argument("--ccfull", type=program, help="CCFULL")
+    parser.add_argument("--only", nargs="+", choices=names, metavar="ROW", help="any of: " + ", ".join(names))
+    parser.add_argument("--large", action="store_true", help="add the rows " + " and ".join(LARGE))
+    return parser.parse_args()
+
+
+def main() -> None:
+    options = read_options()
+    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    programs = Programs(find_binary(options.kantor), options.python, options.molscat, options.bound, options.ccfull)
+    wanted = [
+        name
+        for name in [*COMPARISONS, *LIMITS]
+        if (options.large and name in LARGE) or (name in options.only if options.only else name not in LARGE)
+    ]
+
+    compared: list[list[object]] = []
+    bounded: list[list[object]] = []
+    left_out: list[str] = []
+    failed = False
+    for name in wanted:
+        print(f"{name} ...", file=sys.stderr, flush=True)
+        try:
+            if name in COMPARISONS:
+                compared += [[name, *row.cells()] for row in COMPARISONS[name](programs)]
+            else:
+                bounded += [[name, *row.cells()] for row in LIMITS[name](programs)]
+        except MissingPeer as reason:
+            left_out.append(f"- `{name}` is left out: {reason}.")
+        except SystemExit as reason:
+            # One program's failure must not cost the figures of the others.
+            left_out.append(f"- `{name}` failed: {reason}")
+            failed = True
+
+    if compared:
+        print_table(["row", *Comparison.HEADER], compared)
+    if bounded:
+        print_table(["row", *limits.Limit.HEADER], bounded)
+    for line in left_out:
+        print(line)
+    sys.exit(1 if failed else 0)
+
+
+if __name__ == "__main__":
+    main()
