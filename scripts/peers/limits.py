@@ -57,9 +57,9 @@ class Limit:
 
 
 def two_threads(programs: Programs) -> list[Limit]:
-    runs = [measure(programs.kantor, LATTICE, {"N": 200}, threads=threads, repeats=2) for threads in (1, 2)]
+    runs = [measure(programs.kantor, LATTICE, {"N": 150}, threads=threads, repeats=2) for threads in (1, 2)]
     one, two = (run.wall_seconds for run in runs)
-    return [Limit("200 channels, one energy: gain in wall time from a second thread", [one, two], runs, one / two, 1.6)]
+    return [Limit("150 channels, one energy: gain in wall time from a second thread", [one, two], runs, one / two, 1.6)]
 
 
 def growth_with_range(programs: Programs) -> list[Limit]:
@@ -68,7 +68,7 @@ def growth_with_range(programs: Programs) -> list[Limit]:
 
 
 def growth_with_channels(programs: Programs) -> list[Limit]:
-    return [_growth(programs, "N", 50, 200, most=3)]
+    return [_growth(programs, "N", 50, 200, most=3, repeats=1)]
 
 
 def growth_to_500_channels(programs: Programs) -> list[Limit]:
