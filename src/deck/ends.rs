@@ -7,10 +7,10 @@ use num_complex::Complex64;
 use super::matrix::{Symmetry, compile_elements};
 use super::nearest;
 use super::node::{Node, Value};
-use super::reader::{Locator, Reader, show, show_complex};
+use super::reader::{Locator, Reader, pair, show, show_complex};
 use super::source::Span;
 use crate::formula::{Input, Program, Variable};
-use crate::model::{End, EnergyMatrix, Fault, Side, StatedTail};
+use crate::model::{Absorber, End, EnergyMatrix, Fault, Side, StatedTail};
 
 const NAMES: [&str; 4] = ["dirichlet", "neumann", "periodic", "open"];
 const CHOICES: &str = "an end is \"dirichlet\", \"neumann\", \"periodic\", \"open\", \
@@ -71,8 +71,20 @@ fn condition(
             }
         },
         Value::Table(entries) => {
-            node.refuse(&["absorbing", "value"])?;
-            node.check_keys(&["robin", "thresholds", "l", "coulomb"])?;
+            node.refuse(&["value"])?;
+            node.check_keys(&["robin", "thresholds", "l", "coulomb", "absorbing", "one_way"])?;
+            if let Some(key) = node.get("absorbing").or(node.get("one_way")) {
+                if reader.root.get("evolution").is_none() {
+                    let message = format!("`{}` serves only [evolution]", key.key);
+                    return Err(key.key_fault(message, "for waves that leave, write \"open\""));
+                }
+                node.check_keys(&[key.key.as_str()])?;
+                // Eigenstates see the wall behind a layer, and the open end that `one_way` imitates.
+                return finite().map(|()| match key.key.as_str() {
+                    "absorbing" => End::Dirichlet,
+                    _ => End::Open,
+                });
+            }
             let Some(robin) = node.get("robin") else {
                 return tail(reader, node, channels).map(End::Tail);
             };
@@ -90,6 +102,34 @@ fn condition(
         }
         _ => Err(node.mismatch("an end condition", CHOICES)),
     }
+}
+
+/// The ends `{ absorbing = width }` and `{ one_way = [low, high] }`.
+pub fn absorbers(reader: &Reader, axis: &Node, range: [f64; 2]) -> Result<[Option<Absorber>; 2], Fault> {
+    let mut room = range[1] - range[0];
+    let mut absorber = |side: Side| {
+        let entry = |key| axis.get(side.name())?.get(key);
+        if let Some(node) = entry("absorbing") {
+            let width = reader.real(node)?;
+            if width <= 0.0 || width >= room {
+                let message = format!("an absorbing layer cannot have the width {}", show(width));
+                return Err(node.fault(message, "it lies inside the range, and must leave some of it free"));
+            }
+            room -= width;
+            return Ok(Some(Absorber::Layer(width)));
+        }
+        let Some(node) = entry("one_way") else {
+            return Ok(None);
+        };
+        let [low, high] = pair(node, "[24, 25]")?;
+        let energies = [reader.real(low)?, reader.real(high)?];
+        if energies[0].min(energies[1]) <= 0.0 {
+            let help = "give two kinetic energies around those of the waves that leave";
+            return Err(node.fault("the energies of `one_way` must be positive", help));
+        }
+        Ok(Some(Absorber::OneWay(energies)))
+    };
+    Ok([absorber(Side::Left)?, absorber(Side::Right)?])
 }
 
 fn tail(reader: &Reader, table: &Node, channels: usize) -> Result<StatedTail, Fault> {

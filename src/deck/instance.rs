@@ -35,6 +35,7 @@ pub fn check_outline(root: &Node) -> Result<(), Fault> {
 
 pub fn read(reader: Reader) -> Result<Instance, Fault> {
     let root = reader.root;
+    super::stage::check_time(&reader)?;
     let table = axis::table(&reader)?;
     let channels = equation::channels(&reader, table)?;
     let axis = axis::read(&reader, table, channels)?;

@@ -29,7 +29,6 @@ pub const UNSUPPORTED: &[&str] = &[
     "scattering",
     "metastable",
     "parametric",
-    "evolution",
     "burgers",
     "reduction",
     "region",

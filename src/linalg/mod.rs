@@ -4,10 +4,12 @@ mod chain;
 mod dense;
 mod front;
 mod krylov;
+mod lanes;
 mod link;
 mod matrix;
 mod roots;
 mod scalar;
+mod skyline;
 mod slices;
 
 pub use chain::{Chain, Closure, Factorised};
@@ -15,8 +17,10 @@ pub use dense::{
     Factor, Tally, general_eigen, symmetric_eigen, symmetric_eigenvalues, symmetric_pencil_eigen,
 };
 pub use front::{Front, Start};
+pub use lanes::{Lanes, vectorised};
 pub use link::Link;
 pub use matrix::{Matrix, multiply_add};
 pub use roots::{Root, RootFinder, Trouble};
 pub use scalar::Scalar;
+pub use skyline::Skyline;
 pub use slices::{Bracket, Slicer};

@@ -4,7 +4,7 @@
 
 use num_complex::Complex64;
 
-use super::Fault;
+use super::{Drive, Fault};
 
 /// N×N matrices at a batch of points: element (row, col) of point k is at `k·N² + col·N + row`.
 #[derive(Clone, Debug)]
@@ -69,6 +69,12 @@ pub trait MatrixFunction: Send + Sync {
 
     fn deltas(&self) -> &[Delta] {
         &[]
+    }
+
+    /// The terms that depend on time, which `sample` and `deltas` leave out. A deck has them only
+    /// if evolution is its one stage.
+    fn drive(&self) -> Option<&dyn Drive> {
+        None
     }
 }
 

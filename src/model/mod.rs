@@ -1,6 +1,7 @@
 //! The mathematics as types: the equation, the questions asked of it, and the answers.
 
 mod coefficients;
+mod evolution;
 mod fault;
 mod outcome;
 mod problem;
@@ -8,6 +9,7 @@ mod request;
 mod table;
 
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
+pub use evolution::{Absorber, Changing, Drive, Evolution, Impulse, Kicks, Source, State, Wave};
 pub use fault::{Fault, FaultKind, Place};
 pub use outcome::{MeshRecord, Outcome, Progress};
 pub use problem::{

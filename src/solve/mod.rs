@@ -2,5 +2,6 @@
 
 pub mod bound;
 mod continued;
+pub mod evolution;
 mod observables;
 mod wavefunctions;

@@ -1,5 +1,6 @@
 //! V, Q or an observable: a sum of terms, each a matrix that holds on an interval, and δ terms.
 
+mod drive;
 mod elements;
 mod frame;
 mod read;
@@ -9,6 +10,7 @@ mod tabulated;
 
 use num_complex::Complex64;
 
+pub use drive::Timed;
 pub use elements::{compile_elements, spread, uses_indices};
 pub use frame::Frame;
 pub use read::size_of_literal;
@@ -19,7 +21,8 @@ use super::error::fault_at;
 use super::reader::{Locator, show};
 use super::source::Span;
 use crate::formula::Program;
-use crate::model::{Delta, Fault, Features, MatrixFunction, Values};
+use crate::model::{Delta, Drive, Fault, Features, MatrixFunction, Values};
+use drive::{Support, Varying};
 use scalar::Scalar;
 use tabulated::Tabulated;
 
@@ -27,6 +30,7 @@ pub struct Matrix {
     frame: Frame,
     terms: Vec<Term>,
     deltas: Vec<Delta>,
+    varying: Option<Varying>,
     features: Features,
     is_complex: bool,
     /// What each sample is checked for: nothing, if every term has its symmetry by construction.
@@ -174,5 +178,9 @@ impl MatrixFunction for Matrix {
 
     fn deltas(&self) -> &[Delta] {
         &self.deltas
+    }
+
+    fn drive(&self) -> Option<&dyn Drive> {
+        self.varying.as_ref().map(|terms| terms as &dyn Drive)
     }
 }

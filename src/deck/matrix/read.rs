@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use super::elements::{check_size, compile_elements, spread, uses_indices};
 use super::scalar::Scalar;
-use super::{Body, Constant, Frame, Matrix, Symmetry, Tabulated, Term};
+use super::{Body, Constant, Frame, Matrix, Support, Symmetry, Tabulated, Term, Timed, Varying};
 use crate::deck::keys;
 use crate::deck::node::{Node, Value};
 use crate::deck::reader::{Reader, agree, show};
@@ -75,6 +75,7 @@ impl Matrix {
                 frame: frame.clone(),
                 terms: Vec::new(),
                 deltas: Vec::new(),
+                varying: None,
                 features: Features::default(),
                 is_complex: false,
                 unproven: Symmetry::Any,
@@ -106,6 +107,9 @@ impl<'a> Builder<'a> {
         match form(node) {
             Form::Terms(terms) => terms.iter().try_for_each(|term| self.add_term(term, on)),
             Form::File => self.add_file(node, on),
+            Form::Formulas if Timed::is_needed(self.reader, node) => {
+                self.add_varying(node, None, Support::Interval(on))
+            }
             Form::Formulas => {
                 let program = self.compile(node)?;
                 let body = match self.constant_elements(node, &program)? {
@@ -148,18 +152,29 @@ impl<'a> Builder<'a> {
     fn add_term(&mut self, term: &'a Node, within: [f64; 2]) -> Result<(), Fault> {
         term.check_keys(keys::TERM)?;
         let (formula, matrix) = (term.get("formula"), term.get("matrix"));
-        let factor = formula.map(|node| self.factor(node)).transpose()?;
+        let timed = formula.filter(|node| Timed::is_needed(self.reader, node));
+        let steady = formula.filter(|_| timed.is_none());
+        let factor = steady.map(|node| self.factor(node)).transpose()?;
         let elements = matrix.map_or_else(|| Ok(self.unit()), |node| self.constant(node))?;
         let on = match (term.get("on"), term.get("at")) {
             (None, None) => EVERYWHERE,
             (Some(on), None) => self.reader.interval(on)?,
-            (None, Some(at)) => return self.add_delta(term, at, factor, &elements),
+            (None, Some(at)) => {
+                let Some(node) = timed else {
+                    return self.add_delta(term, at, factor, &elements);
+                };
+                let support = Support::Point(self.delta_place(at)?);
+                return self.add_varying(node, Some(&elements), support);
+            }
             (Some(_), Some(at)) => {
                 let help = "`on` confines a term to an interval, and `at` makes it a δ function";
                 return Err(at.key_fault("a term takes `on` or `at`, not both", help));
             }
         };
         let on = [on[0].max(within[0]), on[1].min(within[1])];
+        if let Some(node) = timed {
+            return self.add_varying(node, Some(&elements), Support::Interval(on));
+        }
         self.push(
             matrix.or(formula).unwrap_or(term),
             Body::Scaled(factor, sparse(&elements)),
@@ -168,13 +183,33 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn add_delta(
-        &mut self,
-        term: &'a Node,
-        at: &Node,
-        factor: Option<Program>,
-        elements: &[Complex64],
-    ) -> Result<(), Fault> {
+    /// Adds formulas in `t`: a whole matrix, or a term's factor of `elements`.
+    fn add_varying(&mut self, node: &Node, elements: Option<&[Complex64]>, support: Support) -> Result<(), Fault> {
+        if self.symmetry == Symmetry::Antisymmetric {
+            let help = "put what depends on time into the potential";
+            return Err(node.fault("`coupling` cannot depend on the time `t`", help));
+        }
+        let (n, variables) = (self.frame.channels, Timed::variables(self.frame));
+        let program = match elements {
+            Some(_) => self.reader.locate(self.reader.scope.compile(&self.reader.formula(node)?, &variables))?,
+            None => compile_elements(self.reader, node, n, &variables)?,
+        };
+        let constant = match elements {
+            None if program.outputs() == 1 => Some(sparse(&self.unit())),
+            _ => elements.map(sparse),
+        };
+        let vanishes = (0..program.outputs()).all(|k| program.constant(k) == Some(Complex64::ZERO));
+        if vanishes || constant.as_ref().is_some_and(Vec::is_empty) {
+            return Ok(());
+        }
+        self.matrix.is_complex |= program.is_complex() || constant.iter().flatten().any(|entry| entry.1.im != 0.0);
+        let formulas = Timed::new(self.reader, self.frame, node, program);
+        let varying = self.matrix.varying.get_or_insert_with(|| Varying::new(n, self.symmetry));
+        varying.push(formulas, constant, support);
+        Ok(())
+    }
+
+    fn delta_place(&self, at: &Node) -> Result<f64, Fault> {
         if self.symmetry == Symmetry::Antisymmetric {
             return Err(at.key_fault(
                 "`coupling` cannot have a δ term",
@@ -188,6 +223,17 @@ impl<'a> Builder<'a> {
             let message = format!("the δ term at {} lies outside the range", show(given));
             return Err(at.fault(message, format!("keep to [{}, {}]", show(from), show(to))));
         }
+        Ok(place)
+    }
+
+    fn add_delta(
+        &mut self,
+        term: &'a Node,
+        at: &Node,
+        factor: Option<Program>,
+        elements: &[Complex64],
+    ) -> Result<(), Fault> {
+        let place = self.delta_place(at)?;
         let strength = match factor {
             Some(program) => self
                 .reader

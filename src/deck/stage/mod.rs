@@ -1,25 +1,30 @@
 //! The stages: the tables that ask a question of the equation, with one file for each.
 
 mod bound;
+mod evolution;
 
 use std::fmt;
 
+pub(super) use evolution::check_time;
+
 use super::node::Node;
 use super::reader::Reader;
-use crate::model::{Fault, Selection};
+use crate::model::{Evolution, Fault, Selection};
 
 #[derive(Clone, Debug)]
 pub enum Stage {
     Bound(Selection),
+    Evolution(Box<Evolution>),
 }
 
 impl Stage {
-    pub const NAMES: &[&str] = &["bound"];
+    pub const NAMES: &[&str] = &["bound", "evolution"];
 
     /// The stage that a top-level table asks for, if it is one.
     pub(super) fn read(reader: &Reader, table: &Node) -> Option<Result<Self, Fault>> {
         Some(match table.key.as_str() {
             "bound" => bound::read(reader, table).map(Self::Bound),
+            "evolution" => evolution::read(reader, table).map(|e| Self::Evolution(e.into())),
             _ => return None,
         })
     }
@@ -27,6 +32,7 @@ impl Stage {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Bound(_) => "bound",
+            Self::Evolution(_) => "evolution",
         }
     }
 
@@ -34,6 +40,7 @@ impl Stage {
     pub(super) fn columns(&self) -> &'static [&'static str] {
         match self {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
+            Self::Evolution(_) => evolution::COLUMNS,
         }
     }
 }
@@ -43,6 +50,7 @@ impl fmt::Display for Stage {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&match self {
             Self::Bound(selection) => bound::describe(*selection),
+            Self::Evolution(request) => evolution::describe(request),
         })
     }
 }

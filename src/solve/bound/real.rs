@@ -68,9 +68,9 @@ impl<'a> Discrete<'a> {
         found: &'b (dyn Fn(usize) + Sync),
     ) -> Slicer<'b> {
         let problem = self.search.problem;
-        let accuracy = match problem.observables.is_empty() {
-            true => 1e-3 * problem.tolerance.sqrt(),
-            false => 1e-2 * problem.tolerance,
+        let accuracy = match self.search.needs_functions {
+            true => 1e-2 * problem.tolerance,
+            false => 1e-3 * problem.tolerance.sqrt(),
         };
         Slicer {
             chain: &self.chain,

@@ -21,6 +21,8 @@ pub struct Search<'a> {
     pub scale: f64,
     /// The lowest and the highest energy that the mesh is for.
     pub energies: [f64; 2],
+    /// The functions must meet the tolerance, not only the energies.
+    pub needs_functions: bool,
 }
 
 /// The states, or about how many of those needed lie above the highest energy.
@@ -67,6 +69,7 @@ impl<'a> Search<'a> {
                 threshold
             },
             energies: [0.0; 2],
+            needs_functions: !problem.observables.is_empty(),
             problem,
             selection,
             progress,

@@ -1,0 +1,252 @@
+//! The terms of a matrix that depend on time, and formulas of the axis variable and `t`.
+
+use num_complex::Complex64;
+
+use super::{Constant, Frame, Symmetry};
+use crate::deck::error::fault_at;
+use crate::deck::node::Node;
+use crate::deck::reader::{Locator, Reader, show};
+use crate::deck::source::Span;
+use crate::formula::{self, Input, Program, Variable};
+use crate::model::{Changing, Drive, Fault, Features};
+
+/// Formulas compiled for the variables of `Timed::variables`.
+pub struct Timed {
+    pub program: Program,
+    frame: Frame,
+    key: String,
+    span: Span,
+    locator: Locator,
+}
+
+fn convert(found: formula::Features) -> Features {
+    Features {
+        breaks: found.breaks,
+        landmarks: found.landmarks,
+        knots: found.knots,
+    }
+}
+
+impl Timed {
+    pub fn variables(frame: &Frame) -> [Variable; 2] {
+        [Variable::real(&frame.variable), Variable::real("t")]
+    }
+
+    /// Whether the deck evolves in time, and a formula in `node` uses it.
+    pub fn is_needed(reader: &Reader, node: &Node) -> bool {
+        let uses_time = |node: &Node| {
+            let formula = node.as_text().and_then(|_| reader.formula(node).ok());
+            formula.is_some_and(|formula| reader.scope.uses(&formula, "t"))
+        };
+        reader.root.get("evolution").is_some() && (uses_time(node) || node.find(&uses_time).is_some())
+    }
+
+    pub fn new(reader: &Reader, frame: &Frame, node: &Node, program: Program) -> Self {
+        Self {
+            program,
+            frame: frame.clone(),
+            key: node.key.clone(),
+            span: node.span.clone(),
+            locator: reader.locator.clone(),
+        }
+    }
+
+    /// All outputs at each point. An infinite one is a fault.
+    pub fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault> {
+        let inputs = [Input::Points(points), Input::Scalar(time)];
+        let values = (self.program.eval_complex(&inputs)).map_err(|e| self.locator.fault(e))?;
+        let Some(index) = values.iter().position(|value| !value.is_finite()) else {
+            return Ok(values);
+        };
+        let place = self.place(points[index / self.program.outputs()], time);
+        let message = format!("`{}` is infinite at {place}", self.key);
+        Err(fault_at(&self.span, message, "it must be finite wherever the packet goes"))
+    }
+
+    fn place(&self, point: f64, time: f64) -> String {
+        format!("{} = {}, t = {}", self.frame.variable, show(point), show(time))
+    }
+}
+
+impl Changing for Timed {
+    fn features(&self, time: f64) -> Features {
+        let mut features = convert(self.program.features(0, self.frame.range, &[(1, time)]));
+        features.breaks = self.frame.inside(features.breaks);
+        features
+    }
+
+    fn moments(&self, span: [f64; 2], point: Option<f64>) -> Features {
+        convert(self.program.features(1, span, point.map(|z| (0, z)).as_slice()))
+    }
+}
+
+pub enum Support {
+    Interval([f64; 2]),
+    Point(f64),
+}
+
+struct Term {
+    formulas: Timed,
+    support: Support,
+    /// An output of the formulas, the element of the pattern that it adds to, and its factor.
+    shares: Vec<(usize, usize, Complex64)>,
+}
+
+pub struct Varying {
+    channels: usize,
+    symmetry: Symmetry,
+    terms: Vec<Term>,
+    pattern: Vec<[usize; 2]>,
+    /// For each element of the matrix by columns, its place in the pattern.
+    slots: Vec<Option<usize>>,
+    /// Whether every term is symmetric by construction.
+    proven: bool,
+}
+
+impl Varying {
+    pub fn new(channels: usize, symmetry: Symmetry) -> Self {
+        Self {
+            channels,
+            symmetry,
+            terms: Vec::new(),
+            pattern: Vec::new(),
+            slots: vec![None; channels * channels],
+            proven: true,
+        }
+    }
+
+    /// Adds one formula times `constant`, or else a formula for each element.
+    pub fn push(&mut self, formulas: Timed, constant: Option<Constant>, support: Support) {
+        let (n, program) = (self.channels, &formulas.program);
+        let mirror = |index: usize| index % n * n + index / n;
+        let elements: Vec<(usize, usize, Complex64)> = match constant {
+            Some(constant) => {
+                self.proven &= constant.iter().all(|&(index, element)| {
+                    let found = constant.binary_search_by_key(&mirror(index), |entry| entry.0);
+                    found.is_ok_and(|k| constant[k].1 == element)
+                });
+                constant.into_iter().map(|(k, value)| (0, k, value)).collect()
+            }
+            None => {
+                self.proven &= (0..n * n).all(|k| program.same_output(k, mirror(k)));
+                let used = (0..n * n).filter(|&k| program.constant(k) != Some(Complex64::ZERO));
+                used.map(|k| (k, k, Complex64::ONE)).collect()
+            }
+        };
+        let shares = elements.into_iter().map(|(output, index, factor)| {
+            let slot = *self.slots[index].get_or_insert_with(|| {
+                self.pattern.push([index % n, index / n]);
+                self.pattern.len() - 1
+            });
+            (output, slot, factor)
+        });
+        let shares = shares.collect();
+        self.terms.push(Term {
+            formulas,
+            support,
+            shares,
+        });
+    }
+
+    fn deltas(&self) -> impl Iterator<Item = (f64, &Term)> {
+        self.terms.iter().filter_map(|term| match term.support {
+            Support::Point(at) => Some((at, term)),
+            Support::Interval(_) => None,
+        })
+    }
+
+    /// Adds a term at `points` to `sums`, which has the pattern for each of them.
+    fn add(&self, term: &Term, points: &[f64], time: f64, sums: &mut [Complex64]) -> Result<(), Fault> {
+        let values = term.formulas.sample(points, time)?;
+        let outputs = values.chunks(term.formulas.program.outputs());
+        for (outputs, sums) in outputs.zip(sums.chunks_mut(self.pattern.len())) {
+            for &(output, slot, factor) in &term.shares {
+                sums[slot] += outputs[output] * factor;
+            }
+        }
+        Ok(())
+    }
+
+    fn check(&self, sums: &mut [Complex64], points: &[f64], time: f64) -> Result<(), Fault> {
+        if self.proven || self.symmetry == Symmetry::Any {
+            return Ok(());
+        }
+        let (n, blamed) = (self.channels, &self.terms[0].formulas);
+        let mut full = vec![Complex64::ZERO; points.len() * n * n];
+        let index = |k: usize| {
+            let [row, col] = self.pattern[k % self.pattern.len()];
+            (k / self.pattern.len() * n + col) * n + row
+        };
+        sums.iter().enumerate().for_each(|(k, &sum)| full[index(k)] = sum);
+        let place = |k: usize| blamed.place(points[k], time);
+        self.symmetry.enforce(&mut full, n, ("potential", &blamed.span), place)?;
+        sums.iter_mut().enumerate().for_each(|(k, sum)| *sum = full[index(k)]);
+        Ok(())
+    }
+}
+
+impl Changing for Varying {
+    fn features(&self, time: f64) -> Features {
+        let mut features = Features::default();
+        for term in &self.terms {
+            if let Support::Interval(on) = term.support {
+                let mut own = term.formulas.features(time);
+                own.breaks.extend(term.formulas.frame.inside(on));
+                features.merge(&own);
+            }
+        }
+        features
+    }
+
+    fn moments(&self, span: [f64; 2], point: Option<f64>) -> Features {
+        let mut features = Features::default();
+        for term in &self.terms {
+            let point = match term.support {
+                Support::Point(at) => Some(at),
+                Support::Interval([from, to]) => point.map(|z| z.clamp(from, to)),
+            };
+            features.merge(&term.formulas.moments(span, point));
+        }
+        features
+    }
+}
+
+impl Drive for Varying {
+    fn pattern(&self) -> &[[usize; 2]] {
+        &self.pattern
+    }
+
+    fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault> {
+        let size = self.pattern.len();
+        let mut sums = vec![Complex64::ZERO; points.len() * size];
+        for term in &self.terms {
+            let Support::Interval([from, to]) = term.support else {
+                continue;
+            };
+            let holds = |z: &f64| (from..=to).contains(z);
+            let mut first = 0;
+            for run in points.chunk_by(|a, b| holds(a) == holds(b)) {
+                if holds(&run[0]) {
+                    self.add(term, run, time, &mut sums[first * size..])?;
+                }
+                first += run.len();
+            }
+        }
+        self.check(&mut sums, points, time)?;
+        Ok(sums)
+    }
+
+    fn delta_places(&self) -> Vec<f64> {
+        self.deltas().map(|(at, _)| at).collect()
+    }
+
+    fn delta_strengths(&self, time: f64) -> Result<Vec<Complex64>, Fault> {
+        let (size, places) = (self.pattern.len(), self.delta_places());
+        let mut sums = vec![Complex64::ZERO; places.len() * size];
+        for ((at, term), sums) in self.deltas().zip(sums.chunks_mut(size)) {
+            self.add(term, &[at], time, sums)?;
+        }
+        self.check(&mut sums, &places, time)?;
+        Ok(sums)
+    }
+}

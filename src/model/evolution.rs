@@ -1,0 +1,128 @@
+//! The question of `[evolution]`: iħ ∂Ψ/∂t = HΨ + source, and what depends on time in it.
+
+use std::sync::Arc;
+
+use num_complex::Complex64;
+
+use super::{Fault, Features};
+
+/// Something that may depend on the axis variable and on time, and knows where it changes abruptly.
+pub trait Changing: Send + Sync {
+    /// The features along the axis at one time.
+    fn features(&self, time: f64) -> Features;
+
+    /// The features in time within `span`, at one point or else those that all points share.
+    fn moments(&self, _span: [f64; 2], _point: Option<f64>) -> Features {
+        Features::default()
+    }
+}
+
+/// An N-vector at each point and time: a state or a source.
+pub trait Wave: Changing {
+    /// Channel j of point k is at `k·N + j`. Every value is finite.
+    fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault>;
+}
+
+/// The part of a matrix function that depends on time.
+pub trait Drive: Changing {
+    /// The row and column of each element that may differ from zero.
+    fn pattern(&self) -> &[[usize; 2]];
+
+    /// Element j of the pattern at point k is at `k·pattern.len() + j`.
+    fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault>;
+
+    /// The places of δ terms whose strength depends on time.
+    fn delta_places(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// Their strengths, laid out as by `sample`.
+    fn delta_strengths(&self, _time: f64) -> Result<Vec<Complex64>, Fault> {
+        Ok(Vec::new())
+    }
+}
+
+/// What a kick does to Ψ at each point.
+pub trait Impulse: Changing {
+    /// Multiplies N-vectors, laid out as by `Wave::sample`, by the kick's factor.
+    fn apply(&self, points: &[f64], time: f64, values: &mut [Complex64]) -> Result<(), Fault>;
+}
+
+#[derive(Clone)]
+pub enum State {
+    Given(Arc<dyn Wave>),
+    /// Counted from 1: an eigenstate at the start, or at the time of each report.
+    Eigenstate {
+        number: usize,
+        instantaneous: bool,
+    },
+}
+
+#[derive(Clone)]
+pub struct Source {
+    pub wave: Arc<dyn Wave>,
+    /// The source is `wave`·δ(z − `at`).
+    pub at: Option<f64>,
+}
+
+/// Kicks at `first` + k·`period` for k below `count`.
+#[derive(Clone)]
+pub struct Kicks {
+    pub first: f64,
+    pub period: f64,
+    pub count: usize,
+    pub impulse: Arc<dyn Impulse>,
+}
+
+/// An end that lets waves out in a way that only evolution knows.
+#[derive(Clone, Copy, Debug)]
+pub enum Absorber {
+    /// A layer of this width inside the range.
+    Layer(f64),
+    /// The one-way condition that is exact at these two kinetic energies.
+    OneWay([f64; 2]),
+}
+
+#[derive(Clone)]
+pub struct Evolution {
+    /// Left out, Ψ starts from zero and a source feeds it.
+    pub initial: Option<State>,
+    pub normalize: bool,
+    pub start: f64,
+    /// When to report: not descending, and not before `start`.
+    pub times: Vec<f64>,
+    pub hbar: f64,
+    pub sources: Vec<Source>,
+    pub kicks: Vec<Kicks>,
+    pub projections: Vec<(String, State)>,
+    pub exact: Option<Arc<dyn Wave>>,
+    /// Even.
+    pub order: Option<usize>,
+    pub step: Option<f64>,
+    /// Times at which a step must end.
+    pub breaks: Vec<f64>,
+    /// Left, then right.
+    pub absorbers: [Option<Absorber>; 2],
+    /// Named points through which the flux is wanted.
+    pub gates: Vec<(String, f64)>,
+    /// Energies for the spectrum of the autocorrelation.
+    pub spectrum: Vec<f64>,
+    /// Energies for the distribution of the last state over the continuum.
+    pub continuum: Vec<f64>,
+    /// Whether to measure the order from runs with halved steps.
+    pub runge: bool,
+    /// Multiplies the work that a rough solution may take before the tolerance is given up.
+    pub effort: f64,
+}
+
+impl Evolution {
+    pub fn span(&self) -> [f64; 2] {
+        [self.start, self.times.last().copied().unwrap_or(self.start)]
+    }
+}
+
+impl std::fmt::Debug for Evolution {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "Evolution over {:?}", self.span())
+    }
+}

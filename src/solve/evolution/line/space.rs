@@ -1,0 +1,353 @@
+//! The equation on Lagrange elements of one degree, with Gauss–Lobatto quadrature.
+//!
+//! The mass and the potential are then diagonal in the nodes. A vector has all the nodes of its
+//! first channel, then of the next. Each element also has *points* of its own, which at its two
+//! ends see a coefficient from its own side.
+
+use std::ops::Range;
+
+use num_complex::Complex64;
+
+use super::domain::{Domain, Edge};
+use crate::fem::{Lobatto, lobatto};
+use crate::linalg::Lanes;
+use crate::model::{Fault, Side, Values};
+
+/// Matrices at many places, without the elements that are zero at all of them.
+#[derive(Default)]
+pub struct Sparse {
+    pub pattern: Vec<[usize; 2]>,
+    /// Element j of the pattern at place k is at `k·pattern.len() + j`.
+    pub values: Vec<Complex64>,
+}
+
+pub fn complex(values: Values) -> Vec<Complex64> {
+    match values {
+        Values::Real(values) => values.into_iter().map(Into::into).collect(),
+        Values::Complex(values) => values,
+    }
+}
+
+impl Sparse {
+    pub fn new(dense: &[Complex64], n: usize) -> Self {
+        let mut used = vec![false; n * n];
+        for matrix in dense.chunks(n * n) {
+            (used.iter_mut().zip(matrix)).for_each(|(used, &value)| *used |= value != Complex64::ZERO);
+        }
+        let kept: Vec<usize> = (0..n * n).filter(|&k| used[k]).collect();
+        Self {
+            pattern: kept.iter().map(|k| [k % n, k / n]).collect(),
+            values: dense.chunks(n * n).flat_map(|matrix| kept.iter().map(|&k| matrix[k])).collect(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn at(&self, place: usize) -> impl Iterator<Item = (&[usize; 2], &Complex64)> {
+        self.pattern.iter().zip(&self.values[place * self.pattern.len()..])
+    }
+}
+
+/// A matrix added to H at one node: a δ term, or the term of an end.
+pub struct Contact {
+    pub node: usize,
+    pub matrix: Sparse,
+    /// Whether it is part of ⟨H⟩.
+    pub has_energy: bool,
+}
+
+pub struct Space {
+    pub rule: &'static Lobatto,
+    pub degree: usize,
+    pub channels: usize,
+    /// The ends of the elements.
+    pub cuts: Vec<f64>,
+    /// The elements inside the range.
+    pub inside: Range<usize>,
+    /// For each point: where it is sampled, its share of ∫w dz, that with the complex stretch, and c·s.
+    pub points: Vec<f64>,
+    pub measure: Vec<f64>,
+    pub shares: Vec<Complex64>,
+    pub stiffness: Vec<f64>,
+    /// For each node, the sums of `shares` and of `measure`, and of the latter inside the range.
+    pub mass: Vec<Complex64>,
+    pub weights: Vec<f64>,
+    pub inner_weights: Vec<f64>,
+    /// For each element the real part of its matrix, and the imaginary part unless that is zero.
+    pub kinetic: Vec<[Vec<f64>; 2]>,
+    /// At each point: V without its terms in t, and Q times c·s and the quadrature weight.
+    pub potential: Sparse,
+    pub coupling: Sparse,
+    pub contacts: Vec<Contact>,
+}
+
+impl Space {
+    pub fn new(domain: &Domain, cuts: &[f64], degree: usize) -> Result<Self, Fault> {
+        let (rule, n, problem) = (lobatto(degree), domain.channels, domain.problem);
+        let count = rule.count();
+        let places: Vec<f64> = cuts.windows(2).flat_map(|span| rule.on(span[0], span[1])).collect();
+        let points: Vec<f64> = places.iter().map(|&z| domain.within(z)).collect();
+        let weights = problem.coefficients.weights(&points)?;
+        for (key, values) in [("weight", &weights.weight), ("stiffness", &weights.stiffness)] {
+            let is_end = |k: usize| k == 0 || k + 1 == points.len();
+            if let Some(k) = (0..points.len()).find(|&k| !values[k].is_finite() || values[k] == 0.0 && !is_end(k)) {
+                return Err(problem.axis.unfit_weight(key, points[k], values[k]));
+            }
+        }
+        let half = |k: usize| 0.5 * (cuts[k / count + 1] - cuts[k / count]);
+        let measure: Vec<f64> = (0..points.len())
+            .map(|k| (weights.weight[k] * rule.weights[k % count] * half(k)).max(1e-120))
+            .collect();
+        let stretch: Vec<Complex64> = places.iter().map(|&z| domain.stretch(z)).collect();
+        let kinetic = |element: usize| {
+            let own = element * count..(element + 1) * count;
+            let factors: Vec<Complex64> = own.map(|k| weights.stiffness[k] / half(k) / stretch[k]).collect();
+            let part = |part: fn(&Complex64) -> f64| match factors.iter().map(part).collect::<Vec<_>>() {
+                all if all.iter().any(|&factor| factor != all[0]) => rule.weighted_stiffness(&all),
+                all if all[0] == 0.0 => Vec::new(),
+                all => rule.stiffness.iter().map(|entry| entry * all[0]).collect(),
+            };
+            [part(|z| z.re), part(|z| z.im)]
+        };
+        let elements = cuts.len() - 1;
+        let mut space = Self {
+            rule,
+            degree,
+            channels: n,
+            cuts: cuts.to_vec(),
+            inside: cuts.partition_point(|&z| z < domain.range[0])..cuts.partition_point(|&z| z < domain.range[1]).min(elements),
+            shares: measure.iter().zip(&stretch).map(|(share, stretch)| share * stretch).collect(),
+            kinetic: (0..elements).map(kinetic).collect(),
+            mass: vec![Complex64::ZERO; elements * degree + 1],
+            weights: vec![0.0; elements * degree + 1],
+            inner_weights: vec![0.0; elements * degree + 1],
+            potential: Sparse::default(),
+            coupling: Sparse::default(),
+            contacts: Vec::new(),
+            stiffness: weights.stiffness,
+            points,
+            measure,
+        };
+        space.sample(domain)?;
+        space.add_contacts(domain)?;
+        for point in 0..space.points.len() {
+            let node = space.node(point);
+            space.mass[node] += space.shares[point];
+            space.weights[node] += space.measure[point];
+            if space.inside.contains(&(point / count)) {
+                space.inner_weights[node] += space.measure[point];
+            }
+        }
+        Ok(space)
+    }
+
+    fn sample(&mut self, domain: &Domain) -> Result<(), Fault> {
+        let (problem, n, count) = (domain.problem, self.channels, self.rule.count());
+        let finite = |key: &str, values: Values| {
+            let values = complex(values);
+            match values.iter().position(|value| !value.is_finite()) {
+                Some(k) => Err(problem.axis.infinite_coefficient(key, self.points[k / (n * n)])),
+                None => Ok(values),
+            }
+        };
+        let mut potential = finite("potential", problem.coefficients.potential().sample(&self.points)?)?;
+        for (point, matrix) in potential.chunks_mut(n * n).enumerate() {
+            if let Some(thresholds) = self.thresholds(domain, point / count) {
+                matrix.fill(Complex64::ZERO);
+                (matrix.iter_mut().step_by(n + 1).zip(thresholds)).for_each(|(entry, &level)| *entry = level.into());
+            }
+        }
+        if let Some(coupling) = problem.coefficients.coupling() {
+            let mut values = finite("coupling", coupling.sample(&self.points)?)?;
+            for (point, matrix) in values.chunks_mut(n * n).enumerate() {
+                let share = self.rule.weights[point % count] * self.stiffness[point];
+                let share = if self.inside.contains(&(point / count)) { share } else { 0.0 };
+                matrix.iter_mut().for_each(|entry| *entry *= share);
+            }
+            self.coupling = Sparse::new(&values, n);
+        }
+        self.potential = Sparse::new(&potential, n);
+        Ok(())
+    }
+
+    /// What the deck states as the whole potential of an element outside the range.
+    pub fn thresholds<'a>(&self, domain: &'a Domain, element: usize) -> Option<&'a [f64]> {
+        match &domain.edges[usize::from(element >= self.inside.end)] {
+            Edge::Open(thresholds) if !self.inside.contains(&element) => thresholds.as_deref(),
+            _ => None,
+        }
+    }
+
+    fn add_contacts(&mut self, domain: &Domain) -> Result<(), Fault> {
+        let (problem, n) = (domain.problem, self.channels);
+        let contact = |node, matrix: &[Complex64], factor: Complex64, has_energy| Contact {
+            node,
+            matrix: Sparse::new(&matrix.iter().map(|entry| entry * factor).collect::<Vec<_>>(), n),
+            has_energy,
+        };
+        for delta in problem.coefficients.potential().deltas() {
+            if let Some(node) = self.node_at(delta.at) {
+                let weight = problem.weight_at(delta.at)?.into();
+                self.contacts.push(contact(node, &complex(delta.matrix.clone()), weight, true));
+            }
+        }
+        for side in Side::BOTH {
+            let point = side as usize * (self.points.len() - 1);
+            let (node, stiffness) = (self.node(point), self.stiffness[point]);
+            match &domain.edges[side as usize] {
+                Edge::Robin(matrix) => {
+                    self.contacts.push(contact(node, matrix, (-side.outward() * stiffness).into(), true));
+                }
+                // ∂ₙΨ = i[g₁(iħ∂ₜ − V) + g₂]Ψ, where g₁ε + g₂ is a chord of the momentum k(ε).
+                Edge::OneWay(energies) => {
+                    let slowness = problem.weights_at(domain.range[side as usize], -side.outward())?[0] / stiffness;
+                    let [low, high] = energies.map(|energy| (slowness * energy).sqrt());
+                    let [g1, g2] = [slowness, low * high].map(|top| top / (low + high));
+                    self.shares[point] += Complex64::I * stiffness * g1;
+                    let unit: Vec<Complex64> = (0..n * n).map(|k| f64::from(k % (n + 1) == 0).into()).collect();
+                    self.contacts.push(contact(node, &unit, -Complex64::I * stiffness * g2, false));
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    pub fn elements(&self) -> usize {
+        self.cuts.len() - 1
+    }
+
+    /// The number of nodes.
+    #[inline(always)]
+    pub fn size(&self) -> usize {
+        self.mass.len()
+    }
+
+    pub fn unknowns(&self) -> usize {
+        self.size() * self.channels
+    }
+
+    pub fn span(&self, element: usize) -> [f64; 2] {
+        [self.cuts[element], self.cuts[element + 1]]
+    }
+
+    #[inline(always)]
+    pub fn node(&self, point: usize) -> usize {
+        point - point / (self.degree + 1)
+    }
+
+    /// The end of an element that is nearest to `z`, if the mesh reaches so far.
+    pub fn node_at(&self, z: f64) -> Option<usize> {
+        let element = self.locate(z)?;
+        let [a, b] = self.span(element);
+        Some(self.degree * (element + usize::from(b - z < z - a)))
+    }
+
+    /// An element inside the range that holds `z`.
+    pub fn locate(&self, z: f64) -> Option<usize> {
+        let Range { start, end } = self.inside;
+        let is_covered = (self.cuts[start]..=self.cuts[end]).contains(&z);
+        is_covered.then(|| start + self.cuts[start + 1..end].partition_point(|&cut| cut < z))
+    }
+
+    /// The points of some elements.
+    #[inline(always)]
+    pub fn points_of(&self, elements: Range<usize>) -> Range<usize> {
+        elements.start * (self.degree + 1)..elements.end * (self.degree + 1)
+    }
+
+    /// The part of a vector that belongs to an element and a channel.
+    #[inline(always)]
+    pub fn part(&self, element: usize, channel: usize) -> Range<usize> {
+        let first = channel * self.size() + element * self.degree;
+        first..first + self.degree + 1
+    }
+
+    /// For each channel, the sum of an element's values times `shapes`.
+    pub fn combine<'a>(&'a self, vector: &'a [Complex64], element: usize, shapes: &'a [f64]) -> impl Iterator<Item = Complex64> + 'a {
+        (0..self.channels).map(move |channel| {
+            let values = vector[self.part(element, channel)].iter();
+            values.zip(shapes).map(|(value, shape)| value * shape).sum()
+        })
+    }
+
+    /// ∫w|Ψ|² over the range, in each channel.
+    pub fn populations(&self, vector: &[Complex64]) -> Vec<f64> {
+        let sum = |values: &[Complex64]| values.iter().zip(&self.inner_weights).map(|(v, w)| w * v.norm_sqr()).sum();
+        vector.chunks(self.size()).map(sum).collect()
+    }
+
+    pub fn norm(&self, vector: &[Complex64]) -> f64 {
+        self.populations(vector).iter().sum::<f64>().sqrt()
+    }
+
+    /// Adds to `sums` the product of H, without its terms in t, with the vectors in the lanes.
+    #[inline(always)]
+    pub fn apply<const L: usize>(&self, vectors: &[Lanes<L>], sums: &mut [Lanes<L>]) {
+        let (count, size) = (self.degree + 1, self.size());
+        let mut differences = vec![Lanes::ZERO; self.degree];
+        for (element, [re, im]) in self.kinetic.iter().enumerate() {
+            for channel in 0..self.channels {
+                // Differences keep a short element's large entries from acting on a constant.
+                let (values, sums) = (&vectors[self.part(element, channel)], &mut sums[self.part(element, channel)]);
+                for (difference, &value) in differences.iter_mut().zip(&values[1..]) {
+                    *difference = value - values[0];
+                }
+                let mut total = Lanes::ZERO;
+                for row in 1..count {
+                    let mut sum = real_dot(&re[row * count + 1..], &differences);
+                    if !im.is_empty() {
+                        sum += real_dot(&im[row * count + 1..], &differences) * Complex64::I;
+                    }
+                    sums[row] += sum;
+                    total += sum;
+                }
+                sums[0] -= total;
+            }
+            for point in self.points_of(element..element + 1) {
+                let node = point - element;
+                for (&[row, col], value) in self.potential.at(point) {
+                    sums[row * size + node] += vectors[col * size + node] * (value * self.shares[point]);
+                }
+            }
+            if !self.coupling.pattern.is_empty() {
+                self.apply_coupling(element, vectors, sums);
+            }
+        }
+        for Contact { node, matrix, .. } in &self.contacts {
+            for (&[row, col], &value) in matrix.at(0) {
+                sums[row * size + node] += vectors[col * size + node] * value;
+            }
+        }
+    }
+
+    /// ∫ c·s (Ψ·QΦ′ − Ψ′·QΦ) dz
+    #[inline(always)]
+    fn apply_coupling<const L: usize>(&self, element: usize, vectors: &[Lanes<L>], sums: &mut [Lanes<L>]) {
+        let (size, n) = (self.size(), self.channels);
+        let (mut slopes, mut mixed) = (vec![Lanes::ZERO; n], vec![Lanes::ZERO; n]);
+        for (point, shapes) in self.points_of(element..element + 1).zip(self.rule.slopes.chunks(self.degree + 1)) {
+            for channel in 0..n {
+                slopes[channel] = real_dot(shapes, &vectors[self.part(element, channel)]);
+                mixed[channel] = Lanes::ZERO;
+            }
+            for (&[row, col], &value) in self.coupling.at(point) {
+                sums[row * size + point - element] += slopes[col] * value;
+                mixed[row] += vectors[col * size + point - element] * value;
+            }
+            for (channel, &value) in mixed.iter().enumerate() {
+                for (sum, &shape) in sums[self.part(element, channel)].iter_mut().zip(shapes) {
+                    *sum -= value * shape;
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+pub fn real_dot<const L: usize>(factors: &[f64], values: &[Lanes<L>]) -> Lanes<L> {
+    let mut sum = Lanes::ZERO;
+    for (&factor, &value) in factors.iter().zip(values) {
+        sum += value * factor;
+    }
+    sum
+}

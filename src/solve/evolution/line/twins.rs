@@ -1,0 +1,169 @@
+//! One step of the two solutions, and the estimate of its error in time.
+
+use num_complex::Complex64;
+
+use super::domain::Domain;
+use super::space::real_dot;
+use super::stepper::{Level, Stepper, Stride};
+use crate::linalg::{Lanes, vectorised};
+use crate::model::Fault;
+use crate::solve::evolution::collocation::refinement;
+use crate::solve::evolution::propagator::Attempt;
+
+/// The poorer level and the richer one, on the same elements.
+pub struct Pair {
+    pub levels: [Level; 2],
+    /// The shapes of the poorer at the nodes of the richer, node after node.
+    pub lift: Vec<f64>,
+}
+
+pub struct Task<'a> {
+    pub domain: &'a Domain<'a>,
+    pub pair: &'a Pair,
+    pub vectors: &'a [Vec<Complex64>; 2],
+    pub stride: Stride,
+    pub allowance: Option<f64>,
+    pub strict: bool,
+    /// The errors that the solves may leave in each solution, and the size of Ψ.
+    pub targets: [f64; 2],
+    pub size: f64,
+    pub most_sweeps: usize,
+}
+
+/// Hides the number of lanes.
+pub trait Stepping {
+    fn step(&mut self, task: &Task) -> Result<Attempt<[Vec<Complex64>; 2]>, Fault>;
+
+    /// The pair has changed.
+    fn forget(&mut self);
+
+    /// The mean angle by which Ψ turned in the frame of the last step tried.
+    fn mean_turn(&self, pair: &Pair) -> Option<f64>;
+
+    /// For each stage of the last step of one solution: its time as a share of the step, the root
+    /// of its quadrature weight, and Ψ times that root.
+    fn stages(&mut self, twin: usize, start: &[Complex64]) -> Vec<(f64, f64, Vec<Complex64>)>;
+}
+
+pub fn new(domain: &Domain, stages: [usize; 2]) -> Result<Box<dyn Stepping>, Fault> {
+    Ok(match stages[1] {
+        ..=4 => Box::new(Twins::<4>::new(domain, stages)?),
+        5..=8 => Box::new(Twins::<8>::new(domain, stages)?),
+        _ => Box::new(Twins::<24>::new(domain, stages)?),
+    })
+}
+
+struct Twins<const L: usize> {
+    steppers: [Stepper<L>; 2],
+    /// The richer scheme on the poorer level, which isolates the error in time.
+    probe: Stepper<L>,
+    refinement: Vec<[f64; L]>,
+}
+
+impl<const L: usize> Twins<L> {
+    fn new(domain: &Domain, [few, more]: [usize; 2]) -> Result<Self, Fault> {
+        Ok(Self {
+            steppers: [Stepper::new(domain, few)?, Stepper::new(domain, more)?],
+            probe: Stepper::new(domain, more)?,
+            refinement: refinement(few, more),
+        })
+    }
+}
+
+impl<const L: usize> Stepping for Twins<L> {
+    fn step(&mut self, task: &Task) -> Result<Attempt<[Vec<Complex64>; 2]>, Fault> {
+        let Task { domain, stride, size, most_sweeps, .. } = *task;
+        let ([poor, rich], [low, high], [first, second]) = (&mut self.steppers, &task.pair.levels, task.vectors);
+        poor.prepare(domain, low, stride)?;
+        if !poor.converge(low, first, [task.targets[0], size], most_sweeps) {
+            return Ok(Attempt::Unsolvable);
+        }
+        let end = poor.finish(first);
+        let mut guess = poor.increments.clone();
+        vectorised(
+            #[inline(always)]
+            || {
+                for increment in &mut guess {
+                    *increment = increment.mixed_real(&self.refinement);
+                }
+            },
+        );
+        let mut error = 0.0;
+        if let Some(allowance) = task.allowance {
+            self.probe.prepare(domain, low, stride)?;
+            self.probe.increments.copy_from_slice(&guess);
+            if !self.probe.converge(low, first, [0.03 * allowance, size], most_sweeps) {
+                return Ok(Attempt::Unsolvable);
+            }
+            let differences = self.probe.finish(first).into_iter().zip(&end).map(|(a, b)| (a - b).norm_sqr());
+            error = differences.zip(low.space.weights.iter().cycle()).map(|(d, w)| d * w).sum::<f64>().sqrt();
+            if task.strict && error > allowance {
+                return Ok(Attempt::Inaccurate(error));
+            }
+            guess.copy_from_slice(&self.probe.increments);
+        }
+        rich.prepare(domain, high, stride)?;
+        vectorised(
+            #[inline(always)]
+            || lift(task.pair, &guess, &mut rich.increments),
+        );
+        if !rich.converge(high, second, [task.targets[1], size], most_sweeps) {
+            return Ok(Attempt::Unsolvable);
+        }
+        Ok(Attempt::Taken {
+            state: [end, rich.finish(second)],
+            error,
+            laboured: 3 * poor.sweeps > 2 * most_sweeps,
+        })
+    }
+
+    fn forget(&mut self) {
+        self.steppers.iter_mut().chain([&mut self.probe]).for_each(Stepper::forget);
+    }
+
+    fn mean_turn(&self, pair: &Pair) -> Option<f64> {
+        let (poor, weights) = (&self.steppers[0], &pair.levels[0].space.inner_weights);
+        let (mut turn, mut norm) = (Lanes::ZERO, Lanes::ZERO);
+        for ((&stage, &increment), &weight) in poor.stages.iter().zip(&poor.increments).zip(weights.iter().cycle()) {
+            turn += stage.conj() * increment * weight;
+            norm += stage.squares() * weight;
+        }
+        Some(-turn.sum().im / norm.sum().l1_norm()).filter(|angle| angle.is_finite())
+    }
+
+    fn stages(&mut self, twin: usize, start: &[Complex64]) -> Vec<(f64, f64, Vec<Complex64>)> {
+        let stepper = &mut self.steppers[twin];
+        stepper.find_stages(start);
+        let values = |lane: usize| stepper.stages.iter().map(|stage| stage.get(lane)).collect();
+        let nodes = stepper.scheme.nodes.iter().enumerate();
+        nodes.map(|(lane, &node)| (node, stepper.scheme.roots[lane], values(lane))).collect()
+    }
+}
+
+#[inline(always)]
+fn lift<const L: usize>(pair: &Pair, poor: &[Lanes<L>], rich: &mut [Lanes<L>]) {
+    let [low, high] = [&pair.levels[0].space, &pair.levels[1].space];
+    for channel in 0..low.channels {
+        for element in 0..low.elements() {
+            for (value, shapes) in rich[high.part(element, channel)].iter_mut().zip(pair.lift.chunks(low.degree + 1)) {
+                *value = real_dot(shapes, &poor[low.part(element, channel)]);
+            }
+        }
+    }
+}
+
+impl Pair {
+    /// The distance between a poorer and a richer solution, over the range.
+    pub fn distance(&self, [poor, rich]: &[Vec<Complex64>; 2]) -> f64 {
+        let [low, high] = [&self.levels[0].space, &self.levels[1].space];
+        let mut sum = 0.0;
+        for element in low.inside.clone() {
+            for (point, shapes) in high.points_of(element..element + 1).zip(self.lift.chunks(low.degree + 1)) {
+                for (channel, value) in low.combine(poor, element, shapes).enumerate() {
+                    sum += high.measure[point] * (value - rich[channel * high.size() + point - element]).norm_sqr();
+                }
+            }
+        }
+        sum.sqrt()
+    }
+}

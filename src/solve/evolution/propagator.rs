@@ -1,0 +1,103 @@
+//! What the driver asks of a discretisation in space and time.
+//!
+//! A state holds two solutions that advance side by side, one poorer than the other in both space
+//! and time. Their distance is the error estimate.
+
+use num_complex::Complex64;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::model::{Fault, Features, Impulse, Outcome, Table};
+
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub time: f64,
+    pub length: f64,
+}
+
+/// Bounds in the norm of Ψ.
+#[derive(Clone, Copy)]
+pub struct Demand {
+    /// On the time error of one step. Left out, the error is not estimated.
+    pub allowance: Option<f64>,
+    /// Whether a step whose error exceeds the allowance is refused.
+    pub strict: bool,
+    /// On the error of the whole run, which the discretisation in space must serve.
+    pub tolerance: f64,
+}
+
+pub enum Attempt<S> {
+    Taken {
+        state: S,
+        error: f64,
+        /// A longer step would be hard to solve, whatever its error.
+        laboured: bool,
+    },
+    Inaccurate(f64),
+    Unsolvable,
+}
+
+pub struct Gauge {
+    /// ‖Ψ‖
+    pub size: f64,
+    /// The estimated error of Ψ.
+    pub error: f64,
+    pub unknowns: usize,
+}
+
+/// The integrals of one report. Lists follow the order of the request.
+pub struct Observation {
+    pub energy: f64,
+    /// ⟨Ψ(start)|Ψ⟩
+    pub correlation: Complex64,
+    pub populations: Vec<f64>,
+    /// With an imaginary part where the operator is not Hermitian.
+    pub observables: Vec<(f64, Option<f64>)>,
+    pub projections: Vec<f64>,
+    pub exact_error: Option<f64>,
+    /// A name, the flux, and its integral over time.
+    pub fluxes: Vec<(String, f64, f64)>,
+}
+
+pub trait Propagator {
+    type State: Clone + Serialize + DeserializeOwned;
+
+    /// The order in time of the error that `attempt` estimates.
+    fn order(&self) -> usize;
+
+    /// Whether the user has fixed the discretisation in space.
+    fn is_fixed_in_space(&self) -> bool;
+
+    /// The initial state for a relative tolerance, discretised at least as finely as `like`.
+    fn start(&mut self, tolerance: f64, like: Option<&Self::State>) -> Result<Self::State, Fault>;
+
+    /// One step. `state` may be discretised more finely on the way.
+    fn attempt(&mut self, state: &mut Self::State, step: Step, demand: Demand) -> Result<Attempt<Self::State>, Fault>;
+
+    /// One step that is neither judged nor refined for; `None` if it cannot be solved.
+    fn advance(&mut self, state: &Self::State, step: Step) -> Result<Option<Self::State>, Fault>;
+
+    fn kick(&mut self, state: &mut Self::State, impulse: &dyn Impulse, time: f64, tolerance: f64) -> Result<(), Fault>;
+
+    fn gauge(&mut self, state: &Self::State) -> Result<Gauge, Fault>;
+
+    /// The distance between two states of one discretisation.
+    fn distance(&mut self, states: [&Self::State; 2]) -> Result<f64, Fault>;
+
+    /// The angular frequency that the bulk of Ψ has, whatever its rough parts do.
+    fn frequency(&mut self, state: &Self::State) -> Result<f64, Fault>;
+
+    /// The features in time of the equation and the sources, as seen from `state`.
+    fn moments(&mut self, state: &Self::State) -> Result<Features, Fault>;
+
+    /// Samples of what depends on time, each as its share in ∂Ψ/∂t.
+    fn forcing(&mut self, state: &Self::State, time: f64) -> Result<Vec<Complex64>, Fault>;
+
+    fn observe(&mut self, state: &Self::State, time: f64) -> Result<Observation, Fault>;
+
+    /// Ψ as rows of a table that begins with the column `t`.
+    fn snapshot(&mut self, state: &Self::State, time: f64) -> Result<Table, Fault>;
+
+    /// Adds the tables, meshes and warnings that the last state calls for.
+    fn conclude(&mut self, state: &Self::State, outcome: &mut Outcome) -> Result<(), Fault>;
+}

@@ -1,0 +1,111 @@
+//! The rows of `evolution.csv` and the snapshots: to disk as they come, or else into memory.
+
+use std::time::{Duration, Instant};
+
+use super::driver::{Listener, Position};
+use super::propagator::{Observation, Propagator};
+use crate::model::{Evolution, Fault, Problem, Progress, Table};
+
+/// The most work that a crash can undo.
+const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30);
+/// Snapshots that are not asked for are taken at no more than this many times.
+const MOST_SNAPSHOTS: usize = 101;
+
+pub struct Reporter<'a> {
+    problem: &'a Problem,
+    request: &'a Evolution,
+    progress: &'a dyn Progress,
+    /// Of a table that goes to disk, only the heads of its columns.
+    pub tables: Vec<Table>,
+    saved: Instant,
+    /// The pass ends when the error exceeds this, relative to the largest ‖Ψ‖.
+    pub limit: f64,
+}
+
+impl<'a> Reporter<'a> {
+    pub fn new(problem: &'a Problem, request: &'a Evolution, progress: &'a dyn Progress) -> Self {
+        Self {
+            problem,
+            request,
+            progress,
+            tables: Vec::new(),
+            saved: Instant::now(),
+            limit: f64::INFINITY,
+        }
+    }
+
+    /// Drops the rows of a pass that fell short.
+    pub fn clear(&mut self) -> Result<(), Fault> {
+        self.tables.clear();
+        self.progress.spool().map_or(Ok(()), |spool| spool.clear())
+    }
+
+    fn append(&mut self, mut rows: Table) -> Result<(), Fault> {
+        if let Some(spool) = self.progress.spool() {
+            spool.append(&rows)?;
+            rows.clear();
+        }
+        match self.tables.iter_mut().find(|table| table.name() == rows.name()) {
+            Some(table) => table.append(rows),
+            None => self.tables.push(rows),
+        }
+        Ok(())
+    }
+
+    fn wants_snapshot(&self, index: usize) -> bool {
+        let last = self.request.times.len() - 1;
+        let stride = last.div_ceil(MOST_SNAPSHOTS - 1).max(1);
+        let by_default = index.is_multiple_of(stride) || index == last;
+        self.problem.output.wavefunctions.unwrap_or(by_default)
+    }
+
+    fn row(&self, time: f64, seen: Observation, error: f64) -> Table {
+        let mut cells = vec![
+            ("t".to_owned(), time),
+            ("norm".to_owned(), seen.populations.iter().sum()),
+            ("energy".to_owned(), seen.energy),
+            ("survival".to_owned(), seen.correlation.norm_sqr()),
+            ("error".to_owned(), error),
+        ];
+        cells.extend((1..).map(|channel| format!("population_{channel}")).zip(seen.populations));
+        for (observable, (re, im)) in self.problem.observables.iter().zip(seen.observables) {
+            cells.push((observable.name.clone(), re));
+            cells.extend(im.map(|im| (format!("{}_im", observable.name), im)));
+        }
+        cells.extend(self.request.projections.iter().map(|(name, _)| name.clone()).zip(seen.projections));
+        cells.extend(seen.exact_error.map(|distance| ("exact_error".to_owned(), distance)));
+        for (name, flux, passed) in seen.fluxes {
+            cells.extend([(format!("flux_{name}"), flux), (format!("passed_{name}"), passed)]);
+        }
+        cells.push(("autocorrelation_re".to_owned(), seen.correlation.re));
+        cells.push(("autocorrelation_im".to_owned(), seen.correlation.im));
+        let with = |table: Table, (name, value): (String, f64)| table.with_reals(&name, [value + 0.0]);
+        cells.into_iter().fold(Table::new("evolution"), with)
+    }
+}
+
+impl<P: Propagator> Listener<P> for Reporter<'_> {
+    fn report(&mut self, propagator: &mut P, state: &P::State, index: usize, error: f64) -> Result<(), Fault> {
+        let time = self.request.times[index];
+        self.append(self.row(time, propagator.observe(state, time)?, error))?;
+        if self.wants_snapshot(index) {
+            self.append(propagator.snapshot(state, time)?)?;
+        }
+        Ok(())
+    }
+
+    fn goes_on(&mut self, position: &Position<P::State>) -> Result<bool, Fault> {
+        let is_interrupted = self.progress.is_interrupted();
+        if let Some(spool) = self.progress.spool()
+            && (is_interrupted || self.saved.elapsed() > CHECKPOINT_INTERVAL)
+        {
+            let bytes = serde_json::to_vec(position);
+            spool.save(&bytes.map_err(|error| Fault::failed(error.to_string(), ""))?)?;
+            self.saved = Instant::now();
+        }
+        if is_interrupted {
+            return Err(Fault::interrupted());
+        }
+        Ok(position.gave_up.is_some() || position.worst <= self.limit * position.size())
+    }
+}

@@ -1,0 +1,74 @@
+//! The times at which steps must end, and how long a step may be near a pulse.
+
+use num_complex::Complex64;
+
+use super::propagator::Step;
+use crate::fem::{between, lobatto};
+use crate::model::{Evolution, Fault, Features, Kicks};
+
+/// A step passes at most so many rows of a table in time.
+const MOST_KNOTS: usize = 16;
+/// Near a pulse, what depends on time must be a polynomial of this degree over a step.
+const DEGREE: usize = 24;
+
+pub struct Schedule<'a> {
+    request: &'a Evolution,
+    moments: Features,
+}
+
+impl<'a> Schedule<'a> {
+    pub fn new(request: &'a Evolution, mut moments: Features) -> Self {
+        moments.merge(&Features {
+            breaks: request.breaks.clone(),
+            landmarks: request.breaks.clone(),
+            knots: Vec::new(),
+        });
+        Self { request, moments }
+    }
+
+    /// Times closer than this to `time` differ from it only by rounding.
+    pub fn slack(&self, time: f64) -> f64 {
+        8.0 * f64::EPSILON * (time.abs() + self.request.start.abs())
+    }
+
+    fn kick_time(kicks: &Kicks, done: usize) -> Option<f64> {
+        (done < kicks.count).then_some(kicks.first + done as f64 * kicks.period)
+    }
+
+    /// The first of the request's kicks that is due, given how many of each are done.
+    pub fn due_kick(&self, time: f64, done: &[usize]) -> Option<usize> {
+        let is_due = |(kicks, &done)| Self::kick_time(kicks, done).is_some_and(|at| at <= time + self.slack(time));
+        self.request.kicks.iter().zip(done).position(is_due)
+    }
+
+    /// The next time that no step may pass. Automatic steps stop at the centres of pulses too.
+    pub fn next_stop(&self, time: f64, kicks_done: &[usize], automatic: bool) -> f64 {
+        let end = self.request.span()[1];
+        let ahead = |times| between(times, time + self.slack(time), end);
+        let kicks = self.request.kicks.iter().zip(kicks_done);
+        let hints = [ahead(&self.moments.landmarks).first(), ahead(&self.moments.knots).get(MOST_KNOTS)];
+        let stop = (kicks.filter_map(|(kicks, &done)| Self::kick_time(kicks, done)))
+            .chain(ahead(&self.moments.breaks).first().copied())
+            .chain(hints.into_iter().flatten().copied().filter(|_| automatic))
+            .fold(end, f64::min);
+        if end - stop <= self.slack(end) { end } else { stop }
+    }
+
+    /// An estimate of the error from what a step would miss of a pulse that is centred nearby.
+    /// The stages of a step lie inside it, so they alone can overlook a pulse at its end.
+    pub fn overlooked(&self, step: Step, mut forcing: impl FnMut(f64) -> Result<Vec<Complex64>, Fault>) -> Result<f64, Fault> {
+        let (from, to) = (step.time, step.time + step.length);
+        if between(&self.moments.landmarks, from - step.length, to + step.length).is_empty() {
+            return Ok(0.0);
+        }
+        let inner = between(&self.moments.landmarks, from + self.slack(from), to - self.slack(to));
+        let cuts: Vec<f64> = [from].iter().chain(inner).chain(&[to]).copied().collect();
+        let (rule, mut sum) = (lobatto(DEGREE), 0.0);
+        for piece in cuts.windows(2) {
+            let samples = rule.on(piece[0], piece[1]).map(&mut forcing).collect::<Result<Vec<_>, _>>()?;
+            let tail = |k: usize| rule.tail(samples.iter().map(|sample| &sample[k]));
+            sum += (piece[1] - piece[0]) * (0..samples[0].len()).map(tail).sum::<f64>().sqrt();
+        }
+        Ok(sum)
+    }
+}
