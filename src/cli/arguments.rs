@@ -2,7 +2,9 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, value_parser};
+use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
+
+use crate::model::Shard;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -13,7 +15,7 @@ Examples:
 
 Exit status:
   0  done
-  1  the computation failed
+  1  the computation failed, or compare found a difference
   2  bad deck or usage
   3  results were written, but they fall short of the tolerance";
 
@@ -22,7 +24,10 @@ Examples:
   kantor run hydrogen.toml
   kantor run hydrogen.toml --set l=2 --set bound.count=10 --out d-states
   kantor run hydrogen.toml --set tolerance=1e-12 --set 'axis.r.range=[0, 50]'
-  kantor run decks/*.toml --out results --quiet";
+  kantor run decks/*.toml --out results --quiet
+  kantor run sweep.toml --resume
+  kantor run sweep.toml --shard 3/10
+  kantor new morse | kantor run - --stdout eigenvalues";
 
 #[derive(Parser)]
 #[command(name = "kantor", version, about, after_help = EXAMPLES)]
@@ -36,6 +41,15 @@ pub enum Command {
     /// Solve decks, print a summary and write the results as CSV
     #[command(after_help = RUN_EXAMPLES)]
     Run(RunOptions),
+    /// Join the shards of a sweep into the results of the whole
+    #[command(after_help = "Example:\n  kantor merge sweep.*-of-10.out --out sweep.out")]
+    Merge(MergeOptions),
+    /// Compare two result folders within the tolerances of their runs
+    #[command(after_help = "Example:\n  kantor compare hydrogen.out reference-output/hydrogen")]
+    Compare(CompareOptions),
+    /// Run a deck on refined meshes, and print errors and observed orders of convergence
+    #[command(after_help = "Example:\n  kantor converge morse.toml --set axis.x.mesh.order=3")]
+    Converge(ConvergeOptions),
     /// Validate decks without solving, and print each equation as understood
     Check(Decks),
     /// List the example decks, or print one
@@ -48,7 +62,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Decks {
-    /// TOML files, each with one equation and the questions asked of it
+    /// TOML files, each with one equation and the questions asked of it; - is standard input
     #[arg(value_name = "DECK", required = true)]
     pub paths: Vec<PathBuf>,
 
@@ -70,9 +84,96 @@ pub struct RunOptions {
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
 
+    /// Go on from where an earlier run of the same deck into the same folder stopped
+    #[arg(long)]
+    pub resume: bool,
+
+    /// Solve only part K of N of a sweep [default folder: <deck name>.K-of-N.out]
+    #[arg(long, value_name = "K/N")]
+    pub shard: Option<Shard>,
+
+    /// Print this table as CSV in place of the summary; without --out, keep no folder
+    #[arg(long, value_name = "TABLE")]
+    pub stdout: Option<String>,
+
+    /// Write each table as a NumPy .npy file too
+    #[arg(long)]
+    pub npy: bool,
+
     /// Print only warnings and errors
     #[arg(long, short)]
     pub quiet: bool,
+}
+
+#[derive(Args)]
+pub struct MergeOptions {
+    /// The result folders of all the shards, in any order
+    #[arg(value_name = "DIR", required = true)]
+    pub shards: Vec<PathBuf>,
+
+    /// The result folder of the whole sweep
+    #[arg(long, short, value_name = "DIR")]
+    pub out: PathBuf,
+
+    /// Write each table as a NumPy .npy file too
+    #[arg(long)]
+    pub npy: bool,
+
+    /// Print only warnings and errors
+    #[arg(long, short)]
+    pub quiet: bool,
+}
+
+#[derive(Args)]
+pub struct CompareOptions {
+    /// A result folder
+    #[arg(value_name = "DIR")]
+    pub first: PathBuf,
+
+    /// The result folder to compare it with
+    #[arg(value_name = "OTHER")]
+    pub second: PathBuf,
+
+    /// The relative difference allowed [default: the sum of the runs' tolerances]
+    #[arg(long, value_name = "T", value_parser = tolerance)]
+    pub tolerance: Option<f64>,
+
+    /// Print only the worst difference
+    #[arg(long, short)]
+    pub quiet: bool,
+}
+
+#[derive(Args)]
+pub struct ConvergeOptions {
+    /// A TOML file; its mesh and time step, where it fixes them, are the coarsest
+    pub deck: PathBuf,
+
+    /// Change a parameter (l=2) or any key by its dotted path (axis.r.mesh.order=3)
+    #[arg(long = "set", value_name = "KEY=VALUE", value_parser = setting)]
+    pub settings: Vec<(String, String)>,
+
+    /// The number of runs
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = value_parser!(u8).range(3..=12))]
+    pub levels: u8,
+
+    /// Halve only one of the two [default: all that the deck fixes]
+    #[arg(long)]
+    pub only: Option<Refined>,
+
+    /// The folder for convergence.csv [default: <deck name>.convergence.out]
+    #[arg(long, short, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Refined {
+    Mesh,
+    Step,
+}
+
+fn tolerance(text: &str) -> Result<f64, &'static str> {
+    let number = text.parse().ok().filter(|x| (0.0..1.0).contains(x));
+    number.ok_or("give a relative difference from 0 to below 1, such as 1e-6")
 }
 
 fn setting(text: &str) -> Result<(String, String), &'static str> {

@@ -19,6 +19,10 @@ pub trait Changing: Send + Sync {
 
 /// An N-vector at each point and time: a state or a source.
 pub trait Wave: Changing {
+    fn depends_on_time(&self) -> bool {
+        false
+    }
+
     /// Channel j of point k is at `k·N + j`. Every value is finite.
     fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault>;
 }

@@ -2,18 +2,26 @@
 
 mod coefficients;
 mod evolution;
+mod digest;
 mod fault;
 mod outcome;
 mod problem;
 mod request;
+mod section;
+#[allow(dead_code, reason = "no stage solves on several axes yet")]
+mod space;
+mod sweep;
 mod table;
 
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
 pub use evolution::{Absorber, Changing, Drive, Evolution, Impulse, Kicks, Source, State, Wave};
+pub use digest::Digest;
 pub use fault::{Fault, FaultKind, Place};
-pub use outcome::{MeshRecord, Outcome, Progress};
+pub use outcome::{MeshRecord, Outcome, Progress, Spool};
 pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };
 pub use request::Selection;
+pub use space::{Contact, Coordinate, Multivariate, Space, SpaceAxis, Wall};
+pub use sweep::{Shard, Sweep};
 pub use table::{Cells, Column, Table};

@@ -79,6 +79,29 @@ impl Table {
         self
     }
 
+    /// Adds the rows of a table with the same columns.
+    pub(crate) fn append(&mut self, more: Table) {
+        for (column, more) in self.columns.iter_mut().zip(more.columns) {
+            match (&mut column.cells, more.cells) {
+                (Cells::Integers(own), Cells::Integers(more)) => own.extend(more),
+                (Cells::Reals(own), Cells::Reals(more)) => own.extend(more),
+                (Cells::Text(own), Cells::Text(more)) => own.extend(more),
+                _ => unreachable!("the column `{}` has changed its type", column.name),
+            }
+        }
+    }
+
+    /// Drops the rows and keeps the columns.
+    pub(crate) fn clear(&mut self) {
+        for column in &mut self.columns {
+            match &mut column.cells {
+                Cells::Integers(values) => values.clear(),
+                Cells::Reals(values) => values.clear(),
+                Cells::Text(values) => values.clear(),
+            }
+        }
+    }
+
     pub(crate) fn with_reals(self, name: &str, values: impl IntoIterator<Item = f64>) -> Self {
         self.with(name, Cells::Reals(values.into_iter().collect()))
     }

@@ -1,8 +1,25 @@
 //! Result tables as files.
 
-mod csv;
+mod compare;
+pub mod csv;
+mod draft;
 mod folder;
+mod join;
+mod journal;
+mod layout;
+mod merge;
+mod npy;
+pub mod orders;
 mod record;
+mod sheet;
+mod spool;
 
+pub use compare::{Difference, Finding, compare};
+pub use draft::{Draft, Extras};
 pub use folder::Folder;
-pub use record::{Record, StageRecord};
+pub use journal::{Entry, Journal};
+pub use layout::{Layout, beside_swept};
+pub use merge::merge;
+pub use record::{Record, StageRecord, SweepRecord, Tally};
+pub use sheet::key_text;
+pub use spool::Streams;

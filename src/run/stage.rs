@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::StageResult;
 use crate::deck::Stage;
 use crate::model::{Fault, Problem, Progress};
-use crate::solve::bound;
+use crate::solve::{bound, evolution};
 
 pub fn solve(
     stage: &Stage,
@@ -13,16 +13,13 @@ pub fn solve(
     progress: &dyn Progress,
 ) -> Result<StageResult, Fault> {
     let start = Instant::now();
-    let (outcome, estimated): (_, &[_]) = match stage {
-        Stage::Bound(selection) => (
-            bound::solve(problem, *selection, progress)?,
-            &["energy", "energy_im"],
-        ),
+    let outcome = match stage {
+        Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
+        Stage::Evolution(request) => evolution::solve(problem, request, progress)?,
     };
     Ok(StageResult {
         name: stage.name(),
         outcome,
-        estimated,
         seconds: start.elapsed().as_secs_f64(),
     })
 }
@@ -30,5 +27,6 @@ pub fn solve(
 pub fn examine(stage: &Stage, problem: &Problem) -> Result<Vec<String>, Fault> {
     match stage {
         Stage::Bound(selection) => bound::examine(problem, *selection),
+        Stage::Evolution(request) => evolution::examine(problem, request),
     }
 }

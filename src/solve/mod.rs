@@ -4,4 +4,6 @@ pub mod bound;
 mod continued;
 pub mod evolution;
 mod observables;
+#[allow(dead_code, reason = "no stage varies a parameter yet")]
+pub mod parametric;
 mod wavefunctions;

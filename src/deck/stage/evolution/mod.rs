@@ -52,7 +52,9 @@ pub fn check_time(reader: &Reader) -> Result<(), Fault> {
 
 pub fn read(reader: &Reader, table: &Node) -> Result<Evolution, Fault> {
     table.check_keys(KEYS)?;
-    let axis_table = axis::table(reader)?;
+    let [axis_table] = axis::tables(reader)? else {
+        return Err(table.key_fault("[evolution] on several axes is not supported in this version", "keep one [axis.NAME]"));
+    };
     let channels = equation::channels(reader, axis_table)?;
     let frame = &Frame::new(&axis::read(reader, axis_table, channels)?, channels);
 

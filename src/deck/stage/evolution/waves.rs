@@ -51,6 +51,10 @@ pub fn formulas(reader: &Reader, frame: &Frame, node: &Node) -> Result<Arc<dyn W
 }
 
 impl Wave for Timed {
+    fn depends_on_time(&self) -> bool {
+        self.program.depends_on(1)
+    }
+
     fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault> {
         Timed::sample(self, points, time)
     }

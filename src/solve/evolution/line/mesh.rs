@@ -249,9 +249,13 @@ fn support(domain: &Domain, wave: &dyn Wave, time: f64, tolerance: f64) -> Resul
 
 /// A vector from N-vectors at the points inside the range.
 pub fn gather(domain: &Domain, space: &Space, values: &[Complex64]) -> Vec<Complex64> {
-    let (size, inside) = (space.size(), space.points_of(space.inside.clone()));
-    let mut vector = vec![Complex64::ZERO; space.unknowns()];
-    for (point, values) in inside.zip(values.chunks(space.channels)) {
+    average(domain, space, space.points_of(space.inside.clone()), values)
+}
+
+/// A vector from N-vectors at some points. Where two elements meet, it takes their mean.
+pub fn average(domain: &Domain, space: &Space, points: std::ops::Range<usize>, values: &[Complex64]) -> Vec<Complex64> {
+    let (size, mut vector) = (space.size(), vec![Complex64::ZERO; space.unknowns()]);
+    for (point, values) in points.zip(values.chunks(space.channels)) {
         let node = space.node(point);
         let is_shared = node.is_multiple_of(space.degree) && 0 < node && node + 1 < size;
         for (channel, value) in values.iter().enumerate() {

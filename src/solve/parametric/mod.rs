@@ -1,0 +1,3 @@
+//! Eigenvalues and eigenfunctions along a parameter, with their derivatives.
+
+pub mod family;
