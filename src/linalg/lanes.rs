@@ -1,4 +1,7 @@
-//! Several complex numbers that go through the same arithmetic, laid out for vector instructions.
+//! Several complex numbers that go through the same arithmetic, in vector instructions.
+//!
+//! `W` is the number of floats in one instruction: 8 for AVX-512, 4 for AVX2, or 1 for plain code.
+//! It must divide `L`, and must not exceed `widest()`.
 
 use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
 
@@ -6,53 +9,87 @@ use num_complex::Complex64;
 
 #[derive(Clone, Copy, Debug)]
 #[repr(C, align(64))]
-pub struct Lanes<const L: usize> {
+pub struct Lanes<const L: usize, const W: usize> {
     pub re: [f64; L],
     pub im: [f64; L],
 }
 
-/// Runs `work` with the widest vector instructions of this processor. They reach only code that is
-/// inlined, so mark the closure `#[inline(always)]`. The digits are the same with any of them.
+/// The largest `W` that this processor can run.
+pub fn widest() -> usize {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
+        return if is_x86_feature_detected!("avx512f") { 8 } else { 4 };
+    }
+    1
+}
+
+/// Runs `work` where the instructions of width `W` can be inlined; elsewhere each is a call.
+/// Mark the closure `#[inline(always)]`, and write its loops out.
 #[inline(always)]
-pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+pub fn vectorised<const W: usize, R>(work: impl FnOnce() -> R) -> R {
+    assert!(W <= widest());
     #[cfg(target_arch = "x86_64")]
     {
         #[target_feature(enable = "avx512f")]
-        fn widest<R>(work: impl FnOnce() -> R) -> R {
+        fn eight_wide<R>(work: impl FnOnce() -> R) -> R {
             work()
         }
-        #[target_feature(enable = "avx2")]
-        fn wide<R>(work: impl FnOnce() -> R) -> R {
+        #[target_feature(enable = "avx2,fma")]
+        fn four_wide<R>(work: impl FnOnce() -> R) -> R {
             work()
         }
-        if is_x86_feature_detected!("avx512f") {
-            // SAFETY: the processor has the instructions.
-            return unsafe { widest(work) };
-        }
-        if is_x86_feature_detected!("avx2") {
-            // SAFETY: as above.
-            return unsafe { wide(work) };
+        // SAFETY: the processor has the instructions, as asserted.
+        if W == 8 {
+            return unsafe { eight_wide(work) };
+        } else if W == 4 {
+            return unsafe { four_wide(work) };
         }
     }
     work()
 }
 
-impl<const L: usize> Lanes<L> {
+/// Defines an operation on arrays of floats, from its plain form and its two instructions.
+macro_rules! operation {
+    ($name:ident($($array:ident),+) = $plain:expr, $four:ident, $eight:ident) => {
+        #[inline(always)]
+        fn $name<const L: usize, const W: usize>($($array: &[f64; L]),+) -> [f64; L] {
+            const { assert!(L.is_multiple_of(W)) };
+            let (mut result, mut k) = ([0.0; L], 0);
+            while k < L {
+                // SAFETY: W divides L, so all is in bounds, and W is at most `widest()`.
+                #[cfg(target_arch = "x86_64")]
+                unsafe {
+                    use std::arch::x86_64::*;
+                    let target = result.as_mut_ptr().add(k);
+                    if W == 8 {
+                        _mm512_storeu_pd(target, $eight($(_mm512_loadu_pd($array.as_ptr().add(k))),+));
+                    } else if W == 4 {
+                        _mm256_storeu_pd(target, $four($(_mm256_loadu_pd($array.as_ptr().add(k))),+));
+                    }
+                }
+                if W == 1 {
+                    $(let $array = $array[k];)+
+                    result[k] = $plain;
+                }
+                k += W;
+            }
+            result
+        }
+    };
+}
+
+operation!(add(a, b) = a + b, _mm256_add_pd, _mm512_add_pd);
+operation!(sub(a, b) = a - b, _mm256_sub_pd, _mm512_sub_pd);
+operation!(mul(a, b) = a * b, _mm256_mul_pd, _mm512_mul_pd);
+operation!(div(a, b) = a / b, _mm256_div_pd, _mm512_div_pd);
+operation!(mul_add(a, b, c) = a * b + c, _mm256_fmadd_pd, _mm512_fmadd_pd);
+operation!(mul_sub(a, b, c) = a * b - c, _mm256_fmsub_pd, _mm512_fmsub_pd);
+
+impl<const L: usize, const W: usize> Lanes<L, W> {
     pub const ZERO: Self = Self {
         re: [0.0; L],
         im: [0.0; L],
     };
-
-    #[inline(always)]
-    fn parts(part: impl Fn(usize) -> (f64, f64)) -> Self {
-        let mut result = Self::ZERO;
-        let mut lane = 0;
-        while lane < L {
-            (result.re[lane], result.im[lane]) = part(lane);
-            lane += 1;
-        }
-        result
-    }
 
     #[inline(always)]
     pub fn splat(value: Complex64) -> Self {
@@ -88,33 +125,40 @@ impl<const L: usize> Lanes<L> {
 
     #[inline(always)]
     pub fn conj(self) -> Self {
-        Self::parts(|k| (self.re[k], -self.im[k]))
+        Self {
+            re: self.re,
+            im: sub::<L, W>(&[0.0; L], &self.im),
+        }
     }
 
     #[inline(always)]
     pub fn reciprocal(self) -> Self {
-        Self::parts(|k| {
-            let scale = 1.0 / (self.re[k] * self.re[k] + self.im[k] * self.im[k]);
-            (self.re[k] * scale, -self.im[k] * scale)
-        })
+        let square = mul_add::<L, W>(&self.re, &self.re, &mul::<L, W>(&self.im, &self.im));
+        self.conj().weighted(&div::<L, W>(&[1.0; L], &square))
     }
 
     /// The squares of both parts, whose sum is the squared modulus.
     #[inline(always)]
     pub fn squares(self) -> Self {
-        Self::parts(|k| (self.re[k] * self.re[k], self.im[k] * self.im[k]))
+        Self {
+            re: mul::<L, W>(&self.re, &self.re),
+            im: mul::<L, W>(&self.im, &self.im),
+        }
     }
 
     /// The product with a real number for each lane.
     #[inline(always)]
     pub fn weighted(self, weights: &[f64; L]) -> Self {
-        Self::parts(|k| (self.re[k] * weights[k], self.im[k] * weights[k]))
+        Self {
+            re: mul::<L, W>(&self.re, weights),
+            im: mul::<L, W>(&self.im, weights),
+        }
     }
 
     /// A complex number times a real one for each lane.
     #[inline(always)]
     pub fn spread(value: Complex64, weights: &[f64; L]) -> Self {
-        Self::parts(|k| (value.re * weights[k], value.im * weights[k]))
+        Self::splat(value).weighted(weights)
     }
 
     /// The product of a matrix, given by its columns, with the lanes as a vector.
@@ -138,39 +182,43 @@ impl<const L: usize> Lanes<L> {
     }
 }
 
-impl<const L: usize> Add for Lanes<L> {
+impl<const L: usize, const W: usize> Add for Lanes<L, W> {
     type Output = Self;
 
     #[inline(always)]
     fn add(self, other: Self) -> Self {
-        Self::parts(|k| (self.re[k] + other.re[k], self.im[k] + other.im[k]))
+        Self {
+            re: add::<L, W>(&self.re, &other.re),
+            im: add::<L, W>(&self.im, &other.im),
+        }
     }
 }
 
-impl<const L: usize> Sub for Lanes<L> {
+impl<const L: usize, const W: usize> Sub for Lanes<L, W> {
     type Output = Self;
 
     #[inline(always)]
     fn sub(self, other: Self) -> Self {
-        Self::parts(|k| (self.re[k] - other.re[k], self.im[k] - other.im[k]))
+        Self {
+            re: sub::<L, W>(&self.re, &other.re),
+            im: sub::<L, W>(&self.im, &other.im),
+        }
     }
 }
 
-impl<const L: usize> Mul for Lanes<L> {
+impl<const L: usize, const W: usize> Mul for Lanes<L, W> {
     type Output = Self;
 
     #[inline(always)]
     fn mul(self, other: Self) -> Self {
-        Self::parts(|k| {
-            (
-                self.re[k] * other.re[k] - self.im[k] * other.im[k],
-                self.re[k] * other.im[k] + self.im[k] * other.re[k],
-            )
-        })
+        Self {
+            re: mul_sub::<L, W>(&self.re, &other.re, &mul::<L, W>(&self.im, &other.im)),
+            im: mul_add::<L, W>(&self.re, &other.im, &mul::<L, W>(&self.im, &other.re)),
+        }
     }
 }
 
-impl<const L: usize> Mul<Complex64> for Lanes<L> {
+impl<const L: usize, const W: usize> Mul<Complex64> for Lanes<L, W> {
     type Output = Self;
 
     #[inline(always)]
@@ -179,23 +227,23 @@ impl<const L: usize> Mul<Complex64> for Lanes<L> {
     }
 }
 
-impl<const L: usize> Mul<f64> for Lanes<L> {
+impl<const L: usize, const W: usize> Mul<f64> for Lanes<L, W> {
     type Output = Self;
 
     #[inline(always)]
     fn mul(self, factor: f64) -> Self {
-        Self::parts(|k| (self.re[k] * factor, self.im[k] * factor))
+        self.weighted(&[factor; L])
     }
 }
 
-impl<const L: usize> AddAssign for Lanes<L> {
+impl<const L: usize, const W: usize> AddAssign for Lanes<L, W> {
     #[inline(always)]
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }
 }
 
-impl<const L: usize> SubAssign for Lanes<L> {
+impl<const L: usize, const W: usize> SubAssign for Lanes<L, W> {
     #[inline(always)]
     fn sub_assign(&mut self, other: Self) {
         *self = *self - other;

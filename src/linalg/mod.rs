@@ -17,7 +17,7 @@ pub use dense::{
     Factor, Tally, general_eigen, symmetric_eigen, symmetric_eigenvalues, symmetric_pencil_eigen,
 };
 pub use front::{Front, Start};
-pub use lanes::{Lanes, vectorised};
+pub use lanes::{Lanes, vectorised, widest};
 pub use link::Link;
 pub use matrix::{Matrix, multiply_add};
 pub use roots::{Root, RootFinder, Trouble};

@@ -14,7 +14,7 @@ pub struct Skyline {
 }
 
 #[inline(always)]
-fn dot<const L: usize>(left: &[Lanes<L>], right: &[Lanes<L>]) -> Lanes<L> {
+fn dot<const L: usize, const W: usize>(left: &[Lanes<L, W>], right: &[Lanes<L, W>]) -> Lanes<L, W> {
     let mut sum = Lanes::ZERO;
     for (&a, &b) in left.iter().zip(right) {
         sum += a * b;
@@ -46,8 +46,8 @@ impl Skyline {
     }
 
     /// Overwrites the entries with L, and the diagonal with 1/D.
-    pub fn factorise<const L: usize>(&self, entries: &mut [Lanes<L>]) {
-        vectorised(
+    pub fn factorise<const L: usize, const W: usize>(&self, entries: &mut [Lanes<L, W>]) {
+        vectorised::<W, _>(
             #[inline(always)]
             || {
                 for (row, &first) in self.first.iter().enumerate() {
@@ -72,8 +72,8 @@ impl Skyline {
     }
 
     /// Overwrites a right-hand side with the solution.
-    pub fn solve<const L: usize>(&self, factors: &[Lanes<L>], vector: &mut [Lanes<L>]) {
-        vectorised(
+    pub fn solve<const L: usize, const W: usize>(&self, factors: &[Lanes<L, W>], vector: &mut [Lanes<L, W>]) {
+        vectorised::<W, _>(
             #[inline(always)]
             || {
                 for (row, &first) in self.first.iter().enumerate() {

@@ -16,7 +16,7 @@ use crate::model::Fault;
 /// A source is sampled at no more than this many times besides the stages. More would lose digits.
 const EXTRA_SOURCE_SAMPLES: usize = 4;
 
-pub struct Collocation<const L: usize> {
+pub struct Collocation<const L: usize, const W: usize> {
     /// The times of the stages, as shares of the step.
     pub nodes: Vec<f64>,
     /// v
@@ -24,9 +24,9 @@ pub struct Collocation<const L: usize> {
     /// The antisymmetric part of A. Every matrix here is a list of columns.
     pub skew: Vec<[f64; L]>,
     /// A = T·Λ·T⁻¹: Λ, T⁻¹ and T.
-    pub eigenvalues: Lanes<L>,
-    pub to_modes: Vec<Lanes<L>>,
-    pub from_modes: Vec<Lanes<L>>,
+    pub eigenvalues: Lanes<L, W>,
+    pub to_modes: Vec<Lanes<L, W>>,
+    pub from_modes: Vec<Lanes<L, W>>,
     /// When a source is sampled, and what each sample adds to each stage.
     pub source: Vec<(f64, [f64; L])>,
 }
@@ -50,7 +50,7 @@ pub fn refinement<const L: usize>(from: usize, to: usize) -> Vec<[f64; L]> {
     columns(&basis(to, from).times(&basis(from, from).transposed()))
 }
 
-impl<const L: usize> Collocation<L> {
+impl<const L: usize, const W: usize> Collocation<L, W> {
     pub fn new(stages: usize) -> Result<Self, Fault> {
         let basis = basis(stages, stages);
         let coupling = |k: usize| 0.5 / ((4 * k * k - 1) as f64).sqrt();

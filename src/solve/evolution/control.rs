@@ -38,12 +38,12 @@ impl Control {
     pub fn allowance(&self, tolerance: f64, size: f64, [of_rest, of_all]: [f64; 2]) -> f64 {
         let share = ((0.6 * tolerance - self.error) * of_rest).max(0.05 * tolerance * of_all);
         let coherence = match self.spent > 0.0 {
-            true => (self.growth / self.spent).clamp(0.02, 1.0),
+            true => (self.growth / self.spent).clamp(tune("COH",1e-4), 1.0),
             false => 1.0,
         };
         // These sum to a fifth of the tolerance, and let a run start before the sums mean much.
         let advance = 0.2 * tolerance * 60.0 / (60.0 + self.calm).powi(2);
-        (share / coherence).max(advance).min(0.03 * tolerance).max(ROUNDING * size)
+        (share / coherence).max(advance).min(tune("CAP",0.03) * tolerance).max(ROUNDING * size)
     }
 
     /// A pulse or a kick: what the errors did before says nothing about what they will do.
@@ -66,14 +66,15 @@ impl Control {
         self.spent = MEMORY * self.spent + local;
         self.calm += 1.0;
         let most = if self.was_refused || laboured { 1.0 } else { 3.0 };
-        let aim = if order > 6 { 0.15 } else { 0.6 };
+        let aim = if order > 6 { tune("AIM",0.25) } else { 0.6 };
         let factor = (aim * allowance / local.max(f64::MIN_POSITIVE)).powf((order as f64).recip());
         let factor = factor.clamp(0.5, most);
         // An unchanged length keeps its factorisation, and a step cut short says little.
         let is_cut_short = length < 0.99 * self.length;
-        if factor < 0.97 && !is_cut_short || length * factor > 1.08 * self.length {
+        if local > 0.7 * allowance && !is_cut_short || length * factor > 1.04 * self.length {
             self.length = length * factor;
         }
         self.was_refused = false;
     }
 }
+pub fn tune(name: &str, default: f64) -> f64 { std::env::var(name).map_or(default, |v| v.parse().unwrap()) }

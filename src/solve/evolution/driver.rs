@@ -230,6 +230,7 @@ impl<P: Propagator> Driver<'_, P> {
             match self.propagator.attempt(&mut position.state, step, demand)? {
                 Attempt::Taken { state, error, laboured } => {
                     let whole = self.propagator.gauge(&state)?.error;
+                    if std::env::var("EVO").is_ok() { eprintln!("   whole {whole:.2e}"); }
                     let control = &mut position.control;
                     control.length = wanted;
                     control.accept(length, [error, allowance], whole, order, laboured);

@@ -54,12 +54,12 @@ pub fn densities(domain: &Domain, space: &Space, vector: &[Complex64], margin: f
     let (system, size) = (System::new(&domain, &fine, true), fine.size());
     let vector = transfer(space, vector, &fine);
     let loads: Vec<Complex64> = vector.iter().zip(fine.inner_weights.iter().cycle()).map(|(v, w)| v * w).collect();
-    let mut drive = Vec::<Lanes<1>>::new();
+    let mut drive = Vec::<Lanes<1, 1>>::new();
     sample_drive(&domain, &fine, &[time], &mut drive)?;
     let pattern = domain.problem.coefficients.potential().drive().map_or(&[][..], |drive| drive.pattern());
     let (mut factors, mut densities) = (Vec::new(), Vec::new());
     for batch in energies.chunks(LANES) {
-        let shifts = Lanes::<LANES>::collect(batch.iter().cycle().take(LANES).map(|&energy| (-energy).into()));
+        let shifts = Lanes::<LANES, 1>::collect(batch.iter().cycle().take(LANES).map(|&energy| (-energy).into()));
         system.combine(Lanes::splat(Complex64::ONE), shifts, &mut factors);
         for (k, value) in drive.iter().enumerate() {
             let (node, [row, col]) = (k / pattern.len(), pattern[k % pattern.len()]);

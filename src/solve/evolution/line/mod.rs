@@ -20,6 +20,7 @@ use num_complex::Complex64;
 
 use super::propagator::{Attempt, Demand, Gauge, Observation, Propagator, Step};
 use crate::model::{Evolution, Fault, Features, Impulse, Outcome, Problem, State, Table, Wave};
+use super::control::tune;
 use domain::Domain;
 use mesh::Needs;
 use packet::Packet;
@@ -32,7 +33,7 @@ use twins::{Pair, Stepping, Task};
 /// Shares of the tolerance. An element is halved when it errs by more than the first; and the
 /// step is repeated when it has erred by more than the second.
 const REFINE: f64 = 0.004;
-const REPEAT: f64 = 0.06;
+const REPEAT: f64 = 0.04;
 const MOST_MEMORY: f64 = 8e9;
 
 /// What belongs to one mesh.
@@ -65,7 +66,7 @@ pub struct Line<'a> {
 /// The bytes that a few factorisations on a mesh take.
 fn memory(elements: usize, degree: usize, channels: usize, is_coupled: bool, lanes: usize) -> f64 {
     let band = 0.5 * (degree + 3) as f64 * if is_coupled { channels as f64 } else { 1.0 };
-    (elements * degree * channels) as f64 * (band + 6.0) * 48.0 * lanes.next_multiple_of(4) as f64
+    (elements * degree * channels) as f64 * (band + 6.0) * 48.0 * lanes.next_multiple_of(8) as f64
 }
 
 fn check_memory(elements: usize, degree: usize, channels: usize, is_coupled: bool, lanes: usize) -> Result<(), Fault> {
@@ -88,7 +89,8 @@ impl<'a> Line<'a> {
             None if is_given => [6, 8],
             None => [7, 8],
         };
-        let usual = if problem.tolerance > 1e-7 || domain.channels > 4 { 12 } else { 16 };
+        let usual = if problem.tolerance > 1e-7 || domain.channels > 4 { 10 } else { 14 };
+        let usual = tune("DEG", usual as f64) as usize;
         let degrees = match options.order.or(options.fixed.as_ref().map(|_| 8)) {
             Some(degree) if options.fixed.is_some() => [degree, degree + 4],
             Some(degree) => [degree, degree + 2],
@@ -210,6 +212,7 @@ impl<'a> Line<'a> {
             vectors: &packet.vectors,
             stride,
             allowance,
+            ceiling: demand.map_or(0.0, |demand| tune("CEIL",0.25) * demand.tolerance),
             strict: demand.is_some_and(|demand| demand.strict),
             targets: [0, 1].map(|twin| if twin == self.shown { exact } else { enough }),
             size,
@@ -277,8 +280,8 @@ impl Propagator for Line<'_> {
             let tolerance = demand.tolerance.max(if demand.strict { 0.0 } else { 100.0 * *error });
             let tolerance = tolerance.max(1e-13 * self.space(1).norm(&state.vectors[1]));
             let needs = self.needs(&state.vectors[1], step.time + step.length)?;
-            let cuts = needs.refine(&self.domain, &state.cuts, REFINE * tolerance);
-            if needs.largest() > REPEAT * tolerance {
+            let cuts = needs.refine(&self.domain, &state.cuts, tune("REFINE",REFINE) * tolerance);
+            if needs.largest() > tune("REPEAT",REPEAT) * tolerance {
                 packet.next_cuts = cuts;
                 continue;
             }

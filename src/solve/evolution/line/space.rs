@@ -63,10 +63,12 @@ pub struct Space {
     pub cuts: Vec<f64>,
     /// The elements inside the range.
     pub inside: Range<usize>,
-    /// For each point: where it is sampled, its share of ∫w dz, that with the complex stretch, and c·s.
+    /// For each point: where it is sampled, its share of ∫w dz, that times the complex stretch,
+    /// the stretch, and c·s.
     pub points: Vec<f64>,
     pub measure: Vec<f64>,
     pub shares: Vec<Complex64>,
+    pub stretch: Vec<Complex64>,
     pub stiffness: Vec<f64>,
     /// For each node, the sums of `shares` and of `measure`, and of the latter inside the range.
     pub mass: Vec<Complex64>,
@@ -126,6 +128,7 @@ impl Space {
             stiffness: weights.stiffness,
             points,
             measure,
+            stretch,
         };
         space.sample(domain)?;
         space.add_contacts(domain)?;
@@ -280,9 +283,15 @@ impl Space {
         self.populations(vector).iter().sum::<f64>().sqrt()
     }
 
+    /// The norm over the whole mesh, past the open ends too.
+    pub fn whole_norm(&self, vector: &[Complex64]) -> f64 {
+        let terms = vector.iter().zip(self.weights.iter().cycle());
+        terms.map(|(value, weight)| weight * value.norm_sqr()).sum::<f64>().sqrt()
+    }
+
     /// Adds to `sums` the product of H, without its terms in t, with the vectors in the lanes.
     #[inline(always)]
-    pub fn apply<const L: usize>(&self, vectors: &[Lanes<L>], sums: &mut [Lanes<L>]) {
+    pub fn apply<const L: usize, const W: usize>(&self, vectors: &[Lanes<L, W>], sums: &mut [Lanes<L, W>]) {
         let (count, size) = (self.degree + 1, self.size());
         let mut differences = vec![Lanes::ZERO; self.degree];
         for (element, [re, im]) in self.kinetic.iter().enumerate() {
@@ -322,7 +331,7 @@ impl Space {
 
     /// ∫ c·s (Ψ·QΦ′ − Ψ′·QΦ) dz
     #[inline(always)]
-    fn apply_coupling<const L: usize>(&self, element: usize, vectors: &[Lanes<L>], sums: &mut [Lanes<L>]) {
+    fn apply_coupling<const L: usize, const W: usize>(&self, element: usize, vectors: &[Lanes<L, W>], sums: &mut [Lanes<L, W>]) {
         let (size, n) = (self.size(), self.channels);
         let (mut slopes, mut mixed) = (vec![Lanes::ZERO; n], vec![Lanes::ZERO; n]);
         for (point, shapes) in self.points_of(element..element + 1).zip(self.rule.slopes.chunks(self.degree + 1)) {
@@ -344,7 +353,7 @@ impl Space {
 }
 
 #[inline(always)]
-pub fn real_dot<const L: usize>(factors: &[f64], values: &[Lanes<L>]) -> Lanes<L> {
+pub fn real_dot<const L: usize, const W: usize>(factors: &[f64], values: &[Lanes<L, W>]) -> Lanes<L, W> {
     let mut sum = Lanes::ZERO;
     for (&factor, &value) in factors.iter().zip(values) {
         sum += value * factor;

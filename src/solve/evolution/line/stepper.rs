@@ -29,20 +29,20 @@ pub struct Level {
     pub system: System,
 }
 
-pub struct Stepper<const L: usize> {
-    pub scheme: Collocation<L>,
+pub struct Stepper<const L: usize, const W: usize> {
+    pub scheme: Collocation<L, W>,
     /// Z and Y.
-    pub increments: Vec<Lanes<L>>,
-    pub stages: Vec<Lanes<L>>,
+    pub increments: Vec<Lanes<L, W>>,
+    pub stages: Vec<Lanes<L, W>>,
     /// The number of solves of the last step.
     pub sweeps: usize,
     /// The terms in t of H at each node, element by element of their pattern.
-    drive: Vec<Lanes<L>>,
+    drive: Vec<Lanes<L, W>>,
     pattern: Vec<[usize; 2]>,
-    loads: Vec<Lanes<L>>,
-    sums: Vec<Lanes<L>>,
-    work: Vec<Lanes<L>>,
-    factors: Vec<Lanes<L>>,
+    loads: Vec<Lanes<L, W>>,
+    sums: Vec<Lanes<L, W>>,
+    work: Vec<Lanes<L, W>>,
+    factors: Vec<Lanes<L, W>>,
     /// The length and the shift that `factors` are for.
     factorised: Option<[f64; 2]>,
     /// How much one solve reduces the error, if that is known to hold from step to step.
@@ -52,20 +52,22 @@ pub struct Stepper<const L: usize> {
 }
 
 /// Adds the terms in t of H at some times, one in each lane, to `sums` laid out as `Stepper::drive`.
-pub fn sample_drive<const L: usize>(domain: &Domain, space: &Space, times: &[f64], sums: &mut Vec<Lanes<L>>) -> Result<(), Fault> {
+pub fn sample_drive<const L: usize, const W: usize>(domain: &Domain, space: &Space, times: &[f64], sums: &mut Vec<Lanes<L, W>>) -> Result<(), Fault> {
     let Some(drive) = domain.problem.coefficients.potential().drive() else {
         return Ok(());
     };
     let (width, places) = (drive.pattern().len(), drive.delta_places());
     sums.clear();
     sums.resize(space.size() * width, Lanes::ZERO);
-    let samples = times.iter().map(|&time| drive.sample(&space.points, time));
-    let samples = samples.collect::<Result<Vec<_>, _>>()?;
-    for element in (0..space.elements()).filter(|&e| space.thresholds(domain, e).is_none()) {
-        for point in space.points_of(element..element + 1) {
-            for entry in 0..width {
-                let values = Lanes::collect(samples.iter().map(|sample| sample[point * width + entry]));
-                sums[(point - element) * width + entry] += values * space.shares[point];
+    for (lane, &time) in times.iter().enumerate() {
+        let samples = drive.sample(&space.points, time)?;
+        for element in (0..space.elements()).filter(|&e| space.thresholds(domain, e).is_none()) {
+            let points = space.points_of(element..element + 1);
+            let values = samples[points.start * width..].chunks(width).zip(&space.shares[points]);
+            for (sums, (values, share)) in sums[element * space.degree * width..].chunks_mut(width).zip(values) {
+                for (sum, value) in sums.iter_mut().zip(values) {
+                    sum.set(lane, sum.get(lane) + value * share);
+                }
             }
         }
     }
@@ -82,7 +84,7 @@ pub fn sample_drive<const L: usize>(domain: &Domain, space: &Space, times: &[f64
     Ok(())
 }
 
-impl<const L: usize> Stepper<L> {
+impl<const L: usize, const W: usize> Stepper<L, W> {
     pub fn new(domain: &Domain, stages: usize) -> Result<Self, Fault> {
         let drive = domain.problem.coefficients.potential().drive();
         Ok(Self {
@@ -123,7 +125,7 @@ impl<const L: usize> Stepper<L> {
 
         let change = self.factorised.filter(|old| old[1] == shift).map(|old| (old[0] / step.length - 1.0).abs());
         // A factorisation of many coupled channels costs dozens of solves, and serves while it can.
-        let is_dear = system.is_coupled && space.channels > 4 && self.sweeps < 12;
+        let is_dear = system.is_coupled && space.channels > 3 && self.sweeps < 12;
         match change {
             Some(change) if change < 1e-9 && (self.pattern.is_empty() || is_dear) => {
                 self.contraction = self.contraction.map(|known| known.max(change));
@@ -144,19 +146,21 @@ impl<const L: usize> Stepper<L> {
         self.loads.clear();
         self.loads.resize(space.unknowns(), Lanes::ZERO);
         let inside = space.points_of(space.inside.clone());
+        let mut loads = vec![Complex64::ZERO; space.unknowns()];
         for (node, shares) in &self.scheme.source {
             let elapsed = node * stride.step.length;
             let (time, turn) = (stride.step.time + elapsed, Complex64::cis(stride.phase + stride.shift * elapsed / request.hbar));
+            loads.fill(Complex64::ZERO);
             let mut add = |node: usize, weight: Complex64, vector: &[Complex64]| {
                 for (channel, value) in vector.iter().enumerate() {
-                    self.loads[channel * size + node] += Lanes::spread(value * weight * turn, shares);
+                    loads[channel * size + node] += value * weight;
                 }
             };
             for source in &request.sources {
                 let Some(at) = source.at else {
                     let values = source.wave.sample(&space.points[inside.clone()], time)?;
                     for (point, vector) in inside.clone().zip(values.chunks(n)) {
-                        add(space.node(point), space.measure[point] * domain.stretch(space.points[point]), vector);
+                        add(space.node(point), space.measure[point] * space.stretch[point], vector);
                     }
                     continue;
                 };
@@ -164,6 +168,14 @@ impl<const L: usize> Stepper<L> {
                     add(node, domain.problem.weight_at(at)?.into(), &source.wave.sample(&[at], time)?);
                 }
             }
+            vectorised::<W, _>(
+                #[inline(always)]
+                || {
+                    for (sum, load) in self.loads.iter_mut().zip(&loads) {
+                        *sum += Lanes::spread(load * turn, shares);
+                    }
+                },
+            );
         }
         Ok(())
     }
@@ -172,7 +184,7 @@ impl<const L: usize> Stepper<L> {
         let of_energy = self.scheme.eigenvalues * self.rate;
         let of_mass = Lanes::splat(Complex64::ONE) - of_energy * self.shift;
         let (size, weights) = (space.size(), self.scheme.roots.map(|root| root * root));
-        vectorised(
+        vectorised::<W, _>(
             #[inline(always)]
             || {
                 system.combine(of_energy, of_mass, &mut self.factors);
@@ -201,7 +213,7 @@ impl<const L: usize> Stepper<L> {
     /// Corrects the increments once, and gives the size of the correction.
     fn sweep(&mut self, Level { space, system }: &Level, start: &[Complex64]) -> f64 {
         let size = space.size();
-        vectorised(
+        vectorised::<W, _>(
             #[inline(always)]
             || {
                 self.find_stages(start);
@@ -223,7 +235,7 @@ impl<const L: usize> Stepper<L> {
                 }
                 system.skyline.solve(&self.factors, &mut self.work);
                 self.work[system.skyline.rows()] = Lanes::ZERO;
-                let mut squares = Lanes::ZERO;
+                let mut squares = Lanes::<L, W>::ZERO;
                 let weights = space.weights.iter().cycle();
                 for ((increment, &row), &weight) in self.increments.iter_mut().zip(&system.rows).zip(weights) {
                     let correction = self.work[row].mixed(&self.scheme.from_modes);
@@ -263,7 +275,32 @@ impl<const L: usize> Stepper<L> {
 
     /// The solution at the end of the step.
     pub fn finish(&self, start: &[Complex64]) -> Vec<Complex64> {
-        let end = |(value, increment): (&Complex64, &Lanes<L>)| value + increment.weighted(&self.scheme.roots).sum();
-        start.iter().zip(&self.increments).map(end).collect()
+        let mut end = start.to_vec();
+        vectorised::<W, _>(
+            #[inline(always)]
+            || {
+                for (value, increment) in end.iter_mut().zip(&self.increments) {
+                    *value += increment.weighted(&self.scheme.roots).sum();
+                }
+            },
+        );
+        end
+    }
+
+    /// Damps the parts of a vector that turn by many times the angle which a step can follow, by
+    /// applying the solve of the most nearly real pole twice.
+    pub fn smooth(&mut self, Level { space, system }: &Level, vector: &mut [Complex64]) {
+        let slant = |lane: &usize| self.scheme.eigenvalues.im[*lane].abs();
+        let lane = (0..self.scheme.nodes.len()).min_by(|a, b| slant(a).total_cmp(&slant(b))).unwrap_or(0);
+        for _ in 0..2 {
+            self.work.fill(Lanes::ZERO);
+            for ((&row, mass), value) in system.rows.iter().zip(space.mass.iter().cycle()).zip(&*vector) {
+                let sum = self.work[row].get(lane) + mass * value;
+                self.work[row].set(lane, sum);
+            }
+            system.skyline.solve(&self.factors, &mut self.work);
+            self.work[system.skyline.rows()] = Lanes::ZERO;
+            (vector.iter_mut().zip(&system.rows)).for_each(|(value, &row)| *value = self.work[row].get(lane));
+        }
     }
 }

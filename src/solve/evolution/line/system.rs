@@ -92,7 +92,7 @@ impl System {
 
     /// The entries of `of_energy`·H + `of_mass`·M, with H less its terms in t.
     #[inline(always)]
-    pub fn combine<const L: usize>(&self, of_energy: Lanes<L>, of_mass: Lanes<L>, entries: &mut Vec<Lanes<L>>) {
+    pub fn combine<const L: usize, const W: usize>(&self, of_energy: Lanes<L, W>, of_mass: Lanes<L, W>, entries: &mut Vec<Lanes<L, W>>) {
         entries.resize(self.steady.len(), Lanes::ZERO);
         for (entry, &value) in entries.iter_mut().zip(&self.steady) {
             *entry = of_energy * value;

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use super::domain::Domain;
 use super::space::real_dot;
 use super::stepper::{Level, Stepper, Stride};
-use crate::linalg::{Lanes, vectorised};
+use crate::linalg::{Lanes, vectorised, widest};
 use crate::model::Fault;
 use crate::solve::evolution::collocation::refinement;
 use crate::solve::evolution::propagator::Attempt;
@@ -23,6 +23,8 @@ pub struct Task<'a> {
     pub vectors: &'a [Vec<Complex64>; 2],
     pub stride: Stride,
     pub allowance: Option<f64>,
+    /// What the error may be with its fast part.
+    pub ceiling: f64,
     pub strict: bool,
     /// The errors that the solves may leave in each solution, and the size of Ψ.
     pub targets: [f64; 2],
@@ -46,21 +48,22 @@ pub trait Stepping {
 }
 
 pub fn new(domain: &Domain, stages: [usize; 2]) -> Result<Box<dyn Stepping>, Fault> {
-    Ok(match stages[1] {
-        ..=4 => Box::new(Twins::<4>::new(domain, stages)?),
-        5..=8 => Box::new(Twins::<8>::new(domain, stages)?),
-        _ => Box::new(Twins::<24>::new(domain, stages)?),
+    Ok(match (stages[1], widest()) {
+        (..=8, 8) => Box::new(Twins::<8, 8>::new(domain, stages)?),
+        (..=8, 4) => Box::new(Twins::<8, 4>::new(domain, stages)?),
+        (..=8, _) => Box::new(Twins::<8, 1>::new(domain, stages)?),
+        _ => Box::new(Twins::<24, 1>::new(domain, stages)?),
     })
 }
 
-struct Twins<const L: usize> {
-    steppers: [Stepper<L>; 2],
+struct Twins<const L: usize, const W: usize> {
+    steppers: [Stepper<L, W>; 2],
     /// The richer scheme on the poorer level, which isolates the error in time.
-    probe: Stepper<L>,
+    probe: Stepper<L, W>,
     refinement: Vec<[f64; L]>,
 }
 
-impl<const L: usize> Twins<L> {
+impl<const L: usize, const W: usize> Twins<L, W> {
     fn new(domain: &Domain, [few, more]: [usize; 2]) -> Result<Self, Fault> {
         Ok(Self {
             steppers: [Stepper::new(domain, few)?, Stepper::new(domain, more)?],
@@ -70,7 +73,7 @@ impl<const L: usize> Twins<L> {
     }
 }
 
-impl<const L: usize> Stepping for Twins<L> {
+impl<const L: usize, const W: usize> Stepping for Twins<L, W> {
     fn step(&mut self, task: &Task) -> Result<Attempt<[Vec<Complex64>; 2]>, Fault> {
         let Task { domain, stride, size, most_sweeps, .. } = *task;
         let ([poor, rich], [low, high], [first, second]) = (&mut self.steppers, &task.pair.levels, task.vectors);
@@ -80,7 +83,7 @@ impl<const L: usize> Stepping for Twins<L> {
         }
         let end = poor.finish(first);
         let mut guess = poor.increments.clone();
-        vectorised(
+        vectorised::<W, _>(
             #[inline(always)]
             || {
                 for increment in &mut guess {
@@ -95,15 +98,20 @@ impl<const L: usize> Stepping for Twins<L> {
             if !self.probe.converge(low, first, [0.03 * allowance, size], most_sweeps) {
                 return Ok(Attempt::Unsolvable);
             }
-            let differences = self.probe.finish(first).into_iter().zip(&end).map(|(a, b)| (a - b).norm_sqr());
-            error = differences.zip(low.space.weights.iter().cycle()).map(|(d, w)| d * w).sum::<f64>().sqrt();
+            let mut differences = self.probe.finish(first);
+            (differences.iter_mut().zip(&end)).for_each(|(value, end)| *value -= end);
+            let whole = low.space.whole_norm(&differences);
+            // Waves too fast for the step lose their phase once, not anew in each step.
+            self.probe.smooth(low, &mut differences);
+            error = low.space.whole_norm(&differences).max(whole * (allowance / task.ceiling).min(1.0));
+            if std::env::var("EVO").is_ok() { eprintln!("t {:.5} dt {:.2e} raw {whole:.1e} err {error:.1e} allow {allowance:.1e} sweeps {} {} {} el {}", stride.step.time, stride.step.length, poor.sweeps, self.probe.sweeps, rich.sweeps, low.space.elements()); }
             if task.strict && error > allowance {
                 return Ok(Attempt::Inaccurate(error));
             }
             guess.copy_from_slice(&self.probe.increments);
         }
         rich.prepare(domain, high, stride)?;
-        vectorised(
+        vectorised::<W, _>(
             #[inline(always)]
             || lift(task.pair, &guess, &mut rich.increments),
         );
@@ -123,17 +131,24 @@ impl<const L: usize> Stepping for Twins<L> {
 
     fn mean_turn(&self, pair: &Pair) -> Option<f64> {
         let (poor, weights) = (&self.steppers[0], &pair.levels[0].space.inner_weights);
-        let (mut turn, mut norm) = (Lanes::ZERO, Lanes::ZERO);
-        for ((&stage, &increment), &weight) in poor.stages.iter().zip(&poor.increments).zip(weights.iter().cycle()) {
-            turn += stage.conj() * increment * weight;
-            norm += stage.squares() * weight;
-        }
+        let (mut turn, mut norm) = (Lanes::<L, W>::ZERO, Lanes::<L, W>::ZERO);
+        vectorised::<W, _>(
+            #[inline(always)]
+            || {
+                for ((&stage, &increment), &weight) in poor.stages.iter().zip(&poor.increments).zip(weights.iter().cycle()) {
+                    turn += stage.conj() * increment * weight;
+                    norm += stage.squares() * weight;
+                }
+            },
+        );
         Some(-turn.sum().im / norm.sum().l1_norm()).filter(|angle| angle.is_finite())
     }
 
     fn stages(&mut self, twin: usize, start: &[Complex64]) -> Vec<(f64, f64, Vec<Complex64>)> {
         let stepper = &mut self.steppers[twin];
-        stepper.find_stages(start);
+        vectorised::<W, _>(
+#[inline(always)]
+|| stepper.find_stages(start));
         let values = |lane: usize| stepper.stages.iter().map(|stage| stage.get(lane)).collect();
         let nodes = stepper.scheme.nodes.iter().enumerate();
         nodes.map(|(lane, &node)| (node, stepper.scheme.roots[lane], values(lane))).collect()
@@ -141,7 +156,7 @@ impl<const L: usize> Stepping for Twins<L> {
 }
 
 #[inline(always)]
-fn lift<const L: usize>(pair: &Pair, poor: &[Lanes<L>], rich: &mut [Lanes<L>]) {
+fn lift<const L: usize, const W: usize>(pair: &Pair, poor: &[Lanes<L, W>], rich: &mut [Lanes<L, W>]) {
     let [low, high] = [&pair.levels[0].space, &pair.levels[1].space];
     for channel in 0..low.channels {
         for element in 0..low.elements() {
