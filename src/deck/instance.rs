@@ -6,7 +6,7 @@ use super::matrix::{Frame, Matrix, Symmetry};
 use super::node::Node;
 use super::reader::{Reader, agree, show};
 use super::space::{self, Freedom};
-use super::{FORMAT, Stage, axis, equation, keys};
+use super::{Deck, FORMAT, Stage, axis, equation, keys};
 use crate::formula::Scope;
 use crate::model::{Axis, Fault, Observable, Output, Problem, Space};
 
@@ -21,6 +21,7 @@ pub struct Instance {
     pub stages: Vec<Stage>,
     pub warnings: Vec<String>,
     pub(super) scope: Scope,
+    deck: Deck,
 }
 
 /// Checks the top-level keys, before any formula is looked at.
@@ -37,7 +38,8 @@ pub fn check_outline(root: &Node) -> Result<(), Fault> {
     root.get("title").map(Node::text).transpose().map(drop)
 }
 
-pub fn read(reader: Reader) -> Result<Instance, Fault> {
+pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
+    let reader = Reader::new(deck, scope);
     let root = reader.root;
     super::stage::check_time(&reader)?;
     let space = match axis::tables(&reader)? {
@@ -68,6 +70,7 @@ pub fn read(reader: Reader) -> Result<Instance, Fault> {
         stages,
         warnings: reader.warnings.into_inner(),
         scope: reader.scope,
+        deck: deck.clone(),
     })
 }
 
@@ -94,6 +97,16 @@ fn one_axis(reader: &Reader) -> Result<Problem, Fault> {
 }
 
 impl Instance {
+    /// The problem with other values for some parameters.
+    pub fn vary(&self, values: &[(&str, f64)]) -> Result<Problem, Fault> {
+        let values: Vec<_> = values
+            .iter()
+            .map(|&(name, value)| (name, value.into()))
+            .collect();
+        let scope = Reader::new(&self.deck, Scope::default()).locate(self.scope.with(&values))?;
+        Ok(read(&self.deck, scope)?.problem)
+    }
+
     /// Samples every coefficient here and there, so that its faults show without solving.
     pub fn probe(&self) -> Result<(), Fault> {
         const POINTS: usize = 61;

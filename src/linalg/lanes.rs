@@ -1,8 +1,10 @@
 //! Several complex numbers that go through the same arithmetic, in vector instructions.
 //!
 //! `W` is the number of floats in one instruction: 8 for AVX-512, 4 for AVX2, or 1 for plain code.
-//! It must divide `L`, and must not exceed `widest()`.
+//! It must not exceed `widest()`, and is 1 unless there are eight lanes.
 
+#[cfg(target_arch = "x86_64")]
+use std::arch::x86_64::*;
 use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
 
 use num_complex::Complex64;
@@ -48,30 +50,37 @@ pub fn vectorised<const W: usize, R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
+/// Eight floats as registers. Unlike a load, this has no checks in a debug build.
+#[cfg(target_arch = "x86_64")]
+#[repr(C)]
+union Registers<const L: usize> {
+    floats: [f64; L],
+    eight: __m512d,
+    four: [__m256d; 2],
+}
+
 /// Defines an operation on arrays of floats, from its plain form and its two instructions.
 macro_rules! operation {
     ($name:ident($($array:ident),+) = $plain:expr, $four:ident, $eight:ident) => {
         #[inline(always)]
         fn $name<const L: usize, const W: usize>($($array: &[f64; L]),+) -> [f64; L] {
-            const { assert!(L.is_multiple_of(W)) };
+            const { assert!(W == 1 || L == 8) };
+            #[cfg(target_arch = "x86_64")]
+            if W > 1 {
+                $(let $array = Registers { floats: *$array };)+
+                // SAFETY: every field is the same eight floats, and W is at most `widest()`.
+                return unsafe {
+                    match W {
+                        8 => Registers { eight: $eight($($array.eight),+) }.floats,
+                        _ => Registers { four: [$four($($array.four[0]),+), $four($($array.four[1]),+)] }.floats,
+                    }
+                };
+            }
             let (mut result, mut k) = ([0.0; L], 0);
             while k < L {
-                // SAFETY: W divides L, so all is in bounds, and W is at most `widest()`.
-                #[cfg(target_arch = "x86_64")]
-                unsafe {
-                    use std::arch::x86_64::*;
-                    let target = result.as_mut_ptr().add(k);
-                    if W == 8 {
-                        _mm512_storeu_pd(target, $eight($(_mm512_loadu_pd($array.as_ptr().add(k))),+));
-                    } else if W == 4 {
-                        _mm256_storeu_pd(target, $four($(_mm256_loadu_pd($array.as_ptr().add(k))),+));
-                    }
-                }
-                if W == 1 {
-                    $(let $array = $array[k];)+
-                    result[k] = $plain;
-                }
-                k += W;
+                $(let $array = $array[k];)+
+                result[k] = $plain;
+                k += 1;
             }
             result
         }

@@ -4,18 +4,21 @@ use std::time::Instant;
 
 use super::StageResult;
 use crate::deck::Stage;
-use crate::model::{Fault, Problem, Progress};
-use crate::solve::{bound, evolution};
+use crate::model::{Fault, Problem, Progress, Variations};
+use crate::solve::{bound, evolution, metastable, scattering};
 
 pub fn solve(
     stage: &Stage,
     problem: &Problem,
+    variations: &Variations,
     progress: &dyn Progress,
 ) -> Result<StageResult, Fault> {
     let start = Instant::now();
     let outcome = match stage {
         Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
         Stage::Evolution(request) => evolution::solve(problem, request, progress)?,
+        Stage::Scattering(request) => scattering::solve(problem, request, variations, progress)?,
+        Stage::Metastable(request) => metastable::solve(problem, request, progress)?,
     };
     Ok(StageResult {
         name: stage.name(),
@@ -28,5 +31,6 @@ pub fn examine(stage: &Stage, problem: &Problem) -> Result<Vec<String>, Fault> {
     match stage {
         Stage::Bound(selection) => bound::examine(problem, *selection),
         Stage::Evolution(request) => evolution::examine(problem, request),
+        Stage::Scattering(_) | Stage::Metastable(_) => scattering::examine(problem),
     }
 }

@@ -6,4 +6,6 @@ mod cli;
 mod common;
 mod compare;
 mod honest_errors;
+mod metastable;
+mod scattering;
 mod sweep;

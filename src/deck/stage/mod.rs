@@ -2,6 +2,8 @@
 
 mod bound;
 mod evolution;
+mod metastable;
+mod scattering;
 
 use std::fmt;
 
@@ -9,22 +11,26 @@ pub(super) use evolution::check_time;
 
 use super::node::Node;
 use super::reader::Reader;
-use crate::model::{Evolution, Fault, Selection};
+use crate::model::{Evolution, Fault, Poles, Scattering, Selection};
 
 #[derive(Clone, Debug)]
 pub enum Stage {
     Bound(Selection),
     Evolution(Box<Evolution>),
+    Scattering(Scattering),
+    Metastable(Poles),
 }
 
 impl Stage {
-    pub const NAMES: &[&str] = &["bound", "evolution"];
+    pub const NAMES: &[&str] = &["bound", "scattering", "metastable", "evolution"];
 
     /// The stage that a top-level table asks for, if it is one.
     pub(super) fn read(reader: &Reader, table: &Node) -> Option<Result<Self, Fault>> {
         Some(match table.key.as_str() {
             "bound" => bound::read(reader, table).map(Self::Bound),
             "evolution" => evolution::read(reader, table).map(|e| Self::Evolution(e.into())),
+            "scattering" => scattering::read(reader, table).map(Self::Scattering),
+            "metastable" => metastable::read(reader, table).map(Self::Metastable),
             _ => return None,
         })
     }
@@ -33,6 +39,8 @@ impl Stage {
         match self {
             Self::Bound(_) => "bound",
             Self::Evolution(_) => "evolution",
+            Self::Scattering(_) => "scattering",
+            Self::Metastable(_) => "metastable",
         }
     }
 
@@ -41,6 +49,7 @@ impl Stage {
         match self {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
             Self::Evolution(_) => evolution::COLUMNS,
+            Self::Scattering(_) | Self::Metastable(_) => &[],
         }
     }
 }
@@ -51,6 +60,8 @@ impl fmt::Display for Stage {
         f.write_str(&match self {
             Self::Bound(selection) => bound::describe(*selection),
             Self::Evolution(request) => evolution::describe(request),
+            Self::Scattering(request) => scattering::describe(request),
+            Self::Metastable(request) => metastable::describe(request),
         })
     }
 }
