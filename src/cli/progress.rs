@@ -21,7 +21,7 @@ pub fn show<T>(name: &str, quiet: bool, work: impl FnOnce(&Meter) -> T) -> T {
     let meter = &Meter {
         name,
         start: Instant::now(),
-        task: Mutex::new(("solving".to_owned(), 0)),
+        task: Mutex::new(("solving".to_owned(), 0, Instant::now())),
         done: AtomicUsize::new(0),
         bar: OnceLock::new(),
     };
@@ -40,15 +40,15 @@ pub fn show<T>(name: &str, quiet: bool, work: impl FnOnce(&Meter) -> T) -> T {
 pub struct Meter<'a> {
     name: &'a str,
     start: Instant,
-    /// What is being done, and in how many steps.
-    task: Mutex<(String, usize)>,
+    /// What is being done, in how many steps, and since when.
+    task: Mutex<(String, usize, Instant)>,
     done: AtomicUsize,
     bar: OnceLock<ProgressBar>,
 }
 
 impl Progress for Meter<'_> {
     fn begin(&self, task: &str, steps: usize) {
-        *self.task.lock().unwrap_or_else(PoisonError::into_inner) = (task.to_owned(), steps);
+        *self.task.lock().unwrap_or_else(PoisonError::into_inner) = (task.to_owned(), steps, Instant::now());
         self.done.store(0, Relaxed);
     }
 
@@ -103,12 +103,14 @@ impl Meter<'_> {
 
     /// The state of the work in words, the steps done, and the steps in all.
     fn reading(&self) -> (String, usize, usize) {
-        let (task, steps) = &*self.task.lock().unwrap_or_else(PoisonError::into_inner);
+        let (task, steps, begun) = &*self.task.lock().unwrap_or_else(PoisonError::into_inner);
         let done = self.done.load(Relaxed).min(*steps);
         let share = (100 * done).checked_div(*steps);
         let share = share.map_or(String::new(), |percent| format!(", {percent}%"));
         let seconds = self.start.elapsed().as_secs();
-        let line = format!("{}: {task}{share} ({seconds} s)", self.name);
+        let left = (begun.elapsed().as_millis() * (steps - done) as u128).checked_div(1000 * done as u128);
+        let left = left.map_or(String::new(), |left| format!(", about {} s left", left + 1));
+        let line = format!("{}: {task}{share} ({seconds} s{left})", self.name);
         (line, done, *steps)
     }
 }

@@ -5,6 +5,7 @@ mod bound;
 mod cli;
 mod common;
 mod compare;
+mod evolution;
 mod honest_errors;
 mod metastable;
 mod scattering;

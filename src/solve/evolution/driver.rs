@@ -97,9 +97,9 @@ fn unsolvable(step: Step) -> Fault {
 impl<P: Propagator> Driver<'_, P> {
     /// Goes on to the last time, unless the listener says otherwise.
     pub fn run(&mut self, task: &str, position: &mut Position<P::State>, listener: &mut dyn Listener<P>) -> Result<(), Fault> {
-        let [start, end] = self.request.span();
+        let end = self.request.span()[1];
         self.progress.begin(task, PROGRESS_STEPS);
-        let mut shown = 0;
+        let (begun, mut shown) = (position.time, 0);
         loop {
             position.largest = position.largest.max(self.propagator.gauge(&position.state)?.size);
             while let Some(index) = self.schedule.due_kick(position.time, &position.kicks_done) {
@@ -120,7 +120,7 @@ impl<P: Propagator> Driver<'_, P> {
             self.report_until(time - self.schedule.slack(time), position, listener)?;
             (position.state, position.time) = (state, time);
             position.control.steps += 1;
-            let done = (PROGRESS_STEPS as f64 * (time - start) / (end - start)) as usize;
+            let done = (PROGRESS_STEPS as f64 * (time - begun) / (end - begun)) as usize;
             self.progress.advance(done - shown);
             shown = done;
         }

@@ -23,7 +23,7 @@ impl Frozen {
         for (matrix, terms) in matrices.chunks_mut(n * n).zip(terms.chunks(pattern.len().max(1))) {
             (pattern.iter().zip(terms)).for_each(|([row, col], term)| matrix[col * n + row] += term);
         }
-        match self.is_complex() {
+        match MatrixFunction::is_complex(self) {
             true => Values::Complex(matrices),
             false => Values::Real(matrices.iter().map(|entry| entry.re).collect()),
         }

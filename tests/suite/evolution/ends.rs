@@ -1,0 +1,148 @@
+//! Ends, weights and couplings.
+
+use super::FREE;
+use crate::common::{assert_close, solve};
+
+const OPEN: [&str; 3] = ["axis.x.range=[-8, 8]", "axis.x.left=\"open\"", "axis.x.right=\"open\""];
+
+#[test]
+fn an_infinite_range_grows_with_the_packet() {
+    solve(FREE, &[]).assert_exact(1e-9);
+}
+
+#[test]
+fn open_ends_reflect_less_than_the_tolerance_at_any_speed() {
+    for (k, last) in [(0, 300), (3, 10), (30, 1)] {
+        let times = format!("evolution.times={{ from = 0, to = {last}, count = 5 }}");
+        let run = solve(FREE, &[&OPEN[..], &[&format!("k={k}"), &times]].concat());
+        run.assert_exact(1e-9);
+        assert_close(&[run.last("norm") + run.last("passed_left") + run.last("passed_right")], &[1.0], 1e-8);
+    }
+}
+
+#[test]
+fn each_channel_leaves_at_its_own_threshold() {
+    let wave = "[\"packet(x)*cos(4*t)*exp(-i*t)\", \"-i*packet(x)*sin(4*t)*exp(-i*t)\"]";
+    let (initial, exact) = (format!("evolution.initial={wave}"), format!("evolution.exact={wave}"));
+    solve(FREE, &[&OPEN[..], &["equation.potential=[[1, 4], [4, 1]]", &initial, &exact]].concat()).assert_exact(1e-9);
+}
+
+#[test]
+fn absorbing_layers_leave_the_inside_undisturbed() {
+    let layers = ["axis.x.range=[-11, 11]", "axis.x.left={ absorbing = 3 }", "axis.x.right={ absorbing = 3 }", "observables.inside=\"abs(x) < 8\""];
+    for k in ["k=0", "k=10"] {
+        let open = solve(FREE, &[&OPEN[..], &[k]].concat());
+        assert_close(&solve(FREE, &[&layers[..], &[k]].concat()).course("inside"), &open.course("norm"), 2e-9);
+    }
+}
+
+#[test]
+fn a_wall_that_was_not_stated_is_reported_when_hit() {
+    let exact = "evolution.exact=\"packet(x) - packet(16 - x)\"";
+    let settings = ["axis.x.range=[-inf, 8]", exact, "evolution.times=3"];
+    let run = solve(FREE, &settings);
+    run.exit.assert(0, &["hit the wall at x = 8"]);
+    run.assert_exact(1e-9);
+    let stated = solve(FREE, &[&settings[..], &["axis.x.right=\"neumann\"", "evolution.exact=\"packet(x) + packet(16 - x)\""]].concat());
+    assert!(!stated.exit.stderr.contains("wall"));
+    stated.assert_exact(1e-9);
+}
+
+#[test]
+fn a_ring_revives_its_packet() {
+    let deck = r#"
+        [axis.x]
+        range = [0, "2*pi"]
+        left = "periodic"
+        right = "periodic"
+        [evolution]
+        initial = "exp(2*cos(x) + 2i*x)"
+        normalize = true
+        times = ["pi", "2*pi"]
+    "#;
+    solve(deck, &[]).assert_last(&[("autocorrelation_re", 1.0), ("autocorrelation_im", 0.0)], 1e-9);
+}
+
+#[test]
+fn robin_ends_and_delta_terms_bind() {
+    let deck = r#"
+        [axis.x]
+        range = [0, inf]
+        left = { robin = -2 }
+        [evolution]
+        initial = { state = 1 }
+        exact = "2*exp(-2*abs(x) + 4i*t)"
+        times = 5
+    "#;
+    let run = solve(deck, &[]);
+    run.assert_exact(1e-9);
+    run.assert_last(&[("energy", -4.0)], 1e-9);
+    let delta = ["axis.x.left=\"neumann\"", "equation.terms=[{ at = 0, formula = -2 }]"];
+    solve(deck, &delta).assert_exact(1e-9);
+}
+
+#[test]
+fn a_delta_term_may_change_in_time() {
+    // The source makes up for all that keeps Ψ from following the strength.
+    let deck = r#"
+        [functions]
+        kappa = "2 + sin(t)"
+        wave = "exp(-kappa*abs(x))"
+        [axis.x]
+        range = [-inf, inf]
+        [[equation.terms]]
+        at = 0
+        formula = "-2*kappa"
+        [evolution]
+        initial = "wave"
+        source = "(kappa^2 - i*cos(t)*abs(x))*wave"
+        exact = "wave"
+        times = 2
+    "#;
+    solve(deck, &["tolerance=1e-7"]).assert_exact(1e-7);
+}
+
+#[test]
+fn singular_centres_need_no_advice() {
+    let deck = r#"
+        [parameters]
+        l = 0
+        [axis.r]
+        range = [0, inf]
+        kinetic = 0.5
+        [equation]
+        potential = "l*(l + 1)/(2*r^2) - 1/r"
+        [observables]
+        inverse = "1/r"
+        [functions]
+        wave = "r^(l + 1)*exp(-r/(l + 1) + i*t/(2*(l + 1)^2))*sqrt((2/(l + 1))^(2*l + 3)/gamma(2*l + 3))"
+        [evolution]
+        initial = "wave"
+        exact = "wave"
+        times = 10
+    "#;
+    for l in [0.0, 1.0, 0.3] {
+        let run = solve(deck, &[&format!("l={l}"), "tolerance=1e-8"]);
+        run.assert_exact(1e-8);
+        run.assert_last(&[("inverse", (l + 1.0f64).powi(-2))], 1e-8);
+    }
+    let weighted = ["axis.r.weight=\"r^2\"", "axis.r.stiffness=\"r^2\"", "evolution.initial=\"wave/r\"", "evolution.exact=\"wave/r\""];
+    solve(deck, &weighted).assert_exact(1e-9);
+}
+
+#[test]
+fn a_coupling_that_only_turns_the_channels_changes_nothing() {
+    // With Q = θ′·J and V = −c·Q², the free packet is seen from channels turned by θ = sin x.
+    let wave = "[\"packet(x)*cos(sin(x))\", \"-packet(x)*sin(sin(x))\"]";
+    let settings = [
+        "equation.coupling=[[0, \"cos(x)\"], [\"-cos(x)\", 0]]",
+        "equation.potential=\"cos(x)^2/2\"",
+        &format!("evolution.initial={wave}"),
+        &format!("evolution.exact={wave}"),
+        "evolution.times=1",
+        "evolution.flux=3",
+    ];
+    let run = solve(FREE, &settings);
+    run.assert_exact(1e-9);
+    run.assert_last(&[("energy", 4.75), ("flux_1", 3.0 / (2.0 * std::f64::consts::PI).sqrt())], 1e-8);
+}
