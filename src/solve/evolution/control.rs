@@ -1,8 +1,8 @@
 //! The length of automatic steps.
 //!
-//! Each step may spend a share of the tolerance that is left. Errors of single steps need not add
-//! up: those of fast, faint components only blur a phase that is lost already. So the share is
-//! widened by the ratio of the steps' errors to the growth of the whole error.
+//! The errors of single steps need not add up: those of fast, faint components only blur a phase
+//! that is lost already. So a step is not given a fixed share of the tolerance. The error of the
+//! whole run has a budget that rises with time, and a step may use a part of what is left of it.
 
 use serde::{Deserialize, Serialize};
 
@@ -10,20 +10,25 @@ use serde::{Deserialize, Serialize};
 const ROUNDING: f64 = 2e-15;
 /// How much of the past steps each new one keeps in the sums.
 const MEMORY: f64 = 0.9;
+/// Shares of the tolerance: the budget at the start and at the end, and the overdraft that cuts
+/// the allowance by a factor e.
+const BUDGET: [f64; 2] = [0.25, 0.55];
+const OVERDRAFT: f64 = 0.02;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Control {
     /// The length to try next.
     pub length: f64,
     pub steps: usize,
-    /// The largest error of the run so far.
+    /// The largest error of the run so far, and the part of it that the steps can be blamed for.
     pub error: f64,
-    /// Fading sums of the growth of `error`, and of the errors of the steps.
+    blamed: f64,
+    /// Fading sums of the growth of `blamed`, and of the errors of the steps.
     growth: f64,
     spent: f64,
-    /// Steps since the solution last changed abruptly.
-    calm: f64,
     was_refused: bool,
+    /// An error in space hides those of the steps, which are then taken to add up.
+    pub is_masked: bool,
 }
 
 impl Control {
@@ -34,22 +39,15 @@ impl Control {
         }
     }
 
-    /// The error allowed in a step that takes these shares of the time left and of the whole time.
-    pub fn allowance(&self, tolerance: f64, size: f64, [of_rest, of_all]: [f64; 2]) -> f64 {
-        let share = ((0.6 * tolerance - self.error) * of_rest).max(0.05 * tolerance * of_all);
+    /// The error allowed in a step that ends at this share of the whole time.
+    pub fn allowance(&self, tolerance: f64, size: f64, elapsed: f64) -> f64 {
+        let budget = BUDGET[0] + (BUDGET[1] - BUDGET[0]) * elapsed;
+        let left = OVERDRAFT * ((budget - self.blamed / tolerance) / OVERDRAFT).exp().ln_1p();
         let coherence = match self.spent > 0.0 {
-            true => (self.growth / self.spent).clamp(tune("COH",1e-4), 1.0),
+            true => (self.growth / self.spent).clamp(tune("COH", 0.03), 1.0),
             false => 1.0,
         };
-        // These sum to a fifth of the tolerance, and let a run start before the sums mean much.
-        let advance = 0.2 * tolerance * 60.0 / (60.0 + self.calm).powi(2);
-        (share / coherence).max(advance).min(tune("CAP",0.03) * tolerance).max(ROUNDING * size)
-    }
-
-    /// A pulse or a kick: what the errors did before says nothing about what they will do.
-    pub fn forget(&mut self) {
-        (self.growth, self.spent) = (0.0, 0.0);
-        self.calm *= 0.9;
+        ((tune("PART", 0.1) * left / coherence).min(tune("CAP", 0.04)) * tolerance).max(ROUNDING * size)
     }
 
     /// `excess` is the error of a step of this length over its allowance.
@@ -62,9 +60,10 @@ impl Control {
 
     /// After a step of `length` with the error `local`, which left the run with the error `whole`.
     pub fn accept(&mut self, length: f64, [local, allowance]: [f64; 2], whole: f64, order: usize, laboured: bool) {
-        self.growth = MEMORY * self.growth + (whole - self.error).max(0.0);
+        let growth = if self.is_masked { local } else { (whole - self.error).clamp(0.0, 3.0 * local) };
+        (self.blamed, self.error) = (self.blamed + growth, self.error.max(whole));
+        self.growth = MEMORY * self.growth + growth;
         self.spent = MEMORY * self.spent + local;
-        self.calm += 1.0;
         let most = if self.was_refused || laboured { 1.0 } else { 3.0 };
         let aim = if order > 6 { tune("AIM",0.25) } else { 0.6 };
         let factor = (aim * allowance / local.max(f64::MIN_POSITIVE)).powf((order as f64).recip());

@@ -107,7 +107,6 @@ impl<P: Propagator> Driver<'_, P> {
                 self.propagator.kick(&mut position.state, impulse, position.time, tolerance)?;
                 position.kicks_done[index] += 1;
                 position.largest = position.largest.max(self.propagator.gauge(&position.state)?.size);
-                position.control.forget();
             }
             self.report_until(position.time + self.schedule.slack(position.time), position, listener)?;
             if position.reports_done == self.request.times.len() || !listener.goes_on(position)? {
@@ -214,11 +213,9 @@ impl<P: Propagator> Driver<'_, P> {
                 _ => (wanted, time + wanted),
             };
             let step = Step { time, length };
-            let shares = [length / (end - time), length / (end - start)];
-            let allowance = position.control.allowance(position.tolerance(), position.size(), shares);
+            let allowance = position.control.allowance(position.tolerance(), position.size(), (next - start) / (end - start));
             if wanted > least && self.overlooked(&position.state, step)? > 10.0 * allowance {
                 (position.control.length, shortest) = (0.5 * length, least);
-                position.control.forget();
                 continue;
             }
             let demand = Demand {
@@ -231,10 +228,10 @@ impl<P: Propagator> Driver<'_, P> {
                 Attempt::Taken { state, error, laboured } => {
                     let whole = self.propagator.gauge(&state)?.error;
                     if std::env::var("EVO").is_ok() { eprintln!("   whole {whole:.2e}"); }
+                    position.control.is_masked = self.propagator.is_fixed_in_space() && whole > 0.5 * position.tolerance();
                     let control = &mut position.control;
                     control.length = wanted;
                     control.accept(length, [error, allowance], whole, order, laboured);
-                    control.error = control.error.max(whole);
                     if error > allowance {
                         position.gave_up.get_or_insert(time);
                         position.aim = position.aim.max(100.0 * error / position.size());
