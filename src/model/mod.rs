@@ -1,5 +1,6 @@
 //! The mathematics as types: the equation, the questions asked of it, and the answers.
 
+mod classical;
 mod coefficients;
 mod evolution;
 mod digest;
@@ -13,6 +14,9 @@ mod space;
 mod sweep;
 mod table;
 
+pub use classical::{
+    Burgers, Classical, Condition, Data, Datum, Domain, Face, Helmholtz, HelmholtzScheme, Wave,
+};
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
 pub use evolution::{Absorber, Changing, Drive, Evolution, Impulse, Kicks, Source, State, Wave};
 pub use digest::Digest;

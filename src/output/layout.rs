@@ -163,7 +163,7 @@ const DECLARATIONS: &[Declaration] = &[
     Declaration { table: "spectrum", first_value: "density", inner_key: "energy", estimated: &["density"], ..PLAIN },
     Declaration { table: "continuum", first_value: "density", inner_key: "energy", estimated: &["density"], ..PLAIN },
     Declaration { table: "runge", first_value: "error_1", inner_key: "t", other_scale: Scale::Ignored, ..PLAIN },
-    Declaration { table: "solution", first_value: "u", inner_key: "t", estimated: &["u", "v"], ..PLAIN },
+    Declaration { table: "solution", first_value: "u", inner_key: "t", estimated: &["u", "u_im", "v", "exact_error"], ..PLAIN },
 
     Declaration { table: "failures", first_value: "message", other_scale: Scale::Ignored, ..PLAIN },
 ];

@@ -2,6 +2,7 @@
 
 mod bound;
 mod evolution;
+pub(super) mod classical;
 mod metastable;
 mod scattering;
 
@@ -11,18 +12,26 @@ pub(super) use evolution::check_time;
 
 use super::node::Node;
 use super::reader::Reader;
-use crate::model::{Evolution, Fault, Poles, Scattering, Selection};
+use crate::model::{Classical, Evolution, Fault, Poles, Scattering, Selection};
 
 #[derive(Clone, Debug)]
 pub enum Stage {
     Bound(Selection),
     Evolution(Box<Evolution>),
+    Classical(Box<Classical>),
     Scattering(Scattering),
     Metastable(Poles),
 }
 
 impl Stage {
-    pub const NAMES: &[&str] = &["bound", "scattering", "metastable", "evolution"];
+    pub const NAMES: &[&str] = &[
+        "bound",
+        "scattering",
+        "metastable",
+        "evolution", "burgers",
+        "helmholtz",
+        "wave",
+    ];
 
     /// The stage that a top-level table asks for, if it is one.
     pub(super) fn read(reader: &Reader, table: &Node) -> Option<Result<Self, Fault>> {
@@ -39,6 +48,7 @@ impl Stage {
         match self {
             Self::Bound(_) => "bound",
             Self::Evolution(_) => "evolution",
+            Self::Classical(problem) => problem.name(),
             Self::Scattering(_) => "scattering",
             Self::Metastable(_) => "metastable",
         }
@@ -49,6 +59,7 @@ impl Stage {
         match self {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
             Self::Evolution(_) => evolution::COLUMNS,
+            Self::Classical(_) => &[],
             Self::Scattering(_) | Self::Metastable(_) => &[],
         }
     }
@@ -60,6 +71,7 @@ impl fmt::Display for Stage {
         f.write_str(&match self {
             Self::Bound(selection) => bound::describe(*selection),
             Self::Evolution(request) => evolution::describe(request),
+            Self::Classical(problem) => classical::describe(problem),
             Self::Scattering(request) => scattering::describe(request),
             Self::Metastable(request) => metastable::describe(request),
         })
