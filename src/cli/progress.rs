@@ -48,7 +48,8 @@ pub struct Meter<'a> {
 
 impl Progress for Meter<'_> {
     fn begin(&self, task: &str, steps: usize) {
-        *self.task.lock().unwrap_or_else(PoisonError::into_inner) = (task.to_owned(), steps, Instant::now());
+        *self.task.lock().unwrap_or_else(PoisonError::into_inner) =
+            (task.to_owned(), steps, Instant::now());
         self.done.store(0, Relaxed);
     }
 
@@ -108,7 +109,8 @@ impl Meter<'_> {
         let share = (100 * done).checked_div(*steps);
         let share = share.map_or(String::new(), |percent| format!(", {percent}%"));
         let seconds = self.start.elapsed().as_secs();
-        let left = (begun.elapsed().as_millis() * (steps - done) as u128).checked_div(1000 * done as u128);
+        let left =
+            (begun.elapsed().as_millis() * (steps - done) as u128).checked_div(1000 * done as u128);
         let left = left.map_or(String::new(), |left| format!(", about {} s left", left + 1));
         let line = format!("{}: {task}{share} ({seconds} s{left})", self.name);
         (line, done, *steps)

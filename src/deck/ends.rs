@@ -79,7 +79,14 @@ pub fn condition(
         },
         Value::Table(entries) => {
             node.refuse(&["value"])?;
-            node.check_keys(&["robin", "thresholds", "l", "coulomb", "absorbing", "one_way"])?;
+            node.check_keys(&[
+                "robin",
+                "thresholds",
+                "l",
+                "coulomb",
+                "absorbing",
+                "one_way",
+            ])?;
             if let Some(key) = node.get("absorbing").or(node.get("one_way")) {
                 if reader.root.get("evolution").is_none() {
                     let message = format!("`{}` serves only [evolution]", key.key);
@@ -112,7 +119,11 @@ pub fn condition(
 }
 
 /// The ends `{ absorbing = width }` and `{ one_way = [low, high] }`.
-pub fn absorbers(reader: &Reader, axis: &Node, range: [f64; 2]) -> Result<[Option<Absorber>; 2], Fault> {
+pub fn absorbers(
+    reader: &Reader,
+    axis: &Node,
+    range: [f64; 2],
+) -> Result<[Option<Absorber>; 2], Fault> {
     let mut room = range[1] - range[0];
     let mut absorber = |side: Side| {
         let entry = |key| axis.get(side.name())?.get(key);
@@ -120,7 +131,10 @@ pub fn absorbers(reader: &Reader, axis: &Node, range: [f64; 2]) -> Result<[Optio
             let width = reader.real(node)?;
             if width <= 0.0 || width >= room {
                 let message = format!("an absorbing layer cannot have the width {}", show(width));
-                return Err(node.fault(message, "it lies inside the range, and must leave some of it free"));
+                return Err(node.fault(
+                    message,
+                    "it lies inside the range, and must leave some of it free",
+                ));
             }
             room -= width;
             return Ok(Some(Absorber::Layer(width)));

@@ -38,9 +38,14 @@ impl Lobatto {
             (0..8).fold(-(PI * k as f64 / p).cos(), step)
         };
         let roots: Vec<f64> = (0..count).map(root).collect();
-        let points: Vec<f64> = (0..count).map(|k| 0.5 * (roots[k] - roots[degree - k])).collect();
+        let points: Vec<f64> = (0..count)
+            .map(|k| 0.5 * (roots[k] - roots[degree - k]))
+            .collect();
         let tops: Vec<f64> = points.iter().map(|&x| polynomial(degree, x)).collect();
-        let weights: Vec<f64> = tops.iter().map(|top| 2.0 / (p * (p + 1.0) * top * top)).collect();
+        let weights: Vec<f64> = tops
+            .iter()
+            .map(|top| 2.0 / (p * (p + 1.0) * top * top))
+            .collect();
         let mut slopes = vec![0.0; count * count];
         for (a, row) in slopes.chunks_mut(count).enumerate() {
             for b in (0..count).filter(|&b| b != a) {
@@ -53,7 +58,10 @@ impl Lobatto {
             (0..count).map(share).collect()
         };
         let mut rule = Self {
-            highest: [term(degree - 1, (2.0 * p - 1.0).sqrt()), term(degree, p / (2.0 * p + 1.0).sqrt())],
+            highest: [
+                term(degree - 1, (2.0 * p - 1.0).sqrt()),
+                term(degree, p / (2.0 * p + 1.0).sqrt()),
+            ],
             barycentric: tops.iter().map(|top| top.recip()).collect(),
             stiffness: Vec::new(),
             points,
@@ -75,7 +83,8 @@ impl Lobatto {
         for (k, slopes) in self.slopes.chunks(count).enumerate() {
             let share = self.weights[k] * factors[k];
             for (row, &left) in matrix.chunks_mut(count).zip(slopes) {
-                (row.iter_mut().zip(slopes)).for_each(|(sum, &right)| *sum += share * (left * right));
+                (row.iter_mut().zip(slopes))
+                    .for_each(|(sum, &right)| *sum += share * (left * right));
             }
         }
         matrix
@@ -85,7 +94,11 @@ impl Lobatto {
     /// singular at the end has its one-sided limit.
     pub fn on(&self, a: f64, b: f64) -> impl Iterator<Item = f64> {
         let half = 0.5 * (b - a);
-        let inset = move |end: f64| (12.0 * f64::EPSILON * end.abs()).max(1e-16 * half).min(1e-3 * half);
+        let inset = move |end: f64| {
+            (12.0 * f64::EPSILON * end.abs())
+                .max(1e-16 * half)
+                .min(1e-3 * half)
+        };
         self.points.iter().map(move |&x| match x < 0.0 {
             true => a + (half * (1.0 + x)).max(inset(a)),
             false => b - (half * (1.0 - x)).max(inset(b)),
@@ -96,7 +109,11 @@ impl Lobatto {
     pub fn shapes(&self, [a, b]: [f64; 2], z: f64) -> Vec<f64> {
         let x = ((z - a) - (b - z)) / (b - a);
         if self.points.contains(&x) {
-            return self.points.iter().map(|&point| f64::from(point == x)).collect();
+            return self
+                .points
+                .iter()
+                .map(|&point| f64::from(point == x))
+                .collect();
         }
         let pairs = self.barycentric.iter().zip(&self.points);
         let mut values: Vec<f64> = pairs.map(|(weight, point)| weight / (x - point)).collect();
@@ -110,7 +127,11 @@ impl Lobatto {
         let (values, scale) = (self.shapes(span, z), 2.0 / (span[1] - span[0]));
         let slope = |b: usize| {
             let column = self.slopes[b..].iter().step_by(self.count());
-            scale * column.zip(&values).map(|(slope, value)| slope * value).sum::<f64>()
+            scale
+                * column
+                    .zip(&values)
+                    .map(|(slope, value)| slope * value)
+                    .sum::<f64>()
         };
         (0..self.count()).map(slope).collect()
     }

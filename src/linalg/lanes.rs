@@ -20,7 +20,11 @@ pub struct Lanes<const L: usize, const W: usize> {
 pub fn widest() -> usize {
     #[cfg(target_arch = "x86_64")]
     if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
-        return if is_x86_feature_detected!("avx512f") { 8 } else { 4 };
+        return if is_x86_feature_detected!("avx512f") {
+            8
+        } else {
+            4
+        };
     }
     1
 }
@@ -91,8 +95,16 @@ operation!(add(a, b) = a + b, _mm256_add_pd, _mm512_add_pd);
 operation!(sub(a, b) = a - b, _mm256_sub_pd, _mm512_sub_pd);
 operation!(mul(a, b) = a * b, _mm256_mul_pd, _mm512_mul_pd);
 operation!(div(a, b) = a / b, _mm256_div_pd, _mm512_div_pd);
-operation!(mul_add(a, b, c) = a * b + c, _mm256_fmadd_pd, _mm512_fmadd_pd);
-operation!(mul_sub(a, b, c) = a * b - c, _mm256_fmsub_pd, _mm512_fmsub_pd);
+operation!(
+    mul_add(a, b, c) = a * b + c,
+    _mm256_fmadd_pd,
+    _mm512_fmadd_pd
+);
+operation!(
+    mul_sub(a, b, c) = a * b - c,
+    _mm256_fmsub_pd,
+    _mm512_fmsub_pd
+);
 
 impl<const L: usize, const W: usize> Lanes<L, W> {
     pub const ZERO: Self = Self {

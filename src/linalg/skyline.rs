@@ -72,7 +72,11 @@ impl Skyline {
     }
 
     /// Overwrites a right-hand side with the solution.
-    pub fn solve<const L: usize, const W: usize>(&self, factors: &[Lanes<L, W>], vector: &mut [Lanes<L, W>]) {
+    pub fn solve<const L: usize, const W: usize>(
+        &self,
+        factors: &[Lanes<L, W>],
+        vector: &mut [Lanes<L, W>],
+    ) {
         vectorised::<W, _>(
             #[inline(always)]
             || {

@@ -18,7 +18,7 @@ pub trait Changing: Send + Sync {
 }
 
 /// An N-vector at each point and time: a state or a source.
-pub trait Wave: Changing {
+pub trait Waveform: Changing {
     fn depends_on_time(&self) -> bool {
         false
     }
@@ -48,13 +48,13 @@ pub trait Drive: Changing {
 
 /// What a kick does to Ψ at each point.
 pub trait Impulse: Changing {
-    /// Multiplies N-vectors, laid out as by `Wave::sample`, by the kick's factor.
+    /// Multiplies N-vectors, laid out as by `Waveform::sample`, by the kick's factor.
     fn apply(&self, points: &[f64], time: f64, values: &mut [Complex64]) -> Result<(), Fault>;
 }
 
 #[derive(Clone)]
 pub enum State {
-    Given(Arc<dyn Wave>),
+    Given(Arc<dyn Waveform>),
     /// Counted from 1: an eigenstate at the start, or at the time of each report.
     Eigenstate {
         number: usize,
@@ -64,7 +64,7 @@ pub enum State {
 
 #[derive(Clone)]
 pub struct Source {
-    pub wave: Arc<dyn Wave>,
+    pub wave: Arc<dyn Waveform>,
     /// The source is `wave`·δ(z − `at`).
     pub at: Option<f64>,
 }
@@ -99,7 +99,7 @@ pub struct Evolution {
     pub sources: Vec<Source>,
     pub kicks: Vec<Kicks>,
     pub projections: Vec<(String, State)>,
-    pub exact: Option<Arc<dyn Wave>>,
+    pub exact: Option<Arc<dyn Waveform>>,
     /// Even.
     pub order: Option<usize>,
     pub step: Option<f64>,

@@ -2,8 +2,8 @@
 
 mod classical;
 mod coefficients;
-mod evolution;
 mod digest;
+mod evolution;
 mod fault;
 mod outcome;
 mod problem;
@@ -18,8 +18,8 @@ pub use classical::{
     Burgers, Classical, Condition, Data, Datum, Domain, Face, Helmholtz, HelmholtzScheme, Wave,
 };
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
-pub use evolution::{Absorber, Changing, Drive, Evolution, Impulse, Kicks, Source, State, Wave};
 pub use digest::Digest;
+pub use evolution::{Absorber, Changing, Drive, Evolution, Impulse, Kicks, Source, State, Waveform};
 pub use fault::{Fault, FaultKind, Place};
 pub use outcome::{MeshRecord, Outcome, Progress, Spool};
 pub use problem::{

@@ -96,9 +96,14 @@ impl Spool for Streams<'_> {
         }
         let stream = open.get_mut(rows.name()).expect("it has been opened");
         let mut lines = Vec::new();
-        self.checked(csv::write_rows(&[], rows, &mut lines).and_then(|()| stream.file.write_all(&lines)))?;
+        self.checked(
+            csv::write_rows(&[], rows, &mut lines).and_then(|()| stream.file.write_all(&lines)),
+        )?;
         stream.rows += rows.rows();
-        if stream.flushed.is_none_or(|flushed| flushed.elapsed() > FLUSH_INTERVAL) {
+        if stream
+            .flushed
+            .is_none_or(|flushed| flushed.elapsed() > FLUSH_INTERVAL)
+        {
             self.checked(stream.file.flush())?;
             stream.flushed = Some(Instant::now());
         }

@@ -141,7 +141,12 @@ impl Job {
     }
 
     /// Gives the names of the tables whose rows are on disk alone.
-    fn write(&self, results: &mut Results, folder: &Folder, streams: Streams) -> Result<Vec<String>, Fault> {
+    fn write(
+        &self,
+        results: &mut Results,
+        folder: &Folder,
+        streams: Streams,
+    ) -> Result<Vec<String>, Fault> {
         let mut draft = Draft::begin(folder)?;
         let streamed = streams.finish(&mut draft)?;
         for table in &results.tables {

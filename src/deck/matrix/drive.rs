@@ -38,7 +38,8 @@ impl Timed {
             let formula = node.as_text().and_then(|_| reader.formula(node).ok());
             formula.is_some_and(|formula| reader.scope.uses(&formula, "t"))
         };
-        reader.root.get("evolution").is_some() && (uses_time(node) || node.find(&uses_time).is_some())
+        reader.root.get("evolution").is_some()
+            && (uses_time(node) || node.find(&uses_time).is_some())
     }
 
     pub fn new(reader: &Reader, frame: &Frame, node: &Node, program: Program) -> Self {
@@ -60,11 +61,20 @@ impl Timed {
         };
         let place = self.place(points[index / self.program.outputs()], time);
         let message = format!("`{}` is infinite at {place}", self.key);
-        Err(fault_at(&self.span, message, "it must be finite wherever the packet goes"))
+        Err(fault_at(
+            &self.span,
+            message,
+            "it must be finite wherever the packet goes",
+        ))
     }
 
     fn place(&self, point: f64, time: f64) -> String {
-        format!("{} = {}, t = {}", self.frame.variable, show(point), show(time))
+        format!(
+            "{} = {}, t = {}",
+            self.frame.variable,
+            show(point),
+            show(time)
+        )
     }
 }
 
@@ -76,7 +86,10 @@ impl Changing for Timed {
     }
 
     fn moments(&self, span: [f64; 2], point: Option<f64>) -> Features {
-        convert(self.program.features(1, span, point.map(|z| (0, z)).as_slice()))
+        convert(
+            self.program
+                .features(1, span, point.map(|z| (0, z)).as_slice()),
+        )
     }
 }
 
@@ -125,7 +138,10 @@ impl Varying {
                     let found = constant.binary_search_by_key(&mirror(index), |entry| entry.0);
                     found.is_ok_and(|k| constant[k].1 == element)
                 });
-                constant.into_iter().map(|(k, value)| (0, k, value)).collect()
+                constant
+                    .into_iter()
+                    .map(|(k, value)| (0, k, value))
+                    .collect()
             }
             None => {
                 self.proven &= (0..n * n).all(|k| program.same_output(k, mirror(k)));
@@ -156,7 +172,13 @@ impl Varying {
     }
 
     /// Adds a term at `points` to `sums`, which has the pattern for each of them.
-    fn add(&self, term: &Term, points: &[f64], time: f64, sums: &mut [Complex64]) -> Result<(), Fault> {
+    fn add(
+        &self,
+        term: &Term,
+        points: &[f64],
+        time: f64,
+        sums: &mut [Complex64],
+    ) -> Result<(), Fault> {
         let values = term.formulas.sample(points, time)?;
         let outputs = values.chunks(term.formulas.program.outputs());
         for (outputs, sums) in outputs.zip(sums.chunks_mut(self.pattern.len())) {
@@ -177,10 +199,15 @@ impl Varying {
             let [row, col] = self.pattern[k % self.pattern.len()];
             (k / self.pattern.len() * n + col) * n + row
         };
-        sums.iter().enumerate().for_each(|(k, &sum)| full[index(k)] = sum);
+        sums.iter()
+            .enumerate()
+            .for_each(|(k, &sum)| full[index(k)] = sum);
         let place = |k: usize| blamed.place(points[k], time);
-        self.symmetry.enforce(&mut full, n, ("potential", &blamed.span), place)?;
-        sums.iter_mut().enumerate().for_each(|(k, sum)| *sum = full[index(k)]);
+        self.symmetry
+            .enforce(&mut full, n, ("potential", &blamed.span), place)?;
+        sums.iter_mut()
+            .enumerate()
+            .for_each(|(k, sum)| *sum = full[index(k)]);
         Ok(())
     }
 }

@@ -184,14 +184,23 @@ impl<'a> Builder<'a> {
     }
 
     /// Adds formulas in `t`: a whole matrix, or a term's factor of `elements`.
-    fn add_varying(&mut self, node: &Node, elements: Option<&[Complex64]>, support: Support) -> Result<(), Fault> {
+    fn add_varying(
+        &mut self,
+        node: &Node,
+        elements: Option<&[Complex64]>,
+        support: Support,
+    ) -> Result<(), Fault> {
         if self.symmetry == Symmetry::Antisymmetric {
             let help = "put what depends on time into the potential";
             return Err(node.fault("`coupling` cannot depend on the time `t`", help));
         }
         let (n, variables) = (self.frame.channels, Timed::variables(self.frame));
         let program = match elements {
-            Some(_) => self.reader.locate(self.reader.scope.compile(&self.reader.formula(node)?, &variables))?,
+            Some(_) => self.reader.locate(
+                self.reader
+                    .scope
+                    .compile(&self.reader.formula(node)?, &variables),
+            )?,
             None => compile_elements(self.reader, node, n, &variables)?,
         };
         let constant = match elements {
@@ -202,9 +211,13 @@ impl<'a> Builder<'a> {
         if vanishes || constant.as_ref().is_some_and(Vec::is_empty) {
             return Ok(());
         }
-        self.matrix.is_complex |= program.is_complex() || constant.iter().flatten().any(|entry| entry.1.im != 0.0);
+        self.matrix.is_complex |=
+            program.is_complex() || constant.iter().flatten().any(|entry| entry.1.im != 0.0);
         let formulas = Timed::new(self.reader, self.frame, node, program);
-        let varying = self.matrix.varying.get_or_insert_with(|| Varying::new(n, self.symmetry));
+        let varying = self
+            .matrix
+            .varying
+            .get_or_insert_with(|| Varying::new(n, self.symmetry));
         varying.push(formulas, constant, support);
         Ok(())
     }

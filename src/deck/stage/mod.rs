@@ -1,8 +1,8 @@
 //! The stages: the tables that ask a question of the equation, with one file for each.
 
 mod bound;
-mod evolution;
 pub(super) mod classical;
+mod evolution;
 mod metastable;
 mod scattering;
 
@@ -28,7 +28,8 @@ impl Stage {
         "bound",
         "scattering",
         "metastable",
-        "evolution", "burgers",
+        "evolution",
+        "burgers",
         "helmholtz",
         "wave",
     ];

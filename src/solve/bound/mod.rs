@@ -3,6 +3,7 @@
 
 mod complex;
 mod estimate;
+mod function;
 mod real;
 mod robin;
 mod search;
@@ -12,11 +13,11 @@ mod tables;
 use num_complex::Complex64;
 
 use super::continued::continue_past_ends;
-use super::wavefunctions::sign_factors;
 use crate::fem::{Field, Reach, given_mesh};
 use crate::linalg::Matrix;
 use crate::model::{Fault, Outcome, Problem, Progress, Selection, Side};
 use estimate::{Estimate, Measured};
+pub use function::eigenfunction;
 use search::{Eigensolver, Search};
 
 const MOST_LEVELS: usize = 6;
@@ -116,34 +117,6 @@ pub fn eigenstate(
             "see which states exist with [bound]",
         )
     })
-}
-
-/// The function of one state, counted from 1, on two meshes that are far richer than its energy
-/// needs; the second is the richer. `None` if there are fewer bound states.
-pub fn eigenfunction(problem: &Problem, number: usize) -> Result<Option<[Field<Complex64>; 2]>, Fault> {
-    fn find<T: Eigensolver>(problem: &Problem, number: usize) -> Result<Option<[Field<Complex64>; 2]>, Fault> {
-        let (first, last) = (number, number);
-        let mut search = Search::new(problem, Selection::Indices { first, last }, &())?;
-        search.needs_functions = true;
-        let mut on_level = |level: usize| -> Result<Option<Field<Complex64>>, Fault> {
-            let spectrum = search.solve::<T>(level, &[])?;
-            let Some(index) = spectrum.indices.iter().position(|&index| index + 1 == number) else {
-                return Ok(None);
-            };
-            let mut field = spectrum.field.select(index..=index);
-            field.scale(&sign_factors(problem, &field)?);
-            Ok(Some(field.change(Matrix::to_complex)))
-        };
-        Ok(on_level(2)?.zip(on_level(3)?).map(Into::into))
-    }
-    let mut problem = continue_past_ends(problem)?;
-    // The error of an energy is the square of the function's.
-    problem.tolerance = problem.tolerance.powi(2).clamp(1e-14, 1e-9);
-    problem.axis.mesh = Default::default();
-    match problem.is_complex() {
-        true => find::<Complex64>(&problem, number),
-        false => find::<f64>(&problem, number),
-    }
 }
 
 /// Examines the equation and its ends without solving, and says what was found, a line each.

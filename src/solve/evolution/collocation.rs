@@ -62,12 +62,17 @@ impl<const L: usize, const W: usize> Collocation<L, W> {
             () => 0.0,
         });
         let matrix = basis.times(&integral).times(&basis.transposed());
-        let skew = Matrix::from_fn(stages, stages, |i, j| 0.5 * (matrix[(i, j)] - matrix[(j, i)]));
-        let (values, vectors) = general_eigen(&matrix.to_complex())
-            .ok_or_else(|| Fault::failed("the poles of the time step were not found", "lower `order`"))?;
+        let skew = Matrix::from_fn(stages, stages, |i, j| {
+            0.5 * (matrix[(i, j)] - matrix[(j, i)])
+        });
+        let (values, vectors) = general_eigen(&matrix.to_complex()).ok_or_else(|| {
+            Fault::failed("the poles of the time step were not found", "lower `order`")
+        })?;
         let inverse = Factor::new(&vectors).solve(Matrix::identity(stages));
         let lanes = |matrix: &Matrix<Complex64>| {
-            (0..stages).map(|col| Lanes::collect(matrix.col(col).iter().copied())).collect()
+            (0..stages)
+                .map(|col| Lanes::collect(matrix.col(col).iter().copied()))
+                .collect()
         };
         let roots = basis.select_cols([0]);
         Ok(Self {
@@ -86,14 +91,23 @@ impl<const L: usize, const W: usize> Collocation<L, W> {
 /// does. So the source is taken as a polynomial of higher degree, whose derivatives the scheme
 /// integrates along with Ψ (Abarbanel, Gottlieb and Carpenter, "On the removal of boundary errors
 /// caused by Runge–Kutta integration of nonlinear partial differential equations").
-fn source_samples<const L: usize>(matrix: &Matrix<f64>, roots: &Matrix<f64>) -> Vec<(f64, [f64; L])> {
+fn source_samples<const L: usize>(
+    matrix: &Matrix<f64>,
+    roots: &Matrix<f64>,
+) -> Vec<(f64, [f64; L])> {
     let stages = matrix.rows();
     let count = stages + stages.min(EXTRA_SOURCE_SAMPLES);
     // The stages of each polynomial: its start value, and A times the stages of its derivative.
     let mut polynomials = basis(stages, count);
     for k in stages + 1..count {
         let norm = |k: usize| ((2 * k + 1) as f64).sqrt();
-        let lower = |j: usize| if j < k && (k - j) % 2 == 1 { 2.0 * norm(k) * norm(j) } else { 0.0 };
+        let lower = |j: usize| {
+            if j < k && (k - j) % 2 == 1 {
+                2.0 * norm(k) * norm(j)
+            } else {
+                0.0
+            }
+        };
         let slope = polynomials.times(&Matrix::from_fn(count, 1, |j, _| lower(j)));
         let start = if k % 2 == 0 { norm(k) } else { -norm(k) };
         let values = matrix.times(&slope).plus(start, roots);
@@ -102,5 +116,9 @@ fn source_samples<const L: usize>(matrix: &Matrix<f64>, roots: &Matrix<f64>) -> 
     let expansion = basis(count, count);
     let mut shares = polynomials.times(&expansion.transposed());
     (0..count).for_each(|sample| shares.scale_col(sample, expansion[(sample, 0)]));
-    gauss(count).on(0.0, 1.0).map(|(node, _)| node).zip(columns(&shares)).collect()
+    gauss(count)
+        .on(0.0, 1.0)
+        .map(|(node, _)| node)
+        .zip(columns(&shares))
+        .collect()
 }

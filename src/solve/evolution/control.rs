@@ -42,30 +42,53 @@ impl Control {
     /// The error allowed in a step that ends at this share of the whole time.
     pub fn allowance(&self, tolerance: f64, size: f64, elapsed: f64) -> f64 {
         let budget = BUDGET[0] + (BUDGET[1] - BUDGET[0]) * elapsed;
-        let left = OVERDRAFT * ((budget - self.blamed / tolerance) / OVERDRAFT).exp().ln_1p();
+        let left = OVERDRAFT
+            * ((budget - self.blamed / tolerance) / OVERDRAFT)
+                .exp()
+                .ln_1p();
         let coherence = match self.spent > 0.0 {
             true => (self.growth / self.spent).clamp(tune("COH", 0.03), 1.0),
             false => 1.0,
         };
-        ((tune("PART", 0.1) * left / coherence).min(tune("CAP", 0.04)) * tolerance).max(ROUNDING * size)
+        ((tune("PART", 0.1) * left / coherence).min(tune("CAP", 0.04)) * tolerance)
+            .max(ROUNDING * size)
     }
 
     /// `excess` is the error of a step of this length over its allowance.
     pub fn refuse(&mut self, length: f64, excess: f64, order: usize) {
         // Far above the allowance, and where the solution is rough, the order does not show.
-        let exponent = if self.was_refused { 4.0f64.min(order as f64) } else { 0.75 * order as f64 };
+        let exponent = if self.was_refused {
+            4.0f64.min(order as f64)
+        } else {
+            0.75 * order as f64
+        };
         self.length = length * (0.3 / excess).powf(exponent.recip()).clamp(0.2, 0.85);
         self.was_refused = true;
     }
 
     /// After a step of `length` with the error `local`, which left the run with the error `whole`.
-    pub fn accept(&mut self, length: f64, [local, allowance]: [f64; 2], whole: f64, order: usize, laboured: bool) {
-        let growth = if self.is_masked { local } else { (whole - self.error).clamp(0.0, 3.0 * local) };
+    pub fn accept(
+        &mut self,
+        length: f64,
+        [local, allowance]: [f64; 2],
+        whole: f64,
+        order: usize,
+        laboured: bool,
+    ) {
+        let growth = if self.is_masked {
+            local
+        } else {
+            (whole - self.error).clamp(0.0, 3.0 * local)
+        };
         (self.blamed, self.error) = (self.blamed + growth, self.error.max(whole));
         self.growth = MEMORY * self.growth + growth;
         self.spent = MEMORY * self.spent + local;
-        let most = if self.was_refused || laboured { 1.0 } else { 3.0 };
-        let aim = if order > 6 { tune("AIM",0.25) } else { 0.6 };
+        let most = if self.was_refused || laboured {
+            1.0
+        } else {
+            3.0
+        };
+        let aim = if order > 6 { tune("AIM", 0.25) } else { 0.6 };
         let factor = (aim * allowance / local.max(f64::MIN_POSITIVE)).powf((order as f64).recip());
         let factor = factor.clamp(0.5, most);
         // An unchanged length keeps its factorisation, and a step cut short says little.
@@ -76,4 +99,6 @@ impl Control {
         self.was_refused = false;
     }
 }
-pub fn tune(name: &str, default: f64) -> f64 { std::env::var(name).map_or(default, |v| v.parse().unwrap()) }
+pub fn tune(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}

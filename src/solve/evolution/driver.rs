@@ -71,7 +71,13 @@ impl<S> Position<S> {
 /// Hears of the states that a pass goes through.
 pub trait Listener<P: Propagator> {
     /// `error` is the estimate for `state`.
-    fn report(&mut self, propagator: &mut P, state: &P::State, index: usize, error: f64) -> Result<(), Fault>;
+    fn report(
+        &mut self,
+        propagator: &mut P,
+        state: &P::State,
+        index: usize,
+        error: f64,
+    ) -> Result<(), Fault>;
 
     /// Comes between steps. `false` ends the pass.
     fn goes_on(&mut self, position: &Position<P::State>) -> Result<bool, Fault>;
@@ -89,26 +95,44 @@ pub struct Driver<'a, P> {
 fn unsolvable(step: Step) -> Fault {
     Fault::bad_input(
         "evolution.step",
-        format!("the equation changes too fast at t = {:.6} for a step of {:.3e}", step.time, step.length),
+        format!(
+            "the equation changes too fast at t = {:.6} for a step of {:.3e}",
+            step.time, step.length
+        ),
         "shorten `step` or leave it out, and check that the potential stays finite",
     )
 }
 
 impl<P: Propagator> Driver<'_, P> {
     /// Goes on to the last time, unless the listener says otherwise.
-    pub fn run(&mut self, task: &str, position: &mut Position<P::State>, listener: &mut dyn Listener<P>) -> Result<(), Fault> {
+    pub fn run(
+        &mut self,
+        task: &str,
+        position: &mut Position<P::State>,
+        listener: &mut dyn Listener<P>,
+    ) -> Result<(), Fault> {
         let end = self.request.span()[1];
         self.progress.begin(task, PROGRESS_STEPS);
         let (begun, mut shown) = (position.time, 0);
         loop {
-            position.largest = position.largest.max(self.propagator.gauge(&position.state)?.size);
+            position.largest = position
+                .largest
+                .max(self.propagator.gauge(&position.state)?.size);
             while let Some(index) = self.schedule.due_kick(position.time, &position.kicks_done) {
-                let (impulse, tolerance) = (&*self.request.kicks[index].impulse, position.tolerance());
-                self.propagator.kick(&mut position.state, impulse, position.time, tolerance)?;
+                let (impulse, tolerance) =
+                    (&*self.request.kicks[index].impulse, position.tolerance());
+                self.propagator
+                    .kick(&mut position.state, impulse, position.time, tolerance)?;
                 position.kicks_done[index] += 1;
-                position.largest = position.largest.max(self.propagator.gauge(&position.state)?.size);
+                position.largest = position
+                    .largest
+                    .max(self.propagator.gauge(&position.state)?.size);
             }
-            self.report_until(position.time + self.schedule.slack(position.time), position, listener)?;
+            self.report_until(
+                position.time + self.schedule.slack(position.time),
+                position,
+                listener,
+            )?;
             if position.reports_done == self.request.times.len() || !listener.goes_on(position)? {
                 return Ok(());
             }
@@ -125,21 +149,34 @@ impl<P: Propagator> Driver<'_, P> {
         }
     }
 
-    fn report_until(&mut self, limit: f64, position: &mut Position<P::State>, listener: &mut dyn Listener<P>) -> Result<(), Fault> {
+    fn report_until(
+        &mut self,
+        limit: f64,
+        position: &mut Position<P::State>,
+        listener: &mut dyn Listener<P>,
+    ) -> Result<(), Fault> {
         let (mut aside, mut reached) = (None, position.time);
-        while let Some(&time) = self.request.times.get(position.reports_done).filter(|&&time| time <= limit) {
+        while let Some(&time) = self
+            .request
+            .times
+            .get(position.reports_done)
+            .filter(|&&time| time <= limit)
+        {
             if time - reached > self.schedule.slack(reached) {
                 let step = Step {
                     time: reached,
                     length: time - reached,
                 };
-                let next = self.propagator.advance(aside.as_ref().unwrap_or(&position.state), step)?;
+                let next = self
+                    .propagator
+                    .advance(aside.as_ref().unwrap_or(&position.state), step)?;
                 (aside, reached) = (Some(next.ok_or_else(|| unsolvable(step))?), time);
             }
             let state = aside.as_ref().unwrap_or(&position.state);
             let gauge = self.propagator.gauge(state)?;
             position.largest = position.largest.max(gauge.size);
-            let rounding = f64::EPSILON * (4.0 + (position.control.steps as f64).sqrt()) * position.largest;
+            let rounding =
+                f64::EPSILON * (4.0 + (position.control.steps as f64).sqrt()) * position.largest;
             let error = gauge.error + position.overlooked + rounding;
             position.worst = position.worst.max(error);
             listener.report(self.propagator, state, position.reports_done, error)?;
@@ -149,11 +186,16 @@ impl<P: Propagator> Driver<'_, P> {
     }
 
     fn overlooked(&mut self, state: &P::State, step: Step) -> Result<f64, Fault> {
-        self.schedule.overlooked(step, |time| self.propagator.forcing(state, time))
+        self.schedule
+            .overlooked(step, |time| self.propagator.forcing(state, time))
     }
 
     /// To the next multiple of `length` from the start, or to a stop before it.
-    fn fixed_step(&mut self, position: &mut Position<P::State>, length: f64) -> Result<(P::State, f64), Fault> {
+    fn fixed_step(
+        &mut self,
+        position: &mut Position<P::State>,
+        length: f64,
+    ) -> Result<(P::State, f64), Fault> {
         let (time, start) = (position.time, self.request.start);
         let whole = ((time + self.schedule.slack(time) - start) / length).floor();
         let stop = self.schedule.next_stop(time, &position.kicks_done, false);
@@ -179,41 +221,62 @@ impl<P: Propagator> Driver<'_, P> {
             // A mesh gains nothing by following the ripples of a step that is too long.
             tolerance: position.tolerance().max(1e-3 * position.control.error),
         };
-        let Attempt::Taken { state, .. } = self.propagator.attempt(&mut position.state, step, demand)? else {
+        let Attempt::Taken { state, .. } =
+            self.propagator.attempt(&mut position.state, step, demand)?
+        else {
             return Err(unsolvable(step));
         };
-        position.control.error = position.control.error.max(self.propagator.gauge(&state)?.error);
+        position.control.error = position
+            .control
+            .error
+            .max(self.propagator.gauge(&state)?.error);
         Ok((state, next))
     }
 
     /// The shortest step that a rough solution is granted, if it has had its share of work.
     fn shortest(&mut self, position: &Position<P::State>, unknowns: usize) -> Result<f64, Fault> {
-        let (budget, rest) = (WORK * self.request.effort, self.request.span()[1] - position.time);
+        let (budget, rest) = (
+            WORK * self.request.effort,
+            self.request.span()[1] - position.time,
+        );
         let affordable = rest * unknowns as f64 / (budget - position.work).max(0.3 * budget);
         if position.work < 0.1 * budget || position.control.length > affordable {
             return Ok(0.0);
         }
         // Low orders take short steps by nature.
-        let phase = ROUGH_PHASE.min(position.aim.powf((self.propagator.order() as f64).recip()) / 30.0);
+        let phase =
+            ROUGH_PHASE.min(position.aim.powf((self.propagator.order() as f64).recip()) / 30.0);
         Ok(affordable.min(phase / self.propagator.frequency(&position.state)?))
     }
 
-    fn automatic_step(&mut self, position: &mut Position<P::State>) -> Result<(P::State, f64), Fault> {
-        let ([start, end], time, order) = (self.request.span(), position.time, self.propagator.order());
+    fn automatic_step(
+        &mut self,
+        position: &mut Position<P::State>,
+    ) -> Result<(P::State, f64), Fault> {
+        let ([start, end], time, order) =
+            (self.request.span(), position.time, self.propagator.order());
         let stop = self.schedule.next_stop(time, &position.kicks_done, true);
         let unknowns = self.propagator.gauge(&position.state)?.unknowns;
         let least = (64.0 * self.schedule.slack(time)).max(1e-18 * (end - start));
         let mut shortest = self.shortest(position, unknowns)?.max(least);
         loop {
             let strict = position.control.length > shortest;
-            let wanted = position.control.length.max(shortest).min((end - start) / 8.0);
+            let wanted = position
+                .control
+                .length
+                .max(shortest)
+                .min((end - start) / 8.0);
             let (length, next) = match stop - time {
                 room if room <= 1.05 * wanted => (room, stop),
                 room if room < 2.0 * wanted => (0.5 * room, time + 0.5 * room),
                 _ => (wanted, time + wanted),
             };
             let step = Step { time, length };
-            let allowance = position.control.allowance(position.tolerance(), position.size(), (next - start) / (end - start));
+            let allowance = position.control.allowance(
+                position.tolerance(),
+                position.size(),
+                (next - start) / (end - start),
+            );
             if wanted > least && self.overlooked(&position.state, step)? > 10.0 * allowance {
                 (position.control.length, shortest) = (0.5 * length, least);
                 continue;
@@ -225,10 +288,17 @@ impl<P: Propagator> Driver<'_, P> {
             };
             position.work += unknowns as f64;
             match self.propagator.attempt(&mut position.state, step, demand)? {
-                Attempt::Taken { state, error, laboured } => {
+                Attempt::Taken {
+                    state,
+                    error,
+                    laboured,
+                } => {
                     let whole = self.propagator.gauge(&state)?.error;
-                    if std::env::var("EVO").is_ok() { eprintln!("   whole {whole:.2e}"); }
-                    position.control.is_masked = self.propagator.is_fixed_in_space() && whole > 0.5 * position.tolerance();
+                    if std::env::var("EVO").is_ok() {
+                        eprintln!("   whole {whole:.2e}");
+                    }
+                    position.control.is_masked =
+                        self.propagator.is_fixed_in_space() && whole > 0.5 * position.tolerance();
                     let control = &mut position.control;
                     control.length = wanted;
                     control.accept(length, [error, allowance], whole, order, laboured);
@@ -238,7 +308,9 @@ impl<P: Propagator> Driver<'_, P> {
                     }
                     return Ok((state, next));
                 }
-                Attempt::Inaccurate(error) => position.control.refuse(length, error / allowance, order),
+                Attempt::Inaccurate(error) => {
+                    position.control.refuse(length, error / allowance, order)
+                }
                 Attempt::Unsolvable if wanted <= least => return Err(too_short(time)),
                 Attempt::Unsolvable => {
                     position.control.refuse(length, 1e3, order);

@@ -20,8 +20,17 @@ const MOST_PASSES: usize = 3;
 /// Below this, a tighter aim only gathers rounding errors.
 const TIGHTEST_AIM: f64 = 3e-14;
 
-pub fn solve(problem: &Problem, request: &Evolution, progress: &dyn Progress) -> Result<Outcome, Fault> {
-    evolve(&mut Line::new(problem, request)?, problem, request, progress)
+pub fn solve(
+    problem: &Problem,
+    request: &Evolution,
+    progress: &dyn Progress,
+) -> Result<Outcome, Fault> {
+    evolve(
+        &mut Line::new(problem, request)?,
+        problem,
+        request,
+        progress,
+    )
 }
 
 /// Checks the ends and the initial state without evolving, and says what was found.
@@ -33,25 +42,41 @@ pub fn examine(problem: &Problem, request: &Evolution) -> Result<Vec<String>, Fa
     Ok(vec![format!("the initial state has the norm {norm:.6e}")])
 }
 
-fn evolve<P: Propagator>(propagator: &mut P, problem: &Problem, request: &Evolution, progress: &dyn Progress) -> Result<Outcome, Fault> {
+fn evolve<P: Propagator>(
+    propagator: &mut P,
+    problem: &Problem,
+    request: &Evolution,
+    progress: &dyn Progress,
+) -> Result<Outcome, Fault> {
     let (tolerance, [start, end]) = (problem.tolerance, request.span());
     let aim = tolerance.max(TIGHTEST_AIM);
     let initial = propagator.start(aim, None)?;
+    let gauge = propagator.gauge(&initial)?;
+    // No second pass mends an initial state that no mesh holds.
+    let is_held = gauge.error <= 0.5 * tolerance * gauge.size;
     let schedule = Schedule::new(request, propagator.moments(&initial)?);
-    let saved = progress.spool().map(|spool| spool.saved()).transpose()?.flatten();
+    let saved = progress
+        .spool()
+        .map(|spool| spool.saved())
+        .transpose()?
+        .flatten();
     let mut reporter = Reporter::new(problem, request, progress);
     let mut outcome = Outcome::default();
-    let mut position = match saved.and_then(|bytes| serde_json::from_slice::<Position<P::State>>(&bytes).ok()) {
-        Some(position) => {
-            outcome.notes.push(format!("the evolution went on from t = {:.6}", position.time));
-            position
-        }
-        None => {
-            reporter.clear()?;
-            let expected = expected_size(propagator, request, &schedule, &initial)?;
-            Position::new(request, initial, aim, expected)
-        }
-    };
+    let mut position =
+        match saved.and_then(|bytes| serde_json::from_slice::<Position<P::State>>(&bytes).ok()) {
+            Some(position) => {
+                outcome.notes.push(format!(
+                    "the evolution went on from t = {:.6}",
+                    position.time
+                ));
+                position
+            }
+            None => {
+                reporter.clear()?;
+                let expected = expected_size(propagator, request, &schedule, &initial)?;
+                Position::new(request, initial, aim, expected)
+            }
+        };
     let is_automatic = request.step.is_none() && !propagator.is_fixed_in_space();
     let mut driver = Driver {
         propagator,
@@ -61,16 +86,25 @@ fn evolve<P: Propagator>(propagator: &mut P, problem: &Problem, request: &Evolut
         progress,
     };
     loop {
-        let may_repeat = is_automatic && position.passes < MOST_PASSES && position.aim > TIGHTEST_AIM;
-        reporter.limit = if may_repeat { tolerance } else { f64::INFINITY };
+        let may_repeat =
+            is_automatic && is_held && position.passes < MOST_PASSES && position.aim > TIGHTEST_AIM;
+        reporter.limit = may_repeat.then_some(tolerance);
         driver.run("evolution", &mut position, &mut reporter)?;
         let excess = position.worst / (tolerance * position.largest);
         let is_done = position.reports_done == request.times.len();
         if is_done && !(may_repeat && position.gave_up.is_none() && excess > 1.0) {
             break;
         }
-        let share = if is_done { 1.0 } else { (position.time - start) / (end - start) };
-        let expected = if is_done { position.largest } else { position.size() };
+        let share = if is_done {
+            1.0
+        } else {
+            (position.time - start) / (end - start)
+        };
+        let expected = if is_done {
+            position.largest
+        } else {
+            position.size()
+        };
         let aim = (position.aim * (0.2 * share / excess).max(1e-3)).max(TIGHTEST_AIM);
         let passes = position.passes + 1;
         position = Position::new(request, driver.propagator.start(aim, None)?, aim, expected);
@@ -78,17 +112,27 @@ fn evolve<P: Propagator>(propagator: &mut P, problem: &Problem, request: &Evolut
         reporter.clear()?;
     }
     outcome.tables = reporter.tables;
-    outcome.notes.push(format!("the evolution took {} steps", position.control.steps));
+    outcome.notes.push(format!(
+        "the evolution took {} steps",
+        position.control.steps
+    ));
     judge(&position, tolerance, is_automatic, &mut outcome);
     driver.propagator.conclude(&position.state, &mut outcome)?;
     if let Some(step) = request.step.filter(|_| request.runge) {
-        outcome.tables.push(runge::table(&mut driver, &position.state, step)?);
+        outcome
+            .tables
+            .push(runge::table(&mut driver, &position.state, step)?);
     }
     Ok(outcome)
 }
 
 /// A rough and low guess of how large a source makes Ψ, since the tolerance is relative to that.
-fn expected_size<P: Propagator>(propagator: &mut P, request: &Evolution, schedule: &Schedule, initial: &P::State) -> Result<f64, Fault> {
+fn expected_size<P: Propagator>(
+    propagator: &mut P,
+    request: &Evolution,
+    schedule: &Schedule,
+    initial: &P::State,
+) -> Result<f64, Fault> {
     const STEPS: usize = 24;
     if request.sources.is_empty() {
         return Ok(0.0);
@@ -96,15 +140,27 @@ fn expected_size<P: Propagator>(propagator: &mut P, request: &Evolution, schedul
     let ([mut time, end], no_kicks) = (request.span(), vec![usize::MAX; request.kicks.len()]);
     let (longest, mut state, mut largest) = ((end - time) / STEPS as f64, initial.clone(), 0.0f64);
     for _ in 0..40 * STEPS {
-        let next = schedule.next_stop(time, &no_kicks, true).min(time + longest);
-        let mut step = Step { time, length: next - time };
-        while step.length > 1e-9 * longest
-            && schedule.overlooked(step, |time| propagator.forcing(&state, time))? > 1e-2 * largest + 1e-200
-        {
-            step.length *= 0.5;
-        }
+        let next = schedule
+            .next_stop(time, &no_kicks, true)
+            .min(time + longest);
+        let mut step = Step {
+            time,
+            length: next - time,
+        };
         if end - time <= schedule.slack(end) {
             break;
+        }
+        while step.length > 1e-9 * longest {
+            let strength: f64 = propagator
+                .forcing(&state, time + step.length)?
+                .iter()
+                .map(|value| value.norm())
+                .sum();
+            let seen = largest.max(1e-2 * strength * step.length).max(1e-100);
+            if schedule.overlooked(step, |time| propagator.forcing(&state, time))? <= 1e-2 * seen {
+                break;
+            }
+            step.length *= 0.5;
         }
         let Some(later) = propagator.advance(&state, step)? else {
             break;
@@ -118,7 +174,9 @@ fn expected_size<P: Propagator>(propagator: &mut P, request: &Evolution, schedul
 fn judge<S>(position: &Position<S>, tolerance: f64, is_automatic: bool, outcome: &mut Outcome) {
     let relative = position.worst / position.largest;
     if position.overlooked > tolerance * position.largest {
-        outcome.warnings.push("`step` is too long for a pulse in the equation; shorten it or leave it out".to_owned());
+        outcome.warnings.push(
+            "`step` is too long for a pulse in the equation; shorten it or leave it out".to_owned(),
+        );
     }
     if relative.is_nan() || relative <= tolerance {
         return;
@@ -131,6 +189,8 @@ fn judge<S>(position: &Position<S>, tolerance: f64, is_automatic: bool, outcome:
     } else if is_automatic {
         outcome.miss_tolerance(shortfall);
     } else {
-        outcome.notes.push(format!("{shortfall}, with the step or mesh that the deck fixes"));
+        outcome.notes.push(format!(
+            "{shortfall}, with the step or mesh that the deck fixes"
+        ));
     }
 }

@@ -72,12 +72,23 @@ pub trait Propagator {
     fn start(&mut self, tolerance: f64, like: Option<&Self::State>) -> Result<Self::State, Fault>;
 
     /// One step. `state` may be discretised more finely on the way.
-    fn attempt(&mut self, state: &mut Self::State, step: Step, demand: Demand) -> Result<Attempt<Self::State>, Fault>;
+    fn attempt(
+        &mut self,
+        state: &mut Self::State,
+        step: Step,
+        demand: Demand,
+    ) -> Result<Attempt<Self::State>, Fault>;
 
     /// One step that is neither judged nor refined for; `None` if it cannot be solved.
     fn advance(&mut self, state: &Self::State, step: Step) -> Result<Option<Self::State>, Fault>;
 
-    fn kick(&mut self, state: &mut Self::State, impulse: &dyn Impulse, time: f64, tolerance: f64) -> Result<(), Fault>;
+    fn kick(
+        &mut self,
+        state: &mut Self::State,
+        impulse: &dyn Impulse,
+        time: f64,
+        tolerance: f64,
+    ) -> Result<(), Fault>;
 
     fn gauge(&mut self, state: &Self::State) -> Result<Gauge, Fault>;
 

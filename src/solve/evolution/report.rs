@@ -19,7 +19,7 @@ pub struct Reporter<'a> {
     pub tables: Vec<Table>,
     saved: Instant,
     /// The pass ends when the error exceeds this, relative to the largest ‖Ψ‖.
-    pub limit: f64,
+    pub limit: Option<f64>,
 }
 
 impl<'a> Reporter<'a> {
@@ -30,7 +30,7 @@ impl<'a> Reporter<'a> {
             progress,
             tables: Vec::new(),
             saved: Instant::now(),
-            limit: f64::INFINITY,
+            limit: None,
         }
     }
 
@@ -45,7 +45,11 @@ impl<'a> Reporter<'a> {
             spool.append(&rows)?;
             rows.clear();
         }
-        match self.tables.iter_mut().find(|table| table.name() == rows.name()) {
+        match self
+            .tables
+            .iter_mut()
+            .find(|table| table.name() == rows.name())
+        {
             Some(table) => table.append(rows),
             None => self.tables.push(rows),
         }
@@ -67,25 +71,48 @@ impl<'a> Reporter<'a> {
             ("survival".to_owned(), seen.correlation.norm_sqr()),
             ("error".to_owned(), error),
         ];
-        cells.extend((1..).map(|channel| format!("population_{channel}")).zip(seen.populations));
+        cells.extend(
+            (1..)
+                .map(|channel| format!("population_{channel}"))
+                .zip(seen.populations),
+        );
         for (observable, (re, im)) in self.problem.observables.iter().zip(seen.observables) {
             cells.push((observable.name.clone(), re));
             cells.extend(im.map(|im| (format!("{}_im", observable.name), im)));
         }
-        cells.extend(self.request.projections.iter().map(|(name, _)| name.clone()).zip(seen.projections));
-        cells.extend(seen.exact_error.map(|distance| ("exact_error".to_owned(), distance)));
+        cells.extend(
+            self.request
+                .projections
+                .iter()
+                .map(|(name, _)| name.clone())
+                .zip(seen.projections),
+        );
+        cells.extend(
+            seen.exact_error
+                .map(|distance| ("exact_error".to_owned(), distance)),
+        );
         for (name, flux, passed) in seen.fluxes {
-            cells.extend([(format!("flux_{name}"), flux), (format!("passed_{name}"), passed)]);
+            cells.extend([
+                (format!("flux_{name}"), flux),
+                (format!("passed_{name}"), passed),
+            ]);
         }
         cells.push(("autocorrelation_re".to_owned(), seen.correlation.re));
         cells.push(("autocorrelation_im".to_owned(), seen.correlation.im));
-        let with = |table: Table, (name, value): (String, f64)| table.with_reals(&name, [value + 0.0]);
+        let with =
+            |table: Table, (name, value): (String, f64)| table.with_reals(&name, [value + 0.0]);
         cells.into_iter().fold(Table::new("evolution"), with)
     }
 }
 
 impl<P: Propagator> Listener<P> for Reporter<'_> {
-    fn report(&mut self, propagator: &mut P, state: &P::State, index: usize, error: f64) -> Result<(), Fault> {
+    fn report(
+        &mut self,
+        propagator: &mut P,
+        state: &P::State,
+        index: usize,
+        error: f64,
+    ) -> Result<(), Fault> {
         let time = self.request.times[index];
         self.append(self.row(time, propagator.observe(state, time)?, error))?;
         if self.wants_snapshot(index) {
@@ -106,6 +133,7 @@ impl<P: Propagator> Listener<P> for Reporter<'_> {
         if is_interrupted {
             return Err(Fault::interrupted());
         }
-        Ok(position.gave_up.is_some() || position.worst <= self.limit * position.size())
+        let is_over = |limit: f64| position.worst > limit * position.size();
+        Ok(position.gave_up.is_some() || !self.limit.is_some_and(is_over))
     }
 }

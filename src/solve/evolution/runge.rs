@@ -15,7 +15,8 @@ struct Collector<'a, S> {
 
 impl<P: Propagator> Listener<P> for Collector<'_, P::State> {
     fn report(&mut self, _: &mut P, state: &P::State, index: usize, _: f64) -> Result<(), Fault> {
-        self.states.extend(self.wanted.contains(&index).then(|| state.clone()));
+        self.states
+            .extend(self.wanted.contains(&index).then(|| state.clone()));
         Ok(())
     }
 
@@ -28,12 +29,19 @@ impl<P: Propagator> Listener<P> for Collector<'_, P::State> {
 }
 
 /// `last` is the state that the run proper ended in, whose mesh serves all times.
-pub fn table<P: Propagator>(driver: &mut Driver<P>, last: &P::State, step: f64) -> Result<Table, Fault> {
+pub fn table<P: Propagator>(
+    driver: &mut Driver<P>,
+    last: &P::State,
+    step: f64,
+) -> Result<Table, Fault> {
     /// A tolerance that never calls for a finer mesh.
     const LOOSE: f64 = 1e30;
     let request = driver.request;
     let later = (0..request.times.len()).filter(|&k| request.times[k] > request.start);
-    let mut wanted: Vec<usize> = later.rev().step_by(request.times.len().div_ceil(MOST_TIMES)).collect();
+    let mut wanted: Vec<usize> = later
+        .rev()
+        .step_by(request.times.len().div_ceil(MOST_TIMES))
+        .collect();
     wanted.reverse();
     let start = driver.propagator.start(LOOSE, Some(last))?;
     let mut runs = Vec::new();
@@ -45,15 +53,28 @@ pub fn table<P: Propagator>(driver: &mut Driver<P>, last: &P::State, step: f64) 
         };
         driver.step = Some(step / divisor);
         let mut position = Position::new(request, start.clone(), LOOSE, 1.0);
-        driver.run(&format!("Runge's test, step/{divisor}"), &mut position, &mut collector)?;
+        driver.run(
+            &format!("Runge's test, step/{divisor}"),
+            &mut position,
+            &mut collector,
+        )?;
         runs.push(collector.states);
     }
     let mut errors = Vec::new();
     for run in &runs[..3] {
         let distance = |pair: (_, _)| driver.propagator.distance(pair.into());
-        errors.push(run.iter().zip(&runs[3]).map(distance).collect::<Result<Vec<_>, _>>()?);
+        errors.push(
+            run.iter()
+                .zip(&runs[3])
+                .map(distance)
+                .collect::<Result<Vec<_>, _>>()?,
+        );
     }
-    let order = |k: usize| ((errors[0][k] - errors[1][k]) / (errors[1][k] - errors[2][k])).abs().log2();
+    let order = |k: usize| {
+        ((errors[0][k] - errors[1][k]) / (errors[1][k] - errors[2][k]))
+            .abs()
+            .log2()
+    };
     Ok(Table::new("runge")
         .with_reals("t", wanted.iter().map(|&k| request.times[k]))
         .with_reals("step", wanted.iter().map(|_| step))

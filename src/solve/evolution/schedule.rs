@@ -37,7 +37,9 @@ impl<'a> Schedule<'a> {
 
     /// The first of the request's kicks that is due, given how many of each are done.
     pub fn due_kick(&self, time: f64, done: &[usize]) -> Option<usize> {
-        let is_due = |(kicks, &done)| Self::kick_time(kicks, done).is_some_and(|at| at <= time + self.slack(time));
+        let is_due = |(kicks, &done)| {
+            Self::kick_time(kicks, done).is_some_and(|at| at <= time + self.slack(time))
+        };
         self.request.kicks.iter().zip(done).position(is_due)
     }
 
@@ -46,26 +48,50 @@ impl<'a> Schedule<'a> {
         let end = self.request.span()[1];
         let ahead = |times| between(times, time + self.slack(time), end);
         let kicks = self.request.kicks.iter().zip(kicks_done);
-        let hints = [ahead(&self.moments.landmarks).first(), ahead(&self.moments.knots).get(MOST_KNOTS)];
+        let hints = [
+            ahead(&self.moments.landmarks).first(),
+            ahead(&self.moments.knots).get(MOST_KNOTS),
+        ];
         let stop = (kicks.filter_map(|(kicks, &done)| Self::kick_time(kicks, done)))
             .chain(ahead(&self.moments.breaks).first().copied())
             .chain(hints.into_iter().flatten().copied().filter(|_| automatic))
             .fold(end, f64::min);
-        if end - stop <= self.slack(end) { end } else { stop }
+        if end - stop <= self.slack(end) {
+            end
+        } else {
+            stop
+        }
     }
 
     /// An estimate of the error from what a step would miss of a pulse that is centred nearby.
     /// The stages of a step lie inside it, so they alone can overlook a pulse at its end.
-    pub fn overlooked(&self, step: Step, mut forcing: impl FnMut(f64) -> Result<Vec<Complex64>, Fault>) -> Result<f64, Fault> {
+    pub fn overlooked(
+        &self,
+        step: Step,
+        mut forcing: impl FnMut(f64) -> Result<Vec<Complex64>, Fault>,
+    ) -> Result<f64, Fault> {
         let (from, to) = (step.time, step.time + step.length);
-        if between(&self.moments.landmarks, from - step.length, to + step.length).is_empty() {
+        if between(
+            &self.moments.landmarks,
+            from - step.length,
+            to + step.length,
+        )
+        .is_empty()
+        {
             return Ok(0.0);
         }
-        let inner = between(&self.moments.landmarks, from + self.slack(from), to - self.slack(to));
+        let inner = between(
+            &self.moments.landmarks,
+            from + self.slack(from),
+            to - self.slack(to),
+        );
         let cuts: Vec<f64> = [from].iter().chain(inner).chain(&[to]).copied().collect();
         let (rule, mut sum) = (lobatto(DEGREE), 0.0);
         for piece in cuts.windows(2) {
-            let samples = rule.on(piece[0], piece[1]).map(&mut forcing).collect::<Result<Vec<_>, _>>()?;
+            let samples = rule
+                .on(piece[0], piece[1])
+                .map(&mut forcing)
+                .collect::<Result<Vec<_>, _>>()?;
             let tail = |k: usize| rule.tail(samples.iter().map(|sample| &sample[k]));
             sum += (piece[1] - piece[0]) * (0..samples[0].len()).map(tail).sum::<f64>().sqrt();
         }

@@ -3,7 +3,11 @@
 use super::FREE;
 use crate::common::{assert_close, solve};
 
-const OPEN: [&str; 3] = ["axis.x.range=[-8, 8]", "axis.x.left=\"open\"", "axis.x.right=\"open\""];
+const OPEN: [&str; 3] = [
+    "axis.x.range=[-8, 8]",
+    "axis.x.left=\"open\"",
+    "axis.x.right=\"open\"",
+];
 
 #[test]
 fn an_infinite_range_grows_with_the_packet() {
@@ -16,23 +20,47 @@ fn open_ends_reflect_less_than_the_tolerance_at_any_speed() {
         let times = format!("evolution.times={{ from = 0, to = {last}, count = 5 }}");
         let run = solve(FREE, &[&OPEN[..], &[&format!("k={k}"), &times]].concat());
         run.assert_exact(1e-9);
-        assert_close(&[run.last("norm") + run.last("passed_left") + run.last("passed_right")], &[1.0], 1e-8);
+        assert_close(
+            &[run.last("norm") + run.last("passed_left") + run.last("passed_right")],
+            &[1.0],
+            1e-8,
+        );
     }
 }
 
 #[test]
 fn each_channel_leaves_at_its_own_threshold() {
     let wave = "[\"packet(x)*cos(4*t)*exp(-i*t)\", \"-i*packet(x)*sin(4*t)*exp(-i*t)\"]";
-    let (initial, exact) = (format!("evolution.initial={wave}"), format!("evolution.exact={wave}"));
-    solve(FREE, &[&OPEN[..], &["equation.potential=[[1, 4], [4, 1]]", &initial, &exact]].concat()).assert_exact(1e-9);
+    let (initial, exact) = (
+        format!("evolution.initial={wave}"),
+        format!("evolution.exact={wave}"),
+    );
+    solve(
+        FREE,
+        &[
+            &OPEN[..],
+            &["equation.potential=[[1, 4], [4, 1]]", &initial, &exact],
+        ]
+        .concat(),
+    )
+    .assert_exact(1e-9);
 }
 
 #[test]
 fn absorbing_layers_leave_the_inside_undisturbed() {
-    let layers = ["axis.x.range=[-11, 11]", "axis.x.left={ absorbing = 3 }", "axis.x.right={ absorbing = 3 }", "observables.inside=\"abs(x) < 8\""];
+    let layers = [
+        "axis.x.range=[-11, 11]",
+        "axis.x.left={ absorbing = 3 }",
+        "axis.x.right={ absorbing = 3 }",
+        "observables.inside=\"abs(x) < 8\"",
+    ];
     for k in ["k=0", "k=10"] {
         let open = solve(FREE, &[&OPEN[..], &[k]].concat());
-        assert_close(&solve(FREE, &[&layers[..], &[k]].concat()).course("inside"), &open.course("norm"), 2e-9);
+        assert_close(
+            &solve(FREE, &[&layers[..], &[k]].concat()).course("inside"),
+            &open.course("norm"),
+            2e-9,
+        );
     }
 }
 
@@ -43,7 +71,17 @@ fn a_wall_that_was_not_stated_is_reported_when_hit() {
     let run = solve(FREE, &settings);
     run.exit.assert(0, &["hit the wall at x = 8"]);
     run.assert_exact(1e-9);
-    let stated = solve(FREE, &[&settings[..], &["axis.x.right=\"neumann\"", "evolution.exact=\"packet(x) + packet(16 - x)\""]].concat());
+    let stated = solve(
+        FREE,
+        &[
+            &settings[..],
+            &[
+                "axis.x.right=\"neumann\"",
+                "evolution.exact=\"packet(x) + packet(16 - x)\"",
+            ],
+        ]
+        .concat(),
+    );
     assert!(!stated.exit.stderr.contains("wall"));
     stated.assert_exact(1e-9);
 }
@@ -60,7 +98,10 @@ fn a_ring_revives_its_packet() {
         normalize = true
         times = ["pi", "2*pi"]
     "#;
-    solve(deck, &[]).assert_last(&[("autocorrelation_re", 1.0), ("autocorrelation_im", 0.0)], 1e-9);
+    solve(deck, &[]).assert_last(
+        &[("autocorrelation_re", 1.0), ("autocorrelation_im", 0.0)],
+        1e-9,
+    );
 }
 
 #[test]
@@ -77,7 +118,10 @@ fn robin_ends_and_delta_terms_bind() {
     let run = solve(deck, &[]);
     run.assert_exact(1e-9);
     run.assert_last(&[("energy", -4.0)], 1e-9);
-    let delta = ["axis.x.left=\"neumann\"", "equation.terms=[{ at = 0, formula = -2 }]"];
+    let delta = [
+        "axis.x.left=\"neumann\"",
+        "equation.terms=[{ at = 0, formula = -2 }]",
+    ];
     solve(deck, &delta).assert_exact(1e-9);
 }
 
@@ -126,7 +170,12 @@ fn singular_centres_need_no_advice() {
         run.assert_exact(1e-8);
         run.assert_last(&[("inverse", (l + 1.0f64).powi(-2))], 1e-8);
     }
-    let weighted = ["axis.r.weight=\"r^2\"", "axis.r.stiffness=\"r^2\"", "evolution.initial=\"wave/r\"", "evolution.exact=\"wave/r\""];
+    let weighted = [
+        "axis.r.weight=\"r^2\"",
+        "axis.r.stiffness=\"r^2\"",
+        "evolution.initial=\"wave/r\"",
+        "evolution.exact=\"wave/r\"",
+    ];
     solve(deck, &weighted).assert_exact(1e-9);
 }
 
@@ -144,5 +193,11 @@ fn a_coupling_that_only_turns_the_channels_changes_nothing() {
     ];
     let run = solve(FREE, &settings);
     run.assert_exact(1e-9);
-    run.assert_last(&[("energy", 4.75), ("flux_1", 3.0 / (2.0 * std::f64::consts::PI).sqrt())], 1e-8);
+    run.assert_last(
+        &[
+            ("energy", 4.75),
+            ("flux_1", 3.0 / (2.0 * std::f64::consts::PI).sqrt()),
+        ],
+        1e-8,
+    );
 }

@@ -56,15 +56,25 @@ impl Run {
     fn assert_last(&self, expected: &[(&str, f64)], tolerance: f64) {
         for &(name, value) in expected {
             let found = self.last(name);
-            assert!((found - value).abs() <= tolerance, "{name} is {found}, not {value}");
+            assert!(
+                (found - value).abs() <= tolerance,
+                "{name} is {found}, not {value}"
+            );
         }
     }
 
     /// Asserts that `error` covers the distance to the exact solution and is within `tolerance`.
     #[track_caller]
     fn assert_exact(&self, tolerance: f64) {
-        for (real, claimed) in self.course("exact_error").into_iter().zip(self.course("error")) {
-            assert!(real <= claimed + 2e-14, "an error of {real:e} is given as {claimed:e}");
+        for (real, claimed) in self
+            .course("exact_error")
+            .into_iter()
+            .zip(self.course("error"))
+        {
+            assert!(
+                real <= claimed + 2e-14,
+                "an error of {real:e} is given as {claimed:e}"
+            );
             assert!(claimed <= tolerance, "the error is {claimed:e}");
         }
     }

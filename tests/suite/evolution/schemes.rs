@@ -12,14 +12,33 @@ fn observed_order(run: &Run) -> f64 {
 #[test]
 fn the_stiffening_oscillator_shows_orders_two_four_and_six() {
     for (order, steps) in [(2, 128), (4, 32), (6, 32)] {
-        let settings = [&format!("evolution.order={order}"), &format!("evolution.step=1/{steps}"), "evolution.times=1", "evolution.runge=true", "tolerance=1e-5"];
-        assert_close(&[observed_order(&solve_example("stiffening-oscillator", &settings))], &[f64::from(order)], 0.05);
+        let settings = [
+            &format!("evolution.order={order}"),
+            &format!("evolution.step=1/{steps}"),
+            "evolution.times=1",
+            "evolution.runge=true",
+            "tolerance=1e-5",
+        ];
+        assert_close(
+            &[observed_order(&solve_example(
+                "stiffening-oscillator",
+                &settings,
+            ))],
+            &[f64::from(order)],
+            0.05,
+        );
     }
 }
 
 #[test]
 fn crank_nicolson_has_the_published_error_and_says_so() {
-    let settings = ["axis.x.range=[-10, 10]", "axis.x.mesh={ points = [-10, 10], elements = 30 }", "evolution.method=\"crank-nicolson\"", "evolution.step=10/1024", "evolution.times=10"];
+    let settings = [
+        "axis.x.range=[-10, 10]",
+        "axis.x.mesh={ points = [-10, 10], elements = 30 }",
+        "evolution.method=\"crank-nicolson\"",
+        "evolution.step=10/1024",
+        "evolution.times=10",
+    ];
     let error = solve_example("stiffening-oscillator", &settings).last("error");
     assert!((3.164e-2..1.2 * 3.164e-2).contains(&error), "{error}");
 }
@@ -46,7 +65,13 @@ times = 2
 fn matrices_that_do_not_commute_keep_the_full_order() {
     for order in [2, 4, 6, 8] {
         let errors = [0.1, 0.05].map(|step| {
-            let run = solve(ROTATING, &[&format!("evolution.order={order}"), &format!("evolution.step={}", step * f64::from(order) / 4.0)]);
+            let run = solve(
+                ROTATING,
+                &[
+                    &format!("evolution.order={order}"),
+                    &format!("evolution.step={}", step * f64::from(order) / 4.0),
+                ],
+            );
             run.assert_exact(0.1);
             run.last("exact_error")
         });
@@ -70,7 +95,16 @@ fn a_point_source_keeps_the_full_order() {
         times = 2
     "#;
     for order in [2, 4, 6] {
-        let errors = [0.1, 0.05].map(|step| solve(deck, &[&format!("evolution.order={order}"), &format!("evolution.step={step}")]).last("exact_error"));
+        let errors = [0.1, 0.05].map(|step| {
+            solve(
+                deck,
+                &[
+                    &format!("evolution.order={order}"),
+                    &format!("evolution.step={step}"),
+                ],
+            )
+            .last("exact_error")
+        });
         assert_close(&[(errors[0] / errors[1]).log2()], &[f64::from(order)], 0.25);
     }
 }
@@ -86,14 +120,30 @@ fn a_constant_hamiltonian_takes_the_pade_approximant_of_any_order() {
             sum = [sum[0] + term[0], sum[1] + term[1]];
         }
         let phase = 2.0 * sum[1].atan2(sum[0]);
-        let settings = ["a=0", &format!("evolution.order={}", 2 * m), &format!("evolution.step={step}"), &format!("evolution.times={step}")];
-        solve(COHERENT, &settings).assert_last(&[("autocorrelation_re", phase.cos()), ("autocorrelation_im", phase.sin())], 1e-9);
+        let settings = [
+            "a=0",
+            &format!("evolution.order={}", 2 * m),
+            &format!("evolution.step={step}"),
+            &format!("evolution.times={step}"),
+        ];
+        solve(COHERENT, &settings).assert_last(
+            &[
+                ("autocorrelation_re", phase.cos()),
+                ("autocorrelation_im", phase.sin()),
+            ],
+            1e-9,
+        );
     }
 }
 
 #[test]
 fn the_norm_holds_over_ten_thousand_steps() {
-    let settings = ["axis.x.mesh={ points = [0, \"pi\"], elements = 1, order = 6 }", "evolution.order=6", "evolution.step=0.1", "evolution.times=[0, 1000]"];
+    let settings = [
+        "axis.x.mesh={ points = [0, \"pi\"], elements = 1, order = 6 }",
+        "evolution.order=6",
+        "evolution.step=0.1",
+        "evolution.times=[0, 1000]",
+    ];
     let norms = solve(ROTATING, &settings).course("norm");
     assert_close(&norms[1..], &norms[..1], 1e-12);
 }
@@ -108,7 +158,13 @@ fn the_error_follows_the_tolerance() {
 
 #[test]
 fn the_error_covers_a_mesh_that_is_too_coarse() {
-    let run = solve(COHERENT, &["axis.x.range=[-9, 9]", "axis.x.mesh={ points = [-9, 9], elements = 18, order = 4 }"]);
+    let run = solve(
+        COHERENT,
+        &[
+            "axis.x.range=[-9, 9]",
+            "axis.x.mesh={ points = [-9, 9], elements = 18, order = 4 }",
+        ],
+    );
     assert!(run.last("exact_error") > 1e-4);
     run.assert_exact(1e-1);
 }
@@ -137,16 +193,31 @@ fn units_do_not_matter() {
 #[test]
 fn the_mesh_follows_a_packet_that_gains_speed() {
     let falling = "\"packet(x - 4*t^2)*exp(8i*x*t - 32i*t^3/3)\"";
-    let run = solve(FREE, &["k=0", "equation.potential=\"-8*x\"", &format!("evolution.exact={falling}"), "evolution.times=[1, 3]"]);
+    let run = solve(
+        FREE,
+        &[
+            "k=0",
+            "equation.potential=\"-8*x\"",
+            &format!("evolution.exact={falling}"),
+            "evolution.times=[1, 3]",
+        ],
+    );
     run.assert_exact(1e-9);
 }
 
 #[test]
 fn a_short_pulse_after_a_long_rest_is_not_jumped() {
     // Every pulse has the area 1, and so gives the energy 1/2.
-    for pulse in ["exp(-((t - 731.3)/1e-5)^2)/(1e-5*sqrt(pi))", "if(abs(t - 731.3) < 1e-5, 5e4, 0)", "sech((t - 731.3)/1e-5)^2*5e4"] {
+    for pulse in [
+        "exp(-((t - 731.3)/1e-5)^2)/(1e-5*sqrt(pi))",
+        "if(abs(t - 731.3) < 1e-5, 5e4, 0)",
+        "sech((t - 731.3)/1e-5)^2*5e4",
+    ] {
         let potential = format!("equation.potential=\"x^2/2 - x*{pulse}\"");
-        let run = solve(COHERENT, &["a=0", &potential, "evolution.times=732", "tolerance=1e-6"]);
+        let run = solve(
+            COHERENT,
+            &["a=0", &potential, "evolution.times=732", "tolerance=1e-6"],
+        );
         run.assert_last(&[("energy", 1.0), ("survival", (-0.5f64).exp())], 1e-6);
     }
 }
@@ -162,26 +233,52 @@ fn a_fixed_step_that_misses_a_pulse_is_reported() {
 #[test]
 fn a_narrow_barrier_is_not_overlooked() {
     let transmitted = |term: &str| {
-        let settings = [term, "observables.beyond=\"x > 7.3\"", "evolution.times=4", "tolerance=1e-5"];
+        let settings = [
+            term,
+            "observables.beyond=\"x > 7.3\"",
+            "evolution.times=4",
+            "tolerance=1e-5",
+        ];
         solve(FREE, &settings).last("beyond")
     };
-    let narrow = transmitted("equation.terms=[{ formula = \"3e4/sqrt(pi)*exp(-((x - 7.3)*1e4)^2)\" }]");
-    assert_close(&[narrow], &[transmitted("equation.terms=[{ at = 7.3, formula = 3 }]")], 3e-4);
+    let narrow =
+        transmitted("equation.terms=[{ formula = \"3e4/sqrt(pi)*exp(-((x - 7.3)*1e4)^2)\" }]");
+    assert_close(
+        &[narrow],
+        &[transmitted("equation.terms=[{ at = 7.3, formula = 3 }]")],
+        3e-4,
+    );
     assert!(narrow < 0.6);
 }
 
 #[test]
 fn results_do_not_depend_on_the_times_of_reports() {
-    let [few, many] = ["evolution.times=3", "evolution.times={ from = 0, to = 3, count = 50 }"].map(|times| solve(COHERENT, &[times]));
-    assert_close(&[few.last("autocorrelation_re")], &[many.last("autocorrelation_re")], 1e-13);
+    let [few, many] = [
+        "evolution.times=3",
+        "evolution.times={ from = 0, to = 3, count = 50 }",
+    ]
+    .map(|times| solve(COHERENT, &[times]));
+    assert_close(
+        &[few.last("autocorrelation_re")],
+        &[many.last("autocorrelation_re")],
+        1e-13,
+    );
     many.assert_exact(1e-9);
 }
 
 #[test]
 fn kicks_come_before_reports_and_repeat() {
     // Half a period apart, kicks undo each other.
-    let settings = ["a=0", "evolution.kicks=[{ at = 0, every = \"pi\", count = 2, factor = \"exp(2i*x)\" }]", "evolution.times=[0, 3, \"pi\", 7]"];
-    assert_close(&solve(COHERENT, &settings).course("energy"), &[2.5, 2.5, 0.5, 0.5], 1e-8);
+    let settings = [
+        "a=0",
+        "evolution.kicks=[{ at = 0, every = \"pi\", count = 2, factor = \"exp(2i*x)\" }]",
+        "evolution.times=[0, 3, \"pi\", 7]",
+    ];
+    assert_close(
+        &solve(COHERENT, &settings).course("energy"),
+        &[2.5, 2.5, 0.5, 0.5],
+        1e-8,
+    );
 }
 
 #[test]

@@ -7,7 +7,7 @@ use crate::deck::matrix::Frame;
 use crate::deck::node::Node;
 use crate::deck::reader::{Reader, show};
 use crate::formula::{NumberTable, Spline};
-use crate::model::{Changing, Fault, Features, Wave};
+use crate::model::{Changing, Fault, Features, Waveform};
 
 pub struct Tabulated {
     spline: Spline,
@@ -44,12 +44,20 @@ impl Tabulated {
 
 /// One function from a file of wave functions that a run has written, with a line for each point:
 /// that of `state` or `t`, or else the last. `None` if the file is of another kind.
-fn regroup(reader: &Reader, node: &Node, table: &NumberTable, channels: usize) -> Result<Option<NumberTable>, Fault> {
+fn regroup(
+    reader: &Reader,
+    node: &Node,
+    table: &NumberTable,
+    channels: usize,
+) -> Result<Option<NumberTable>, Fault> {
     let header = table.header.as_deref().unwrap_or_default();
     let chosen = node.get("state").or(node.get("t"));
     if header.len() != 5 || header[2..] != ["channel", "re", "im"] || table.rows() == 0 {
         return chosen.map_or(Ok(None), |key| {
-            let message = format!("`{}` picks from a file of wave functions, and this is none", key.key);
+            let message = format!(
+                "`{}` picks from a file of wave functions, and this is none",
+                key.key
+            );
             Err(key.key_fault(message, "leave it out"))
         });
     }
@@ -68,13 +76,19 @@ fn regroup(reader: &Reader, node: &Node, table: &NumberTable, channels: usize) -
     }
     let line = |point: &[usize]| {
         let parts = point.iter().flat_map(|&row| &table.row(row)[3..]);
-        [table.row(point[0])[1]].into_iter().chain(parts.copied()).collect::<Vec<_>>()
+        [table.row(point[0])[1]]
+            .into_iter()
+            .chain(parts.copied())
+            .collect::<Vec<_>>()
     };
     Ok(Some(NumberTable {
         header: None,
         columns: 1 + 2 * channels,
         values: rows.chunks(channels).flat_map(line).collect(),
-        lines: rows.chunks(channels).map(|point| table.lines[point[0]]).collect(),
+        lines: rows
+            .chunks(channels)
+            .map(|point| table.lines[point[0]])
+            .collect(),
     }))
 }
 
@@ -84,13 +98,16 @@ impl Changing for Tabulated {
     }
 }
 
-impl Wave for Tabulated {
+impl Waveform for Tabulated {
     fn sample(&self, points: &[f64], _: f64) -> Result<Vec<Complex64>, Fault> {
         let mut values = vec![Complex64::ZERO; points.len() * self.channels];
         let mut line = vec![0.0; self.spline.columns()];
         for (&z, vector) in points.iter().zip(values.chunks_mut(self.channels)) {
             if self.spline.eval(z, &mut line) {
-                for (value, parts) in vector.iter_mut().zip(line.chunks(line.len() / self.channels)) {
+                for (value, parts) in vector
+                    .iter_mut()
+                    .zip(line.chunks(line.len() / self.channels))
+                {
                     *value = Complex64::new(parts[0], parts.get(1).copied().unwrap_or(0.0));
                 }
             }

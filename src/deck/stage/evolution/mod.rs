@@ -12,11 +12,33 @@ use crate::deck::{Stage, axis, ends, equation};
 use crate::model::{Evolution, Fault, Kicks, Source, State};
 
 const KEYS: &[&str] = &[
-    "initial", "normalize", "times", "start", "hbar", "source", "kicks", "projections", "exact",
-    "method", "order", "step", "breaks", "flux", "spectrum", "continuum", "runge", "effort",
+    "initial",
+    "normalize",
+    "times",
+    "start",
+    "hbar",
+    "source",
+    "kicks",
+    "projections",
+    "exact",
+    "method",
+    "order",
+    "step",
+    "breaks",
+    "flux",
+    "spectrum",
+    "continuum",
+    "runge",
+    "effort",
 ];
 pub const COLUMNS: &[&str] = &[
-    "t", "norm", "energy", "survival", "error", "exact_error", "autocorrelation_re",
+    "t",
+    "norm",
+    "energy",
+    "survival",
+    "error",
+    "exact_error",
+    "autocorrelation_re",
     "autocorrelation_im",
 ];
 /// Gauss collocation is Padé's approximant for a constant Hamiltonian, sums the Magnus series for
@@ -33,14 +55,19 @@ pub fn check_time(reader: &Reader) -> Result<(), Fault> {
         return Ok(());
     }
     let named = |table: &str| root.get(table)?.get("t");
-    if let Some(node) = ["parameters", "functions", "axis"].into_iter().find_map(named) {
+    if let Some(node) = ["parameters", "functions", "axis"]
+        .into_iter()
+        .find_map(named)
+    {
         return Err(node.key_fault("[evolution] needs `t` for time", "give this another name"));
     }
     let others = Stage::NAMES.iter().filter(|&&name| name != "evolution");
     let Some(other) = others.filter_map(|name| root.get(name)).next() else {
         return Ok(());
     };
-    let mut tables = ["equation", "observables"].into_iter().filter_map(|key| root.get(key));
+    let mut tables = ["equation", "observables"]
+        .into_iter()
+        .filter_map(|key| root.get(key));
     match tables.find(|table| Timed::is_needed(reader, table)) {
         Some(table) => Err(other.key_fault(
             format!("[{}] cannot be solved, because [{}] depends on the time `t`", other.key, table.key),
@@ -53,21 +80,45 @@ pub fn check_time(reader: &Reader) -> Result<(), Fault> {
 pub fn read(reader: &Reader, table: &Node) -> Result<Evolution, Fault> {
     table.check_keys(KEYS)?;
     let [axis_table] = axis::tables(reader)? else {
-        return Err(table.key_fault("[evolution] on several axes is not supported in this version", "keep one [axis.NAME]"));
+        return Err(table.key_fault(
+            "[evolution] on several axes is not supported in this version",
+            "keep one [axis.NAME]",
+        ));
     };
     let channels = equation::channels(reader, axis_table)?;
     let frame = &Frame::new(&axis::read(reader, axis_table, channels)?, channels);
 
     let flag = |key| table.get(key).map_or(Ok(false), Node::flag);
-    let list = |key| table.get(key).map_or(Ok(Vec::new()), |node| reader.values(node));
-    let optional = |key| table.get(key).map(|node| positive(reader, node)).transpose();
-    let start = table.get("start").map_or(Ok(0.0), |node| reader.real(node))?;
-    let times = times(reader, table.require("times", "{ from = 0, to = 10, count = 101 }")?, start)?;
+    let list = |key| {
+        table
+            .get(key)
+            .map_or(Ok(Vec::new()), |node| reader.values(node))
+    };
+    let optional = |key| {
+        table
+            .get(key)
+            .map(|node| positive(reader, node))
+            .transpose()
+    };
+    let start = table
+        .get("start")
+        .map_or(Ok(0.0), |node| reader.real(node))?;
+    let times = times(
+        reader,
+        table.require("times", "{ from = 0, to = 10, count = 101 }")?,
+        start,
+    )?;
     let span = [start, times[times.len() - 1]];
-    let sources = table.get("source").map_or(Ok(Vec::new()), |node| sources(reader, frame, node))?;
+    let sources = table
+        .get("source")
+        .map_or(Ok(Vec::new()), |node| sources(reader, frame, node))?;
     let initial = match table.get("initial") {
         None if !sources.is_empty() => None,
-        _ => Some(waves::state(reader, frame, table.require("initial", "\"exp(-x^2/2)\"")?)?),
+        _ => Some(waves::state(
+            reader,
+            frame,
+            table.require("initial", "\"exp(-x^2/2)\"")?,
+        )?),
     };
     let step = optional("step")?;
     if let (Some(step), Some(node)) = (step, table.get("step"))
@@ -77,10 +128,15 @@ pub fn read(reader: &Reader, table: &Node) -> Result<Evolution, Fault> {
         return Err(node.fault(message, "take a longer one, or leave it out"));
     }
     if let Some(node) = table.get("spectrum").filter(|_| span[0] == span[1]) {
-        return Err(node.key_fault("a spectrum needs a run of some length", "give later `times`"));
+        return Err(node.key_fault(
+            "a spectrum needs a run of some length",
+            "give later `times`",
+        ));
     }
     let kicks = table.get("kicks").map_or(&[][..], Node::one_or_more).iter();
-    let exact = table.get("exact").map(|node| waves::formulas(reader, frame, node));
+    let exact = table
+        .get("exact")
+        .map(|node| waves::formulas(reader, frame, node));
     let evolution = Evolution {
         initial,
         normalize: flag("normalize")?,
@@ -88,20 +144,27 @@ pub fn read(reader: &Reader, table: &Node) -> Result<Evolution, Fault> {
         times,
         hbar: optional("hbar")?.unwrap_or(1.0),
         sources,
-        kicks: kicks.map(|node| kicks_of(reader, frame, node, span)).collect::<Result<_, _>>()?,
+        kicks: kicks
+            .map(|node| kicks_of(reader, frame, node, span))
+            .collect::<Result<_, _>>()?,
         projections: projections(reader, frame, table)?,
         exact: exact.transpose()?,
         order: order(reader, table)?,
         step,
         breaks: list("breaks")?,
         absorbers: ends::absorbers(reader, axis_table, frame.range)?,
-        gates: table.get("flux").map_or(Ok(Vec::new()), |node| gates(reader, frame, node))?,
+        gates: table
+            .get("flux")
+            .map_or(Ok(Vec::new()), |node| gates(reader, frame, node))?,
         spectrum: list("spectrum")?,
         continuum: list("continuum")?,
         runge: flag("runge")?,
         effort: optional("effort")?.unwrap_or(1.0),
     };
-    if let Some(node) = table.get("runge").filter(|_| evolution.runge && step.is_none()) {
+    if let Some(node) = table
+        .get("runge")
+        .filter(|_| evolution.runge && step.is_none())
+    {
         return Err(node.key_fault("`runge` needs a `step` to halve", "add one, and an `order`"));
     }
     check_columns(reader, table, &evolution, channels)?;
@@ -128,9 +191,16 @@ fn times(reader: &Reader, node: &Node, start: f64) -> Result<Vec<f64>, Fault> {
     }
     (times.iter_mut().filter(|time| agree(**time, start))).for_each(|time| *time = start);
     match times.first() {
-        None => Err(node.fault("`times` is empty", "say when to report, such as `times = [0, 10]`")),
+        None => Err(node.fault(
+            "`times` is empty",
+            "say when to report, such as `times = [0, 10]`",
+        )),
         Some(&first) if first < start => Err(item(0).fault(
-            format!("`times` run backwards: {} lies before the start at {}", show(first), show(start)),
+            format!(
+                "`times` run backwards: {} lies before the start at {}",
+                show(first),
+                show(start)
+            ),
             format!("add `start = {}`, or report later", show(first)),
         )),
         Some(_) => Ok(times),
@@ -152,9 +222,10 @@ fn order(reader: &Reader, table: &Node) -> Result<Option<usize>, Fault> {
             format!("a unitary scheme cannot have the odd order {order}"),
             "give 2, 4, 6, …; the Padé approximant [M/M] has order 2M",
         )),
-        order if implied.is_some_and(|implied| implied != order) => {
-            Err(node.fault("the Crank–Nicolson scheme has order 2", "leave out `method`"))
-        }
+        order if implied.is_some_and(|implied| implied != order) => Err(node.fault(
+            "the Crank–Nicolson scheme has order 2",
+            "leave out `method`",
+        )),
         order => Ok(Some(order)),
     }
 }
@@ -163,7 +234,11 @@ fn point(frame: &Frame, node: &Node, given: f64) -> Result<f64, Fault> {
     let [from, to] = frame.range;
     let place = given.clamp(from, to);
     agree(place, given).then_some(place).ok_or_else(|| {
-        let message = format!("{} = {} lies outside the range", frame.variable, show(given));
+        let message = format!(
+            "{} = {} lies outside the range",
+            frame.variable,
+            show(given)
+        );
         node.fault(message, format!("keep to [{}, {}]", show(from), show(to)))
     })
 }
@@ -187,13 +262,20 @@ fn sources(reader: &Reader, frame: &Frame, node: &Node) -> Result<Vec<Source>, F
 
 fn kicks_of(reader: &Reader, frame: &Frame, node: &Node, span: [f64; 2]) -> Result<Kicks, Fault> {
     node.check_keys(&["at", "every", "count", "factor", "phase"])?;
-    let period = node.get("every").map(|every| positive(reader, every)).transpose()?;
+    let period = node
+        .get("every")
+        .map(|every| positive(reader, every))
+        .transpose()?;
     let first = match (node.get("at"), period) {
         (None, Some(period)) => span[0] + period,
         _ => reader.real(node.require("at", "5")?)?,
     };
     if first < span[0] && !agree(first, span[0]) {
-        let message = format!("the kick at {} comes before the start at {}", show(first), show(span[0]));
+        let message = format!(
+            "the kick at {} comes before the start at {}",
+            show(first),
+            show(span[0])
+        );
         return Err(node.fault(message, "move it, or set an earlier `start`"));
     }
     let count = match (node.get("count"), period) {
@@ -216,8 +298,14 @@ fn kicks_of(reader: &Reader, frame: &Frame, node: &Node, span: [f64; 2]) -> Resu
     })
 }
 
-fn projections(reader: &Reader, frame: &Frame, table: &Node) -> Result<Vec<(String, State)>, Fault> {
-    let entries = table.get("projections").map_or(Ok(&[][..]), Node::named_entries)?;
+fn projections(
+    reader: &Reader,
+    frame: &Frame,
+    table: &Node,
+) -> Result<Vec<(String, State)>, Fault> {
+    let entries = table
+        .get("projections")
+        .map_or(Ok(&[][..]), Node::named_entries)?;
     let read = |node: &Node| Ok((node.key.clone(), waves::state(reader, frame, node)?));
     entries.iter().map(read).collect()
 }
@@ -240,10 +328,20 @@ fn gates(reader: &Reader, frame: &Frame, node: &Node) -> Result<Vec<(String, f64
 }
 
 /// Observables and projections head columns, so no two may have one name.
-fn check_columns(reader: &Reader, table: &Node, evolution: &Evolution, channels: usize) -> Result<(), Fault> {
+fn check_columns(
+    reader: &Reader,
+    table: &Node,
+    evolution: &Evolution,
+    channels: usize,
+) -> Result<(), Fault> {
     let mut taken: Vec<String> = COLUMNS.iter().map(|&name| name.to_owned()).collect();
     taken.extend((1..=channels).map(|channel| format!("population_{channel}")));
-    for gate in evolution.gates.iter().map(|gate| gate.0.as_str()).chain(["left", "right"]) {
+    for gate in evolution
+        .gates
+        .iter()
+        .map(|gate| gate.0.as_str())
+        .chain(["left", "right"])
+    {
         taken.extend([format!("flux_{gate}"), format!("passed_{gate}")]);
     }
     let tables = [reader.root.get("observables"), table.get("projections")];
@@ -262,8 +360,15 @@ fn check_columns(reader: &Reader, table: &Node, evolution: &Evolution, channels:
 
 pub fn describe(evolution: &Evolution) -> String {
     let [from, to] = evolution.span().map(show);
-    let mut text = format!("from t = {from} to {to}, with {} reports", evolution.times.len());
+    let mut text = format!(
+        "from t = {from} to {to}, with {} reports",
+        evolution.times.len()
+    );
     text.extend(evolution.order.map(|order| format!(", at order {order}")));
-    text.extend(evolution.step.map(|step| format!(", in steps of {}", show(step))));
+    text.extend(
+        evolution
+            .step
+            .map(|step| format!(", in steps of {}", show(step))),
+    );
     text
 }

@@ -8,7 +8,7 @@ use super::file::Tabulated;
 use crate::deck::matrix::{Frame, Timed, compile_elements};
 use crate::deck::node::{Node, Value};
 use crate::deck::reader::Reader;
-use crate::model::{Changing, Fault, Features, Impulse, State, Wave};
+use crate::model::{Changing, Fault, Features, Impulse, State, Waveform};
 
 const HIGHEST_STATE: usize = 1_000_000;
 
@@ -18,7 +18,9 @@ pub fn state(reader: &Reader, frame: &Frame, node: &Node) -> Result<State, Fault
         return formulas(reader, frame, node).map(State::Given);
     }
     if node.get("file").is_some() {
-        return Ok(State::Given(Arc::new(Tabulated::read(reader, frame, node)?)));
+        return Ok(State::Given(Arc::new(Tabulated::read(
+            reader, frame, node,
+        )?)));
     }
     node.check_keys(&["state", "instantaneous", "file"])?;
     Ok(State::Eigenstate {
@@ -28,7 +30,7 @@ pub fn state(reader: &Reader, frame: &Frame, node: &Node) -> Result<State, Fault
 }
 
 /// A formula for each channel, or one in `row` for all.
-pub fn formulas(reader: &Reader, frame: &Frame, node: &Node) -> Result<Arc<dyn Wave>, Fault> {
+pub fn formulas(reader: &Reader, frame: &Frame, node: &Node) -> Result<Arc<dyn Waveform>, Fault> {
     let (items, channels) = (node.one_or_more(), frame.channels);
     let formulas = items.iter().map(|item| reader.formula(item));
     let formulas = formulas.collect::<Result<Vec<_>, _>>()?;
@@ -39,7 +41,10 @@ pub fn formulas(reader: &Reader, frame: &Frame, node: &Node) -> Result<Arc<dyn W
             count => format!("{count} formulas"),
         };
         return Err(node.fault(
-            format!("`{}` has {given}, but the number of channels is {channels}", node.key),
+            format!(
+                "`{}` has {given}, but the number of channels is {channels}",
+                node.key
+            ),
             "list one for each channel, with 0 for an empty one, or write one formula in `row`",
         ));
     }
@@ -50,7 +55,7 @@ pub fn formulas(reader: &Reader, frame: &Frame, node: &Node) -> Result<Arc<dyn W
     Ok(Arc::new(Timed::new(reader, frame, node, compiler.finish())))
 }
 
-impl Wave for Timed {
+impl Waveform for Timed {
     fn depends_on_time(&self) -> bool {
         self.program.depends_on(1)
     }
@@ -96,7 +101,10 @@ fn product(matrix: &[Complex64], vector: &[Complex64]) -> Vec<Complex64> {
 fn rotate(matrix: &[Complex64], vector: &mut [Complex64]) {
     const TERMS: u32 = 19;
     let column_sum = |column: &[Complex64]| column.iter().map(|e| e.l1_norm()).sum::<f64>();
-    let norm = matrix.chunks(vector.len()).map(column_sum).fold(0.0, f64::max);
+    let norm = matrix
+        .chunks(vector.len())
+        .map(column_sum)
+        .fold(0.0, f64::max);
     let pieces = norm.ceil().clamp(1.0, 1e5);
     for _ in 0..pieces as usize {
         let mut term = vector.to_vec();
@@ -122,7 +130,9 @@ impl Impulse for Kick {
         let matrices = samples.chunks(self.formulas.program.outputs());
         for (matrix, vector) in matrices.zip(values.chunks_mut(self.channels)) {
             match (matrix, self.is_phase) {
-                (&[phase], true) => vector.iter_mut().for_each(|v| *v *= (-Complex64::I * phase).exp()),
+                (&[phase], true) => vector
+                    .iter_mut()
+                    .for_each(|v| *v *= (-Complex64::I * phase).exp()),
                 (&[factor], false) => vector.iter_mut().for_each(|v| *v *= factor),
                 (_, true) => rotate(matrix, vector),
                 (_, false) => vector.copy_from_slice(&product(matrix, vector)),

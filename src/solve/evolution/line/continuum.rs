@@ -21,7 +21,12 @@ const GROWTH: f64 = 1.4;
 const OUTER_ELEMENTS: i32 = 50;
 
 /// `margin` is how far to follow the potential past an endless mesh, in units of its length.
-pub fn densities(domain: &Domain, space: &Space, vector: &[Complex64], margin: f64) -> Result<Vec<f64>, Fault> {
+pub fn densities(
+    domain: &Domain,
+    space: &Space,
+    vector: &[Complex64],
+    margin: f64,
+) -> Result<Vec<f64>, Fault> {
     let (mut domain, energies) = (domain.clone(), &domain.request.continuum);
     let mut cuts = space.cuts[space.inside.start..=space.inside.end].to_vec();
     let ends = [cuts[0], cuts[cuts.len() - 1]];
@@ -30,11 +35,18 @@ pub fn densities(domain: &Domain, space: &Space, vector: &[Complex64], margin: f
         if domain.edges[index] == Edge::Endless {
             let far = near + side.outward() * margin * (ends[1] - ends[0]);
             (domain.edges[index], domain.range[index]) = (Edge::Open(None), far);
-            cuts.extend(between(&domain.cuts, near.min(far), near.max(far)).iter().chain(&[far]));
+            cuts.extend(
+                between(&domain.cuts, near.min(far), near.max(far))
+                    .iter()
+                    .chain(&[far]),
+            );
         }
     }
     cuts.sort_by(f64::total_cmp);
-    let (degree, highest) = (space.degree.max(12), energies.iter().copied().fold(f64::MIN, f64::max));
+    let (degree, highest) = (
+        space.degree.max(12),
+        energies.iter().copied().fold(f64::MIN, f64::max),
+    );
     let time = domain.request.span()[1];
     let coarse = Space::new(&domain, &cuts, degree)?;
     let momenta = momenta(&domain, &coarse, highest, time)?;
@@ -44,8 +56,12 @@ pub fn densities(domain: &Domain, space: &Space, vector: &[Complex64], margin: f
         cuts.extend((1..pieces as usize).map(|k| a + (b - a) * k as f64 / pieces));
     }
     for side in Side::BOTH.into_iter().filter(|&side| domain.grows(side)) {
-        let first = 1.0 / momenta[side as usize * (momenta.len() - 1)].max(1.0 / (ends[1] - ends[0]));
-        cuts.extend((0..OUTER_ELEMENTS).map(|k| domain.range[side as usize] + side.outward() * first * GROWTH.powi(k)));
+        let first =
+            1.0 / momenta[side as usize * (momenta.len() - 1)].max(1.0 / (ends[1] - ends[0]));
+        cuts.extend(
+            (0..OUTER_ELEMENTS)
+                .map(|k| domain.range[side as usize] + side.outward() * first * GROWTH.powi(k)),
+        );
     }
     cuts.sort_by(f64::total_cmp);
     super::check_memory(cuts.len(), degree, space.channels, true, LANES)?;
@@ -53,13 +69,28 @@ pub fn densities(domain: &Domain, space: &Space, vector: &[Complex64], margin: f
     let fine = Space::new(&domain, &cuts, degree)?;
     let (system, size) = (System::new(&domain, &fine, true), fine.size());
     let vector = transfer(space, vector, &fine);
-    let loads: Vec<Complex64> = vector.iter().zip(fine.inner_weights.iter().cycle()).map(|(v, w)| v * w).collect();
+    let loads: Vec<Complex64> = vector
+        .iter()
+        .zip(fine.inner_weights.iter().cycle())
+        .map(|(v, w)| v * w)
+        .collect();
     let mut drive = Vec::<Lanes<1, 1>>::new();
     sample_drive(&domain, &fine, &[time], &mut drive)?;
-    let pattern = domain.problem.coefficients.potential().drive().map_or(&[][..], |drive| drive.pattern());
+    let pattern = domain
+        .problem
+        .coefficients
+        .potential()
+        .drive()
+        .map_or(&[][..], |drive| drive.pattern());
     let (mut factors, mut densities) = (Vec::new(), Vec::new());
     for batch in energies.chunks(LANES) {
-        let shifts = Lanes::<LANES, 1>::collect(batch.iter().cycle().take(LANES).map(|&energy| (-energy).into()));
+        let shifts = Lanes::<LANES, 1>::collect(
+            batch
+                .iter()
+                .cycle()
+                .take(LANES)
+                .map(|&energy| (-energy).into()),
+        );
         system.combine(Lanes::splat(Complex64::ONE), shifts, &mut factors);
         for (k, value) in drive.iter().enumerate() {
             let (node, [row, col]) = (k / pattern.len(), pattern[k % pattern.len()]);
@@ -72,7 +103,9 @@ pub fn densities(domain: &Domain, space: &Space, vector: &[Complex64], margin: f
         (system.rows.iter().zip(&loads)).for_each(|(&row, &load)| work[row] += Lanes::splat(load));
         system.skyline.solve(&factors, &mut work);
         work[system.skyline.rows()] = Lanes::ZERO;
-        let sum = (system.rows.iter().zip(&loads)).fold(Lanes::ZERO, |sum, (&row, load)| sum + work[row] * load.conj());
+        let sum = (system.rows.iter().zip(&loads)).fold(Lanes::ZERO, |sum, (&row, load)| {
+            sum + work[row] * load.conj()
+        });
         densities.extend(sum.im[..batch.len()].iter().map(|im| im / PI));
     }
     Ok(densities)
@@ -81,11 +114,17 @@ pub fn densities(domain: &Domain, space: &Space, vector: &[Complex64], margin: f
 /// A bound on the momentum at `energy` in each element.
 fn momenta(domain: &Domain, space: &Space, energy: f64, time: f64) -> Result<Vec<f64>, Fault> {
     let coefficients = &domain.problem.coefficients;
-    let (weights, drive) = (coefficients.weights(&space.points)?, coefficients.potential().drive());
+    let (weights, drive) = (
+        coefficients.weights(&space.points)?,
+        coefficients.potential().drive(),
+    );
     let varying = drive.map_or(Ok(Vec::new()), |drive| drive.sample(&space.points, time))?;
     let width = varying.len() / space.points.len();
     let at = |point: usize| {
-        let terms = drive.iter().flat_map(|drive| drive.pattern()).zip(&varying[point * width..]);
+        let terms = drive
+            .iter()
+            .flat_map(|drive| drive.pattern())
+            .zip(&varying[point * width..]);
         let mut levels = vec![0.0; space.channels];
         for (&[row, col], entry) in space.potential.at(point).chain(terms) {
             levels[row] += if row == col { entry.re } else { -entry.norm() };
@@ -93,6 +132,13 @@ fn momenta(domain: &Domain, space: &Space, energy: f64, time: f64) -> Result<Vec
         let depth = energy - levels.into_iter().fold(f64::MAX, f64::min);
         (depth.max(0.0) * weights.weight[point] / weights.stiffness[point]).sqrt()
     };
-    let largest = |element: usize| space.points_of(element..element + 1).skip(1).take(space.degree - 1).map(at).fold(0.0, f64::max);
+    let largest = |element: usize| {
+        space
+            .points_of(element..element + 1)
+            .skip(1)
+            .take(space.degree - 1)
+            .map(at)
+            .fold(0.0, f64::max)
+    };
     Ok((0..space.elements()).map(largest).collect())
 }

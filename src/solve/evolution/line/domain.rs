@@ -44,7 +44,10 @@ impl<'a> Domain<'a> {
             request,
             channels: coefficients.channels(),
             range: problem.axis.range,
-            edges: [edge(problem, request, Side::Left)?, edge(problem, request, Side::Right)?],
+            edges: [
+                edge(problem, request, Side::Left)?,
+                edge(problem, request, Side::Right)?,
+            ],
             cuts: coefficients.features().breaks.clone(),
         };
         let potential = coefficients.potential();
@@ -53,15 +56,25 @@ impl<'a> Domain<'a> {
         cuts.extend(domain.range);
         // Jumps that move are left to the refinement of the mesh.
         let mut steady = |breaks: &dyn Fn(f64) -> Vec<f64>| {
-            let mut all: Vec<f64> = (0..=8).flat_map(|k| breaks(start + (end - start) * f64::from(k) / 8.0)).collect();
+            let mut all: Vec<f64> = (0..=8)
+                .flat_map(|k| breaks(start + (end - start) * f64::from(k) / 8.0))
+                .collect();
             all.sort_by(f64::total_cmp);
-            cuts.extend(all.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| pair[0]));
+            cuts.extend(
+                all.windows(2)
+                    .filter(|pair| pair[0] == pair[1])
+                    .map(|pair| pair[0]),
+            );
         };
         if let Some(drive) = potential.drive() {
             steady(&|time| [drive.features(time).breaks, drive.delta_places()].concat());
         }
         for source in &request.sources {
-            steady(&|time| source.at.map_or_else(|| source.wave.features(time).breaks, |at| vec![at]));
+            steady(&|time| {
+                source
+                    .at
+                    .map_or_else(|| source.wave.features(time).breaks, |at| vec![at])
+            });
         }
         for kicks in &request.kicks {
             cuts.extend(kicks.impulse.features(kicks.first).breaks);
@@ -73,9 +86,13 @@ impl<'a> Domain<'a> {
     pub fn add_cuts(&mut self, cuts: Vec<f64>) {
         self.cuts.extend(cuts.into_iter().filter(|z| z.is_finite()));
         self.cuts.sort_by(f64::total_cmp);
-        self.cuts.dedup_by(|z, before| *z - *before <= 1e-13 * before.abs());
+        self.cuts
+            .dedup_by(|z, before| *z - *before <= 1e-13 * before.abs());
         for end in self.range.into_iter().filter(|end| end.is_finite()) {
-            let near = self.cuts.iter_mut().filter(|z| (**z - end).abs() <= 1e-13 * end.abs());
+            let near = self
+                .cuts
+                .iter_mut()
+                .filter(|z| (**z - end).abs() <= 1e-13 * end.abs());
             near.for_each(|z| *z = end);
         }
     }
@@ -100,7 +117,10 @@ impl<'a> Domain<'a> {
 
     /// Whether probability leaves the range through this end.
     pub fn leaks(&self, side: Side) -> bool {
-        matches!(self.edges[side as usize], Edge::Open(_) | Edge::Layer(_) | Edge::OneWay(_))
+        matches!(
+            self.edges[side as usize],
+            Edge::Open(_) | Edge::Layer(_) | Edge::OneWay(_)
+        )
     }
 
     /// The derivative of the complex coordinate at a point inside an element.
@@ -135,38 +155,50 @@ impl<'a> Domain<'a> {
 fn edge(problem: &Problem, request: &Evolution, side: Side) -> Result<Edge, Fault> {
     let (axis, key) = (&problem.axis, &format!("axis.{}", side.name()));
     let end = axis.range[side as usize];
-    Ok(match (request.absorbers[side as usize], &axis.ends[side as usize]) {
-        _ if end.is_infinite() => Edge::Endless,
-        (Some(Absorber::Layer(width)), _) => Edge::Layer(width),
-        (Some(Absorber::OneWay(energies)), _) => Edge::OneWay(energies),
-        (_, End::Dirichlet) => Edge::Wall,
-        (_, End::Neumann) => Edge::Free,
-        (_, End::Periodic) => Edge::Periodic,
-        (_, End::Open) => Edge::Open(None),
-        (_, End::Robin(matrix)) if matrix.depends_on_energy() => {
-            return Err(Fault::bad_input(
-                key,
-                "[evolution] has no single energy `E` for this end condition",
-                "for waves that leave, write \"open\"",
-            ));
-        }
-        (_, End::Robin(matrix)) => Edge::Robin(matrix.at(0.0)?),
-        (_, End::Tail(tail)) => {
-            if tail.l.iter().chain(&tail.coulomb).any(|&value| value != 0.0) || !problem.coefficients.has_constant_weights() {
+    Ok(
+        match (request.absorbers[side as usize], &axis.ends[side as usize]) {
+            _ if end.is_infinite() => Edge::Endless,
+            (Some(Absorber::Layer(width)), _) => Edge::Layer(width),
+            (Some(Absorber::OneWay(energies)), _) => Edge::OneWay(energies),
+            (_, End::Dirichlet) => Edge::Wall,
+            (_, End::Neumann) => Edge::Free,
+            (_, End::Periodic) => Edge::Periodic,
+            (_, End::Open) => Edge::Open(None),
+            (_, End::Robin(matrix)) if matrix.depends_on_energy() => {
                 return Err(Fault::bad_input(
                     key,
-                    "past a finite end, [evolution] takes only `thresholds`, with constant weights",
-                    "write the tail into the potential, and make the range infinite",
+                    "[evolution] has no single energy `E` for this end condition",
+                    "for waves that leave, write \"open\"",
                 ));
             }
-            Edge::Open(Some(tail.thresholds.clone()))
-        }
-        // Where s vanishes as the distance or faster, the smallest solution does not vanish.
-        (_, _) => {
-            let length = (axis.range[1] - axis.range[0]).min(end.abs().max(1.0));
-            let near = [1e-8, 1e-7].map(|share| end - side.outward() * share * length);
-            let stiffness = problem.coefficients.weights(&near)?.stiffness;
-            if stiffness[1] > 9.99 * stiffness[0] { Edge::Free } else { Edge::Wall }
-        }
-    })
+            (_, End::Robin(matrix)) => Edge::Robin(matrix.at(0.0)?),
+            (_, End::Tail(tail)) => {
+                if tail
+                    .l
+                    .iter()
+                    .chain(&tail.coulomb)
+                    .any(|&value| value != 0.0)
+                    || !problem.coefficients.has_constant_weights()
+                {
+                    return Err(Fault::bad_input(
+                        key,
+                        "past a finite end, [evolution] takes only `thresholds`, with constant weights",
+                        "write the tail into the potential, and make the range infinite",
+                    ));
+                }
+                Edge::Open(Some(tail.thresholds.clone()))
+            }
+            // Where s vanishes as the distance or faster, the smallest solution does not vanish.
+            (_, _) => {
+                let length = (axis.range[1] - axis.range[0]).min(end.abs().max(1.0));
+                let near = [1e-8, 1e-7].map(|share| end - side.outward() * share * length);
+                let stiffness = problem.coefficients.weights(&near)?.stiffness;
+                if stiffness[1] > 9.99 * stiffness[0] {
+                    Edge::Free
+                } else {
+                    Edge::Wall
+                }
+            }
+        },
+    )
 }

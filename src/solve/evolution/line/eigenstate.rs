@@ -6,7 +6,9 @@ use num_complex::Complex64;
 
 use super::space::complex;
 use crate::fem::Field;
-use crate::model::{Changing, Coefficients, Delta, Fault, Features, MatrixFunction, Problem, Values, Wave, Weights};
+use crate::model::{
+    Changing, Coefficients, Delta, Fault, Features, MatrixFunction, Problem, Values, Waveform, Weights,
+};
 use crate::solve::bound;
 
 struct Frozen {
@@ -19,9 +21,19 @@ struct Frozen {
 impl Frozen {
     /// Adds the elements of the terms in t to whole matrices.
     fn add(&self, mut matrices: Vec<Complex64>, terms: &[Complex64]) -> Values {
-        let (n, pattern) = (self.inner.channels(), self.inner.potential().drive().map_or(&[][..], |d| d.pattern()));
-        for (matrix, terms) in matrices.chunks_mut(n * n).zip(terms.chunks(pattern.len().max(1))) {
-            (pattern.iter().zip(terms)).for_each(|([row, col], term)| matrix[col * n + row] += term);
+        let (n, pattern) = (
+            self.inner.channels(),
+            self.inner
+                .potential()
+                .drive()
+                .map_or(&[][..], |d| d.pattern()),
+        );
+        for (matrix, terms) in matrices
+            .chunks_mut(n * n)
+            .zip(terms.chunks(pattern.len().max(1)))
+        {
+            (pattern.iter().zip(terms))
+                .for_each(|([row, col], term)| matrix[col * n + row] += term);
         }
         match MatrixFunction::is_complex(self) {
             true => Values::Complex(matrices),
@@ -37,7 +49,9 @@ impl MatrixFunction for Frozen {
 
     fn sample(&self, points: &[f64]) -> Result<Values, Fault> {
         let potential = self.inner.potential();
-        let terms = potential.drive().map_or(Ok(Vec::new()), |drive| drive.sample(points, self.time))?;
+        let terms = potential
+            .drive()
+            .map_or(Ok(Vec::new()), |drive| drive.sample(points, self.time))?;
         Ok(self.add(complex(potential.sample(points)?), &terms))
     }
 
@@ -86,7 +100,11 @@ fn freeze(problem: &Problem, time: f64) -> Result<Problem, Fault> {
     };
     frozen.features.merge(inner.features());
     let strengths = drive.delta_strengths(time)?;
-    for (at, terms) in drive.delta_places().into_iter().zip(strengths.chunks(drive.pattern().len())) {
+    for (at, terms) in drive
+        .delta_places()
+        .into_iter()
+        .zip(strengths.chunks(drive.pattern().len()))
+    {
         let matrix = frozen.add(vec![Complex64::ZERO; inner.channels().pow(2)], terms);
         frozen.deltas.push(Delta { at, matrix });
     }
@@ -106,21 +124,33 @@ impl Changing for Eigenstate {
     }
 }
 
-impl Wave for Eigenstate {
+impl Waveform for Eigenstate {
     fn sample(&self, points: &[f64], _: f64) -> Result<Vec<Complex64>, Fault> {
         Ok(self.0.at(points).entries().to_vec())
     }
 }
 
 /// The state from a poorer and from a richer mesh. `key` is what the deck asks for it under.
-pub fn eigenstate(problem: &Problem, number: usize, time: f64, key: &str) -> Result<[Arc<dyn Wave>; 2], Fault> {
+pub fn eigenstate(
+    problem: &Problem,
+    number: usize,
+    time: f64,
+    key: &str,
+) -> Result<[Arc<dyn Waveform>; 2], Fault> {
     let found = bound::eigenfunction(&freeze(problem, time)?, number).map_err(|mut fault| {
-        fault.message = format!("state {number} at t = {time} was not found: {}", fault.message);
+        fault.message = format!(
+            "state {number} at t = {time} was not found: {}",
+            fault.message
+        );
         fault
     })?;
     let fields = found.ok_or_else(|| {
         let message = format!("at t = {time} the equation has no bound state {number}");
-        Fault::bad_input(key, message, "ask for a lower one, or write the state as a formula")
+        Fault::bad_input(
+            key,
+            message,
+            "ask for a lower one, or write the state as a formula",
+        )
     })?;
-    Ok(fields.map(|field| Arc::new(Eigenstate(field)) as Arc<dyn Wave>))
+    Ok(fields.map(|field| Arc::new(Eigenstate(field)) as Arc<dyn Waveform>))
 }

@@ -11,13 +11,19 @@ pub type Sampler<'a> = &'a dyn Fn(&[f64]) -> Result<Vec<Complex64>, Fault>;
 
 /// The mean square of what a function has on [a, b] beyond the polynomial through `values`, its
 /// samples at the rule's points. It is also looked at around its landmarks, where a peak may hide.
-pub fn misfit(rule: &Lobatto, [a, b]: [f64; 2], values: &[Complex64], features: &Features, sampler: Sampler) -> Result<f64, Fault> {
+pub fn misfit(
+    rule: &Lobatto,
+    [a, b]: [f64; 2],
+    values: &[Complex64],
+    features: &Features,
+    sampler: Sampler,
+) -> Result<f64, Fault> {
     let width = values.len() / rule.count();
     let column = |entry: usize| values[entry..].iter().step_by(width);
     let tail: f64 = (0..width).map(|entry| rule.tail(column(entry))).sum();
     let mut probes = Vec::new();
     for &centre in between(&features.landmarks, a.next_down(), b.next_up()) {
-        let offsets = (1..8).map(|k| (b - a) * 0.11f64.powi(k));
+        let offsets = (1..12).map(|k| (b - a) * 0.11f64.powi(k));
         probes.extend(offsets.flat_map(|offset| [centre - offset, centre + offset]));
     }
     let knots = between(&features.knots, a, b);
@@ -32,10 +38,15 @@ pub fn misfit(rule: &Lobatto, [a, b]: [f64; 2], values: &[Complex64], features: 
     for (&z, seen) in probes.iter().zip(sampler(&probes)?.chunks(width)) {
         let shapes = rule.shapes([a, b], z);
         let miss = |(entry, value): (usize, &Complex64)| {
-            let (sum, size) = (column(entry).zip(&shapes)).fold((-value, value.l1_norm()), |(sum, size), (value, shape)| {
-                (sum + value * shape, size.max(value.l1_norm()))
-            });
-            if sum.l1_norm() > 1e-13 * size { sum.norm_sqr() } else { 0.0 }
+            let (sum, size) = (column(entry).zip(&shapes))
+                .fold((-value, value.l1_norm()), |(sum, size), (value, shape)| {
+                    (sum + value * shape, size.max(value.l1_norm()))
+                });
+            if sum.l1_norm() > 1e-13 * size {
+                sum.norm_sqr()
+            } else {
+                0.0
+            }
         };
         worst = worst.max(seen.iter().enumerate().map(miss).sum());
     }
@@ -53,15 +64,31 @@ pub struct Quadrature {
 
 impl Quadrature {
     /// `beyond` are more intervals to cover.
-    pub fn new(space: &Space, beyond: &[[f64; 2]], features: &Features, sampler: Sampler) -> Result<Self, Fault> {
+    pub fn new(
+        space: &Space,
+        beyond: &[[f64; 2]],
+        features: &Features,
+        sampler: Sampler,
+    ) -> Result<Self, Fault> {
         const MOST_SPLITS: usize = 4000;
         const DEEPEST: usize = 44;
         let rule = crate::fem::lobatto(space.degree.max(12));
-        let inside = space.inside.clone().map(|element| (Some(element), space.span(element)));
+        let inside = space
+            .inside
+            .clone()
+            .map(|element| (Some(element), space.span(element)));
         let mut pending = Vec::new();
         for (element, [a, b]) in inside.chain(beyond.iter().map(|&span| (None, span))) {
-            let cuts: Vec<f64> = [a].iter().chain(between(&features.breaks, a, b)).chain(&[b]).copied().collect();
-            pending.extend(cuts.windows(2).map(|piece| (element, [piece[0], piece[1]], 0)));
+            let cuts: Vec<f64> = [a]
+                .iter()
+                .chain(between(&features.breaks, a, b))
+                .chain(&[b])
+                .copied()
+                .collect();
+            pending.extend(
+                cuts.windows(2)
+                    .map(|piece| (element, [piece[0], piece[1]], 0)),
+            );
         }
         let mut quadrature = Self {
             points: Vec::new(),
@@ -70,11 +97,19 @@ impl Quadrature {
         };
         let (mut splits, mut largest) = (0, 0.0f64);
         while !pending.is_empty() {
-            let points: Vec<f64> = pending.iter().flat_map(|&(_, [a, b], _)| rule.on(a, b)).collect();
+            let points: Vec<f64> = pending
+                .iter()
+                .flat_map(|&(_, [a, b], _)| rule.on(a, b))
+                .collect();
             let values = sampler(&points)?;
             let width = values.len() / points.len();
             // The ends of a piece may be singular.
-            let size = |values: &[Complex64]| values[width..values.len() - width].iter().map(Complex64::norm_sqr).fold(0.0, f64::max);
+            let size = |values: &[Complex64]| {
+                values[width..values.len() - width]
+                    .iter()
+                    .map(Complex64::norm_sqr)
+                    .fold(0.0, f64::max)
+            };
             let samples = || values.chunks((width * rule.count()).max(1));
             if splits == 0 {
                 largest = samples().map(size).fold(0.0, f64::max);
@@ -82,16 +117,24 @@ impl Quadrature {
             let mut halves = Vec::new();
             for (&(element, [a, b], depth), values) in pending.iter().zip(samples()) {
                 let may_split = splits < MOST_SPLITS && depth < DEEPEST && b - a > 1e-12 * a.abs();
-                if may_split && misfit(rule, [a, b], values, features, sampler)? > 1e-23 * size(values) + 1e-28 * largest {
+                if may_split
+                    && misfit(rule, [a, b], values, features, sampler)?
+                        > 1e-23 * size(values) + 1e-28 * largest
+                {
                     let middle = 0.5 * (a + b);
-                    halves.extend([(element, [a, middle], depth + 1), (element, [middle, b], depth + 1)]);
+                    halves.extend([
+                        (element, [a, middle], depth + 1),
+                        (element, [middle, b], depth + 1),
+                    ]);
                     splits += 1;
                     continue;
                 }
                 for (z, weight) in gauss(rule.count() + 4).on(a, b) {
                     quadrature.points.push(z);
                     quadrature.weights.push(weight);
-                    quadrature.places.push(element.map(|e| (e, space.rule.shapes(space.span(e), z))));
+                    quadrature
+                        .places
+                        .push(element.map(|e| (e, space.rule.shapes(space.span(e), z))));
                 }
             }
             pending = halves;

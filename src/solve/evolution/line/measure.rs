@@ -5,22 +5,25 @@ use num_complex::Complex64;
 use super::domain::{Domain, Edge};
 use super::fit::Quadrature;
 use super::space::{Space, Sparse, complex};
-use crate::model::{Fault, MatrixFunction, Observable, Side, Wave};
+use crate::model::{Fault, MatrixFunction, Observable, Side, Waveform};
 
 /// Takes a vector to ⟨wave|Ψ⟩.
 pub struct Bra(Vec<Complex64>);
 
 impl Bra {
-    pub fn new(domain: &Domain, space: &Space, wave: &dyn Wave, time: f64) -> Result<Self, Fault> {
+    pub fn new(domain: &Domain, space: &Space, wave: &dyn Waveform, time: f64) -> Result<Self, Fault> {
         let sampler = |points: &[f64]| wave.sample(points, time);
         let quadrature = Quadrature::new(space, &[], &wave.features(time), &sampler)?;
         let (values, shares) = (sampler(&quadrature.points)?, shares(domain, &quadrature)?);
         let mut sums = vec![Complex64::ZERO; space.unknowns()];
         let places = quadrature.places.iter().flatten();
-        for (((element, shapes), values), share) in places.zip(values.chunks(space.channels)).zip(shares) {
+        for (((element, shapes), values), share) in
+            places.zip(values.chunks(space.channels)).zip(shares)
+        {
             for (channel, value) in values.iter().enumerate() {
                 let own = sums[space.part(*element, channel)].iter_mut();
-                own.zip(shapes).for_each(|(sum, shape)| *sum += value.conj() * (share * shape));
+                own.zip(shapes)
+                    .for_each(|(sum, shape)| *sum += value.conj() * (share * shape));
             }
         }
         Ok(Self(sums))
@@ -33,42 +36,88 @@ impl Bra {
 
 /// The weights for ∫w dz.
 fn shares(domain: &Domain, quadrature: &Quadrature) -> Result<Vec<f64>, Fault> {
-    let weights = domain.problem.coefficients.weights(&quadrature.points)?.weight;
-    Ok(weights.iter().zip(&quadrature.weights).map(|(a, b)| a * b).collect())
+    let weights = domain
+        .problem
+        .coefficients
+        .weights(&quadrature.points)?
+        .weight;
+    Ok(weights
+        .iter()
+        .zip(&quadrature.weights)
+        .map(|(a, b)| a * b)
+        .collect())
 }
 
 /// ‖Ψ − wave‖, where Ψ is a vector times `factor`.
-pub fn distance(domain: &Domain, space: &Space, (vector, factor): (&[Complex64], Complex64), wave: &dyn Wave, time: f64) -> Result<f64, Fault> {
+pub fn distance(
+    domain: &Domain,
+    space: &Space,
+    (vector, factor): (&[Complex64], Complex64),
+    wave: &dyn Waveform,
+    time: f64,
+) -> Result<f64, Fault> {
     let [low, high] = [space.cuts[0], space.cuts[space.elements()]];
     let outer = [[low - (high - low), low], [high, high + (high - low)]];
-    let beyond: Vec<[f64; 2]> = (0..2).filter(|&side| domain.edges[side] == Edge::Endless).map(|side| outer[side]).collect();
+    let beyond: Vec<[f64; 2]> = (0..2)
+        .filter(|&side| domain.edges[side] == Edge::Endless)
+        .map(|side| outer[side])
+        .collect();
     let sampler = |points: &[f64]| wave.sample(points, time);
     let quadrature = Quadrature::new(space, &beyond, &wave.features(time), &sampler)?;
-    let (own, shares) = (quadrature.values(space, vector), shares(domain, &quadrature)?);
+    let (own, shares) = (
+        quadrature.values(space, vector),
+        shares(domain, &quadrature)?,
+    );
     let pairs = own.iter().zip(sampler(&quadrature.points)?).enumerate();
-    Ok(pairs.map(|(k, (own, other))| shares[k / space.channels] * (own * factor - other).norm_sqr()).sum::<f64>().sqrt())
+    Ok(pairs
+        .map(|(k, (own, other))| shares[k / space.channels] * (own * factor - other).norm_sqr())
+        .sum::<f64>()
+        .sqrt())
 }
 
 /// Whole matrices with their terms in t.
-fn sample(function: &dyn MatrixFunction, n: usize, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault> {
+fn sample(
+    function: &dyn MatrixFunction,
+    n: usize,
+    points: &[f64],
+    time: f64,
+) -> Result<Vec<Complex64>, Fault> {
     let mut matrices = complex(function.sample(points)?);
     if let Some(drive) = function.drive() {
         let (pattern, terms) = (drive.pattern(), drive.sample(points, time)?);
         for (matrix, terms) in matrices.chunks_mut(n * n).zip(terms.chunks(pattern.len())) {
-            (pattern.iter().zip(terms)).for_each(|([row, col], term)| matrix[col * n + row] += term);
+            (pattern.iter().zip(terms))
+                .for_each(|([row, col], term)| matrix[col * n + row] += term);
         }
     }
     Ok(matrices)
 }
 
 fn expectation(matrices: &Sparse, place: usize, values: &[Complex64]) -> Complex64 {
-    matrices.at(place).map(|(&[row, col], entry)| values[row].conj() * entry * values[col]).sum()
+    matrices
+        .at(place)
+        .map(|(&[row, col], entry)| values[row].conj() * entry * values[col])
+        .sum()
 }
 
 /// The share of δ terms in an expectation value: those in t, and with `steady` the others too.
-fn contact_terms(domain: &Domain, space: &Space, function: &dyn MatrixFunction, steady: bool, vector: &[Complex64], time: f64) -> Result<Complex64, Fault> {
+fn contact_terms(
+    domain: &Domain,
+    space: &Space,
+    function: &dyn MatrixFunction,
+    steady: bool,
+    vector: &[Complex64],
+    time: f64,
+) -> Result<Complex64, Fault> {
     let fixed = function.deltas().iter().filter(|_| steady);
-    let mut terms: Vec<(f64, Sparse)> = fixed.map(|delta| (delta.at, Sparse::new(&complex(delta.matrix.clone()), space.channels))).collect();
+    let mut terms: Vec<(f64, Sparse)> = fixed
+        .map(|delta| {
+            (
+                delta.at,
+                Sparse::new(&complex(delta.matrix.clone()), space.channels),
+            )
+        })
+        .collect();
     if let Some(drive) = function.drive() {
         let (pattern, strengths) = (drive.pattern(), drive.delta_strengths(time)?);
         let matrices = strengths.chunks(pattern.len()).map(|values| Sparse {
@@ -80,7 +129,9 @@ fn contact_terms(domain: &Domain, space: &Space, function: &dyn MatrixFunction, 
     let mut sum = Complex64::ZERO;
     for (at, matrix) in terms {
         if let Some(element) = space.locate(at) {
-            let values: Vec<_> = space.combine(vector, element, &space.rule.shapes(space.span(element), at)).collect();
+            let values: Vec<_> = space
+                .combine(vector, element, &space.rule.shapes(space.span(element), at))
+                .collect();
             sum += domain.problem.weight_at(at)? * expectation(&matrix, 0, &values);
         }
     }
@@ -95,8 +146,17 @@ pub struct Meter {
 }
 
 impl Meter {
-    pub fn new(domain: &Domain, space: &Space, observable: &Observable, time: f64) -> Result<Self, Fault> {
-        let (function, n, mut features) = (&*observable.matrix, space.channels, observable.features.clone());
+    pub fn new(
+        domain: &Domain,
+        space: &Space,
+        observable: &Observable,
+        time: f64,
+    ) -> Result<Self, Fault> {
+        let (function, n, mut features) = (
+            &*observable.matrix,
+            space.channels,
+            observable.features.clone(),
+        );
         if let Some(drive) = function.drive() {
             features.merge(&drive.features(time));
         }
@@ -106,7 +166,11 @@ impl Meter {
         if let Some(k) = matrices.iter().position(|entry| !entry.is_finite()) {
             return Err(Fault::bad_input(
                 &format!("observables.{}", observable.name),
-                format!("the observable is infinite at {} = {:.6e}", domain.problem.axis.name, quadrature.points[k / (n * n)]),
+                format!(
+                    "the observable is infinite at {} = {:.6e}",
+                    domain.problem.axis.name,
+                    quadrature.points[k / (n * n)]
+                ),
                 "its integral must converge: soften it, or limit it with `if`",
             ));
         }
@@ -117,10 +181,19 @@ impl Meter {
         })
     }
 
-    pub fn read(&self, domain: &Domain, space: &Space, observable: &Observable, vector: &[Complex64], time: f64) -> Result<Complex64, Fault> {
+    pub fn read(
+        &self,
+        domain: &Domain,
+        space: &Space,
+        observable: &Observable,
+        vector: &[Complex64],
+        time: f64,
+    ) -> Result<Complex64, Fault> {
         let values = self.quadrature.values(space, vector);
         let terms = values.chunks(space.channels).zip(&self.shares).enumerate();
-        let sum: Complex64 = terms.map(|(k, (values, share))| share * expectation(&self.matrices, k, values)).sum();
+        let sum: Complex64 = terms
+            .map(|(k, (values, share))| share * expectation(&self.matrices, k, values))
+            .sum();
         Ok(sum + contact_terms(domain, space, &*observable.matrix, true, vector, time)?)
     }
 }
@@ -130,13 +203,26 @@ pub fn is_hermitian(domain: &Domain, observable: &Observable) -> bool {
     let (n, [start, end]) = (domain.channels, domain.request.span());
     let [low, high] = domain.range;
     let centre = 0f64.clamp(low, high);
-    let [low, high] = [low, high].map(|end| if end.is_finite() { end } else { centre + 10f64.copysign(end) });
+    let [low, high] = [low, high].map(|end| {
+        if end.is_finite() {
+            end
+        } else {
+            centre + 10f64.copysign(end)
+        }
+    });
     let is_mirrored = |matrix: &[Complex64]| {
-        (0..n * n).all(|k| (matrix[k] - matrix[k % n * n + k / n]).l1_norm() <= 1e-12 * matrix[k].l1_norm())
+        (0..n * n).all(|k| {
+            (matrix[k] - matrix[k % n * n + k / n]).l1_norm() <= 1e-12 * matrix[k].l1_norm()
+        })
     };
     let fits = |k: i32| {
         let share = (f64::from(k) + 0.382) / 16.0;
-        let matrix = sample(&*observable.matrix, n, &[low + share * (high - low)], start + share * (end - start));
+        let matrix = sample(
+            &*observable.matrix,
+            n,
+            &[low + share * (high - low)],
+            start + share * (end - start),
+        );
         matrix.map_or(true, |matrix| is_mirrored(&matrix))
     };
     !observable.matrix.is_complex() && (n == 1 || (0..16).all(fits))
@@ -159,29 +245,47 @@ impl Gate {
         let (span, coefficients) = (space.span(element), &domain.problem.coefficients);
         let own = space.points_of(element..element + 1);
         let beside = [z.clamp(space.points[own.start], space.points[own.end - 1])];
-        let coupling = coefficients.coupling().map(|q| q.sample(&beside)).transpose()?;
+        let coupling = coefficients
+            .coupling()
+            .map(|q| q.sample(&beside))
+            .transpose()?;
         Ok(Some(Self {
             element,
             shapes: [space.rule.shapes(span, z), space.rule.shape_slopes(span, z)],
             stiffness: coefficients.weights(&beside)?.stiffness[0],
-            coupling: coupling.map_or_else(Sparse::default, |q| Sparse::new(&complex(q), space.channels)),
+            coupling: coupling.map_or_else(Sparse::default, |q| {
+                Sparse::new(&complex(q), space.channels)
+            }),
         }))
     }
 
     pub fn read(&self, space: &Space, vector: &[Complex64]) -> Complex64 {
-        let values: Vec<_> = space.combine(vector, self.element, &self.shapes[0]).collect();
+        let values: Vec<_> = space
+            .combine(vector, self.element, &self.shapes[0])
+            .collect();
         let slopes = space.combine(vector, self.element, &self.shapes[1]);
-        let plain: Complex64 = values.iter().zip(slopes).map(|(value, slope)| value.conj() * slope).sum();
+        let plain: Complex64 = values
+            .iter()
+            .zip(slopes)
+            .map(|(value, slope)| value.conj() * slope)
+            .sum();
         self.stiffness * (plain - expectation(&self.coupling, 0, &values))
     }
 }
 
 /// Visits the points inside the range with Ψ, dΨ/dx for x in [−1, 1], and half the element's length.
-fn visit(space: &Space, vector: &[Complex64], mut visitor: impl FnMut(usize, &[Complex64], &[Complex64], f64)) {
+fn visit(
+    space: &Space,
+    vector: &[Complex64],
+    mut visitor: impl FnMut(usize, &[Complex64], &[Complex64], f64),
+) {
     let (mut values, mut slopes) = (Vec::new(), Vec::new());
     for element in space.inside.clone() {
         let [a, b] = space.span(element);
-        for (point, shapes) in space.points_of(element..element + 1).zip(space.rule.slopes.chunks(space.rule.count())) {
+        for (point, shapes) in space
+            .points_of(element..element + 1)
+            .zip(space.rule.slopes.chunks(space.rule.count()))
+        {
             values.clear();
             values.extend(vector[point - element..].iter().step_by(space.size()));
             slopes.clear();
@@ -192,23 +296,34 @@ fn visit(space: &Space, vector: &[Complex64], mut visitor: impl FnMut(usize, &[C
 }
 
 /// Re ∫w Ψ†HΨ over the range.
-pub fn energy(domain: &Domain, space: &Space, vector: &[Complex64], time: f64) -> Result<f64, Fault> {
+pub fn energy(
+    domain: &Domain,
+    space: &Space,
+    vector: &[Complex64],
+    time: f64,
+) -> Result<f64, Fault> {
     let potential = domain.problem.coefficients.potential();
     let mut varying = Sparse::default();
     if let Some(drive) = potential.drive() {
-        (varying.pattern, varying.values) = (drive.pattern().to_vec(), drive.sample(&space.points, time)?);
+        (varying.pattern, varying.values) =
+            (drive.pattern().to_vec(), drive.sample(&space.points, time)?);
     }
     let mut sum = contact_terms(domain, space, potential, false, vector, time)?;
     visit(space, vector, |point, values, slopes, half| {
         let share = space.rule.weights[point % space.rule.count()] * space.stiffness[point] / half;
         sum += share * slopes.iter().map(Complex64::norm_sqr).sum::<f64>();
-        sum += space.measure[point] * (expectation(&space.potential, point, values) + expectation(&varying, point, values));
+        sum += space.measure[point]
+            * (expectation(&space.potential, point, values) + expectation(&varying, point, values));
         for (&[row, col], entry) in space.coupling.at(point) {
             sum += entry * (values[row].conj() * slopes[col] - slopes[row].conj() * values[col]);
         }
     });
     for contact in space.contacts.iter().filter(|contact| contact.has_energy) {
-        let values: Vec<_> = vector[contact.node..].iter().step_by(space.size()).copied().collect();
+        let values: Vec<_> = vector[contact.node..]
+            .iter()
+            .step_by(space.size())
+            .copied()
+            .collect();
         sum += expectation(&contact.matrix, 0, &values);
     }
     for side in Side::BOTH.into_iter().filter(|&side| domain.leaks(side)) {
@@ -223,11 +338,25 @@ pub fn bulk_energy(space: &Space, vector: &[Complex64]) -> f64 {
     let [mut norm, mut momentum, mut potential] = [0.0; 3];
     let size = |values: &[Complex64]| values.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
     visit(space, vector, |point, values, slopes, half| {
-        let (amplitude, share) = (size(values), space.rule.weights[point % space.rule.count()] * half);
+        let (amplitude, share) = (
+            size(values),
+            space.rule.weights[point % space.rule.count()] * half,
+        );
         norm += space.measure[point] * amplitude * amplitude;
-        momentum += (space.measure[point] * share * space.stiffness[point]).sqrt() * amplitude * size(slopes) / half;
-        let largest = space.potential.at(point).map(|(_, entry)| entry.l1_norm()).fold(0.0, f64::max);
+        momentum += (space.measure[point] * share * space.stiffness[point]).sqrt()
+            * amplitude
+            * size(slopes)
+            / half;
+        let largest = space
+            .potential
+            .at(point)
+            .map(|(_, entry)| entry.l1_norm())
+            .fold(0.0, f64::max);
         potential += space.measure[point] * amplitude * amplitude * largest;
     });
-    if norm > 0.0 { (momentum / norm).powi(2) + potential / norm } else { 0.0 }
+    if norm > 0.0 {
+        (momentum / norm).powi(2) + potential / norm
+    } else {
+        0.0
+    }
 }

@@ -7,7 +7,7 @@ use super::domain::{Domain, Edge};
 use super::fit::misfit;
 use super::space::{Space, complex};
 use crate::fem::between;
-use crate::model::{Fault, Features, Side, Wave};
+use crate::model::{Fault, Features, Side, Waveform};
 
 /// What a solution asks of its mesh, as errors in its norm.
 pub struct Needs {
@@ -15,6 +15,8 @@ pub struct Needs {
     pub elements: Vec<f64>,
     /// From the mesh's ending too soon.
     pub ends: [f64; 2],
+    /// For each unit of time, from singular ends.
+    pub drift: f64,
 }
 
 fn is_fixed(domain: &Domain, [a, b]: [f64; 2]) -> bool {
@@ -34,31 +36,56 @@ pub fn roughness(domain: &Domain, space: &Space, at: Option<f64>) -> Result<Vec<
     let potential = coefficients.potential();
     let mut roughness = vec![0.0; space.elements()];
     let (steady, varying, sampled, features);
-    let (values, features, sampler): (&[Complex64], &Features, super::fit::Sampler) = match at.map(|time| (time, potential.drive())) {
-        Some((_, None)) => return Ok(roughness),
-        Some((time, Some(drive))) => {
-            varying = move |points: &[f64]| drive.sample(points, time);
-            (sampled, features) = (varying(&space.points)?, drive.features(time));
-            (&sampled, &features, &varying)
-        }
-        None => {
-            steady = |points: &[f64]| {
-                let dense = complex(potential.sample(points)?);
+    let (values, features, sampler): (&[Complex64], &Features, super::fit::Sampler) =
+        match at.map(|time| (time, potential.drive())) {
+            Some((_, None)) => return Ok(roughness),
+            Some((time, Some(drive))) => {
+                varying = move |points: &[f64]| drive.sample(points, time);
+                (sampled, features) = (varying(&space.points)?, drive.features(time));
+                (&sampled, &features, &varying)
+            }
+            None => {
+                // One more value stands for the elements that vanish at all the points of the space.
                 let pattern = &space.potential.pattern;
-                Ok(dense.chunks(n * n).flat_map(|matrix| pattern.iter().map(|[row, col]| matrix[col * n + row])).collect())
-            };
-            (&space.potential.values, coefficients.features(), &steady)
-        }
-    };
+                steady = move |points: &[f64]| {
+                    let mut values = Vec::new();
+                    for matrix in complex(potential.sample(points)?).chunks_mut(n * n) {
+                        values.extend(
+                            pattern
+                                .iter()
+                                .map(|[row, col]| std::mem::take(&mut matrix[col * n + row])),
+                        );
+                        values.push(matrix.iter().map(Complex64::l1_norm).sum::<f64>().into());
+                    }
+                    Ok(values)
+                };
+                let at = |point: usize| {
+                    space
+                        .potential
+                        .at(point)
+                        .map(|(_, &value)| value)
+                        .chain([Complex64::ZERO])
+                };
+                sampled = (0..space.points.len()).flat_map(at).collect();
+                (&sampled, coefficients.features(), &steady)
+            }
+        };
     let (width, [start, end]) = (values.len() / space.points.len(), domain.request.span());
     for element in space.inside.clone() {
         let points = space.points_of(element..element + 1);
         let own = &values[points.start * width..points.end * width];
         // At a singular end, the solution itself shows how fine the mesh must be.
-        let size = |k: usize| own[k * width..][..width].iter().map(Complex64::l1_norm).sum::<f64>();
+        let size = |k: usize| {
+            own[k * width..][..width]
+                .iter()
+                .map(Complex64::l1_norm)
+                .sum::<f64>()
+        };
         let is_singular = |outer: usize, inner: usize| size(outer) > 1e4 * size(inner);
         let [a, b] = space.span(element);
-        if a == domain.range[0] && is_singular(0, 1) || b == domain.range[1] && is_singular(space.degree, space.degree - 1) {
+        if a == domain.range[0] && is_singular(0, 1)
+            || b == domain.range[1] && is_singular(space.degree, space.degree - 1)
+        {
             continue;
         }
         // A ripple in V acts until its own kinetic energy turns it round.
@@ -82,7 +109,11 @@ pub fn contents(space: &Space, vector: &[Complex64]) -> Vec<[f64; 2]> {
         let measure = &space.measure[space.points_of(element..element + 1)];
         let [mut norm, mut tail] = [0.0; 2];
         for values in (0..space.channels).map(|channel| &vector[space.part(element, channel)]) {
-            norm += values.iter().zip(measure).map(|(value, share)| share * value.norm_sqr()).sum::<f64>();
+            norm += values
+                .iter()
+                .zip(measure)
+                .map(|(value, share)| share * value.norm_sqr())
+                .sum::<f64>();
             tail += space.rule.tail(values.iter());
         }
         [norm, tail * measure.iter().sum::<f64>()]
@@ -90,25 +121,43 @@ pub fn contents(space: &Space, vector: &[Complex64]) -> Vec<[f64; 2]> {
     (0..space.elements()).map(content).collect()
 }
 
+/// How fast the element at each end makes the error grow. Where Ψ goes as a power, a misfit too
+/// small to see still shifts its energy, and a higher degree hardly shows that.
+fn drifts(domain: &Domain, space: &Space, contents: &[[f64; 2]]) -> [f64; 2] {
+    let size = contents
+        .iter()
+        .map(|content| content[0])
+        .sum::<f64>()
+        .sqrt()
+        .max(f64::MIN_POSITIVE);
+    [0, 1].map(|side| {
+        let element = side * (contents.len() - 1);
+        let energy = 0.25 * (space.degree as f64).powi(2) * top_energy(space, element);
+        match domain.edges[side] {
+            Edge::Wall | Edge::Free | Edge::Robin(_) => {
+                contents[element][1] / size * energy / domain.request.hbar
+            }
+            _ => 0.0,
+        }
+    })
+}
+
 impl Needs {
     pub fn new(domain: &Domain, space: &Space, vector: &[Complex64], roughness: &[f64]) -> Self {
         let (contents, last) = (contents(space, vector), space.elements() - 1);
         let [start, end] = domain.request.span();
-        let size = contents.iter().map(|content| content[0]).sum::<f64>().sqrt().max(f64::MIN_POSITIVE);
+        let drifts = drifts(domain, space, &contents);
         let need = |(element, [norm, tail]): (usize, &[f64; 2])| {
             if !may_halve(domain, &space.cuts, space.span(element)) {
                 return 0.0;
             }
-            let is_plain = |side: usize| matches!(domain.edges[side], Edge::Wall | Edge::Free | Edge::Robin(_));
-            // Where Ψ goes as a power, an error too small to see still shifts its energy.
-            let drift = match element == 0 && is_plain(0) || element == last && is_plain(1) {
-                true => tail / size * top_energy(space, element) * (end - start) / domain.request.hbar,
-                false => 0.0,
-            };
-            (tail + roughness[element] * norm).sqrt() + drift
+            let drift =
+                f64::from(element == 0) * drifts[0] + f64::from(element == last) * drifts[1];
+            (tail + roughness[element] * norm).sqrt() + drift * (end - start)
         };
         Self {
             elements: contents.iter().enumerate().map(need).collect(),
+            drift: drifts[0] + drifts[1],
             ends: Side::BOTH.map(|side| match domain.grows(side) {
                 true => contents[side as usize * last][0].sqrt(),
                 false => 0.0,
@@ -117,7 +166,11 @@ impl Needs {
     }
 
     pub fn largest(&self) -> f64 {
-        self.elements.iter().chain(&self.ends).copied().fold(0.0, f64::max)
+        self.elements
+            .iter()
+            .chain(&self.ends)
+            .copied()
+            .fold(0.0, f64::max)
     }
 
     /// The cuts that meet the needs above `limit`, if there are any.
@@ -155,7 +208,10 @@ impl Needs {
 
 /// The cuts of more elements past one end of the mesh.
 fn extension(domain: &Domain, cuts: &[f64], side: Side) -> Vec<f64> {
-    let (end, length) = (cuts[side as usize * (cuts.len() - 1)], cuts[cuts.len() - 1] - cuts[0]);
+    let (end, length) = (
+        cuts[side as usize * (cuts.len() - 1)],
+        cuts[cuts.len() - 1] - cuts[0],
+    );
     let reach = match (end - domain.range[side as usize]).abs() {
         outside if outside > 0.0 && outside.is_finite() => outside,
         _ => 0.125 * length,
@@ -167,7 +223,11 @@ fn extension(domain: &Domain, cuts: &[f64], side: Side) -> Vec<f64> {
 }
 
 /// The first cuts: the deck's own mesh, or a few elements around where the waves are.
-pub fn first_cuts(domain: &Domain, waves: &[(&dyn Wave, f64)], tolerance: f64) -> Result<Vec<f64>, Fault> {
+pub fn first_cuts(
+    domain: &Domain,
+    waves: &[(&dyn Waveform, f64)],
+    tolerance: f64,
+) -> Result<Vec<f64>, Fault> {
     let mut extent = [f64::INFINITY, f64::NEG_INFINITY];
     let mut include = |z: f64| extent = [extent[0].min(z), extent[1].max(z)];
     let mut cuts = Vec::new();
@@ -175,41 +235,64 @@ pub fn first_cuts(domain: &Domain, waves: &[(&dyn Wave, f64)], tolerance: f64) -
         cuts.push(mesh.points[0]);
         for (piece, &count) in mesh.points.windows(2).zip(&mesh.elements) {
             let length = (piece[1] - piece[0]) / count as f64;
-            cuts.extend((1..count).map(|k| piece[0] + k as f64 * length).chain([piece[1]]));
+            cuts.extend(
+                (1..count)
+                    .map(|k| piece[0] + k as f64 * length)
+                    .chain([piece[1]]),
+            );
         }
         cuts.iter().copied().for_each(&mut include);
     }
     if domain.edges.contains(&Edge::Endless) {
         for &(wave, time) in waves {
-            support(domain, wave, time, tolerance)?.into_iter().for_each(&mut include);
+            support(domain, wave, time, tolerance)?
+                .into_iter()
+                .for_each(&mut include);
         }
     }
     let sources = domain.request.sources.iter().filter_map(|source| source.at);
-    sources.chain(domain.range).filter(|z| z.is_finite()).for_each(&mut include);
+    sources
+        .chain(domain.range)
+        .filter(|z| z.is_finite())
+        .for_each(&mut include);
     let [low, high] = match extent {
         [low, high] if low < high => extent,
         [z, _] if z.is_finite() => [z - 1.0, z + 1.0],
         _ => [-1.0, 1.0],
     };
     let [low, high] = [low.max(domain.range[0]), high.min(domain.range[1])];
-    let is_new = |z: &f64| between(&cuts, z - 1e-11 * (high - low), z + 1e-11 * (high - low)).is_empty();
-    let added: Vec<f64> = between(&domain.cuts, low, high).iter().chain(&[low, high]).copied().filter(is_new).collect();
+    let is_new =
+        |z: &f64| between(&cuts, z - 1e-11 * (high - low), z + 1e-11 * (high - low)).is_empty();
+    let added: Vec<f64> = between(&domain.cuts, low, high)
+        .iter()
+        .chain(&[low, high])
+        .copied()
+        .filter(is_new)
+        .collect();
     cuts.extend(added);
     cuts.sort_by(f64::total_cmp);
     if cuts.len() == 2 && !is_fixed(domain, [low, high]) {
         cuts.insert(1, 0.5 * (low + high));
     }
     let outer = Side::BOTH.into_iter().filter(|&side| domain.grows(side));
-    cuts.extend(outer.flat_map(|side| extension(domain, &cuts, side)).collect::<Vec<_>>());
+    cuts.extend(
+        outer
+            .flat_map(|side| extension(domain, &cuts, side))
+            .collect::<Vec<_>>(),
+    );
     cuts.sort_by(f64::total_cmp);
     Ok(cuts)
 }
 
 /// The points, on ladders from its features outward, at which a wave is not negligible.
-fn support(domain: &Domain, wave: &dyn Wave, time: f64, tolerance: f64) -> Result<Vec<f64>, Fault> {
+fn support(domain: &Domain, wave: &dyn Waveform, time: f64, tolerance: f64) -> Result<Vec<f64>, Fault> {
     const MOST_ANCHORS: usize = 64;
     const OCTAVES: i32 = 80;
-    let Features { breaks, landmarks, knots } = wave.features(time);
+    let Features {
+        breaks,
+        landmarks,
+        knots,
+    } = wave.features(time);
     let mut anchors = vec![0f64.clamp(domain.range[0], domain.range[1])];
     for list in [breaks, landmarks, knots] {
         anchors.extend(list.iter().step_by(list.len() / MOST_ANCHORS + 1));
@@ -219,13 +302,27 @@ fn support(domain: &Domain, wave: &dyn Wave, time: f64, tolerance: f64) -> Resul
     for (anchor, direction) in anchors.into_iter().flat_map(|z| [(z, -1.0), (z, 1.0)]) {
         let mut peak = 0.0f64;
         for block in -6..=OCTAVES / 8 {
-            let ladder = (0..24).map(|k| anchor + direction * (f64::from(24 * block + k) / 3.0).exp2());
-            let points: Vec<f64> = ladder.filter(|&z| domain.range[0] < z && z < domain.range[1]).collect();
-            let (values, weights) = (wave.sample(&points, time)?, domain.problem.coefficients.weights(&points)?.weight);
+            let ladder =
+                (0..24).map(|k| anchor + direction * (f64::from(24 * block + k) / 3.0).exp2());
+            let points: Vec<f64> = ladder
+                .filter(|&z| domain.range[0] < z && z < domain.range[1])
+                .collect();
+            let (values, weights) = (
+                wave.sample(&points, time)?,
+                domain.problem.coefficients.weights(&points)?.weight,
+            );
             let mut latest = 0.0f64;
-            for ((&z, vector), weight) in points.iter().zip(values.chunks(domain.channels)).zip(weights) {
+            for ((&z, vector), weight) in points
+                .iter()
+                .zip(values.chunks(domain.channels))
+                .zip(weights)
+            {
                 let density: f64 = vector.iter().map(Complex64::norm_sqr).sum();
-                let share = if density > 0.0 { weight * density * (z - anchor).abs() } else { 0.0 };
+                let share = if density > 0.0 {
+                    weight * density * (z - anchor).abs()
+                } else {
+                    0.0
+                };
                 rungs.push((z, share, block == OCTAVES / 8));
                 latest = latest.max(share);
             }
@@ -235,7 +332,8 @@ fn support(domain: &Domain, wave: &dyn Wave, time: f64, tolerance: f64) -> Resul
             }
         }
     }
-    let least = (1e-3 * tolerance.min(1.0)).powi(2) * rungs.iter().map(|rung| rung.1).fold(0.0, f64::max);
+    let least =
+        (1e-3 * tolerance.min(1.0)).powi(2) * rungs.iter().map(|rung| rung.1).fold(0.0, f64::max);
     rungs.retain(|rung| rung.1 > least || rung.1.is_infinite());
     if rungs.iter().any(|rung| rung.2) {
         return Err(Fault::bad_input(
@@ -253,7 +351,12 @@ pub fn gather(domain: &Domain, space: &Space, values: &[Complex64]) -> Vec<Compl
 }
 
 /// A vector from N-vectors at some points. Where two elements meet, it takes their mean.
-pub fn average(domain: &Domain, space: &Space, points: std::ops::Range<usize>, values: &[Complex64]) -> Vec<Complex64> {
+pub fn average(
+    domain: &Domain,
+    space: &Space,
+    points: std::ops::Range<usize>,
+    values: &[Complex64],
+) -> Vec<Complex64> {
     let (size, mut vector) = (space.size(), vec![Complex64::ZERO; space.unknowns()]);
     for (point, values) in points.zip(values.chunks(space.channels)) {
         let node = space.node(point);
@@ -297,7 +400,10 @@ pub fn transfer(from: &Space, vector: &[Complex64], to: &Space) -> Vec<Complex64
         }
         let origin = from.cuts[old];
         for (k, x) in to.rule.points.iter().enumerate() {
-            let shapes = from.rule.shapes([0.0, from.cuts[old + 1] - origin], (a - origin) + 0.5 * (b - a) * (1.0 + x));
+            let shapes = from.rule.shapes(
+                [0.0, from.cuts[old + 1] - origin],
+                (a - origin) + 0.5 * (b - a) * (1.0 + x),
+            );
             for (channel, value) in from.combine(vector, old, &shapes).enumerate() {
                 result[to.part(element, channel).start + k] = value;
             }
@@ -307,12 +413,24 @@ pub fn transfer(from: &Space, vector: &[Complex64], to: &Space) -> Vec<Complex64
 }
 
 /// For each element, the error in the norm of a wave from what its points miss.
-pub fn misses(space: &Space, wave: &dyn Wave, time: f64, values: &[Complex64]) -> Result<Vec<f64>, Fault> {
+pub fn misses(
+    space: &Space,
+    wave: &dyn Waveform,
+    time: f64,
+    values: &[Complex64],
+) -> Result<Vec<f64>, Fault> {
     let (features, mut misses) = (wave.features(time), vec![0.0; space.elements()]);
-    for (element, own) in space.inside.clone().zip(values.chunks(space.channels * space.rule.count())) {
-        let measure: f64 = space.measure[space.points_of(element..element + 1)].iter().sum();
+    for (element, own) in space
+        .inside
+        .clone()
+        .zip(values.chunks(space.channels * space.rule.count()))
+    {
+        let measure: f64 = space.measure[space.points_of(element..element + 1)]
+            .iter()
+            .sum();
         let sampler = |points: &[f64]| wave.sample(points, time);
-        misses[element] = (measure * misfit(space.rule, space.span(element), own, &features, &sampler)?).sqrt();
+        misses[element] =
+            (measure * misfit(space.rule, space.span(element), own, &features, &sampler)?).sqrt();
     }
     Ok(misses)
 }

@@ -14,13 +14,16 @@ mod stepper;
 mod system;
 mod twins;
 
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::propagator::{Attempt, Demand, Gauge, Observation, Propagator, Step};
-use crate::model::{Evolution, Fault, Features, Impulse, Outcome, Problem, State, Table, Wave};
 use super::control::tune;
+use super::propagator::{Attempt, Demand, Gauge, Observation, Propagator, Step};
+use crate::model::{
+    Evolution, Fault, Features, Impulse, Outcome, Problem, Side, State, Table, Waveform,
+};
 use domain::Domain;
 use mesh::Needs;
 use packet::Packet;
@@ -54,9 +57,9 @@ pub struct Line<'a> {
     is_coupled: bool,
     /// Steps that were hard to solve with the channels apart.
     struggles: usize,
-    initial: Option<[Arc<dyn Wave>; 2]>,
+    initial: Option<[Arc<dyn Waveform>; 2]>,
     /// `None` for an eigenstate that follows the time.
-    projections: Vec<Option<Arc<dyn Wave>>>,
+    projections: Vec<Option<Arc<dyn Waveform>>>,
     hermitian: Vec<bool>,
     twins: Box<dyn Stepping>,
     current: Option<Current>,
@@ -69,10 +72,19 @@ fn memory(elements: usize, degree: usize, channels: usize, is_coupled: bool, lan
     (elements * degree * channels) as f64 * (band + 6.0) * 48.0 * lanes.next_multiple_of(8) as f64
 }
 
-fn check_memory(elements: usize, degree: usize, channels: usize, is_coupled: bool, lanes: usize) -> Result<(), Fault> {
+fn check_memory(
+    elements: usize,
+    degree: usize,
+    channels: usize,
+    is_coupled: bool,
+    lanes: usize,
+) -> Result<(), Fault> {
     match memory(elements, degree, channels, is_coupled, lanes) {
         bytes if bytes > MOST_MEMORY => Err(Fault::failed(
-            format!("the evolution needs {elements} elements, which take more than {:.0} GB of memory", MOST_MEMORY / 1e9),
+            format!(
+                "the evolution needs {elements} elements, which take more than {:.0} GB of memory",
+                MOST_MEMORY / 1e9
+            ),
             "loosen `tolerance`, or let the fast waves out through \"open\" or absorbing ends",
         )),
         _ => Ok(()),
@@ -82,14 +94,21 @@ fn check_memory(elements: usize, degree: usize, channels: usize, is_coupled: boo
 impl<'a> Line<'a> {
     pub fn new(problem: &'a Problem, request: &'a Evolution) -> Result<Self, Fault> {
         let (mut domain, options) = (Domain::new(problem, request)?, &problem.axis.mesh);
-        let is_given = request.order.is_some() || request.step.is_some() || options.order.is_some() || options.fixed.is_some();
+        let is_given = request.order.is_some()
+            || request.step.is_some()
+            || options.order.is_some()
+            || options.fixed.is_some();
         let stages = match request.order.map(|order| order / 2) {
             Some(stages) if stages == 7 => [stages, 8],
             Some(stages) => [stages, stages + 2],
             None if is_given => [6, 8],
             None => [7, 8],
         };
-        let usual = if problem.tolerance > 1e-7 || domain.channels > 4 { 10 } else { 14 };
+        let usual = if problem.tolerance > 1e-7 || domain.channels > 4 {
+            10
+        } else {
+            14
+        };
         let usual = tune("DEG", usual as f64) as usize;
         let degrees = match options.order.or(options.fixed.as_ref().map(|_| 8)) {
             Some(degree) if options.fixed.is_some() => [degree, degree + 4],
@@ -98,21 +117,39 @@ impl<'a> Line<'a> {
         };
         let mut warnings = Vec::new();
         if options.smoothness > 0 {
-            warnings.push("[evolution] takes Lagrange elements, whatever `smoothness` says".to_owned());
+            warnings
+                .push("[evolution] takes Lagrange elements, whatever `smoothness` says".to_owned());
         }
-        let find = |state: &State, key: &str| match *state {
+        let mut known = BTreeMap::new();
+        let mut find = |state: &State, key: &str| match *state {
             State::Given(ref wave) => Ok([wave.clone(), wave.clone()]),
-            State::Eigenstate { number, .. } => eigenstate::eigenstate(problem, number, request.start, key),
+            State::Eigenstate { number, .. } => Ok::<_, Fault>(match known.entry(number) {
+                Entry::Occupied(entry) => Clone::clone(entry.get()),
+                Entry::Vacant(entry) => entry
+                    .insert(eigenstate::eigenstate(problem, number, request.start, key)?)
+                    .clone(),
+            }),
         };
-        let initial = request.initial.as_ref().map(|state| find(state, "evolution.initial")).transpose()?;
+        let initial = request
+            .initial
+            .as_ref()
+            .map(|state| find(state, "evolution.initial"))
+            .transpose()?;
         if let Some([_, wave]) = &initial {
             domain.add_cuts(wave.features(request.start).breaks);
         }
         let projection = |(name, state): &(String, State)| match state {
-            State::Eigenstate { instantaneous: true, .. } => Ok(None),
+            State::Eigenstate {
+                instantaneous: true,
+                ..
+            } => Ok(None),
             _ => find(state, &format!("evolution.projections.{name}")).map(|[_, wave]| Some(wave)),
         };
-        if !request.continuum.is_empty() && !crate::model::Side::BOTH.iter().any(|&side| domain.grows(side) || domain.leaks(side)) {
+        if !request.continuum.is_empty()
+            && !Side::BOTH
+                .iter()
+                .any(|&side| domain.grows(side) || domain.leaks(side))
+        {
             return Err(Fault::bad_input(
                 "evolution.continuum",
                 "between these ends the equation has no continuum",
@@ -125,8 +162,16 @@ impl<'a> Line<'a> {
             shown: usize::from(!is_given),
             is_coupled: domain.channels <= 3,
             struggles: 0,
-            projections: request.projections.iter().map(projection).collect::<Result<_, _>>()?,
-            hermitian: problem.observables.iter().map(|o| measure::is_hermitian(&domain, o)).collect(),
+            projections: request
+                .projections
+                .iter()
+                .map(projection)
+                .collect::<Result<_, _>>()?,
+            hermitian: problem
+                .observables
+                .iter()
+                .map(|o| measure::is_hermitian(&domain, o))
+                .collect(),
             twins: twins::new(&domain, stages)?,
             current: None,
             initial,
@@ -137,11 +182,22 @@ impl<'a> Line<'a> {
 
     /// Makes `cuts` the current mesh, and hands back the one before if that was another.
     fn enter(&mut self, cuts: &[f64]) -> Result<Option<Current>, Fault> {
-        let is_same = |level: &Level| level.space.cuts == cuts && level.system.is_coupled == self.is_coupled;
-        if self.current.as_ref().is_some_and(|current| is_same(&current.pair.levels[0])) {
+        let is_same =
+            |level: &Level| level.space.cuts == cuts && level.system.is_coupled == self.is_coupled;
+        if self
+            .current
+            .as_ref()
+            .is_some_and(|current| is_same(&current.pair.levels[0]))
+        {
             return Ok(None);
         }
-        check_memory(cuts.len(), self.degrees[1], self.domain.channels, self.is_coupled, self.stages[1])?;
+        check_memory(
+            cuts.len(),
+            self.degrees[1],
+            self.domain.channels,
+            self.is_coupled,
+            self.stages[1],
+        )?;
         let level = |degree: usize| {
             let space = Space::new(&self.domain, cuts, degree)?;
             let system = System::new(&self.domain, &space, self.is_coupled);
@@ -149,7 +205,11 @@ impl<'a> Line<'a> {
         };
         let levels = [level(self.degrees[0])?, level(self.degrees[1])?];
         let [poor, rich] = levels.each_ref().map(|level| level.space.rule);
-        let lift = rich.points.iter().flat_map(|&x| poor.shapes([-1.0, 1.0], x)).collect();
+        let lift = rich
+            .points
+            .iter()
+            .flat_map(|&x| poor.shapes([-1.0, 1.0], x))
+            .collect();
         self.twins.forget();
         Ok(self.current.replace(Current {
             roughness: mesh::roughness(&self.domain, &levels[1].space, None)?,
@@ -170,7 +230,8 @@ impl<'a> Line<'a> {
         self.enter(&packet.cuts)?;
         if let Some(old) = self.enter(&cuts)? {
             for (twin, level) in old.pair.levels.iter().enumerate() {
-                packet.vectors[twin] = mesh::transfer(&level.space, &packet.vectors[twin], self.space(twin));
+                packet.vectors[twin] =
+                    mesh::transfer(&level.space, &packet.vectors[twin], self.space(twin));
                 mesh::close(&self.domain, self.space(twin), &mut packet.vectors[twin]);
             }
         }
@@ -180,14 +241,21 @@ impl<'a> Line<'a> {
 
     fn needs(&self, vector: &[Complex64], time: f64) -> Result<Needs, Fault> {
         let mut roughness = mesh::roughness(&self.domain, self.space(1), Some(time))?;
-        (roughness.iter_mut().zip(&self.current().roughness)).for_each(|(sum, steady)| *sum += steady);
+        (roughness.iter_mut().zip(&self.current().roughness))
+            .for_each(|(sum, steady)| *sum += steady);
         Ok(Needs::new(&self.domain, self.space(1), vector, &roughness))
     }
 
     /// From now on solves the channels together, if that is still to be tried and can be afforded.
     fn couple(&mut self, is_urgent: bool) -> bool {
         let (n, elements) = (self.domain.channels, self.space(1).elements());
-        let is_steady = self.domain.problem.coefficients.potential().drive().is_none();
+        let is_steady = self
+            .domain
+            .problem
+            .coefficients
+            .potential()
+            .drive()
+            .is_none();
         let fits = memory(elements, self.degrees[1], n, true, self.stages[1]) < 0.25 * MOST_MEMORY;
         self.struggles += 1;
         let pays = self.struggles > n && (n <= 12 || is_steady);
@@ -197,14 +265,26 @@ impl<'a> Line<'a> {
     }
 
     /// One step on the packet's own mesh.
-    fn step(&mut self, packet: &Packet, step: Step, demand: Option<Demand>) -> Result<Attempt<Packet>, Fault> {
+    fn step(
+        &mut self,
+        packet: &Packet,
+        step: Step,
+        demand: Option<Demand>,
+    ) -> Result<Attempt<Packet>, Fault> {
         self.enter(&packet.cuts)?;
         let ([start, end], hbar) = (self.domain.request.span(), self.domain.request.hbar);
-        let (size, allowance) = (self.space(1).norm(&packet.vectors[1]), demand.and_then(|demand| demand.allowance));
+        let (size, allowance) = (
+            self.space(1).norm(&packet.vectors[1]),
+            demand.and_then(|demand| demand.allowance),
+        );
         // The reported solution is solved to rounding, for the sake of its norm.
         let exact = size * (2e-13 * step.length / (end - start)).max(2e-17);
         let enough = allowance.map_or(exact, |allowance| exact.max(0.003 * allowance));
-        let stride = Stride { step, shift: packet.shift, phase: packet.phase };
+        let stride = Stride {
+            step,
+            shift: packet.shift,
+            phase: packet.phase,
+        };
         let current = self.current.as_ref().expect("a mesh has been entered");
         let attempt = self.twins.step(&Task {
             domain: &self.domain,
@@ -212,16 +292,22 @@ impl<'a> Line<'a> {
             vectors: &packet.vectors,
             stride,
             allowance,
-            ceiling: demand.map_or(0.0, |demand| tune("CEIL",0.25) * demand.tolerance),
+            ceiling: demand.map_or(0.0, |demand| tune("CEIL", 0.25) * demand.tolerance),
             strict: demand.is_some_and(|demand| demand.strict),
             targets: [0, 1].map(|twin| if twin == self.shown { exact } else { enough }),
             size,
             most_sweeps: if allowance.is_some() { 24 } else { 200 },
         })?;
         let (vectors, error, laboured) = match attempt {
-            Attempt::Taken { state, error, laboured } => (state, error, laboured),
+            Attempt::Taken {
+                state,
+                error,
+                laboured,
+            } => (state, error, laboured),
             Attempt::Inaccurate(error) => return Ok(Attempt::Inaccurate(error)),
-            Attempt::Unsolvable if self.couple(allowance.is_none()) => return self.step(packet, step, demand),
+            Attempt::Unsolvable if self.couple(allowance.is_none()) => {
+                return self.step(packet, step, demand);
+            }
             Attempt::Unsolvable => return Ok(Attempt::Unsolvable),
         };
         let mut state = Packet {
@@ -233,14 +319,20 @@ impl<'a> Line<'a> {
         if laboured {
             self.couple(false);
         }
-        Ok(Attempt::Taken { state, error, laboured })
+        Ok(Attempt::Taken {
+            state,
+            error,
+            laboured,
+        })
     }
 
     /// The energy of a frame that turns with Ψ, so that steps need follow only its spread.
     fn next_shift(&self, shift: f64, step: Step) -> f64 {
         let request = self.domain.request;
         match self.twins.mean_turn(&self.current().pair) {
-            Some(angle) if request.step.is_none() && angle.abs() > 0.1 => shift + angle * request.hbar / step.length,
+            Some(angle) if request.step.is_none() && angle.abs() > 0.1 => {
+                shift + angle * request.hbar / step.length
+            }
             _ => shift,
         }
     }
@@ -261,8 +353,17 @@ impl Propagator for Line<'_> {
         self.first_packet(tolerance, like.map(|packet| packet.cuts.clone()))
     }
 
-    fn attempt(&mut self, packet: &mut Packet, step: Step, demand: Demand) -> Result<Attempt<Packet>, Fault> {
-        if let Some(error) = self.spectrum_excess(packet, step).zip(demand.allowance).filter(|_| demand.strict) {
+    fn attempt(
+        &mut self,
+        packet: &mut Packet,
+        step: Step,
+        demand: Demand,
+    ) -> Result<Attempt<Packet>, Fault> {
+        if let Some(error) = self
+            .spectrum_excess(packet, step)
+            .zip(demand.allowance)
+            .filter(|_| demand.strict)
+        {
             return Ok(Attempt::Inaccurate(error.0 * error.1));
         }
         loop {
@@ -277,15 +378,22 @@ impl Propagator for Line<'_> {
                 return Ok(attempt);
             };
             // A step that is forced through leaves ripples, which no mesh should follow.
-            let tolerance = demand.tolerance.max(if demand.strict { 0.0 } else { 100.0 * *error });
+            let tolerance = demand
+                .tolerance
+                .max(if demand.strict { 0.0 } else { 100.0 * *error });
             let tolerance = tolerance.max(1e-13 * self.space(1).norm(&state.vectors[1]));
             let needs = self.needs(&state.vectors[1], step.time + step.length)?;
-            let cuts = needs.refine(&self.domain, &state.cuts, tune("REFINE",REFINE) * tolerance);
-            if needs.largest() > tune("REPEAT",REPEAT) * tolerance {
+            let cuts = needs.refine(
+                &self.domain,
+                &state.cuts,
+                tune("REFINE", REFINE) * tolerance,
+            );
+            if needs.largest() > tune("REPEAT", REPEAT) * tolerance {
                 packet.next_cuts = cuts;
                 continue;
             }
             (state.next_cuts, state.shift) = (cuts, self.next_shift(state.shift, step));
+            state.drift += needs.drift * step.length;
             self.watch_walls(state, step.time + step.length);
             return Ok(attempt);
         }
@@ -298,7 +406,13 @@ impl Propagator for Line<'_> {
         })
     }
 
-    fn kick(&mut self, packet: &mut Packet, impulse: &dyn Impulse, time: f64, tolerance: f64) -> Result<(), Fault> {
+    fn kick(
+        &mut self,
+        packet: &mut Packet,
+        impulse: &dyn Impulse,
+        time: f64,
+        tolerance: f64,
+    ) -> Result<(), Fault> {
         self.apply_kick(packet, impulse, time, tolerance)
     }
 
@@ -307,14 +421,24 @@ impl Propagator for Line<'_> {
         let space = self.space(1);
         let size = self.space(self.shown).norm(&packet.vectors[self.shown]);
         if size > 1e150 || size.is_nan() {
-            return Err(Fault::failed("Ψ grows beyond all bounds", "a positive imaginary part of the potential amplifies: check its sign"));
+            return Err(Fault::failed(
+                "Ψ grows beyond all bounds",
+                "a positive imaginary part of the potential amplifies: check its sign",
+            ));
         }
-        let tails: f64 = mesh::contents(space, &packet.vectors[1])[space.inside.clone()].iter().map(|content| content[1]).sum();
+        let tails: f64 = mesh::contents(space, &packet.vectors[1])[space.inside.clone()]
+            .iter()
+            .map(|content| content[1])
+            .sum();
         // The richer solution errs too, which counts where it only serves to judge the other.
-        let distance = self.current().pair.distance(&packet.vectors) * if self.shown == 0 { 1.1 } else { 1.0 };
+        let distance =
+            self.current().pair.distance(&packet.vectors) * if self.shown == 0 { 1.1 } else { 1.0 };
         Ok(Gauge {
             size,
-            error: distance + 0.5 * tails.sqrt() + f64::EPSILON * packet.phase.abs() * size,
+            error: distance
+                + packet.drift.min(10.0 * distance)
+                + 0.5 * tails.sqrt()
+                + f64::EPSILON * packet.phase.abs() * size,
             unknowns: space.unknowns(),
         })
     }
@@ -323,7 +447,9 @@ impl Propagator for Line<'_> {
         self.enter(&a.cuts)?;
         let turn = Complex64::cis(a.phase - b.phase);
         let pairs = a.vectors[self.shown].iter().zip(&b.vectors[self.shown]);
-        Ok(self.space(self.shown).norm(&pairs.map(|(a, b)| a - b * turn).collect::<Vec<_>>()))
+        Ok(self
+            .space(self.shown)
+            .norm(&pairs.map(|(a, b)| a - b * turn).collect::<Vec<_>>()))
     }
 
     fn frequency(&mut self, packet: &Packet) -> Result<f64, Fault> {

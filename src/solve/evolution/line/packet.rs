@@ -15,6 +15,8 @@ pub struct Packet {
     pub shift: f64,
     /// What `normalize` has multiplied the initial state by.
     pub scale: f64,
+    /// The error from singular ends, which the two solutions share.
+    pub drift: f64,
     /// The cuts that the next step should have.
     pub next_cuts: Option<Vec<f64>>,
     /// The probability that has passed each gate.
@@ -38,13 +40,24 @@ mod parts {
 
     type Vectors = [Vec<Complex64>; 2];
 
-    pub fn serialize<S: serde::Serializer>(vectors: &Vectors, serializer: S) -> Result<S::Ok, S::Error> {
-        let parts = |vector: &Vec<Complex64>| vector.iter().map(|z| [z.re, z.im]).collect::<Vec<_>>();
+    pub fn serialize<S: serde::Serializer>(
+        vectors: &Vectors,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        let parts =
+            |vector: &Vec<Complex64>| vector.iter().map(|z| [z.re, z.im]).collect::<Vec<_>>();
         vectors.each_ref().map(parts).serialize(serializer)
     }
 
-    pub fn deserialize<'a, D: serde::Deserializer<'a>>(deserializer: D) -> Result<Vectors, D::Error> {
-        let join = |parts: Vec<[f64; 2]>| parts.into_iter().map(|[re, im]| Complex64::new(re, im)).collect();
+    pub fn deserialize<'a, D: serde::Deserializer<'a>>(
+        deserializer: D,
+    ) -> Result<Vectors, D::Error> {
+        let join = |parts: Vec<[f64; 2]>| {
+            parts
+                .into_iter()
+                .map(|[re, im]| Complex64::new(re, im))
+                .collect()
+        };
         Ok(<[Vec<[f64; 2]>; 2]>::deserialize(deserializer)?.map(join))
     }
 }

@@ -32,18 +32,24 @@ impl Sparse {
     pub fn new(dense: &[Complex64], n: usize) -> Self {
         let mut used = vec![false; n * n];
         for matrix in dense.chunks(n * n) {
-            (used.iter_mut().zip(matrix)).for_each(|(used, &value)| *used |= value != Complex64::ZERO);
+            (used.iter_mut().zip(matrix))
+                .for_each(|(used, &value)| *used |= value != Complex64::ZERO);
         }
         let kept: Vec<usize> = (0..n * n).filter(|&k| used[k]).collect();
         Self {
             pattern: kept.iter().map(|k| [k % n, k / n]).collect(),
-            values: dense.chunks(n * n).flat_map(|matrix| kept.iter().map(|&k| matrix[k])).collect(),
+            values: dense
+                .chunks(n * n)
+                .flat_map(|matrix| kept.iter().map(|&k| matrix[k]))
+                .collect(),
         }
     }
 
     #[inline(always)]
     pub fn at(&self, place: usize) -> impl Iterator<Item = (&[usize; 2], &Complex64)> {
-        self.pattern.iter().zip(&self.values[place * self.pattern.len()..])
+        self.pattern
+            .iter()
+            .zip(&self.values[place * self.pattern.len()..])
     }
 }
 
@@ -86,12 +92,20 @@ impl Space {
     pub fn new(domain: &Domain, cuts: &[f64], degree: usize) -> Result<Self, Fault> {
         let (rule, n, problem) = (lobatto(degree), domain.channels, domain.problem);
         let count = rule.count();
-        let places: Vec<f64> = cuts.windows(2).flat_map(|span| rule.on(span[0], span[1])).collect();
+        let places: Vec<f64> = cuts
+            .windows(2)
+            .flat_map(|span| rule.on(span[0], span[1]))
+            .collect();
         let points: Vec<f64> = places.iter().map(|&z| domain.within(z)).collect();
         let weights = problem.coefficients.weights(&points)?;
-        for (key, values) in [("weight", &weights.weight), ("stiffness", &weights.stiffness)] {
+        for (key, values) in [
+            ("weight", &weights.weight),
+            ("stiffness", &weights.stiffness),
+        ] {
             let is_end = |k: usize| k == 0 || k + 1 == points.len();
-            if let Some(k) = (0..points.len()).find(|&k| !values[k].is_finite() || values[k] == 0.0 && !is_end(k)) {
+            if let Some(k) = (0..points.len())
+                .find(|&k| !values[k].is_finite() || values[k] == 0.0 && !is_end(k))
+            {
                 return Err(problem.axis.unfit_weight(key, points[k], values[k]));
             }
         }
@@ -102,12 +116,17 @@ impl Space {
         let stretch: Vec<Complex64> = places.iter().map(|&z| domain.stretch(z)).collect();
         let kinetic = |element: usize| {
             let own = element * count..(element + 1) * count;
-            let factors: Vec<Complex64> = own.map(|k| weights.stiffness[k] / half(k) / stretch[k]).collect();
-            let part = |part: fn(&Complex64) -> f64| match factors.iter().map(part).collect::<Vec<_>>() {
-                all if all.iter().any(|&factor| factor != all[0]) => rule.weighted_stiffness(&all),
-                all if all[0] == 0.0 => Vec::new(),
-                all => rule.stiffness.iter().map(|entry| entry * all[0]).collect(),
-            };
+            let factors: Vec<Complex64> = own
+                .map(|k| weights.stiffness[k] / half(k) / stretch[k])
+                .collect();
+            let part =
+                |part: fn(&Complex64) -> f64| match factors.iter().map(part).collect::<Vec<_>>() {
+                    all if all.iter().any(|&factor| factor != all[0]) => {
+                        rule.weighted_stiffness(&all)
+                    }
+                    all if all[0] == 0.0 => Vec::new(),
+                    all => rule.stiffness.iter().map(|entry| entry * all[0]).collect(),
+                };
             [part(|z| z.re), part(|z| z.im)]
         };
         let elements = cuts.len() - 1;
@@ -116,8 +135,13 @@ impl Space {
             degree,
             channels: n,
             cuts: cuts.to_vec(),
-            inside: cuts.partition_point(|&z| z < domain.range[0])..cuts.partition_point(|&z| z < domain.range[1]).min(elements),
-            shares: measure.iter().zip(&stretch).map(|(share, stretch)| share * stretch).collect(),
+            inside: cuts.partition_point(|&z| z < domain.range[0])
+                ..cuts.partition_point(|&z| z < domain.range[1]).min(elements),
+            shares: measure
+                .iter()
+                .zip(&stretch)
+                .map(|(share, stretch)| share * stretch)
+                .collect(),
             kinetic: (0..elements).map(kinetic).collect(),
             mass: vec![Complex64::ZERO; elements * degree + 1],
             weights: vec![0.0; elements * degree + 1],
@@ -148,22 +172,32 @@ impl Space {
         let finite = |key: &str, values: Values| {
             let values = complex(values);
             match values.iter().position(|value| !value.is_finite()) {
-                Some(k) => Err(problem.axis.infinite_coefficient(key, self.points[k / (n * n)])),
+                Some(k) => Err(problem
+                    .axis
+                    .infinite_coefficient(key, self.points[k / (n * n)])),
                 None => Ok(values),
             }
         };
-        let mut potential = finite("potential", problem.coefficients.potential().sample(&self.points)?)?;
+        let mut potential = finite(
+            "potential",
+            problem.coefficients.potential().sample(&self.points)?,
+        )?;
         for (point, matrix) in potential.chunks_mut(n * n).enumerate() {
             if let Some(thresholds) = self.thresholds(domain, point / count) {
                 matrix.fill(Complex64::ZERO);
-                (matrix.iter_mut().step_by(n + 1).zip(thresholds)).for_each(|(entry, &level)| *entry = level.into());
+                (matrix.iter_mut().step_by(n + 1).zip(thresholds))
+                    .for_each(|(entry, &level)| *entry = level.into());
             }
         }
         if let Some(coupling) = problem.coefficients.coupling() {
             let mut values = finite("coupling", coupling.sample(&self.points)?)?;
             for (point, matrix) in values.chunks_mut(n * n).enumerate() {
                 let share = self.rule.weights[point % count] * self.stiffness[point];
-                let share = if self.inside.contains(&(point / count)) { share } else { 0.0 };
+                let share = if self.inside.contains(&(point / count)) {
+                    share
+                } else {
+                    0.0
+                };
                 matrix.iter_mut().for_each(|entry| *entry *= share);
             }
             self.coupling = Sparse::new(&values, n);
@@ -184,13 +218,20 @@ impl Space {
         let (problem, n) = (domain.problem, self.channels);
         let contact = |node, matrix: &[Complex64], factor: Complex64, has_energy| Contact {
             node,
-            matrix: Sparse::new(&matrix.iter().map(|entry| entry * factor).collect::<Vec<_>>(), n),
+            matrix: Sparse::new(
+                &matrix
+                    .iter()
+                    .map(|entry| entry * factor)
+                    .collect::<Vec<_>>(),
+                n,
+            ),
             has_energy,
         };
         for delta in problem.coefficients.potential().deltas() {
             if let Some(node) = self.node_at(delta.at) {
                 let weight = problem.weight_at(delta.at)?.into();
-                self.contacts.push(contact(node, &complex(delta.matrix.clone()), weight, true));
+                self.contacts
+                    .push(contact(node, &complex(delta.matrix.clone()), weight, true));
             }
         }
         for side in Side::BOTH {
@@ -198,16 +239,26 @@ impl Space {
             let (node, stiffness) = (self.node(point), self.stiffness[point]);
             match &domain.edges[side as usize] {
                 Edge::Robin(matrix) => {
-                    self.contacts.push(contact(node, matrix, (-side.outward() * stiffness).into(), true));
+                    self.contacts.push(contact(
+                        node,
+                        matrix,
+                        (-side.outward() * stiffness).into(),
+                        true,
+                    ));
                 }
                 // ∂ₙΨ = i[g₁(iħ∂ₜ − V) + g₂]Ψ, where g₁ε + g₂ is a chord of the momentum k(ε).
                 Edge::OneWay(energies) => {
-                    let slowness = problem.weights_at(domain.range[side as usize], -side.outward())?[0] / stiffness;
+                    let slowness = problem
+                        .weights_at(domain.range[side as usize], -side.outward())?[0]
+                        / stiffness;
                     let [low, high] = energies.map(|energy| (slowness * energy).sqrt());
                     let [g1, g2] = [slowness, low * high].map(|top| top / (low + high));
                     self.shares[point] += Complex64::I * stiffness * g1;
-                    let unit: Vec<Complex64> = (0..n * n).map(|k| f64::from(k % (n + 1) == 0).into()).collect();
-                    self.contacts.push(contact(node, &unit, -Complex64::I * stiffness * g2, false));
+                    let unit: Vec<Complex64> = (0..n * n)
+                        .map(|k| f64::from(k % (n + 1) == 0).into())
+                        .collect();
+                    self.contacts
+                        .push(contact(node, &unit, -Complex64::I * stiffness * g2, false));
                 }
                 _ => {}
             }
@@ -266,7 +317,12 @@ impl Space {
     }
 
     /// For each channel, the sum of an element's values times `shapes`.
-    pub fn combine<'a>(&'a self, vector: &'a [Complex64], element: usize, shapes: &'a [f64]) -> impl Iterator<Item = Complex64> + 'a {
+    pub fn combine<'a>(
+        &'a self,
+        vector: &'a [Complex64],
+        element: usize,
+        shapes: &'a [f64],
+    ) -> impl Iterator<Item = Complex64> + 'a {
         (0..self.channels).map(move |channel| {
             let values = vector[self.part(element, channel)].iter();
             values.zip(shapes).map(|(value, shape)| value * shape).sum()
@@ -275,7 +331,13 @@ impl Space {
 
     /// ∫w|Ψ|² over the range, in each channel.
     pub fn populations(&self, vector: &[Complex64]) -> Vec<f64> {
-        let sum = |values: &[Complex64]| values.iter().zip(&self.inner_weights).map(|(v, w)| w * v.norm_sqr()).sum();
+        let sum = |values: &[Complex64]| {
+            values
+                .iter()
+                .zip(&self.inner_weights)
+                .map(|(v, w)| w * v.norm_sqr())
+                .sum()
+        };
         vector.chunks(self.size()).map(sum).collect()
     }
 
@@ -286,18 +348,28 @@ impl Space {
     /// The norm over the whole mesh, past the open ends too.
     pub fn whole_norm(&self, vector: &[Complex64]) -> f64 {
         let terms = vector.iter().zip(self.weights.iter().cycle());
-        terms.map(|(value, weight)| weight * value.norm_sqr()).sum::<f64>().sqrt()
+        terms
+            .map(|(value, weight)| weight * value.norm_sqr())
+            .sum::<f64>()
+            .sqrt()
     }
 
     /// Adds to `sums` the product of H, without its terms in t, with the vectors in the lanes.
     #[inline(always)]
-    pub fn apply<const L: usize, const W: usize>(&self, vectors: &[Lanes<L, W>], sums: &mut [Lanes<L, W>]) {
+    pub fn apply<const L: usize, const W: usize>(
+        &self,
+        vectors: &[Lanes<L, W>],
+        sums: &mut [Lanes<L, W>],
+    ) {
         let (count, size) = (self.degree + 1, self.size());
         let mut differences = vec![Lanes::ZERO; self.degree];
         for (element, [re, im]) in self.kinetic.iter().enumerate() {
             for channel in 0..self.channels {
                 // Differences keep a short element's large entries from acting on a constant.
-                let (values, sums) = (&vectors[self.part(element, channel)], &mut sums[self.part(element, channel)]);
+                let (values, sums) = (
+                    &vectors[self.part(element, channel)],
+                    &mut sums[self.part(element, channel)],
+                );
                 for (difference, &value) in differences.iter_mut().zip(&values[1..]) {
                     *difference = value - values[0];
                 }
@@ -315,7 +387,8 @@ impl Space {
             for point in self.points_of(element..element + 1) {
                 let node = point - element;
                 for (&[row, col], value) in self.potential.at(point) {
-                    sums[row * size + node] += vectors[col * size + node] * (value * self.shares[point]);
+                    sums[row * size + node] +=
+                        vectors[col * size + node] * (value * self.shares[point]);
                 }
             }
             if !self.coupling.pattern.is_empty() {
@@ -331,10 +404,18 @@ impl Space {
 
     /// ∫ c·s (Ψ·QΦ′ − Ψ′·QΦ) dz
     #[inline(always)]
-    fn apply_coupling<const L: usize, const W: usize>(&self, element: usize, vectors: &[Lanes<L, W>], sums: &mut [Lanes<L, W>]) {
+    fn apply_coupling<const L: usize, const W: usize>(
+        &self,
+        element: usize,
+        vectors: &[Lanes<L, W>],
+        sums: &mut [Lanes<L, W>],
+    ) {
         let (size, n) = (self.size(), self.channels);
         let (mut slopes, mut mixed) = (vec![Lanes::ZERO; n], vec![Lanes::ZERO; n]);
-        for (point, shapes) in self.points_of(element..element + 1).zip(self.rule.slopes.chunks(self.degree + 1)) {
+        for (point, shapes) in self
+            .points_of(element..element + 1)
+            .zip(self.rule.slopes.chunks(self.degree + 1))
+        {
             for channel in 0..n {
                 slopes[channel] = real_dot(shapes, &vectors[self.part(element, channel)]);
                 mixed[channel] = Lanes::ZERO;
@@ -353,7 +434,10 @@ impl Space {
 }
 
 #[inline(always)]
-pub fn real_dot<const L: usize, const W: usize>(factors: &[f64], values: &[Lanes<L, W>]) -> Lanes<L, W> {
+pub fn real_dot<const L: usize, const W: usize>(
+    factors: &[f64],
+    values: &[Lanes<L, W>],
+) -> Lanes<L, W> {
     let mut sum = Lanes::ZERO;
     for (&factor, &value) in factors.iter().zip(values) {
         sum += value * factor;

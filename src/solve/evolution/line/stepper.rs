@@ -52,7 +52,12 @@ pub struct Stepper<const L: usize, const W: usize> {
 }
 
 /// Adds the terms in t of H at some times, one in each lane, to `sums` laid out as `Stepper::drive`.
-pub fn sample_drive<const L: usize, const W: usize>(domain: &Domain, space: &Space, times: &[f64], sums: &mut Vec<Lanes<L, W>>) -> Result<(), Fault> {
+pub fn sample_drive<const L: usize, const W: usize>(
+    domain: &Domain,
+    space: &Space,
+    times: &[f64],
+    sums: &mut Vec<Lanes<L, W>>,
+) -> Result<(), Fault> {
     let Some(drive) = domain.problem.coefficients.potential().drive() else {
         return Ok(());
     };
@@ -63,8 +68,13 @@ pub fn sample_drive<const L: usize, const W: usize>(domain: &Domain, space: &Spa
         let samples = drive.sample(&space.points, time)?;
         for element in (0..space.elements()).filter(|&e| space.thresholds(domain, e).is_none()) {
             let points = space.points_of(element..element + 1);
-            let values = samples[points.start * width..].chunks(width).zip(&space.shares[points]);
-            for (sums, (values, share)) in sums[element * space.degree * width..].chunks_mut(width).zip(values) {
+            let values = samples[points.start * width..]
+                .chunks(width)
+                .zip(&space.shares[points]);
+            for (sums, (values, share)) in sums[element * space.degree * width..]
+                .chunks_mut(width)
+                .zip(values)
+            {
                 for (sum, value) in sums.iter_mut().zip(values) {
                     sum.set(lane, sum.get(lane) + value * share);
                 }
@@ -72,7 +82,10 @@ pub fn sample_drive<const L: usize, const W: usize>(domain: &Domain, space: &Spa
         }
     }
     for (lane, &time) in times.iter().enumerate().filter(|_| !places.is_empty()) {
-        for (&at, strengths) in places.iter().zip(drive.delta_strengths(time)?.chunks(width)) {
+        for (&at, strengths) in places
+            .iter()
+            .zip(drive.delta_strengths(time)?.chunks(width))
+        {
             let (Some(node), weight) = (space.node_at(at), domain.problem.weight_at(at)?) else {
                 continue;
             };
@@ -113,7 +126,12 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
     /// Samples what depends on time, factorises if need be, and sets the increments to zero.
     pub fn prepare(&mut self, domain: &Domain, level: &Level, stride: Stride) -> Result<(), Fault> {
         let (Level { space, system }, Stride { step, shift, .. }) = (level, stride);
-        let times: Vec<f64> = self.scheme.nodes.iter().map(|node| step.time + node * step.length).collect();
+        let times: Vec<f64> = self
+            .scheme
+            .nodes
+            .iter()
+            .map(|node| step.time + node * step.length)
+            .collect();
         sample_drive(domain, space, &times, &mut self.drive)?;
         self.sample_sources(domain, space, stride)?;
         (self.rate, self.shift) = (Complex64::I * step.length / domain.request.hbar, shift);
@@ -123,7 +141,10 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
         }
         self.work.resize(system.skyline.rows() + 1, Lanes::ZERO);
 
-        let change = self.factorised.filter(|old| old[1] == shift).map(|old| (old[0] / step.length - 1.0).abs());
+        let change = self
+            .factorised
+            .filter(|old| old[1] == shift)
+            .map(|old| (old[0] / step.length - 1.0).abs());
         // A factorisation of many coupled channels costs dozens of solves, and serves while it can.
         let is_dear = system.is_coupled && space.channels > 3 && self.sweeps < 12;
         match change {
@@ -138,7 +159,12 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
         Ok(())
     }
 
-    fn sample_sources(&mut self, domain: &Domain, space: &Space, stride: Stride) -> Result<(), Fault> {
+    fn sample_sources(
+        &mut self,
+        domain: &Domain,
+        space: &Space,
+        stride: Stride,
+    ) -> Result<(), Fault> {
         let (request, n, size) = (domain.request, space.channels, space.size());
         if request.sources.is_empty() {
             return Ok(());
@@ -149,7 +175,10 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
         let mut loads = vec![Complex64::ZERO; space.unknowns()];
         for (node, shares) in &self.scheme.source {
             let elapsed = node * stride.step.length;
-            let (time, turn) = (stride.step.time + elapsed, Complex64::cis(stride.phase + stride.shift * elapsed / request.hbar));
+            let (time, turn) = (
+                stride.step.time + elapsed,
+                Complex64::cis(stride.phase + stride.shift * elapsed / request.hbar),
+            );
             loads.fill(Complex64::ZERO);
             let mut add = |node: usize, weight: Complex64, vector: &[Complex64]| {
                 for (channel, value) in vector.iter().enumerate() {
@@ -160,12 +189,20 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
                 let Some(at) = source.at else {
                     let values = source.wave.sample(&space.points[inside.clone()], time)?;
                     for (point, vector) in inside.clone().zip(values.chunks(n)) {
-                        add(space.node(point), space.measure[point] * space.stretch[point], vector);
+                        add(
+                            space.node(point),
+                            space.measure[point] * space.stretch[point],
+                            vector,
+                        );
                     }
                     continue;
                 };
                 if let Some(node) = space.node_at(at) {
-                    add(node, domain.problem.weight_at(at)?.into(), &source.wave.sample(&[at], time)?);
+                    add(
+                        node,
+                        domain.problem.weight_at(at)?.into(),
+                        &source.wave.sample(&[at], time)?,
+                    );
                 }
             }
             vectorised::<W, _>(
@@ -229,15 +266,23 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
                 }
                 self.work.fill(Lanes::ZERO);
                 let (turn, rate) = (self.rate * self.shift, self.rate);
-                for (unknown, (&row, &mass)) in system.rows.iter().zip(space.mass.iter().cycle()).enumerate() {
+                for (unknown, (&row, &mass)) in system
+                    .rows
+                    .iter()
+                    .zip(space.mass.iter().cycle())
+                    .enumerate()
+                {
                     let own = self.stages[unknown] * turn - self.increments[unknown];
-                    self.work[row] += (own * mass - self.sums[unknown] * rate).mixed(&self.scheme.to_modes);
+                    self.work[row] +=
+                        (own * mass - self.sums[unknown] * rate).mixed(&self.scheme.to_modes);
                 }
                 system.skyline.solve(&self.factors, &mut self.work);
                 self.work[system.skyline.rows()] = Lanes::ZERO;
                 let mut squares = Lanes::<L, W>::ZERO;
                 let weights = space.weights.iter().cycle();
-                for ((increment, &row), &weight) in self.increments.iter_mut().zip(&system.rows).zip(weights) {
+                for ((increment, &row), &weight) in
+                    self.increments.iter_mut().zip(&system.rows).zip(weights)
+                {
                     let correction = self.work[row].mixed(&self.scheme.from_modes);
                     *increment += correction;
                     squares += correction.squares() * weight;
@@ -250,7 +295,13 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
 
     /// Corrects the increments until their error is below `target`, or is rounding of a solution
     /// of this `size`. Says whether that took no more than `most` solves.
-    pub fn converge(&mut self, level: &Level, start: &[Complex64], [target, size]: [f64; 2], most: usize) -> bool {
+    pub fn converge(
+        &mut self,
+        level: &Level,
+        start: &[Complex64],
+        [target, size]: [f64; 2],
+        most: usize,
+    ) -> bool {
         let is_direct = self.pattern.is_empty() && level.system.is_coupled;
         let (mut before, mut largest) = (f64::NAN, 0.0f64);
         for sweep in 1..=most {
@@ -264,7 +315,9 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
                 return correction < 1e-12 * size;
             }
             (before, largest) = (correction, largest.max(correction));
-            let ratio = measured.or(self.contraction).map_or(1.0, |ratio| (2.0 * ratio).min(1.0));
+            let ratio = measured
+                .or(self.contraction)
+                .map_or(1.0, |ratio| (2.0 * ratio).min(1.0));
             let is_rounding = sweep > 2 && ratio == 1.0 && correction < 1e-13 * size.max(largest);
             if correction * ratio <= target || is_rounding {
                 return true;
@@ -291,16 +344,24 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
     /// applying the solve of the most nearly real pole twice.
     pub fn smooth(&mut self, Level { space, system }: &Level, vector: &mut [Complex64]) {
         let slant = |lane: &usize| self.scheme.eigenvalues.im[*lane].abs();
-        let lane = (0..self.scheme.nodes.len()).min_by(|a, b| slant(a).total_cmp(&slant(b))).unwrap_or(0);
+        let lane = (0..self.scheme.nodes.len())
+            .min_by(|a, b| slant(a).total_cmp(&slant(b)))
+            .unwrap_or(0);
         for _ in 0..2 {
             self.work.fill(Lanes::ZERO);
-            for ((&row, mass), value) in system.rows.iter().zip(space.mass.iter().cycle()).zip(&*vector) {
+            for ((&row, mass), value) in system
+                .rows
+                .iter()
+                .zip(space.mass.iter().cycle())
+                .zip(&*vector)
+            {
                 let sum = self.work[row].get(lane) + mass * value;
                 self.work[row].set(lane, sum);
             }
             system.skyline.solve(&self.factors, &mut self.work);
             self.work[system.skyline.rows()] = Lanes::ZERO;
-            (vector.iter_mut().zip(&system.rows)).for_each(|(value, &row)| *value = self.work[row].get(lane));
+            (vector.iter_mut().zip(&system.rows))
+                .for_each(|(value, &row)| *value = self.work[row].get(lane));
         }
     }
 }

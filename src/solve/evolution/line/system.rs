@@ -22,7 +22,8 @@ impl System {
     pub fn new(domain: &Domain, space: &Space, is_coupled: bool) -> Self {
         let (n, size, count) = (space.channels, space.size(), space.degree + 1);
         let is_ring = domain.edges[0] == Edge::Periodic;
-        let free = usize::from(is_ring || domain.is_held(Side::Left))..size - usize::from(domain.is_held(Side::Right));
+        let free = usize::from(is_ring || domain.is_held(Side::Left))
+            ..size - usize::from(domain.is_held(Side::Right));
         let total = n * free.len();
         let row = |unknown: usize| {
             let (channel, node) = (unknown / size, unknown % size);
@@ -36,8 +37,14 @@ impl System {
         let mut first: Vec<usize> = (0..total).collect();
         for (element, channel) in (0..space.elements()).flat_map(|e| (0..n).map(move |c| (e, c))) {
             let leading = if is_coupled { 0 } else { channel };
-            let lowest = *rows[space.part(element, leading)].iter().min().unwrap_or(&total);
-            for &row in rows[space.part(element, channel)].iter().filter(|&&row| row < total) {
+            let lowest = *rows[space.part(element, leading)]
+                .iter()
+                .min()
+                .unwrap_or(&total);
+            for &row in rows[space.part(element, channel)]
+                .iter()
+                .filter(|&&row| row < total)
+            {
                 first[row] = first[row].min(lowest);
             }
         }
@@ -63,7 +70,8 @@ impl System {
             for a in 0..count {
                 let point = element * count + a;
                 for b in 0..count {
-                    let value = Complex64::new(re[a * count + b], *im.get(a * count + b).unwrap_or(&0.0));
+                    let value =
+                        Complex64::new(re[a * count + b], *im.get(a * count + b).unwrap_or(&0.0));
                     (0..n).for_each(|channel| add([channel; 2], [base + a, base + b], value));
                     for (&channels, value) in space.coupling.at(point).filter(|_| is_coupled) {
                         let value = value * space.rule.slopes[a * count + b];
@@ -77,7 +85,10 @@ impl System {
             }
         }
         for contact in &space.contacts {
-            contact.matrix.at(0).for_each(|(&channels, &value)| add(channels, [contact.node; 2], value));
+            contact
+                .matrix
+                .at(0)
+                .for_each(|(&channels, &value)| add(channels, [contact.node; 2], value));
         }
         system.steady = steady;
         system
@@ -92,7 +103,12 @@ impl System {
 
     /// The entries of `of_energy`·H + `of_mass`·M, with H less its terms in t.
     #[inline(always)]
-    pub fn combine<const L: usize, const W: usize>(&self, of_energy: Lanes<L, W>, of_mass: Lanes<L, W>, entries: &mut Vec<Lanes<L, W>>) {
+    pub fn combine<const L: usize, const W: usize>(
+        &self,
+        of_energy: Lanes<L, W>,
+        of_mass: Lanes<L, W>,
+        entries: &mut Vec<Lanes<L, W>>,
+    ) {
         entries.resize(self.steady.len(), Lanes::ZERO);
         for (entry, &value) in entries.iter_mut().zip(&self.steady) {
             *entry = of_energy * value;

@@ -75,13 +75,21 @@ impl<const L: usize, const W: usize> Twins<L, W> {
 
 impl<const L: usize, const W: usize> Stepping for Twins<L, W> {
     fn step(&mut self, task: &Task) -> Result<Attempt<[Vec<Complex64>; 2]>, Fault> {
-        let Task { domain, stride, size, most_sweeps, .. } = *task;
-        let ([poor, rich], [low, high], [first, second]) = (&mut self.steppers, &task.pair.levels, task.vectors);
+        let Task {
+            domain,
+            stride,
+            size,
+            most_sweeps,
+            ..
+        } = *task;
+        let ([poor, rich], [low, high], [first, second]) =
+            (&mut self.steppers, &task.pair.levels, task.vectors);
         poor.prepare(domain, low, stride)?;
         if !poor.converge(low, first, [task.targets[0], size], most_sweeps) {
             return Ok(Attempt::Unsolvable);
         }
         let end = poor.finish(first);
+        let size = size.max(low.space.whole_norm(&end));
         let mut guess = poor.increments.clone();
         vectorised::<W, _>(
             #[inline(always)]
@@ -95,7 +103,10 @@ impl<const L: usize, const W: usize> Stepping for Twins<L, W> {
         if let Some(allowance) = task.allowance {
             self.probe.prepare(domain, low, stride)?;
             self.probe.increments.copy_from_slice(&guess);
-            if !self.probe.converge(low, first, [0.03 * allowance, size], most_sweeps) {
+            if !self
+                .probe
+                .converge(low, first, [0.03 * allowance, size], most_sweeps)
+            {
                 return Ok(Attempt::Unsolvable);
             }
             let mut differences = self.probe.finish(first);
@@ -103,8 +114,21 @@ impl<const L: usize, const W: usize> Stepping for Twins<L, W> {
             let whole = low.space.whole_norm(&differences);
             // Waves too fast for the step lose their phase once, not anew in each step.
             self.probe.smooth(low, &mut differences);
-            error = low.space.whole_norm(&differences).max(whole * (allowance / task.ceiling).min(1.0));
-            if std::env::var("EVO").is_ok() { eprintln!("t {:.5} dt {:.2e} raw {whole:.1e} err {error:.1e} allow {allowance:.1e} sweeps {} {} {} el {}", stride.step.time, stride.step.length, poor.sweeps, self.probe.sweeps, rich.sweeps, low.space.elements()); }
+            error = low
+                .space
+                .whole_norm(&differences)
+                .max(whole * (allowance / task.ceiling).min(1.0));
+            if std::env::var("EVO").is_ok() {
+                eprintln!(
+                    "t {:.5} dt {:.2e} raw {whole:.1e} err {error:.1e} allow {allowance:.1e} sweeps {} {} {} el {}",
+                    stride.step.time,
+                    stride.step.length,
+                    poor.sweeps,
+                    self.probe.sweeps,
+                    rich.sweeps,
+                    low.space.elements()
+                );
+            }
             if task.strict && error > allowance {
                 return Ok(Attempt::Inaccurate(error));
             }
@@ -126,7 +150,10 @@ impl<const L: usize, const W: usize> Stepping for Twins<L, W> {
     }
 
     fn forget(&mut self) {
-        self.steppers.iter_mut().chain([&mut self.probe]).for_each(Stepper::forget);
+        self.steppers
+            .iter_mut()
+            .chain([&mut self.probe])
+            .for_each(Stepper::forget);
     }
 
     fn mean_turn(&self, pair: &Pair) -> Option<f64> {
@@ -135,7 +162,12 @@ impl<const L: usize, const W: usize> Stepping for Twins<L, W> {
         vectorised::<W, _>(
             #[inline(always)]
             || {
-                for ((&stage, &increment), &weight) in poor.stages.iter().zip(&poor.increments).zip(weights.iter().cycle()) {
+                for ((&stage, &increment), &weight) in poor
+                    .stages
+                    .iter()
+                    .zip(&poor.increments)
+                    .zip(weights.iter().cycle())
+                {
                     turn += stage.conj() * increment * weight;
                     norm += stage.squares() * weight;
                 }
@@ -147,20 +179,30 @@ impl<const L: usize, const W: usize> Stepping for Twins<L, W> {
     fn stages(&mut self, twin: usize, start: &[Complex64]) -> Vec<(f64, f64, Vec<Complex64>)> {
         let stepper = &mut self.steppers[twin];
         vectorised::<W, _>(
-#[inline(always)]
-|| stepper.find_stages(start));
+            #[inline(always)]
+            || stepper.find_stages(start),
+        );
         let values = |lane: usize| stepper.stages.iter().map(|stage| stage.get(lane)).collect();
         let nodes = stepper.scheme.nodes.iter().enumerate();
-        nodes.map(|(lane, &node)| (node, stepper.scheme.roots[lane], values(lane))).collect()
+        nodes
+            .map(|(lane, &node)| (node, stepper.scheme.roots[lane], values(lane)))
+            .collect()
     }
 }
 
 #[inline(always)]
-fn lift<const L: usize, const W: usize>(pair: &Pair, poor: &[Lanes<L, W>], rich: &mut [Lanes<L, W>]) {
+fn lift<const L: usize, const W: usize>(
+    pair: &Pair,
+    poor: &[Lanes<L, W>],
+    rich: &mut [Lanes<L, W>],
+) {
     let [low, high] = [&pair.levels[0].space, &pair.levels[1].space];
     for channel in 0..low.channels {
         for element in 0..low.elements() {
-            for (value, shapes) in rich[high.part(element, channel)].iter_mut().zip(pair.lift.chunks(low.degree + 1)) {
+            for (value, shapes) in rich[high.part(element, channel)]
+                .iter_mut()
+                .zip(pair.lift.chunks(low.degree + 1))
+            {
                 *value = real_dot(shapes, &poor[low.part(element, channel)]);
             }
         }
@@ -173,9 +215,13 @@ impl Pair {
         let [low, high] = [&self.levels[0].space, &self.levels[1].space];
         let mut sum = 0.0;
         for element in low.inside.clone() {
-            for (point, shapes) in high.points_of(element..element + 1).zip(self.lift.chunks(low.degree + 1)) {
+            for (point, shapes) in high
+                .points_of(element..element + 1)
+                .zip(self.lift.chunks(low.degree + 1))
+            {
                 for (channel, value) in low.combine(poor, element, shapes).enumerate() {
-                    sum += high.measure[point] * (value - rich[channel * high.size() + point - element]).norm_sqr();
+                    sum += high.measure[point]
+                        * (value - rich[channel * high.size() + point - element]).norm_sqr();
                 }
             }
         }
