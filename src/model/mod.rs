@@ -19,7 +19,9 @@ pub use classical::{
 };
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
 pub use digest::Digest;
-pub use evolution::{Absorber, Changing, Drive, Evolution, Impulse, Kicks, Source, State, Waveform};
+pub use evolution::{
+    Absorber, Changing, Drive, Evolution, Impulse, Kicks, Source, State, Waveform,
+};
 pub use fault::{Fault, FaultKind, Place};
 pub use outcome::{MeshRecord, Outcome, Progress, Spool};
 pub use problem::{

@@ -14,6 +14,9 @@ const MEMORY: f64 = 0.9;
 /// the allowance by a factor e.
 const BUDGET: [f64; 2] = [0.25, 0.55];
 const OVERDRAFT: f64 = 0.02;
+/// A step may use this part of the budget that is left, and at most this share of the tolerance.
+const PART: f64 = 0.1;
+const MOST: f64 = 0.04;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Control {
@@ -47,11 +50,10 @@ impl Control {
                 .exp()
                 .ln_1p();
         let coherence = match self.spent > 0.0 {
-            true => (self.growth / self.spent).clamp(tune("COH", 0.03), 1.0),
+            true => (self.growth / self.spent).clamp(0.03, 1.0),
             false => 1.0,
         };
-        ((tune("PART", 0.1) * left / coherence).min(tune("CAP", 0.04)) * tolerance)
-            .max(ROUNDING * size)
+        ((PART * left / coherence).min(MOST) * tolerance).max(ROUNDING * size)
     }
 
     /// `excess` is the error of a step of this length over its allowance.
@@ -88,7 +90,7 @@ impl Control {
         } else {
             3.0
         };
-        let aim = if order > 6 { tune("AIM", 0.25) } else { 0.6 };
+        let aim = if order > 6 { 0.25 } else { 0.6 };
         let factor = (aim * allowance / local.max(f64::MIN_POSITIVE)).powf((order as f64).recip());
         let factor = factor.clamp(0.5, most);
         // An unchanged length keeps its factorisation, and a step cut short says little.
@@ -98,7 +100,4 @@ impl Control {
         }
         self.was_refused = false;
     }
-}
-pub fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
 }

@@ -294,9 +294,6 @@ impl<P: Propagator> Driver<'_, P> {
                     laboured,
                 } => {
                     let whole = self.propagator.gauge(&state)?.error;
-                    if std::env::var("EVO").is_ok() {
-                        eprintln!("   whole {whole:.2e}");
-                    }
                     position.control.is_masked =
                         self.propagator.is_fixed_in_space() && whole > 0.5 * position.tolerance();
                     let control = &mut position.control;

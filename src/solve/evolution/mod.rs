@@ -12,7 +12,7 @@ mod schedule;
 use crate::model::{Evolution, Fault, Outcome, Problem, Progress};
 use driver::{Driver, Position};
 use line::Line;
-use propagator::{Propagator, Step};
+use propagator::{Attempt, Demand, Propagator, Step};
 use report::Reporter;
 use schedule::Schedule;
 
@@ -133,13 +133,13 @@ fn expected_size<P: Propagator>(
     schedule: &Schedule,
     initial: &P::State,
 ) -> Result<f64, Fault> {
-    const STEPS: usize = 24;
+    const STEPS: usize = 32;
     if request.sources.is_empty() {
         return Ok(0.0);
     }
     let ([mut time, end], no_kicks) = (request.span(), vec![usize::MAX; request.kicks.len()]);
     let (longest, mut state, mut largest) = ((end - time) / STEPS as f64, initial.clone(), 0.0f64);
-    for _ in 0..40 * STEPS {
+    for _ in 0..10 * STEPS {
         let next = schedule
             .next_stop(time, &no_kicks, true)
             .min(time + longest);
@@ -162,13 +162,23 @@ fn expected_size<P: Propagator>(
             }
             step.length *= 0.5;
         }
-        let Some(later) = propagator.advance(&state, step)? else {
+        // The first try tells how large Ψ gets, and the second finds a mesh for a few digits of that.
+        let Some(tried) = propagator.advance(&state, step)? else {
+            break;
+        };
+        let demand = Demand {
+            allowance: None,
+            strict: false,
+            tolerance: largest.max(propagator.gauge(&tried)?.size).max(1e-100),
+        };
+        let Attempt::Taken { state: later, .. } = propagator.attempt(&mut state, step, demand)?
+        else {
             break;
         };
         (state, time) = (later, time + step.length);
         largest = largest.max(propagator.gauge(&state)?.size);
     }
-    Ok(0.3 * largest)
+    Ok(0.7 * largest)
 }
 
 fn judge<S>(position: &Position<S>, tolerance: f64, is_automatic: bool, outcome: &mut Outcome) {

@@ -38,7 +38,6 @@ fn each_fault_is_named() {
             &["evolution.projections={ norm = \"coherent\" }"],
             "column `norm` already",
         ),
-        (&["functions.t=\"2*a\""], "needs `t` for time"),
         (
             &["equation.potential=\"x*t\"", "bound.count=1"],
             "depends on the time `t`",
@@ -80,6 +79,9 @@ fn each_fault_is_named() {
     for (settings, phrase) in cases {
         attempt(COHERENT, settings).exit.assert(2, &[phrase]);
     }
+    attempt(&COHERENT.replace("a = 1.5", "a = 1.5\nt = 1"), &[])
+        .exit
+        .assert(2, &["needs `t` for time"]);
 }
 
 #[test]

@@ -7,7 +7,8 @@ use num_complex::Complex64;
 use super::space::complex;
 use crate::fem::Field;
 use crate::model::{
-    Changing, Coefficients, Delta, Fault, Features, MatrixFunction, Problem, Values, Waveform, Weights,
+    Changing, Coefficients, Delta, Fault, Features, MatrixFunction, Problem, Values, Waveform,
+    Weights,
 };
 use crate::solve::bound;
 

@@ -11,7 +11,12 @@ use crate::model::{Fault, MatrixFunction, Observable, Side, Waveform};
 pub struct Bra(Vec<Complex64>);
 
 impl Bra {
-    pub fn new(domain: &Domain, space: &Space, wave: &dyn Waveform, time: f64) -> Result<Self, Fault> {
+    pub fn new(
+        domain: &Domain,
+        space: &Space,
+        wave: &dyn Waveform,
+        time: f64,
+    ) -> Result<Self, Fault> {
         let sampler = |points: &[f64]| wave.sample(points, time);
         let quadrature = Quadrature::new(space, &[], &wave.features(time), &sampler)?;
         let (values, shares) = (sampler(&quadrature.points)?, shares(domain, &quadrature)?);

@@ -132,7 +132,7 @@ fn drifts(domain: &Domain, space: &Space, contents: &[[f64; 2]]) -> [f64; 2] {
         .max(f64::MIN_POSITIVE);
     [0, 1].map(|side| {
         let element = side * (contents.len() - 1);
-        let energy = 0.25 * (space.degree as f64).powi(2) * top_energy(space, element);
+        let energy = (space.degree as f64).powi(2) * top_energy(space, element);
         match domain.edges[side] {
             Edge::Wall | Edge::Free | Edge::Robin(_) => {
                 contents[element][1] / size * energy / domain.request.hbar
@@ -285,7 +285,12 @@ pub fn first_cuts(
 }
 
 /// The points, on ladders from its features outward, at which a wave is not negligible.
-fn support(domain: &Domain, wave: &dyn Waveform, time: f64, tolerance: f64) -> Result<Vec<f64>, Fault> {
+fn support(
+    domain: &Domain,
+    wave: &dyn Waveform,
+    time: f64,
+    tolerance: f64,
+) -> Result<Vec<f64>, Fault> {
     const MOST_ANCHORS: usize = 64;
     const OCTAVES: i32 = 80;
     let Features {

@@ -19,7 +19,6 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::control::tune;
 use super::propagator::{Attempt, Demand, Gauge, Observation, Propagator, Step};
 use crate::model::{
     Evolution, Fault, Features, Impulse, Outcome, Problem, Side, State, Table, Waveform,
@@ -35,8 +34,10 @@ use twins::{Pair, Stepping, Task};
 
 /// Shares of the tolerance. An element is halved when it errs by more than the first; and the
 /// step is repeated when it has erred by more than the second.
-const REFINE: f64 = 0.004;
+const REFINE: f64 = 0.006;
 const REPEAT: f64 = 0.04;
+/// The share that the error of a step may reach with the waves that are too fast for it.
+const CEILING: f64 = 0.25;
 const MOST_MEMORY: f64 = 8e9;
 
 /// What belongs to one mesh.
@@ -109,7 +110,6 @@ impl<'a> Line<'a> {
         } else {
             14
         };
-        let usual = tune("DEG", usual as f64) as usize;
         let degrees = match options.order.or(options.fixed.as_ref().map(|_| 8)) {
             Some(degree) if options.fixed.is_some() => [degree, degree + 4],
             Some(degree) => [degree, degree + 2],
@@ -292,7 +292,7 @@ impl<'a> Line<'a> {
             vectors: &packet.vectors,
             stride,
             allowance,
-            ceiling: demand.map_or(0.0, |demand| tune("CEIL", 0.25) * demand.tolerance),
+            ceiling: demand.map_or(0.0, |demand| CEILING * demand.tolerance),
             strict: demand.is_some_and(|demand| demand.strict),
             targets: [0, 1].map(|twin| if twin == self.shown { exact } else { enough }),
             size,
@@ -383,12 +383,8 @@ impl Propagator for Line<'_> {
                 .max(if demand.strict { 0.0 } else { 100.0 * *error });
             let tolerance = tolerance.max(1e-13 * self.space(1).norm(&state.vectors[1]));
             let needs = self.needs(&state.vectors[1], step.time + step.length)?;
-            let cuts = needs.refine(
-                &self.domain,
-                &state.cuts,
-                tune("REFINE", REFINE) * tolerance,
-            );
-            if needs.largest() > tune("REPEAT", REPEAT) * tolerance {
+            let cuts = needs.refine(&self.domain, &state.cuts, REFINE * tolerance);
+            if needs.largest() > REPEAT * tolerance {
                 packet.next_cuts = cuts;
                 continue;
             }

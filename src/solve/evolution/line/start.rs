@@ -11,7 +11,12 @@ use crate::model::{Changing, Fault, Features, Impulse, State, Waveform};
 const SOURCE_VIEWS: u32 = 8;
 
 impl Line<'_> {
-    fn samples(&self, twin: usize, wave: &dyn Waveform, time: f64) -> Result<Vec<Complex64>, Fault> {
+    fn samples(
+        &self,
+        twin: usize,
+        wave: &dyn Waveform,
+        time: f64,
+    ) -> Result<Vec<Complex64>, Fault> {
         let space = self.space(twin);
         wave.sample(&space.points[space.points_of(space.inside.clone())], time)
     }

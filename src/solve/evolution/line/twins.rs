@@ -118,17 +118,6 @@ impl<const L: usize, const W: usize> Stepping for Twins<L, W> {
                 .space
                 .whole_norm(&differences)
                 .max(whole * (allowance / task.ceiling).min(1.0));
-            if std::env::var("EVO").is_ok() {
-                eprintln!(
-                    "t {:.5} dt {:.2e} raw {whole:.1e} err {error:.1e} allow {allowance:.1e} sweeps {} {} {} el {}",
-                    stride.step.time,
-                    stride.step.length,
-                    poor.sweeps,
-                    self.probe.sweeps,
-                    rich.sweeps,
-                    low.space.elements()
-                );
-            }
             if task.strict && error > allowance {
                 return Ok(Attempt::Inaccurate(error));
             }
