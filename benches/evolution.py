@@ -10,6 +10,7 @@ import importlib.util
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -95,9 +96,10 @@ def barrier_rows(binary: Path) -> list[Row]:
         seconds = measure(binary, BARRIER, BARRIER_SETTINGS | {"tolerance": tolerance}).wall_seconds
         rows.append(["sweeping barrier", f"kantor, tolerance {tolerance:g}", error(on_grid(tolerance)), seconds, ""])
     if importlib.util.find_spec("scipy"):
-        steps = 800
-        while (found := fastest(lambda: split_operator(steps), 1)) and error(found[1]) > BARRIER_ERROR and steps < 8000:
-            steps = round(1.15 * steps)
+        for steps in (round(400 * 1.15**k) for k in range(20)):
+            found = fastest(partial(split_operator, steps), 1)
+            if error(found[1]) <= BARRIER_ERROR:
+                break
         rows.append(["sweeping barrier", f"SciPy, {steps} steps", error(found[1]), found[0], found[0] / seconds])
     return rows
 

@@ -44,6 +44,9 @@ impl Control {
 
     /// The error allowed in a step that ends at this share of the whole time.
     pub fn allowance(&self, tolerance: f64, size: f64, elapsed: f64) -> f64 {
+        // Once the tolerance is lost, ever shorter steps would not bring it back.
+        let is_lost = self.error > tolerance && !self.is_masked;
+        let tolerance = if is_lost { 2.5 * self.error } else { tolerance };
         let budget = BUDGET[0] + (BUDGET[1] - BUDGET[0]) * elapsed;
         let left = OVERDRAFT
             * ((budget - self.blamed / tolerance) / OVERDRAFT)

@@ -90,8 +90,11 @@ fn evolve<P: Propagator>(
             is_automatic && is_held && position.passes < MOST_PASSES && position.aim > TIGHTEST_AIM;
         reporter.limit = may_repeat.then_some(tolerance);
         driver.run("evolution", &mut position, &mut reporter)?;
-        let excess = position.worst / (tolerance * position.largest);
         let is_done = position.reports_done == request.times.len();
+        let excess = match is_done {
+            true => position.worst / (tolerance * position.largest),
+            false => position.worst.max(position.control.error) / (tolerance * position.size()),
+        };
         if is_done && !(may_repeat && position.gave_up.is_none() && excess > 1.0) {
             break;
         }

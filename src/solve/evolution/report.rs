@@ -133,7 +133,8 @@ impl<P: Propagator> Listener<P> for Reporter<'_> {
         if is_interrupted {
             return Err(Fault::interrupted());
         }
-        let is_over = |limit: f64| position.worst > limit * position.size();
+        let is_over =
+            |limit: f64| position.worst.max(position.control.error) > limit * position.size();
         Ok(position.gave_up.is_some() || !self.limit.is_some_and(is_over))
     }
 }

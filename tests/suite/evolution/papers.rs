@@ -239,7 +239,7 @@ fn steady_transmission(height: f64, ramp: f64) -> f64 {
 
 #[test]
 fn a_steady_source_shows_the_transmission() {
-    let found = [0.0, 10.0, 12.0, 12.5].map(|height| steady_transmission(height, 10.0));
+    let found = [0.0, 10.0, 12.0, 12.5].map(|height| steady_transmission(height, 20.0));
     assert_close(
         &found,
         &[1.0, 0.8540265642, 0.2326100658, 1.0 / 101.0],

@@ -89,8 +89,18 @@ pub fn roughness(domain: &Domain, space: &Space, at: Option<f64>) -> Result<Vec<
             continue;
         }
         // A ripple in V acts until its own kinetic energy turns it round.
-        let time = (1.0 / top_energy(space, element)).min((end - start) / domain.request.hbar);
-        roughness[element] = misfit(space.rule, [a, b], own, features, sampler)? * time * time;
+        let duration = (end - start) / domain.request.hbar;
+        let time = (1.0 / top_energy(space, element)).min(duration);
+        let miss = misfit(space.rule, [a, b], own, features, sampler)?;
+        // An error in the area of V acts all the time. Quadrature squares the relative misfit.
+        let change = |k: usize| (own[k] - own[k % width]).norm_sqr();
+        let variation = (0..own.len()).map(change).fold(miss, f64::max);
+        let area = if at.is_none() && miss > 0.0 {
+            miss * (miss / variation)
+        } else {
+            0.0
+        };
+        roughness[element] = miss * time * time + area * duration * duration;
     }
     Ok(roughness)
 }
