@@ -47,7 +47,7 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
     }
     super::stage::check_time(&reader)?;
     let space = match axis::tables(&reader)? {
-        [_] => None,
+        [_] if root.get("region").is_none() => None,
         _ => Some(space::read(&reader, Freedom::default())?),
     };
     let stages = root

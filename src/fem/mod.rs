@@ -13,6 +13,7 @@ mod quadrature;
 mod resolution;
 mod samples;
 mod shapes;
+pub mod spatial;
 
 pub use assembly::{Assembler, matrices};
 pub use boundary::Boundary;

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::builtins::{self, BUILTINS, Builtin, Form};
+use super::gridded::Products;
 use super::lexer::{canonical, is_name};
 use super::parse::{Expr, Kind};
 use super::wording::suggestion;
@@ -27,6 +28,7 @@ pub(super) enum Body {
     Function(Formula),
     /// With its continuations below and above.
     Table(Arc<Spline>, [Continuation; 2]),
+    Grid(Products),
 }
 
 #[derive(Clone, Debug)]
@@ -44,6 +46,7 @@ impl Definition {
     fn formulas(&self) -> Vec<&Formula> {
         match &self.body {
             Body::Parameter(formula) | Body::Function(formula) => vec![formula],
+            Body::Grid(_) => Vec::new(),
             Body::Table(_, ends) => ends
                 .iter()
                 .filter_map(|end| match end {
@@ -142,6 +145,27 @@ impl Definitions {
         }
         arguments.resize(1, "x".to_owned());
         self.add(name, at, arguments, Body::Table(spline, [below, above]))
+    }
+
+    /// A table in several variables; `signature` is like `surface(x, y)`.
+    pub fn add_grid(
+        &mut self,
+        signature: &str,
+        source: usize,
+        products: Products,
+    ) -> Result<(), Error> {
+        let at = Location {
+            source,
+            span: 0..signature.len(),
+        };
+        let (name, arguments) = split_signature(signature, &at)?;
+        if arguments.len() != products[0].len() {
+            let message = format!("the file of `{name}` has {} columns", products[0].len() + 1);
+            return Err(
+                Error::new(at, message).help("it needs one for each argument, and then the value")
+            );
+        }
+        self.add(name, at, arguments, Body::Grid(products))
     }
 
     fn add(

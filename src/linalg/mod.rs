@@ -2,25 +2,37 @@
 
 mod chain;
 mod dense;
+mod dissection;
 mod front;
+mod inverse;
 mod krylov;
 mod lanes;
 mod link;
+mod lowest;
 mod matrix;
+mod preconditioned;
+mod resolvent;
 mod roots;
 mod scalar;
 mod skyline;
 mod slices;
+mod sparse;
 
 pub use chain::{Chain, Closure, Factorised};
 pub use dense::{
     Factor, Tally, general_eigen, symmetric_eigen, symmetric_eigenvalues, symmetric_pencil_eigen,
 };
+pub use dissection::Dissection;
 pub use front::{Front, Start};
+pub use inverse::invert;
 pub use lanes::{Lanes, vectorised, widest};
 pub use link::Link;
+pub use lowest::{Eigenpairs, Request, lowest_eigenpairs};
 pub use matrix::{Matrix, multiply_add};
+pub use preconditioned::{NearlyDiagonal, iterate_lowest};
+pub use resolvent::reduced_resolvent;
 pub use roots::{Root, RootFinder, Trouble};
 pub use scalar::Scalar;
 pub use skyline::Skyline;
 pub use slices::{Bracket, Slicer};
+pub use sparse::{ElementMatrices, SparsePencil};

@@ -9,8 +9,10 @@ mod outcome;
 mod problem;
 mod request;
 mod section;
+mod slice;
 #[allow(dead_code, reason = "no stage solves on several axes yet")]
 mod space;
+pub mod spatial;
 mod sweep;
 mod table;
 
@@ -23,11 +25,11 @@ pub use evolution::{
     Absorber, Changing, Drive, Evolution, Impulse, Kicks, Source, State, Waveform,
 };
 pub use fault::{Fault, FaultKind, Place};
-pub use outcome::{MeshRecord, Outcome, Progress, Spool};
+pub use outcome::{Geometry, MeshRecord, Outcome, Picture, Progress, Spool};
 pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };
 pub use request::{InitialState, PartialWaves, Poles, Scattering, Selection, Variations};
-pub use space::{Contact, Coordinate, Multivariate, Space, SpaceAxis, Wall};
+pub use space::{Contact, Coordinate, Multivariate, Region, Space, SpaceAxis, Wall};
 pub use sweep::{Shard, Sweep};
 pub use table::{Cells, Column, Table};

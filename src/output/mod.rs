@@ -13,6 +13,7 @@ pub mod orders;
 mod record;
 mod sheet;
 mod spool;
+pub mod vtk;
 
 pub use compare::{Difference, Finding, compare};
 pub use draft::{Draft, Extras};

@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::{Muted, Results, solve, sweep};
 use crate::deck::{Deck, Error, FORMAT, Instance};
 use crate::model::{Fault, Progress, Shard, Spool, Sweep};
-use crate::output::{Draft, Extras, Folder, Record, Streams, SweepRecord, csv};
+use crate::output::{Draft, Extras, Folder, Record, Streams, SweepRecord, csv, vtk};
 
 /// Of results that are on disk alone, so many rows of each main table are read back.
 const PREVIEW_ROWS: usize = 25;
@@ -128,7 +128,11 @@ impl Job {
         })?;
         let record = self.run(scratch.path(), progress, true)?.record;
         let tables = read_back(scratch.path(), record.tables(), usize::MAX)?;
-        Ok(Results { record, tables })
+        Ok(Results {
+            record,
+            tables,
+            pictures: Vec::new(),
+        })
     }
 
     fn solve_once(&self, progress: &dyn Progress) -> Result<Results, Error> {
@@ -153,6 +157,11 @@ impl Job {
             if !streamed.iter().any(|name| name == table.name()) {
                 draft.add_table(table)?;
             }
+        }
+        for picture in &results.pictures {
+            draft.add(&format!("{}.vtk", picture.name), |file| {
+                vtk::write(picture, file)
+            })?;
         }
         draft.commit(&mut results.record, self.options.extras)?;
         Ok(streamed)
@@ -208,7 +217,11 @@ fn preview(out: &Path, record: Record) -> Result<Results, Error> {
         usize::MAX
     };
     let tables = read_back(out, main, rows)?;
-    Ok(Results { record, tables })
+    Ok(Results {
+        record,
+        tables,
+        pictures: Vec::new(),
+    })
 }
 
 fn read_back<'a>(
