@@ -158,6 +158,7 @@ impl Job {
                 draft.add_table(table)?;
             }
         }
+        draft.problem = (self.instance.space.is_none()).then(|| self.instance.problem.clone());
         for picture in &results.pictures {
             draft.add(&format!("{}.vtk", picture.name), |file| {
                 vtk::write(picture, file)

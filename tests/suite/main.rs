@@ -9,6 +9,8 @@ mod compare;
 mod evolution;
 mod honest_errors;
 mod metastable;
+mod plots;
+mod saved_files;
 mod scattering;
 mod sweep;
 mod waves;
