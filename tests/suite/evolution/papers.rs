@@ -64,7 +64,6 @@ fn the_speed_benchmark_meets_its_tolerance() {
     };
     let found = snapshot(&["tolerance=1.3e-9"]);
     let reference = snapshot(&[
-        "axis.x.range=[-256, 256]",
         "axis.x.mesh={ points = [-256, -32, 32, 256], elements = [112, 128, 112], order = 16 }",
         "evolution.step=0.04",
         "evolution.order=12",
@@ -189,7 +188,7 @@ fn what_leaves_on_the_right_is_the_transmission() {
     for (height, transmission) in [(24.5, 0.29546364), (-24.5, 0.94020309)] {
         let run = solve_example(
             "barrier-packet",
-            &[&format!("height={height}"), "evolution.times=100"],
+            &[&format!("height={height}"), "evolution.times=400"],
         );
         run.assert_last(&[("passed_right", transmission)], 1e-7);
     }

@@ -9,7 +9,7 @@ use crate::deck::matrix::{Frame, Timed};
 use crate::deck::node::{Node, Value};
 use crate::deck::reader::{Reader, agree, show};
 use crate::deck::{Stage, axis, ends, equation};
-use crate::model::{Evolution, Fault, Kicks, Source, State};
+use crate::model::{Absorber, Evolution, Fault, Kicks, Side, Source, State};
 
 const KEYS: &[&str] = &[
     "initial",
@@ -370,5 +370,13 @@ pub fn describe(evolution: &Evolution) -> String {
             .step
             .map(|step| format!(", in steps of {}", show(step))),
     );
+    for (side, absorber) in Side::BOTH.into_iter().zip(evolution.absorbers) {
+        text.extend(absorber.map(|absorber| match absorber {
+            Absorber::Layer(width) => {
+                format!("; the {} end absorbs over {}", side.name(), show(width))
+            }
+            Absorber::OneWay(_) => format!("; the {} end is one-way", side.name()),
+        }));
+    }
     text
 }

@@ -131,6 +131,23 @@ pub fn contents(space: &Space, vector: &[Complex64]) -> Vec<[f64; 2]> {
     (0..space.elements()).map(content).collect()
 }
 
+/// Whether the potential or a weight is unbounded or vanishes at an end of the mesh.
+fn is_singular(space: &Space, side: usize) -> bool {
+    let last = space.points.len() - 1;
+    let [outer, inner] = [[0, 1], [last, last - 1]][side];
+    let potential = |point: usize| {
+        space
+            .potential
+            .at(point)
+            .map(|(_, entry)| entry.l1_norm())
+            .sum::<f64>()
+    };
+    let differs = |values: &[f64]| !(0.02..50.0).contains(&(values[outer] / values[inner]));
+    potential(outer) > 50.0 * potential(inner)
+        || differs(&space.measure)
+        || differs(&space.stiffness)
+}
+
 /// How fast the element at each end makes the error grow. Where Ψ goes as a power, a misfit too
 /// small to see still shifts its energy, and a higher degree hardly shows that.
 fn drifts(domain: &Domain, space: &Space, contents: &[[f64; 2]]) -> [f64; 2] {
@@ -144,7 +161,7 @@ fn drifts(domain: &Domain, space: &Space, contents: &[[f64; 2]]) -> [f64; 2] {
         let element = side * (contents.len() - 1);
         let energy = (space.degree as f64).powi(2) * top_energy(space, element);
         match domain.edges[side] {
-            Edge::Wall | Edge::Free | Edge::Robin(_) => {
+            Edge::Wall | Edge::Free | Edge::Robin(_) if is_singular(space, side) => {
                 contents[element][1] / size * energy / domain.request.hbar
             }
             _ => 0.0,
