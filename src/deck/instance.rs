@@ -35,7 +35,6 @@ pub fn check_outline(root: &Node) -> Result<(), Fault> {
         let help = format!("update kantor, or write `format = {FORMAT}`");
         return Err(format.fault(message, help));
     }
-    root.refuse(keys::UNSUPPORTED)?;
     root.check_keys(&[keys::SETTINGS, keys::TABLES, Stage::NAMES].concat())?;
     root.get("title").map(Node::text).transpose().map(drop)
 }
@@ -46,6 +45,7 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
     if let Some(table) = classical::table(root) {
         return on_box(deck, reader, table);
     }
+    super::stage::check_time(&reader)?;
     let remaining = reduction::remaining_axis(&reader)?;
     let freedom = Freedom {
         remaining,

@@ -39,9 +39,6 @@ pub const EQUATION: &[&str] = &["channels", "potential", "coupling", "terms"];
 pub const TERM: &[&str] = &["formula", "matrix", "on", "at"];
 pub const OUTPUT: &[&str] = &["wavefunctions", "points", "plots"];
 
-/// Tables of the deck format that this version cannot run.
-pub const UNSUPPORTED: &[&str] = &["evolution"];
-
 /// Where a key belongs, for a user who has put it somewhere else.
 pub fn home_of(key: &str) -> Option<&'static str> {
     let homes = [

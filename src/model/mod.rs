@@ -4,6 +4,7 @@ mod channels;
 mod classical;
 mod coefficients;
 mod digest;
+mod evolution;
 mod fault;
 mod outcome;
 mod problem;
@@ -21,8 +22,11 @@ pub use classical::{
 };
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
 pub use digest::Digest;
+pub use evolution::{
+    Absorber, Changing, Drive, Evolution, Impulse, Kicks, Source, State, Waveform,
+};
 pub use fault::{Fault, FaultKind, Place};
-pub use outcome::{Geometry, MeshRecord, Outcome, Picture, Progress};
+pub use outcome::{Geometry, MeshRecord, Outcome, Picture, Progress, Spool};
 pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };

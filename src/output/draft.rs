@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::folder::{PROGRAM, RECORD};
 use super::{Folder, Record, csv, npy, plots};
@@ -68,6 +68,15 @@ impl<'a> Draft<'a> {
         self.add(&format!("{}.csv", table.name()), |file| {
             csv::write(table, file)
         })
+    }
+
+    /// Takes over a table that has been written elsewhere in the workspace.
+    pub fn adopt_table(&mut self, table: &str, file: &Path, rows: usize) -> io::Result<()> {
+        let name = format!("{table}.csv");
+        fs::rename(file, self.path.join(&name))?;
+        self.rows.insert(table.to_owned(), rows);
+        self.files.push(name);
+        Ok(())
     }
 
     /// Replaces the results of an earlier run, and completes `record` with the list of files.

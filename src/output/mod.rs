@@ -13,6 +13,7 @@ pub mod orders;
 pub mod plots;
 mod record;
 mod sheet;
+mod spool;
 pub mod vtk;
 
 pub use compare::{Difference, Finding, compare};
@@ -23,3 +24,4 @@ pub use layout::{Freedom, Layout, Scale, beside_swept};
 pub use merge::merge;
 pub use record::{Record, StageRecord, SweepRecord, Tally};
 pub use sheet::key_text;
+pub use spool::Streams;

@@ -5,7 +5,9 @@ use std::time::Instant;
 use super::StageResult;
 use crate::deck::Stage;
 use crate::model::{Classical, Fault, Problem, Progress, Variations};
-use crate::solve::{bound, burgers, helmholtz, metastable, parametric, scattering, wave};
+use crate::solve::{
+    bound, burgers, evolution, helmholtz, metastable, parametric, scattering, wave,
+};
 
 pub fn solve(
     stage: &Stage,
@@ -21,6 +23,7 @@ pub fn solve(
             Classical::Wave(problem) => wave::solve(problem)?,
         },
         Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
+        Stage::Evolution(request) => evolution::solve(problem, request, progress)?,
         Stage::Scattering(request) => scattering::solve(problem, request, variations, progress)?,
         Stage::Metastable(request) => metastable::solve(problem, request, progress)?,
         Stage::Parametric(request) => parametric::solve(request, progress)?,
@@ -40,6 +43,7 @@ pub fn examine(stage: &Stage, problem: &Problem) -> Result<Vec<String>, Fault> {
             Classical::Wave(problem) => wave::examine(problem),
         },
         Stage::Bound(selection) => bound::examine(problem, *selection),
+        Stage::Evolution(request) => evolution::examine(problem, request),
         Stage::Scattering(_) | Stage::Metastable(_) => scattering::examine(problem),
         Stage::Parametric(request) => parametric::examine(request),
     }
