@@ -4,6 +4,7 @@ mod arguments;
 mod compare;
 mod converge;
 mod examples;
+mod integration;
 mod interrupt;
 mod merge;
 mod progress;
@@ -39,6 +40,9 @@ pub fn command_line() -> ExitCode {
         Command::Converge(options) => settle(converge::converge(&options)),
         Command::Check(decks) => check(&decks),
         Command::Import(options) => settle(import(&options)),
+        Command::Schema => settle(integration::schema()),
+        Command::Completions { shell } => settle(integration::completions(shell)),
+        Command::Manual => settle(integration::manual()),
         Command::New { example: None } => settle(examples::list()),
         Command::New {
             example: Some(name),

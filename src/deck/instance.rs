@@ -35,7 +35,6 @@ pub fn check_outline(root: &Node) -> Result<(), Fault> {
         let help = format!("update kantor, or write `format = {FORMAT}`");
         return Err(format.fault(message, help));
     }
-    root.refuse(keys::UNSUPPORTED)?;
     root.check_keys(&[keys::SETTINGS, keys::TABLES, Stage::NAMES].concat())?;
     root.get("title").map(Node::text).transpose().map(drop)
 }
@@ -46,6 +45,7 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
     if let Some(table) = classical::table(root) {
         return on_box(deck, reader, table);
     }
+    super::stage::check_time(&reader)?;
     let remaining = reduction::remaining_axis(&reader)?;
     let freedom = Freedom {
         remaining,
@@ -230,9 +230,7 @@ pub fn output_flags(reader: &Reader) -> Result<Option<bool>, Fault> {
         return Ok(in_sweep);
     };
     table.check_keys(keys::OUTPUT)?;
-    if table.get("plots").map_or(Ok(false), Node::flag)? {
-        reader.warn("`plots` is not supported in this version, so none are drawn".to_owned());
-    }
+    table.get("plots").map(Node::flag).transpose()?;
     let asked = table.get("wavefunctions").map(Node::flag).transpose()?;
     Ok(asked.or(in_sweep))
 }

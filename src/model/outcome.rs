@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::Table;
+use super::{Fault, Table};
 
 #[derive(Clone, Debug, Default)]
 pub struct Outcome {
@@ -66,6 +66,27 @@ pub trait Progress: Sync {
     fn is_interrupted(&self) -> bool {
         false
     }
+
+    /// Where rows may go as they are found. Without one, a stage keeps them for its outcome.
+    fn spool(&self) -> Option<&dyn Spool> {
+        None
+    }
+}
+
+/// Tables that grow on disk, and a checkpoint from which `--resume` goes on. A stage lists such a
+/// table in its outcome too, without rows.
+pub trait Spool: Sync {
+    /// Adds rows to the table of that name.
+    fn append(&self, rows: &Table) -> Result<(), Fault>;
+
+    /// Drops all rows and the checkpoint.
+    fn clear(&self) -> Result<(), Fault>;
+
+    /// Makes the rows so far outlive a crash, together with these bytes.
+    fn save(&self, checkpoint: &[u8]) -> Result<(), Fault>;
+
+    /// The last checkpoint of the run that is being resumed. The tables return to what they were then.
+    fn saved(&self) -> Result<Option<Vec<u8>>, Fault>;
 }
 
 /// Nobody is listening.

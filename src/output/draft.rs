@@ -4,11 +4,11 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::folder::{PROGRAM, RECORD};
-use super::{Folder, Record, csv, npy};
-use crate::model::{Fault, Table};
+use super::{Folder, Record, csv, npy, plots};
+use crate::model::{Fault, Problem, Table};
 
 /// Results that took longer are flushed to the disk, against a power cut. For quicker ones that
 /// would take several times as long as the run.
@@ -18,6 +18,8 @@ const SECONDS_WORTH_A_FLUSH: f64 = 0.5;
 #[derive(Clone, Copy, Default)]
 pub struct Extras {
     pub npy: bool,
+    /// Unless the deck declines them.
+    pub plots: bool,
 }
 
 pub struct Draft<'a> {
@@ -25,6 +27,8 @@ pub struct Draft<'a> {
     path: PathBuf,
     files: Vec<String>,
     rows: BTreeMap<String, usize>,
+    /// The problem whose potential the plots show.
+    pub problem: Option<Problem>,
 }
 
 impl<'a> Draft<'a> {
@@ -36,6 +40,7 @@ impl<'a> Draft<'a> {
             path,
             files: Vec::new(),
             rows: BTreeMap::new(),
+            problem: None,
         })
     }
 
@@ -65,6 +70,15 @@ impl<'a> Draft<'a> {
         })
     }
 
+    /// Takes over a table that has been written elsewhere in the workspace.
+    pub fn adopt_table(&mut self, table: &str, file: &Path, rows: usize) -> io::Result<()> {
+        let name = format!("{table}.csv");
+        fs::rename(file, self.path.join(&name))?;
+        self.rows.insert(table.to_owned(), rows);
+        self.files.push(name);
+        Ok(())
+    }
+
     /// Replaces the results of an earlier run, and completes `record` with the list of files.
     pub fn commit(mut self, record: &mut Record, extras: Extras) -> Result<(), Fault> {
         for name in self.files.clone() {
@@ -76,6 +90,13 @@ impl<'a> Draft<'a> {
         record.rows.append(&mut self.rows);
         record.program = PROGRAM.to_owned();
         record.files = self.files.clone();
+        if extras.plots && plots::are_wanted(record) {
+            let drawn = plots::draw(&self.path, record, self.problem.as_ref());
+            for (name, text) in drawn.map_err(|error| self.folder.unwritable(&error))? {
+                self.add(&name, |file| file.write_all(text.as_bytes()))?;
+                record.files.push(name);
+            }
+        }
         (self.replace(record)).map_err(|error| self.folder.unwritable(&error))?;
         self.folder.clear_workspace();
         Ok(())

@@ -5,8 +5,8 @@ use std::time::Instant;
 
 use super::{Muted, Results, solve, sweep};
 use crate::deck::{Deck, Error, FORMAT, Instance};
-use crate::model::{Fault, Progress, Shard, Sweep};
-use crate::output::{Draft, Extras, Folder, Record, SweepRecord, csv, vtk};
+use crate::model::{Fault, Progress, Shard, Spool, Sweep};
+use crate::output::{Draft, Extras, Folder, Record, Streams, SweepRecord, csv, vtk};
 
 /// Of results that are on disk alone, so many rows of each main table are read back.
 const PREVIEW_ROWS: usize = 25;
@@ -106,11 +106,15 @@ impl Job {
             return preview(out, self.run_sweep(sweep, &folder, progress)?);
         }
         let muted = Muted(progress);
-        let results = self.solve_once(if alone { progress } else { &muted });
+        let spooling = Spooling(if alone { progress } else { &muted }, Streams::new(&folder));
+        let results = self.solve_once(&spooling);
         progress.advance(usize::from(!alone));
         let mut results = results?;
-        self.write(&mut results, &folder).map_err(Error::unplaced)?;
-        Ok(results)
+        match self.write(&mut results, &folder, spooling.1) {
+            Ok(streamed) if streamed.is_empty() => Ok(results),
+            Ok(_) => preview(out, results.record),
+            Err(fault) => Err(Error::unplaced(fault)),
+        }
     }
 
     /// Solves, and hands back every table in full.
@@ -140,17 +144,28 @@ impl Job {
         Ok(Results { record, ..found })
     }
 
-    fn write(&self, results: &mut Results, folder: &Folder) -> Result<(), Fault> {
+    /// Gives the names of the tables whose rows are on disk alone.
+    fn write(
+        &self,
+        results: &mut Results,
+        folder: &Folder,
+        streams: Streams,
+    ) -> Result<Vec<String>, Fault> {
         let mut draft = Draft::begin(folder)?;
+        let streamed = streams.finish(&mut draft)?;
         for table in &results.tables {
-            draft.add_table(table)?;
+            if !streamed.iter().any(|name| name == table.name()) {
+                draft.add_table(table)?;
+            }
         }
+        draft.problem = (self.instance.space.is_none()).then(|| self.instance.problem.clone());
         for picture in &results.pictures {
             draft.add(&format!("{}.vtk", picture.name), |file| {
                 vtk::write(picture, file)
             })?;
         }
-        draft.commit(&mut results.record, self.options.extras)
+        draft.commit(&mut results.record, self.options.extras)?;
+        Ok(streamed)
     }
 
     fn run_sweep(
@@ -171,6 +186,27 @@ impl Job {
         record.seconds += start.elapsed().as_secs_f64();
         (draft.commit(&mut record, self.options.extras)).map_err(Error::unplaced)?;
         Ok(record)
+    }
+}
+
+/// Offers the stages a place on disk for their rows.
+struct Spooling<'a>(&'a dyn Progress, Streams<'a>);
+
+impl Progress for Spooling<'_> {
+    fn begin(&self, task: &str, steps: usize) {
+        self.0.begin(task, steps);
+    }
+
+    fn advance(&self, steps: usize) {
+        self.0.advance(steps);
+    }
+
+    fn is_interrupted(&self) -> bool {
+        self.0.is_interrupted()
+    }
+
+    fn spool(&self) -> Option<&dyn Spool> {
+        Some(&self.1)
     }
 }
 

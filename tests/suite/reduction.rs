@@ -184,7 +184,11 @@ fn phase_shifts_below_break_up_match_the_table() {
     ] {
         let run = solve_example(
             "three-body-scattering",
-            &[energies, &format!("reduction.channels={channels}")],
+            &[
+                energies,
+                "tolerance=1e-6",
+                &format!("reduction.channels={channels}"),
+            ],
         );
         let found = run
             .table("k-matrix")

@@ -2,19 +2,23 @@
 
 mod bound;
 pub(super) mod classical;
+mod evolution;
 mod metastable;
 mod parametric;
 mod scattering;
 
 use std::fmt;
 
+pub(super) use evolution::check_time;
+
 use super::node::Node;
 use super::reader::Reader;
-use crate::model::{Classical, Fault, Parametric, Poles, Scattering, Selection};
+use crate::model::{Classical, Evolution, Fault, Parametric, Poles, Scattering, Selection};
 
 #[derive(Clone, Debug)]
 pub enum Stage {
     Bound(Selection),
+    Evolution(Box<Evolution>),
     Classical(Box<Classical>),
     Scattering(Scattering),
     Metastable(Poles),
@@ -27,6 +31,7 @@ impl Stage {
         "scattering",
         "metastable",
         "parametric",
+        "evolution",
         "burgers",
         "helmholtz",
         "wave",
@@ -36,6 +41,7 @@ impl Stage {
     pub(super) fn read(reader: &Reader, table: &Node) -> Option<Result<Self, Fault>> {
         Some(match table.key.as_str() {
             "bound" => bound::read(reader, table).map(Self::Bound),
+            "evolution" => evolution::read(reader, table).map(|e| Self::Evolution(e.into())),
             "scattering" => scattering::read(reader, table).map(Self::Scattering),
             "metastable" => metastable::read(reader, table).map(Self::Metastable),
             "parametric" => parametric::read(reader, table)
@@ -48,6 +54,7 @@ impl Stage {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Bound(_) => "bound",
+            Self::Evolution(_) => "evolution",
             Self::Classical(problem) => problem.name(),
             Self::Scattering(_) => "scattering",
             Self::Metastable(_) => "metastable",
@@ -59,6 +66,7 @@ impl Stage {
     pub(super) fn columns(&self) -> &'static [&'static str] {
         match self {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
+            Self::Evolution(_) => evolution::COLUMNS,
             Self::Classical(_) => &[],
             Self::Scattering(_) | Self::Metastable(_) | Self::Parametric(_) => &[],
         }
@@ -70,6 +78,7 @@ impl fmt::Display for Stage {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&match self {
             Self::Bound(selection) => bound::describe(*selection),
+            Self::Evolution(request) => evolution::describe(request),
             Self::Classical(problem) => classical::describe(problem),
             Self::Scattering(request) => scattering::describe(request),
             Self::Metastable(request) => metastable::describe(request),

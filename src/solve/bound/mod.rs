@@ -3,6 +3,7 @@
 
 mod complex;
 mod estimate;
+mod function;
 mod lowest;
 mod real;
 mod robin;
@@ -19,6 +20,7 @@ use crate::fem::{Field, Reach, given_mesh};
 use crate::linalg::Matrix;
 use crate::model::{Fault, Outcome, Problem, Progress, Selection, Side};
 use estimate::{Estimate, Measured};
+pub use function::eigenfunction;
 pub use lowest::{Lowest, lowest};
 use search::{Eigensolver, Search};
 
