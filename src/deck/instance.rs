@@ -9,7 +9,9 @@ use super::space::{self, Freedom};
 use super::stage::classical;
 use super::{Deck, FORMAT, Stage, axis, equation, keys, reduction};
 use crate::formula::Scope;
-use crate::model::{Axis, Fault, Observable, Output, Problem, Reduction, Space};
+use crate::model::{
+    Axis, Evolution, Fault, Observable, Output, Problem, Projector, Reduction, Space,
+};
 
 pub const DEFAULT_TOLERANCE: f64 = 1e-9;
 
@@ -61,7 +63,7 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
     let stages = root
         .entries()
         .iter()
-        .filter_map(|table| Stage::read(&reader, table));
+        .filter_map(|table| Stage::read(&reader, table, reduction.as_ref()));
     let stages = stages.collect::<Result<Vec<_>, _>>()?;
     if stages.is_empty() {
         let help = "add a stage, such as [bound] with `count = 5`";
@@ -136,6 +138,13 @@ impl Instance {
             .collect();
         let scope = Reader::new(&self.deck, Scope::default()).locate(self.scope.with(&values))?;
         read(&self.deck, scope)
+    }
+
+    /// The deck's evolution in the channels of its reduction.
+    pub fn evolution(&self, projector: &dyn Projector) -> Result<Evolution, Fault> {
+        let reader = Reader::new(&self.deck, self.scope.clone());
+        let table = reader.root.require("evolution", "{}")?;
+        super::stage::read_evolution(&reader, table, self.reduction.as_ref(), Some(projector))
     }
 
     /// Samples every coefficient here and there, so that its faults show without solving.

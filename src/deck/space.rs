@@ -52,7 +52,8 @@ pub fn read(reader: &Reader, freedom: Freedom) -> Result<Space, Fault> {
 
     let entry = |key| reader.root.get("equation")?.get(key);
     let parts = ["potential", "terms"].into_iter().filter_map(entry);
-    let (potential, contacts) = setting.matrix(&parts.collect::<Vec<_>>(), Symmetry::Symmetric)?;
+    let (potential, contacts) =
+        setting.changing_matrix(&parts.collect::<Vec<_>>(), Symmetry::Symmetric)?;
     let coupling = entry("coupling").map(|node| match axes.len() {
         1 => setting.plain_matrix(node, Symmetry::Antisymmetric),
         _ => Err(node.key_fault(
@@ -60,8 +61,7 @@ pub fn read(reader: &Reader, freedom: Freedom) -> Result<Space, Fault> {
             "remove it; a [reduction] finds the coupling of its channels by itself",
         )),
     });
-    let observable =
-        |node: &Node| Ok((node.key.clone(), setting.plain_matrix(node, Symmetry::Any)?));
+    let observable = |node: &Node| Ok((node.key.clone(), setting.observable(node)?));
     let observables = reader.root.get("observables").filter(|_| axes.len() > 1);
     let observables = observables.map_or(Ok(&[][..]), Node::named_entries)?;
     let output = |key| reader.root.get("output")?.get(key);

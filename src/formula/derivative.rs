@@ -8,9 +8,9 @@ use super::graph::{Graph, Id, Node, Op, Relation, Site, Table, Term, bit};
 use super::{Input, Location, Program};
 
 /// Adds operations to a graph on behalf of one place in a formula.
-struct Writer<'a> {
-    graph: &'a mut Graph,
-    site: &'a Site,
+pub(super) struct Writer<'a> {
+    pub graph: &'a mut Graph,
+    pub site: &'a Site,
 }
 
 fn number(value: f64) -> Term {
@@ -18,7 +18,7 @@ fn number(value: f64) -> Term {
 }
 
 impl Writer<'_> {
-    fn op<const N: usize>(&mut self, op: Op, operands: [Term; N]) -> Term {
+    pub fn op<const N: usize>(&mut self, op: Op, operands: [Term; N]) -> Term {
         self.graph.apply(op, &operands, &|| self.site.clone())
     }
 
@@ -238,7 +238,7 @@ impl Program {
     }
 
     /// A graph to build on, and the term of each node in it.
-    fn copied(&self) -> (Graph, Vec<Term>) {
+    pub(super) fn copied(&self) -> (Graph, Vec<Term>) {
         let (mut graph, mut terms) = (Graph::default(), Vec::<Term>::new());
         for node in &self.nodes {
             let operands: Vec<Term> = node.operands.iter().map(|&id| terms[id]).collect();

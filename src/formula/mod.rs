@@ -20,6 +20,7 @@ mod lexer;
 mod lower;
 mod numbers;
 mod parse;
+mod products;
 mod program;
 mod roots;
 mod scope;

@@ -45,6 +45,22 @@ pub struct Reduction {
     pub axis: Arc<dyn Fn(usize) -> Result<Axis, Fault> + Send + Sync>,
 }
 
+impl Reduction {
+    /// The fault of a function whose dependence on time cannot be taken out of its projection.
+    pub fn not_products(&self, key: &str) -> Fault {
+        let names = &self.space.variables;
+        let over: Vec<&str> = self.over.iter().map(|&axis| &*names[axis]).collect();
+        let (over, z) = (over.join(", "), &names[self.remaining]);
+        Fault::bad_input(
+            key,
+            format!(
+                "with a [reduction], `t` and {over} may meet only in sums of f({z}, t)·g({over}, {z})"
+            ),
+            "expand the formula, as in cos(a − t) = cos(a)·cos(t) + sin(a)·sin(t)",
+        )
+    }
+}
+
 #[derive(Clone)]
 pub enum Method {
     Kantorovich,

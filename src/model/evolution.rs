@@ -25,6 +25,11 @@ pub trait Waveform: Changing {
 
     /// Channel j of point k is at `k·N + j`. Every value is finite.
     fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault>;
+
+    /// For a state on several axes, the norm that its channels leave out where it has been sampled.
+    fn remainder(&self, _time: f64) -> Result<f64, Fault> {
+        Ok(0.0)
+    }
 }
 
 /// The part of a matrix function that depends on time.

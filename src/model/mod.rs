@@ -6,6 +6,7 @@ mod coefficients;
 mod digest;
 mod evolution;
 mod fault;
+mod instant;
 mod outcome;
 mod problem;
 mod request;
@@ -26,6 +27,7 @@ pub use evolution::{
     Absorber, Changing, Drive, Evolution, Impulse, Kicks, Source, State, Waveform,
 };
 pub use fault::{Fault, FaultKind, Place};
+pub use instant::{Instant, Projector, Role};
 pub use outcome::{Geometry, MeshRecord, Outcome, Picture, Progress, Spool};
 pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,

@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use super::spatial::Complex;
-use super::{End, Fault, Features, MeshOptions, Values};
+use super::{End, Fault, Features, Instant, MeshOptions, Values};
 
 /// The values of one variable in a batch of points. All lists of a batch have one length.
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +39,17 @@ pub trait Multivariate: Send + Sync {
     /// For the break along the variable `along` that is nearest to a point: about how far away it
     /// is, and how fast it moves with the variable `with`.
     fn break_motion(&self, along: usize, with: usize, point: &[f64]) -> Option<[f64; 2]>;
+
+    /// Itself with its course in time, if it has one.
+    fn instant(&self) -> Option<&Instant> {
+        None
+    }
+
+    /// Itself as Σ factor·shape, if its form shows that. A factor is a number that is free of the
+    /// variables `across`, and a shape is free of the variable `time`.
+    fn products(&self, _time: usize, _across: &[usize]) -> Option<Vec<[Arc<dyn Multivariate>; 2]>> {
+        None
+    }
 
     /// The real parts of the entries at one point.
     fn at(&self, point: &[f64]) -> Result<Vec<f64>, Fault> {

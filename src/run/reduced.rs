@@ -9,7 +9,7 @@ use super::{StageResult, stage};
 use crate::deck::{Instance, Stage};
 use crate::model::{End, Fault, FaultKind, Outcome, Progress, Reduction, Table, Wall};
 use crate::output::{Freedom, Layout, Record, Scale};
-use crate::solve::reduction::Reduced;
+use crate::solve::reduction::{Expansion, Reduced};
 
 /// Even numbers keep the pairs of a double well together. A periodic axis gets one more.
 const COUNTS: [usize; 9] = [2, 4, 8, 12, 18, 26, 38, 56, 80];
@@ -25,6 +25,23 @@ struct Round {
     changes: Vec<Option<Vec<f64>>>,
     /// The largest change in units of what the tolerance allows.
     excess: f64,
+}
+
+/// Offers no place on disk, since rounds are compared and wave functions rebuilt from their rows.
+struct InMemory<'a>(&'a dyn Progress);
+
+impl Progress for InMemory<'_> {
+    fn begin(&self, task: &str, steps: usize) {
+        self.0.begin(task, steps);
+    }
+
+    fn advance(&self, steps: usize) {
+        self.0.advance(steps);
+    }
+
+    fn is_interrupted(&self) -> bool {
+        self.0.is_interrupted()
+    }
 }
 
 pub fn solve(
@@ -226,9 +243,16 @@ impl Round {
             let varied = instance.varied(values)?.reduction;
             Reduced::new(varied.as_ref().unwrap_or(request), count, &())?.problem()
         };
-        let stages = stages
-            .iter()
-            .map(|stage| stage::solve(stage, &problem, &vary, progress));
+        let stages = stages.iter().map(|stage| {
+            let Stage::Evolution(_) = stage else {
+                return stage::solve(stage, &problem, &vary, progress);
+            };
+            let expansion = Expansion::new(&reduced);
+            let stage = Stage::Evolution(instance.evolution(&expansion)?.into());
+            let mut result = stage::solve(&stage, &problem, &vary, &InMemory(progress))?;
+            expansion.review(&mut result.outcome)?;
+            Ok(result)
+        });
         let mut round = Self {
             stages: stages.collect::<Result<_, _>>()?,
             changes: Vec::new(),
@@ -296,15 +320,20 @@ impl Round {
 /// Each compared table for all the rounds, with `channels` before its columns and `change` after.
 fn history(rounds: &[Round]) -> Vec<Table> {
     let of = |last: &Table| {
+        // Only later rounds have the populations of the later channels.
+        let is_shared = |name: &str| {
+            let tables = rounds.iter().flat_map(Round::tables);
+            (tables.filter(|table| table.name() == last.name()))
+                .all(|table| table.columns().iter().any(|column| column.name() == name))
+        };
         let mut parts = rounds.iter().filter_map(|round| {
             let mut tables = round.tables().zip(&round.changes);
             let (table, changes) = tables.find(|(table, _)| table.name() == last.name())?;
             let start = Table::new(&format!("{}-convergence", last.name()))
                 .with_indices("channels", vec![round.count; table.rows()]);
-            let own = table
-                .columns()
-                .iter()
-                .filter(|column| !["channels", "change"].contains(&column.name()));
+            let own = table.columns().iter().filter(|column| {
+                !["channels", "change"].contains(&column.name()) && is_shared(column.name())
+            });
             let part = own.fold(start, |part, column| {
                 part.with(column.name(), column.cells().clone())
             });

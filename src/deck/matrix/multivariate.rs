@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::elements::{check_size, element_formulas};
 use super::read::{Form, constant_file, form};
 use super::scalar::Scalar;
-use super::{Frame, Matrix, Symmetry};
+use super::{Frame, Matrix, Symmetry, Timed};
 use crate::deck::error::fault_at;
 use crate::deck::keys;
 use crate::deck::node::{Node, Value};
@@ -13,7 +13,7 @@ use crate::deck::reader::{Locator, Reader, pair, show};
 use crate::deck::source::Span;
 use crate::formula::{Error, Formula, Input, Program, Variable};
 use crate::model::{
-    Contact, Coordinate, Fault, Features, MatrixFunction, Multivariate, Space, Values,
+    Contact, Coordinate, Fault, Features, Instant, MatrixFunction, Multivariate, Space, Values,
 };
 
 /// What the formulas of a space are functions of.
@@ -57,7 +57,57 @@ impl<'a> Setting<'a> {
         }
     }
 
-    fn compiled_variables(&self) -> Vec<Variable> {
+    /// The same, with the time as one more variable.
+    pub fn timed(&self) -> Self {
+        Self {
+            variables: [&self.variables[..], &["t".to_owned()]].concat(),
+            frame: None,
+            ..*self
+        }
+    }
+
+    /// A function of the `timed` variables, at the start of the evolution.
+    pub fn at_start(&self, function: Arc<dyn Multivariate>) -> Result<Instant, Fault> {
+        let table = self.reader.root.get("evolution");
+        let start = table.and_then(|table| table.get("start"));
+        Ok(Instant {
+            function,
+            variable: self.variables.len(),
+            time: start.map_or(Ok(0.0), |node| self.reader.real(node))?,
+        })
+    }
+
+    /// As `matrix`, where the deck's evolution allows `t` outside δ terms.
+    pub fn changing_matrix(
+        &self,
+        parts: &[&Node],
+        symmetry: Symmetry,
+    ) -> Result<(Arc<dyn Multivariate>, Vec<Contact>), Fault> {
+        let is_timed = |part: &&&Node| Timed::is_needed(self.reader, part);
+        let Some(blamed) = parts.iter().rfind(is_timed) else {
+            return self.matrix(parts, symmetry);
+        };
+        let (sum, mut contacts) = self.timed().matrix(parts, symmetry)?;
+        for part in contacts
+            .iter_mut()
+            .flat_map(|c| [&mut c.at, &mut c.strength])
+        {
+            let steady = self.at_start(part.clone())?;
+            if steady.changes() {
+                let message = "with several axes, a δ term cannot depend on the time `t`";
+                return Err(blamed.fault(message, "use a narrow peak in its place"));
+            }
+            *part = Arc::new(steady);
+        }
+        Ok((Arc::new(self.at_start(sum)?), contacts))
+    }
+
+    /// A compiled list or matrix. For a matrix, a lone output multiplies the unit matrix.
+    pub fn outputs(&self, node: &Node, program: Program, entries: usize) -> Arc<dyn Multivariate> {
+        Arc::new(self.function(node, vec![program], entries))
+    }
+
+    pub fn compiled_variables(&self) -> Vec<Variable> {
         let variables = self.variables.iter();
         variables.map(|name| Variable::real(name)).collect()
     }
@@ -143,7 +193,18 @@ impl<'a> Setting<'a> {
 
     /// A matrix without δ terms.
     pub fn plain_matrix(&self, node: &Node, is: Symmetry) -> Result<Arc<dyn Multivariate>, Fault> {
-        match self.matrix(&[node], is)? {
+        Self::without_contacts(node, self.matrix(&[node], is)?)
+    }
+
+    pub fn observable(&self, node: &Node) -> Result<Arc<dyn Multivariate>, Fault> {
+        Self::without_contacts(node, self.changing_matrix(&[node], Symmetry::Any)?)
+    }
+
+    fn without_contacts(
+        node: &Node,
+        parts: (Arc<dyn Multivariate>, Vec<Contact>),
+    ) -> Result<Arc<dyn Multivariate>, Fault> {
+        match parts {
             (matrix, contacts) if contacts.is_empty() => Ok(matrix),
             _ => Err(node.fault(
                 format!("`{}` cannot have a δ term here", node.key),
@@ -212,6 +273,26 @@ impl<'a> Setting<'a> {
 }
 
 impl Formulas {
+    /// Other programs, whose faults are blamed on the same place.
+    fn part(
+        &self,
+        programs: Vec<Program>,
+        entries: usize,
+        symmetry: Symmetry,
+    ) -> Arc<dyn Multivariate> {
+        Arc::new(Self {
+            table: None,
+            variables: self.variables.clone(),
+            name: self.name.clone(),
+            span: self.span.clone(),
+            locator: self.locator.clone(),
+            switches: Mutex::default(),
+            programs,
+            entries,
+            symmetry,
+        })
+    }
+
     fn sum<T: Scalar>(
         &self,
         at: &[Coordinate],
@@ -308,17 +389,26 @@ impl Multivariate for Formulas {
             ));
         }
         let varying = self.programs.iter().filter(|p| p.depends_on(variable));
-        Ok(Arc::new(Self {
-            programs: varying.map(|p| p.derivative(variable)).collect(),
-            table: None,
-            symmetry: Symmetry::Any,
-            variables: self.variables.clone(),
-            name: self.name.clone(),
-            span: self.span.clone(),
-            locator: self.locator.clone(),
-            switches: Mutex::default(),
-            entries: self.entries,
-        }))
+        let programs = varying.map(|p| p.derivative(variable)).collect();
+        Ok(self.part(programs, self.entries, Symmetry::Any))
+    }
+
+    fn products(&self, time: usize, across: &[usize]) -> Option<Vec<[Arc<dyn Multivariate>; 2]>> {
+        let mut all = Vec::new();
+        for program in &self.programs {
+            all.extend(
+                program
+                    .products(time, across)?
+                    .into_iter()
+                    .map(|[factor, shape]| {
+                        [
+                            self.part(vec![factor], 1, Symmetry::Any),
+                            self.part(vec![shape], self.entries, self.symmetry),
+                        ]
+                    }),
+            );
+        }
+        self.table.is_none().then_some(all)
     }
 
     fn features(&self, variable: usize, range: [f64; 2], fixed: &[(usize, f64)]) -> Features {

@@ -9,11 +9,13 @@ mod scattering;
 
 use std::fmt;
 
-pub(super) use evolution::check_time;
+pub(super) use evolution::{check_time, read as read_evolution};
 
 use super::node::Node;
 use super::reader::Reader;
-use crate::model::{Classical, Evolution, Fault, Parametric, Poles, Scattering, Selection};
+use crate::model::{
+    Classical, Evolution, Fault, Parametric, Poles, Reduction, Scattering, Selection,
+};
 
 #[derive(Clone, Debug)]
 pub enum Stage {
@@ -38,10 +40,16 @@ impl Stage {
     ];
 
     /// The stage that a top-level table asks for, if it is one.
-    pub(super) fn read(reader: &Reader, table: &Node) -> Option<Result<Self, Fault>> {
+    pub(super) fn read(
+        reader: &Reader,
+        table: &Node,
+        reduction: Option<&Reduction>,
+    ) -> Option<Result<Self, Fault>> {
         Some(match table.key.as_str() {
             "bound" => bound::read(reader, table).map(Self::Bound),
-            "evolution" => evolution::read(reader, table).map(|e| Self::Evolution(e.into())),
+            "evolution" => {
+                evolution::read(reader, table, reduction, None).map(|e| Self::Evolution(e.into()))
+            }
             "scattering" => scattering::read(reader, table).map(Self::Scattering),
             "metastable" => metastable::read(reader, table).map(Self::Metastable),
             "parametric" => parametric::read(reader, table)

@@ -6,9 +6,10 @@ use num_complex::Complex64;
 
 use super::Reduced;
 use super::channels::Part;
+use super::evolution::Change;
 use crate::linalg::Matrix;
 use crate::model::{
-    Approximation, Coefficients, Delta, Fault, Features, MatrixFunction, Values, Weights,
+    Approximation, Coefficients, Delta, Drive, Fault, Features, MatrixFunction, Values, Weights,
 };
 
 pub struct Equation {
@@ -16,7 +17,7 @@ pub struct Equation {
     coupling: Option<Coupling>,
 }
 
-struct Potential(Arc<Reduced>, Vec<Delta>);
+struct Potential(Arc<Reduced>, Vec<Delta>, Option<Change>);
 struct Coupling(Arc<Reduced>);
 
 impl Equation {
@@ -44,8 +45,10 @@ impl Equation {
         }
         deltas.retain(|delta| (request.range[0]..=request.range[1]).contains(&delta.at));
         deltas.sort_by(|a, b| a.at.total_cmp(&b.at));
+        let is_diagonal = request.approximation.is_some();
+        let change = Change::new(reduced, &*request.space.potential, "equation", is_diagonal)?;
         Ok(Self {
-            potential: Potential(reduced.clone(), deltas),
+            potential: Potential(reduced.clone(), deltas, change),
             coupling: is_coupled.then(|| Coupling(reduced.clone())),
         })
     }
@@ -114,6 +117,10 @@ impl MatrixFunction for Potential {
 
     fn deltas(&self) -> &[Delta] {
         &self.1
+    }
+
+    fn drive(&self) -> Option<&dyn Drive> {
+        self.2.as_ref().map(|change| change as &dyn Drive)
     }
 }
 

@@ -1,10 +1,12 @@
 //! Expands an equation on several axes in channels over all but one, which leaves coupled
 //! equations on that one: Ψ = Σ Cⱼ(x; z)·χⱼ(z).
 
+mod amplitudes;
 mod atlas;
 mod channels;
 mod chebyshev;
 mod equation;
+mod evolution;
 mod panel;
 mod projection;
 mod splitting;
@@ -22,6 +24,8 @@ use crate::model::{
 };
 use atlas::Atlas;
 use channels::Channels;
+use evolution::Change;
+pub use evolution::Expansion;
 use projection::Projection;
 
 /// A reduction to some number of channels, computed for the whole range.
@@ -92,7 +96,9 @@ impl Reduced {
     pub fn problem(self: &Arc<Self>) -> Result<Problem, Fault> {
         let (request, space) = (&self.channels.request, &self.channels.request.space);
         let observable = |(name, function): &(String, Arc<dyn Multivariate>)| {
-            let projection = Projection::new(self, function)?;
+            let mut projection = Projection::new(self, function)?;
+            projection.change =
+                Change::new(self, &**function, &format!("observables.{name}"), false)?;
             Ok(Observable {
                 name: name.clone(),
                 features: projection.features.clone(),

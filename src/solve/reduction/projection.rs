@@ -9,15 +9,20 @@ use rayon::prelude::*;
 
 use super::Reduced;
 use super::chebyshev::{Interpolant, Sample, Span};
+use super::evolution::Change;
 use super::panel::{DEGREES, nodes};
+use crate::fem::gauss;
 use crate::linalg::Matrix;
-use crate::model::{Fault, Features, MatrixFunction, Multivariate, Values};
+use crate::model::{Drive, Fault, Features, MatrixFunction, Multivariate, Values};
 
-/// ⟨Cᵢ|f|Cⱼ⟩ along the remaining axis.
+/// ⟨Cᵢ|f|Cⱼ⟩ along the remaining axis, or ⟨Cⱼ|f⟩ for a state.
 pub struct Projection {
     reduced: Arc<Reduced>,
     function: Arc<dyn Multivariate>,
+    is_state: bool,
     pub features: Features,
+    /// What an observable gains in time.
+    pub change: Option<Change>,
     /// By the bits of the ends of each cell.
     cells: Mutex<HashMap<[u64; 2], Arc<Vec<Interpolant>>>>,
 }
@@ -28,8 +33,85 @@ impl Projection {
             features: super::features_along(&reduced.channels.request, &**function)?,
             reduced: reduced.clone(),
             function: function.clone(),
+            is_state: false,
+            change: None,
             cells: Mutex::default(),
         })
+    }
+
+    pub fn of_state(
+        reduced: &Arc<Reduced>,
+        function: &Arc<dyn Multivariate>,
+    ) -> Result<Self, Fault> {
+        Ok(Self {
+            is_state: true,
+            ..Self::new(reduced, function)?
+        })
+    }
+
+    /// The number of real and imaginary parts at a point.
+    fn rows(&self) -> usize {
+        2 * (self.reduced.channels.count).pow(if self.is_state { 1 } else { 2 })
+    }
+
+    /// The norm of a state within the channels and outside them, over the cells asked for so far.
+    pub fn norms(&self) -> Result<[f64; 2], Fault> {
+        let cells = self.cells.lock().unwrap_or_else(PoisonError::into_inner);
+        let (rows, mut norms) = (self.rows(), [0.0; 2]);
+        for piece in cells.values().flat_map(|pieces| pieces.iter()) {
+            let [a, b] = piece.span.ascending();
+            let (points, shares): (Vec<f64>, Vec<f64>) = gauss(2 * DEGREES[1]).on(a, b).unzip();
+            let weights = self.reduced.channels.request.line.weights(&points)?.weight;
+            let values = piece.at(&points, 0..rows + 1);
+            for (k, (share, w)) in shares.iter().zip(weights).enumerate() {
+                let kept = values.col(k)[..rows].iter().map(|part| part * part).sum();
+                for (norm, density) in norms.iter_mut().zip([kept, values[(rows, k)]]) {
+                    // Far out, the weight may overflow where the state is zero.
+                    *norm += if density == 0.0 {
+                        0.0
+                    } else {
+                        share * w * density
+                    };
+                }
+            }
+        }
+        Ok(norms.map(|norm| norm.max(0.0)))
+    }
+
+    /// The point itself, or one just inside a finite end, where the channels may be singular.
+    fn inside(&self, z: f64) -> f64 {
+        let (range, panels) = (
+            self.reduced.channels.request.range,
+            &self.reduced.atlas.panels,
+        );
+        let [low, high] = [0, 1].map(|side| {
+            let (end, panel) = (range[side], &panels[side * (panels.len() - 1)]);
+            let margin = 1e-13 * end.abs().max(panel.span().width());
+            match end.is_finite() {
+                true => end + [margin, -margin][side],
+                false => end,
+            }
+        });
+        z.max(low).min(high)
+    }
+
+    /// A cell past the panels where a state is zero, and the channels need not be found.
+    fn empty(&self, cell: Span) -> Result<Option<Interpolant>, Fault> {
+        let (atlas, middle) = (&self.reduced.atlas, cell.point(0.5));
+        let [low, high] = atlas.panels[atlas.locate(middle)].span().ascending();
+        let is_free = self.reduced.channels.fixed_frame().is_some();
+        if !self.is_state || (!is_free && (low..=high).contains(&middle)) {
+            return Ok(None);
+        }
+        let mut samples = Vec::new();
+        for z in nodes(cell, DEGREES[0], &self.features.breaks) {
+            if !self.reduced.vanishes(&*self.function, z)? {
+                return Ok(None);
+            }
+            let [values, allowed] = [0.0, 1.0].map(|value| vec![value; self.rows() + 1]);
+            samples.push(Sample { z, values, allowed });
+        }
+        Ok(Some(Interpolant::new(cell, &samples)))
     }
 
     /// The panel that holds z or, past the panels, a span between powers of 4 in the distance;
@@ -54,6 +136,9 @@ impl Projection {
     }
 
     fn exact(&self, z: f64) -> Result<Sample, Fault> {
+        if self.is_state {
+            return self.reduced.amplitudes(&*self.function, z);
+        }
         let channels = &self.reduced.channels;
         let matrix = self
             .reduced
@@ -72,6 +157,9 @@ impl Projection {
 
     fn interpolate(&self, cell: Span) -> Result<Vec<Interpolant>, Fault> {
         const MOST_PIECES: usize = 64;
+        if let Some(zero) = self.empty(cell)? {
+            return Ok(vec![zero]);
+        }
         let breaks = [&self.features, &self.reduced.atlas.features]
             .map(|features| &features.breaks[..])
             .concat();
@@ -87,10 +175,13 @@ impl Projection {
                 .map(|at| at.allowed[0])
                 .fold(allowed, f64::max);
             let relaxed = allowed * (cell.width() / span.width() / 16.0).max(1.0);
-            samples.iter_mut().for_each(|at| at.allowed.fill(relaxed));
+            samples
+                .iter_mut()
+                .for_each(|at| at.allowed[..self.rows()].fill(relaxed));
             let piece = Interpolant::new(span, &samples);
             // What is level at the size of the values themselves is the noise of a function that vanishes.
-            let is_noise = piece.is_level && (piece.excess < 300.0 || self.is_negligible(&samples));
+            let is_noise = piece.is_level
+                && (piece.excess < 300.0 || (!self.is_state && self.is_negligible(&samples)));
             if piece.excess <= 1.0
                 || is_noise
                 || span.is_indivisible()
@@ -124,10 +215,10 @@ impl Projection {
 
     /// The real and imaginary parts in turn, with a column for each point.
     fn at(&self, points: &[f64]) -> Result<Matrix<f64>, Fault> {
-        let rows = 2 * self.reduced.channels.count.pow(2);
+        let rows = self.rows();
         let mut values = Matrix::zeros(rows, 0);
         let cells = || self.cells.lock().unwrap_or_else(PoisonError::into_inner);
-        for &z in points {
+        for z in points.iter().map(|&z| self.inside(z)) {
             let cell = self.cell(z);
             let key = cell.ends.map(f64::to_bits);
             // The lock is not held meanwhile, since the threads that help may come here too.
@@ -142,21 +233,17 @@ impl Projection {
         }
         Ok(values)
     }
-}
 
-impl MatrixFunction for Projection {
-    fn is_complex(&self) -> bool {
-        self.function.is_complex()
-    }
-
-    fn sample(&self, points: &[f64]) -> Result<Values, Fault> {
+    /// The amplitudes or the matrix at each point in turn.
+    pub fn entries(&self, points: &[f64]) -> Result<Vec<Complex64>, Fault> {
         let (channels, request) = (&self.reduced.channels, &self.reduced.channels.request);
-        let is_outer = request.space.components == 1
+        let is_outer = !self.is_state
+            && request.space.components == 1
             && request
                 .over
                 .iter()
                 .all(|&axis| !self.function.depends_on(axis));
-        let entries: Vec<Complex64> = if is_outer {
+        Ok(if is_outer {
             let unit = Matrix::<Complex64>::identity(channels.count);
             let factors = self
                 .function
@@ -172,7 +259,21 @@ impl MatrixFunction for Projection {
                 .chunks(2)
                 .map(|pair| Complex64::new(pair[0], pair[1]))
                 .collect()
-        };
+        })
+    }
+}
+
+impl MatrixFunction for Projection {
+    fn is_complex(&self) -> bool {
+        self.function.is_complex()
+    }
+
+    fn drive(&self) -> Option<&dyn Drive> {
+        self.change.as_ref().map(|change| change as &dyn Drive)
+    }
+
+    fn sample(&self, points: &[f64]) -> Result<Values, Fault> {
+        let entries = self.entries(points)?;
         Ok(match self.is_complex() {
             true => Values::Complex(entries),
             false => Values::Real(Values::Complex(entries).real_parts()),

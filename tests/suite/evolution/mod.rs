@@ -1,8 +1,9 @@
-//! Time evolution on one axis.
+//! Time evolution on one axis, and on the channels of a reduction.
 
 mod bad_input;
 mod ends;
 mod papers;
+mod reduced;
 mod reports;
 mod schemes;
 

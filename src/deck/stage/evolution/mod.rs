@@ -1,6 +1,7 @@
 //! `[evolution]`: the initial state, the times, and what to report.
 
 mod file;
+mod reduced;
 mod waves;
 
 use std::sync::Arc;
@@ -9,7 +10,11 @@ use crate::deck::matrix::{Frame, Timed};
 use crate::deck::node::{Node, Value};
 use crate::deck::reader::{Reader, agree, show};
 use crate::deck::{Stage, axis, ends, equation};
-use crate::model::{Absorber, Evolution, Fault, Kicks, Side, Source, State};
+use crate::model::{
+    Absorber, Evolution, Fault, Kicks, Projector, Reduction, Role, Side, Source, State,
+};
+use reduced::Across;
+use waves::Waves;
 
 const KEYS: &[&str] = &[
     "initial",
@@ -77,16 +82,34 @@ pub fn check_time(reader: &Reader) -> Result<(), Fault> {
     }
 }
 
-pub fn read(reader: &Reader, table: &Node) -> Result<Evolution, Fault> {
+/// With a reduction but no `projector`, the formulas are only checked.
+pub fn read(
+    reader: &Reader,
+    table: &Node,
+    reduction: Option<&Reduction>,
+    projector: Option<&dyn Projector>,
+) -> Result<Evolution, Fault> {
     table.check_keys(KEYS)?;
-    let [axis_table] = axis::tables(reader)? else {
-        return Err(table.key_fault(
-            "[evolution] on several axes is not supported in this version",
-            "keep one [axis.NAME]",
-        ));
+    let across = reduction.map(|reduction| Across::new(reader, table, reduction, projector));
+    let across = across.transpose()?;
+    let (axis_table, channels) = match (axis::tables(reader)?, &across) {
+        (tables, Some(across)) => (&tables[across.reduction.remaining], across.channels),
+        ([axis], None) if reader.root.get("region").is_none() => {
+            (axis, equation::channels(reader, axis)?)
+        }
+        _ => {
+            return Err(table.key_fault(
+                "[evolution] runs on one axis",
+                "add a [reduction] over all the other variables",
+            ));
+        }
     };
-    let channels = equation::channels(reader, axis_table)?;
     let frame = &Frame::new(&axis::read(reader, axis_table, channels)?, channels);
+    let waves = &Waves {
+        reader,
+        frame,
+        across,
+    };
 
     let flag = |key| table.get(key).map_or(Ok(false), Node::flag);
     let list = |key| {
@@ -111,14 +134,10 @@ pub fn read(reader: &Reader, table: &Node) -> Result<Evolution, Fault> {
     let span = [start, times[times.len() - 1]];
     let sources = table
         .get("source")
-        .map_or(Ok(Vec::new()), |node| sources(reader, frame, node))?;
+        .map_or(Ok(Vec::new()), |node| sources(waves, node))?;
     let initial = match table.get("initial") {
         None if !sources.is_empty() => None,
-        _ => Some(waves::state(
-            reader,
-            frame,
-            table.require("initial", "\"exp(-x^2/2)\"")?,
-        )?),
+        _ => Some(waves.state(table.require("initial", "\"exp(-x^2/2)\"")?, Role::Initial)?),
     };
     let step = optional("step")?;
     if let (Some(step), Some(node)) = (step, table.get("step"))
@@ -136,7 +155,7 @@ pub fn read(reader: &Reader, table: &Node) -> Result<Evolution, Fault> {
     let kicks = table.get("kicks").map_or(&[][..], Node::one_or_more).iter();
     let exact = table
         .get("exact")
-        .map(|node| waves::formulas(reader, frame, node));
+        .map(|node| waves.formulas(node, Role::Reference));
     let evolution = Evolution {
         initial,
         normalize: flag("normalize")?,
@@ -145,9 +164,9 @@ pub fn read(reader: &Reader, table: &Node) -> Result<Evolution, Fault> {
         hbar: optional("hbar")?.unwrap_or(1.0),
         sources,
         kicks: kicks
-            .map(|node| kicks_of(reader, frame, node, span))
+            .map(|node| kicks_of(waves, node, span))
             .collect::<Result<_, _>>()?,
-        projections: projections(reader, frame, table)?,
+        projections: projections(waves, table)?,
         exact: exact.transpose()?,
         order: order(reader, table)?,
         step,
@@ -243,24 +262,26 @@ fn point(frame: &Frame, node: &Node, given: f64) -> Result<f64, Fault> {
     })
 }
 
-fn sources(reader: &Reader, frame: &Frame, node: &Node) -> Result<Vec<Source>, Fault> {
+fn sources(waves: &Waves, node: &Node) -> Result<Vec<Source>, Fault> {
+    let (reader, frame) = (waves.reader, waves.frame);
     let is_table = |node: &Node| matches!(node.value, Value::Table(_));
     if !node.one_or_more().iter().any(is_table) {
-        let wave = waves::formulas(reader, frame, node)?;
+        let wave = waves.formulas(node, Role::Source)?;
         return Ok(vec![Source { wave, at: None }]);
     }
     let source = |term: &Node| {
         term.check_keys(&["formula", "at"])?;
         let at = term.get("at").map(|at| point(frame, at, reader.real(at)?));
         Ok(Source {
-            wave: waves::formulas(reader, frame, term.require("formula", "\"exp(-2i*t)\"")?)?,
+            wave: waves.formulas(term.require("formula", "\"exp(-2i*t)\"")?, Role::Source)?,
             at: at.transpose()?,
         })
     };
     node.one_or_more().iter().map(source).collect()
 }
 
-fn kicks_of(reader: &Reader, frame: &Frame, node: &Node, span: [f64; 2]) -> Result<Kicks, Fault> {
+fn kicks_of(waves: &Waves, node: &Node, span: [f64; 2]) -> Result<Kicks, Fault> {
+    let reader = waves.reader;
     node.check_keys(&["at", "every", "count", "factor", "phase"])?;
     let period = node
         .get("every")
@@ -294,19 +315,15 @@ fn kicks_of(reader: &Reader, frame: &Frame, node: &Node, span: [f64; 2]) -> Resu
         first: first.max(span[0]),
         period: period.unwrap_or(0.0),
         count,
-        impulse: Arc::new(waves::Kick::read(reader, frame, node)?),
+        impulse: Arc::new(waves.kick(node)?),
     })
 }
 
-fn projections(
-    reader: &Reader,
-    frame: &Frame,
-    table: &Node,
-) -> Result<Vec<(String, State)>, Fault> {
+fn projections(waves: &Waves, table: &Node) -> Result<Vec<(String, State)>, Fault> {
     let entries = table
         .get("projections")
         .map_or(Ok(&[][..]), Node::named_entries)?;
-    let read = |node: &Node| Ok((node.key.clone(), waves::state(reader, frame, node)?));
+    let read = |node: &Node| Ok((node.key.clone(), waves.state(node, Role::Reference)?));
     entries.iter().map(read).collect()
 }
 

@@ -5,54 +5,107 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::file::Tabulated;
+use super::reduced::Across;
 use crate::deck::matrix::{Frame, Timed, compile_elements};
 use crate::deck::node::{Node, Value};
 use crate::deck::reader::Reader;
-use crate::model::{Changing, Fault, Features, Impulse, State, Waveform};
+use crate::formula::{Program, Variable};
+use crate::model::{Changing, Fault, Features, Impulse, Role, State, Waveform};
 
 const HIGHEST_STATE: usize = 1_000_000;
 
-/// A state in any of its forms.
-pub fn state(reader: &Reader, frame: &Frame, node: &Node) -> Result<State, Fault> {
-    if !matches!(node.value, Value::Table(_)) {
-        return formulas(reader, frame, node).map(State::Given);
-    }
-    if node.get("file").is_some() {
-        return Ok(State::Given(Arc::new(Tabulated::read(
-            reader, frame, node,
-        )?)));
-    }
-    node.check_keys(&["state", "instantaneous", "file"])?;
-    Ok(State::Eigenstate {
-        number: reader.integer(node.require("state", "1")?, 1..=HIGHEST_STATE)?,
-        instantaneous: node.get("instantaneous").map_or(Ok(false), Node::flag)?,
-    })
+/// Reads formulas of the axis, or with a reduction those of all the variables.
+pub struct Waves<'a> {
+    pub reader: &'a Reader<'a>,
+    pub frame: &'a Frame,
+    pub across: Option<Across<'a>>,
 }
 
-/// A formula for each channel, or one in `row` for all.
-pub fn formulas(reader: &Reader, frame: &Frame, node: &Node) -> Result<Arc<dyn Waveform>, Fault> {
-    let (items, channels) = (node.one_or_more(), frame.channels);
-    let formulas = items.iter().map(|item| reader.formula(item));
-    let formulas = formulas.collect::<Result<Vec<_>, _>>()?;
-    let is_indexed = node.items().is_none() && reader.scope.uses(&formulas[0], "row");
-    if formulas.len() != channels && !is_indexed {
-        let given = match formulas.len() {
-            1 => "1 formula".to_owned(),
-            count => format!("{count} formulas"),
-        };
-        return Err(node.fault(
+impl Waves<'_> {
+    /// The variables of a formula, and the number of components of Ψ in them.
+    fn shape(&self) -> (Vec<Variable>, usize) {
+        match &self.across {
+            Some(across) => (across.variables(), across.reduction.space.components),
+            None => (Timed::variables(self.frame).into(), self.frame.channels),
+        }
+    }
+
+    fn wave(&self, node: &Node, program: Program, role: Role) -> Result<Arc<dyn Waveform>, Fault> {
+        match &self.across {
+            Some(across) => across.project(node, program, role),
+            None => Ok(Arc::new(Timed::new(self.reader, self.frame, node, program))),
+        }
+    }
+
+    /// A state in any of its forms.
+    pub fn state(&self, node: &Node, role: Role) -> Result<State, Fault> {
+        let (reader, frame) = (self.reader, self.frame);
+        if !matches!(node.value, Value::Table(_)) {
+            return self.formulas(node, role).map(State::Given);
+        }
+        if node.get("file").is_some() {
+            if self.across.is_some() {
+                let help = "name the table under [functions], and use it in a formula";
+                return Err(node.fault("a state from a file needs a single axis", help));
+            }
+            return Ok(State::Given(Arc::new(Tabulated::read(
+                reader, frame, node,
+            )?)));
+        }
+        node.check_keys(&["state", "instantaneous", "file"])?;
+        Ok(State::Eigenstate {
+            number: reader.integer(node.require("state", "1")?, 1..=HIGHEST_STATE)?,
+            instantaneous: node.get("instantaneous").map_or(Ok(false), Node::flag)?,
+        })
+    }
+
+    /// A formula for each channel, or one in `row` for all.
+    pub fn formulas(&self, node: &Node, role: Role) -> Result<Arc<dyn Waveform>, Fault> {
+        let (reader, items, (variables, channels)) =
+            (self.reader, node.one_or_more(), self.shape());
+        let formulas = items.iter().map(|item| reader.formula(item));
+        let formulas = formulas.collect::<Result<Vec<_>, _>>()?;
+        let is_indexed = node.items().is_none() && reader.scope.uses(&formulas[0], "row");
+        if formulas.len() != channels && !is_indexed {
+            let given = match formulas.len() {
+                1 => "1 formula".to_owned(),
+                count => format!("{count} formulas"),
+            };
+            return Err(node.fault(
             format!(
                 "`{}` has {given}, but the number of channels is {channels}",
                 node.key
             ),
-            "list one for each channel, with 0 for an empty one, or write one formula in `row`",
+            match self.across {
+                Some(_) => "write Ψ in all the variables, with a formula for each channel of [equation]; it is projected on those of [reduction]",
+                None => "list one for each channel, with 0 for an empty one, or write one formula in `row`",
+            },
         ));
+        }
+        let mut compiler = reader.scope.compiler(&variables);
+        for (formula, row) in formulas.iter().cycle().zip(1..=channels) {
+            reader.locate(compiler.push(formula, &[("row", row as f64)]))?;
+        }
+        self.wave(node, compiler.finish(), role)
     }
-    let mut compiler = reader.scope.compiler(&Timed::variables(frame));
-    for (formula, row) in formulas.iter().cycle().zip(1..=channels) {
-        reader.locate(compiler.push(formula, &[("row", row as f64)]))?;
+
+    pub fn kick(&self, table: &Node) -> Result<Kick, Fault> {
+        let node = match (table.get("factor"), table.get("phase")) {
+            (Some(_), Some(phase)) => {
+                let help = "`phase = F` is the factor exp(−iF)";
+                return Err(phase.key_fault("a kick takes `factor` or `phase`, not both", help));
+            }
+            (None, Some(phase)) => phase,
+            _ => table.require("factor", "\"exp(-0.5i*x)\"")?,
+        };
+        let (variables, components) = self.shape();
+        let program = compile_elements(self.reader, node, components, &variables)?;
+        Ok(Kick {
+            formulas: self.wave(node, program, Role::Operator)?,
+            channels: self.frame.channels,
+            is_phase: node.key == "phase",
+        })
     }
-    Ok(Arc::new(Timed::new(reader, frame, node, compiler.finish())))
 }
 
 impl Waveform for Timed {
@@ -67,28 +120,10 @@ impl Waveform for Timed {
 
 /// Ψ ← F·Ψ, or Ψ ← exp(−iF)·Ψ, where F is a number or a matrix.
 pub struct Kick {
-    formulas: Timed,
+    /// F at each point: one number, or a matrix by columns.
+    formulas: Arc<dyn Waveform>,
     channels: usize,
     is_phase: bool,
-}
-
-impl Kick {
-    pub fn read(reader: &Reader, frame: &Frame, table: &Node) -> Result<Self, Fault> {
-        let node = match (table.get("factor"), table.get("phase")) {
-            (Some(_), Some(phase)) => {
-                let help = "`phase = F` is the factor exp(−iF)";
-                return Err(phase.key_fault("a kick takes `factor` or `phase`, not both", help));
-            }
-            (None, Some(phase)) => phase,
-            _ => table.require("factor", "\"exp(-0.5i*x)\"")?,
-        };
-        let program = compile_elements(reader, node, frame.channels, &Timed::variables(frame))?;
-        Ok(Self {
-            formulas: Timed::new(reader, frame, node, program),
-            channels: frame.channels,
-            is_phase: node.key == "phase",
-        })
-    }
 }
 
 fn product(matrix: &[Complex64], vector: &[Complex64]) -> Vec<Complex64> {
@@ -127,7 +162,7 @@ impl Changing for Kick {
 impl Impulse for Kick {
     fn apply(&self, points: &[f64], time: f64, values: &mut [Complex64]) -> Result<(), Fault> {
         let samples = self.formulas.sample(points, time)?;
-        let matrices = samples.chunks(self.formulas.program.outputs());
+        let matrices = samples.chunks((samples.len() / points.len().max(1)).max(1));
         for (matrix, vector) in matrices.zip(values.chunks_mut(self.channels)) {
             match (matrix, self.is_phase) {
                 (&[phase], true) => vector

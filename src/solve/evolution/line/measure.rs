@@ -74,10 +74,10 @@ pub fn distance(
         shares(domain, &quadrature)?,
     );
     let pairs = own.iter().zip(sampler(&quadrature.points)?).enumerate();
-    Ok(pairs
+    let square: f64 = pairs
         .map(|(k, (own, other))| shares[k / space.channels] * (own * factor - other).norm_sqr())
-        .sum::<f64>()
-        .sqrt())
+        .sum();
+    Ok((square + wave.remainder(time)?).sqrt())
 }
 
 /// Whole matrices with their terms in t.

@@ -1,0 +1,85 @@
+//! Functions of all the variables and of time, and their way into the channels of a reduction.
+
+use std::sync::Arc;
+
+use super::{Coordinate, Fault, Features, Multivariate, Values, Waveform};
+
+/// A function whose last variable is the time, as it is at one time.
+#[derive(Clone)]
+pub struct Instant {
+    pub function: Arc<dyn Multivariate>,
+    /// The index of the time, which is the number of the other variables.
+    pub variable: usize,
+    pub time: f64,
+}
+
+impl Instant {
+    pub fn at_time(&self, time: f64) -> Self {
+        Self {
+            time,
+            ..self.clone()
+        }
+    }
+
+    /// Another function of the same variables, at the same time.
+    pub fn of(&self, function: Arc<dyn Multivariate>) -> Self {
+        Self {
+            function,
+            ..self.clone()
+        }
+    }
+
+    pub fn changes(&self) -> bool {
+        self.function.depends_on(self.variable)
+    }
+}
+
+impl Multivariate for Instant {
+    fn is_complex(&self) -> bool {
+        self.function.is_complex()
+    }
+
+    fn depends_on(&self, variable: usize) -> bool {
+        self.function.depends_on(variable)
+    }
+
+    fn sample(&self, at: &[Coordinate]) -> Result<Values, Fault> {
+        (self.function).sample(&[at, &[Coordinate::Fixed(self.time)]].concat())
+    }
+
+    fn derivative(&self, variable: usize) -> Result<Arc<dyn Multivariate>, Fault> {
+        Ok(Arc::new(self.of(self.function.derivative(variable)?)))
+    }
+
+    fn features(&self, variable: usize, range: [f64; 2], fixed: &[(usize, f64)]) -> Features {
+        let fixed = [fixed, &[(self.variable, self.time)]].concat();
+        self.function.features(variable, range, &fixed)
+    }
+
+    fn break_motion(&self, along: usize, with: usize, point: &[f64]) -> Option<[f64; 2]> {
+        (self.function).break_motion(along, with, &[point, &[self.time]].concat())
+    }
+
+    fn instant(&self) -> Option<&Instant> {
+        Some(self)
+    }
+}
+
+/// What a formula of `[evolution]` stands for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    /// A value for each component, which becomes one for each channel.
+    Initial,
+    Source,
+    /// The same, for a state that Ψ is only compared with.
+    Reference,
+    /// A matrix in the components, which becomes one in the channels, by columns.
+    Operator,
+}
+
+/// Takes functions of all the variables to the channels.
+pub trait Projector {
+    fn channels(&self) -> usize;
+
+    fn project(&self, function: Instant, role: Role) -> Result<Arc<dyn Waveform>, Fault>;
+}
