@@ -7,6 +7,7 @@ mod cli;
 mod common;
 mod compare;
 mod honest_errors;
+mod integration;
 mod metastable;
 mod plots;
 mod saved_files;
