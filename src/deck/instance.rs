@@ -45,6 +45,7 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
     if let Some(table) = classical::table(root) {
         return on_box(deck, reader, table);
     }
+    super::stage::check_time(&reader)?;
     let space = match axis::tables(&reader)? {
         [_] if root.get("region").is_none() => None,
         _ => Some(space::read(&reader, Freedom::default())?),

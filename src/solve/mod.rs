@@ -5,6 +5,7 @@ pub mod bound;
 pub mod burgers;
 mod continued;
 mod drawing;
+pub mod evolution;
 pub mod helmholtz;
 pub mod metastable;
 mod modal;

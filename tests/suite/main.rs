@@ -6,6 +6,7 @@ mod burgers;
 mod cli;
 mod common;
 mod compare;
+mod evolution;
 mod honest_errors;
 mod integration;
 mod metastable;

@@ -3,6 +3,7 @@
 
 mod complex;
 mod estimate;
+mod function;
 mod real;
 mod robin;
 mod search;
@@ -18,6 +19,7 @@ use crate::fem::{Field, Reach, given_mesh};
 use crate::linalg::Matrix;
 use crate::model::{Fault, Outcome, Problem, Progress, Selection, Side};
 use estimate::{Estimate, Measured};
+pub use function::eigenfunction;
 use search::{Eigensolver, Search};
 
 const MOST_LEVELS: usize = 6;

@@ -1,0 +1,272 @@
+//! Several complex numbers that go through the same arithmetic, in vector instructions.
+//!
+//! `W` is the number of floats in one instruction: 8 for AVX-512, 4 for AVX2, or 1 for plain code.
+//! It must not exceed `widest()`, and is 1 unless there are eight lanes.
+
+#[cfg(target_arch = "x86_64")]
+use std::arch::x86_64::*;
+use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
+
+use num_complex::Complex64;
+
+#[derive(Clone, Copy, Debug)]
+#[repr(C, align(64))]
+pub struct Lanes<const L: usize, const W: usize> {
+    pub re: [f64; L],
+    pub im: [f64; L],
+}
+
+/// The largest `W` that this processor can run.
+pub fn widest() -> usize {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
+        return if is_x86_feature_detected!("avx512f") {
+            8
+        } else {
+            4
+        };
+    }
+    1
+}
+
+/// Runs `work` where the instructions of width `W` can be inlined; elsewhere each is a call.
+/// Mark the closure `#[inline(always)]`, and write its loops out.
+#[inline(always)]
+pub fn vectorised<const W: usize, R>(work: impl FnOnce() -> R) -> R {
+    assert!(W <= widest());
+    #[cfg(target_arch = "x86_64")]
+    {
+        #[target_feature(enable = "avx512f")]
+        fn eight_wide<R>(work: impl FnOnce() -> R) -> R {
+            work()
+        }
+        #[target_feature(enable = "avx2,fma")]
+        fn four_wide<R>(work: impl FnOnce() -> R) -> R {
+            work()
+        }
+        // SAFETY: the processor has the instructions, as asserted.
+        if W == 8 {
+            return unsafe { eight_wide(work) };
+        } else if W == 4 {
+            return unsafe { four_wide(work) };
+        }
+    }
+    work()
+}
+
+/// Eight floats as registers. Unlike a load, this has no checks in a debug build.
+#[cfg(target_arch = "x86_64")]
+#[repr(C)]
+union Registers<const L: usize> {
+    floats: [f64; L],
+    eight: __m512d,
+    four: [__m256d; 2],
+}
+
+/// Defines an operation on arrays of floats, from its plain form and its two instructions.
+macro_rules! operation {
+    ($name:ident($($array:ident),+) = $plain:expr, $four:ident, $eight:ident) => {
+        #[inline(always)]
+        fn $name<const L: usize, const W: usize>($($array: &[f64; L]),+) -> [f64; L] {
+            const { assert!(W == 1 || L == 8) };
+            #[cfg(target_arch = "x86_64")]
+            if W > 1 {
+                $(let $array = Registers { floats: *$array };)+
+                // SAFETY: every field is the same eight floats, and W is at most `widest()`.
+                return unsafe {
+                    match W {
+                        8 => Registers { eight: $eight($($array.eight),+) }.floats,
+                        _ => Registers { four: [$four($($array.four[0]),+), $four($($array.four[1]),+)] }.floats,
+                    }
+                };
+            }
+            let (mut result, mut k) = ([0.0; L], 0);
+            while k < L {
+                $(let $array = $array[k];)+
+                result[k] = $plain;
+                k += 1;
+            }
+            result
+        }
+    };
+}
+
+operation!(add(a, b) = a + b, _mm256_add_pd, _mm512_add_pd);
+operation!(sub(a, b) = a - b, _mm256_sub_pd, _mm512_sub_pd);
+operation!(mul(a, b) = a * b, _mm256_mul_pd, _mm512_mul_pd);
+operation!(div(a, b) = a / b, _mm256_div_pd, _mm512_div_pd);
+operation!(
+    mul_add(a, b, c) = a * b + c,
+    _mm256_fmadd_pd,
+    _mm512_fmadd_pd
+);
+operation!(
+    mul_sub(a, b, c) = a * b - c,
+    _mm256_fmsub_pd,
+    _mm512_fmsub_pd
+);
+
+impl<const L: usize, const W: usize> Lanes<L, W> {
+    pub const ZERO: Self = Self {
+        re: [0.0; L],
+        im: [0.0; L],
+    };
+
+    #[inline(always)]
+    pub fn splat(value: Complex64) -> Self {
+        Self {
+            re: [value.re; L],
+            im: [value.im; L],
+        }
+    }
+
+    /// The lanes past the last of `values` are zero.
+    pub fn collect(values: impl IntoIterator<Item = Complex64>) -> Self {
+        let mut result = Self::ZERO;
+        for (lane, value) in values.into_iter().enumerate() {
+            result.set(lane, value);
+        }
+        result
+    }
+
+    #[inline(always)]
+    pub fn get(&self, lane: usize) -> Complex64 {
+        Complex64::new(self.re[lane], self.im[lane])
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, lane: usize, value: Complex64) {
+        (self.re[lane], self.im[lane]) = (value.re, value.im);
+    }
+
+    #[inline(always)]
+    pub fn sum(&self) -> Complex64 {
+        Complex64::new(self.re.iter().sum(), self.im.iter().sum())
+    }
+
+    #[inline(always)]
+    pub fn conj(self) -> Self {
+        Self {
+            re: self.re,
+            im: sub::<L, W>(&[0.0; L], &self.im),
+        }
+    }
+
+    #[inline(always)]
+    pub fn reciprocal(self) -> Self {
+        let square = mul_add::<L, W>(&self.re, &self.re, &mul::<L, W>(&self.im, &self.im));
+        self.conj().weighted(&div::<L, W>(&[1.0; L], &square))
+    }
+
+    /// The squares of both parts, whose sum is the squared modulus.
+    #[inline(always)]
+    pub fn squares(self) -> Self {
+        Self {
+            re: mul::<L, W>(&self.re, &self.re),
+            im: mul::<L, W>(&self.im, &self.im),
+        }
+    }
+
+    /// The product with a real number for each lane.
+    #[inline(always)]
+    pub fn weighted(self, weights: &[f64; L]) -> Self {
+        Self {
+            re: mul::<L, W>(&self.re, weights),
+            im: mul::<L, W>(&self.im, weights),
+        }
+    }
+
+    /// A complex number times a real one for each lane.
+    #[inline(always)]
+    pub fn spread(value: Complex64, weights: &[f64; L]) -> Self {
+        Self::splat(value).weighted(weights)
+    }
+
+    /// The product of a matrix, given by its columns, with the lanes as a vector.
+    #[inline(always)]
+    pub fn mixed(&self, columns: &[Self]) -> Self {
+        let mut sum = Self::ZERO;
+        for (column, (&re, &im)) in columns.iter().zip(self.re.iter().zip(&self.im)) {
+            sum += *column * Complex64::new(re, im);
+        }
+        sum
+    }
+
+    /// The same for a real matrix.
+    #[inline(always)]
+    pub fn mixed_real(&self, columns: &[[f64; L]]) -> Self {
+        let mut sum = Self::ZERO;
+        for (column, (&re, &im)) in columns.iter().zip(self.re.iter().zip(&self.im)) {
+            sum += Self::spread(Complex64::new(re, im), column);
+        }
+        sum
+    }
+}
+
+impl<const L: usize, const W: usize> Add for Lanes<L, W> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self {
+            re: add::<L, W>(&self.re, &other.re),
+            im: add::<L, W>(&self.im, &other.im),
+        }
+    }
+}
+
+impl<const L: usize, const W: usize> Sub for Lanes<L, W> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Self {
+            re: sub::<L, W>(&self.re, &other.re),
+            im: sub::<L, W>(&self.im, &other.im),
+        }
+    }
+}
+
+impl<const L: usize, const W: usize> Mul for Lanes<L, W> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, other: Self) -> Self {
+        Self {
+            re: mul_sub::<L, W>(&self.re, &other.re, &mul::<L, W>(&self.im, &other.im)),
+            im: mul_add::<L, W>(&self.re, &other.im, &mul::<L, W>(&self.im, &other.re)),
+        }
+    }
+}
+
+impl<const L: usize, const W: usize> Mul<Complex64> for Lanes<L, W> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, factor: Complex64) -> Self {
+        self * Self::splat(factor)
+    }
+}
+
+impl<const L: usize, const W: usize> Mul<f64> for Lanes<L, W> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, factor: f64) -> Self {
+        self.weighted(&[factor; L])
+    }
+}
+
+impl<const L: usize, const W: usize> AddAssign for Lanes<L, W> {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl<const L: usize, const W: usize> SubAssign for Lanes<L, W> {
+    #[inline(always)]
+    fn sub_assign(&mut self, other: Self) {
+        *self = *self - other;
+    }
+}
