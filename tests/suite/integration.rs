@@ -113,15 +113,26 @@ fn to_json(value: &toml::Value) -> Value {
     }
 }
 
+/// Decks with the tables that the examples may lack.
+const RARE: &[&str] = &[
+    "axis.x = { range = [0, 1], mesh = { order = 4 }, left = { robin = 1 } }\nbound.count = 1",
+    "axis.x.range = [0, 1]\nequation.potential.file = 'v.csv'\nbound.count = 1",
+    "region = { variables = ['x', 'y'], box = [[0, 1], [0, 1]], mesh = { order = 4 } }\nbound.count = 1",
+];
+
 fn examples() -> Vec<(String, toml::Value)> {
     let files = fs::read_dir(repository().join("decks")).unwrap();
     let mut paths: Vec<_> = files.map(|file| file.unwrap().path()).collect();
     paths.retain(|path| path.extension().is_some_and(|kind| kind == "toml"));
     paths.sort();
     let read = |path| toml::from_str(&fs::read_to_string(path).unwrap()).unwrap();
+    let rare = RARE
+        .iter()
+        .map(|&deck| (deck.to_owned(), toml::from_str(deck).unwrap()));
     paths
         .iter()
         .map(|path| (path.display().to_string(), read(path)))
+        .chain(rare)
         .collect()
 }
 
@@ -181,9 +192,16 @@ fn the_schema_has_every_key_that_the_reader_knows() {
         });
     }
     assert!(
-        ["smoothness", "plots", "window"]
-            .iter()
-            .all(|&key| seen.contains(key)),
+        [
+            "smoothness",
+            "plots",
+            "window",
+            "triangle",
+            "polygon",
+            "kicks"
+        ]
+        .iter()
+        .all(|&key| seen.contains(key)),
         "{seen:?}"
     );
 }

@@ -231,7 +231,15 @@ fn a_large_table_is_thinned_evenly() {
 fn a_colour_map_is_the_right_way_up() {
     let deck = "[parameters]\na = 0\nb = 0\n[axis.x]\nrange = [0, 1]\n[equation]\npotential = \"a + 3*b\"\n\
                 [bound]\ncount = 1\n[sweep]\nb = { from = 0, to = 1, count = 9 }\na = { from = 1, to = 0, count = 10 }";
-    let source = text(&solve(deck, &[]), "eigenvalues-map.svg");
+    let (width, shades) = colour_map(&solve(deck, &[]), "eigenvalues-map.svg");
+    let last = shades.len() - 1;
+    let corners = [0, width - 1, last + 1 - width, last].map(|k| f64::from(shades[k] - 1) / 254.0);
+    assert_close(&corners, &[0.75, 1.0, 0.0, 0.25], 0.01);
+}
+
+/// The width of the first image in a plot, and its shades: 1 to 255, and 0 where it is blank.
+fn colour_map(run: &Run, file: &str) -> (usize, Vec<u8>) {
+    let source = text(run, file);
     let encoded = source
         .split("base64,")
         .nth(1)
@@ -242,10 +250,31 @@ fn a_colour_map_is_the_right_way_up() {
     let bytes = std::io::Cursor::new(BASE64_STANDARD.decode(encoded).unwrap());
     let mut reader = png::Decoder::new(bytes).read_info().unwrap();
     let mut shades = vec![0; reader.output_buffer_size().unwrap()];
-    let (width, last) = (
-        reader.next_frame(&mut shades).unwrap().line_size,
-        shades.len() - 1,
-    );
-    let corners = [0, width - 1, last + 1 - width, last].map(|k| f64::from(shades[k] - 1) / 254.0);
-    assert_close(&corners, &[0.75, 1.0, 0.0, 0.25], 0.01);
+    (reader.next_frame(&mut shades).unwrap().line_size, shades)
+}
+
+/// A coherent state: its centre is at 2·cos 2t.
+#[test]
+fn a_packet_swings_across_its_colour_map() {
+    let stage = "[evolution]\ninitial = \"exp(-(x - 2)^2/2)\"\ntimes = { from = 0, to = \"pi/2\", count = 21 }";
+    let deck = OSCILLATOR.replace("[bound]\ncount = 3", stage) + "[observables]\ncentre = \"x\"";
+    let run = solve(&deck, &["tolerance=1e-5", "evolution.normalize=true"]);
+    Plot::read(&run, "evolution-wavefunctions.svg")
+        .assert_shows(|x| (-(x + 2.0).powi(2)).exp() / PI.sqrt());
+    Plot::read(&run, "evolution-1-centre.svg").assert_shows(|t| 2.0 * (2.0 * t).cos());
+    let (width, shades) = colour_map(&run, "evolution-wavefunctions-map.svg");
+    let peak = |row: &[u8]| (0..width).max_by_key(|&k| row[k]).unwrap() as f64 / width as f64 - 0.5;
+    let peaks: Vec<f64> = shades.chunks(width).map(peak).collect();
+    let (end, middle, start) = (peaks[0], peaks[peaks.len() / 2], peaks[peaks.len() - 1]);
+    assert!(start > 0.15, "{start}");
+    assert_close(&[middle, end], &[0.0, -start], 0.03);
+}
+
+#[test]
+fn a_map_is_blank_outside_its_region() {
+    let deck = "tolerance = 1e-3\n[region]\nvariables = [\"x\", \"y\"]\npolygon = [[0, 0], [1, 0], [0, 1]]\n[bound]\ncount = 1";
+    let (width, shades) = colour_map(&solve(deck, &[]), "wavefunctions.svg");
+    let blank = shades.iter().filter(|&&shade| shade == 0).count();
+    assert_close(&[blank as f64 / shades.len() as f64], &[0.5], 0.03);
+    assert_eq!(shades[width - 1], 0);
 }

@@ -169,6 +169,7 @@ fn against_key(
     columns.retain(|&column| !is_void(column));
     // The population of a lone channel is the norm.
     columns.retain(|&c| data.names[c] != "population_1" || data.find("population_2").is_some());
+    let is_cut = columns.len() > MOST_COLOURS;
     columns.truncate(MOST_COLOURS);
     let mut family = data.varying(0..data.keys, &rows);
     let continuous = family.iter().filter(|&&key| !data.is_index(key));
@@ -217,7 +218,7 @@ fn against_key(
         rows.retain(|&row| kept.contains(&data.columns[key][row]));
     }
     let groups = data.groups(&family, &rows);
-    let is_partial = rows.len() < all || groups.len() * columns.len() > MOST_LINES;
+    let is_partial = is_cut || rows.len() < all || groups.len() * columns.len() > MOST_LINES;
     let series = lines(data, x, &columns, &family, &groups);
     let chart = Chart {
         x: x_axis.padded(if abscissae.len() <= 20 { 0.03 } else { 0.0 }),

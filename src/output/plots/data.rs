@@ -9,7 +9,8 @@ use ::csv::ByteRecord;
 use super::{axis, fields};
 use crate::output::{Layout, Record, csv};
 
-const MOST_ROWS: usize = 100_000;
+/// Of a table with one variable, parameter or time, and of one with more.
+const MOST_ROWS: [usize; 2] = [40_000, 100_000];
 /// Keys that count things. Their first values are kept, where other keys are thinned evenly.
 const INDICES: &[&str] = &[
     "state",
@@ -69,6 +70,7 @@ impl Data {
             is_thinned: false,
         };
         let mut sieves: Vec<_> = (0..data.keys).map(|key| data.sieve(key)).collect();
+        let most_rows = MOST_ROWS[usize::from(sieves.iter().filter(|s| !s.is_index).count() > 1)];
         let (mut row, mut before) = (ByteRecord::new(), ByteRecord::new());
         while reader.read_byte_record(&mut row)? {
             let differs = |&key: &usize| !before.is_empty() && row[key] != before[key];
@@ -83,7 +85,7 @@ impl Data {
                 data.is_thinned = true;
             }
             let is_past = sieves.first().is_some_and(|s| s.count >= s.limit);
-            if is_past || data.columns[0].len() > MOST_ROWS && !data.halve(&mut sieves) {
+            if is_past || data.columns[0].len() > most_rows && !data.halve(&mut sieves) {
                 break;
             }
             std::mem::swap(&mut row, &mut before);

@@ -180,18 +180,26 @@ impl<'a> Field<'a> {
     fn history(&self, title: &str) -> Option<(String, String)> {
         let (data, x, time) = (self.data, self.variables[0], self.time?);
         let moments = data.groups(&[time], &self.rows);
-        let panel = Panel::new(data, [x, time], &self.values, &self.rows)?;
+        if moments.len() <= MOMENTS {
+            return None;
+        }
+        let across = Axis::linear(&data.headings[x], self.window(&moments));
+        let times = moments
+            .iter()
+            .map(|rows| data.columns[time][rows[0]])
+            .collect();
+        let profiles: Vec<_> = moments
+            .iter()
+            .map(|rows| data.points(x, &self.values, rows))
+            .collect();
         let maps = Maps {
-            axes: [
-                Axis::linear(&data.headings[x], self.window(&moments)),
-                self.axis(time),
-            ],
+            panels: vec![Panel::of_profiles(&across, times, &profiles)],
+            axes: [across, self.axis(time)],
             quantity: self.label.clone(),
             is_spatial: false,
-            panels: vec![panel],
         };
         let subject = format!("{} over {} and t", self.label, data.headings[x]);
-        (moments.len() > MOMENTS).then(|| (data.caption(&subject, false), maps.draw(title)))
+        Some((data.caption(&subject, false), maps.draw(title)))
     }
 
     /// Maps over the first two variables. Any others are held where the function peaks.

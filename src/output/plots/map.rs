@@ -60,6 +60,36 @@ impl Panel {
         })
     }
 
+    /// From a curve at each of the ascending `times`. Each has points of its own, and keeps its last
+    /// value beyond them.
+    pub fn of_profiles(x: &Axis, times: Vec<f64>, profiles: &[Vec<[f64; 2]>]) -> Self {
+        const CELLS: usize = 280;
+        let places: Vec<f64> = (0..=CELLS)
+            .map(|k| x.value(k as f64 / CELLS as f64))
+            .collect();
+        let value = |profile: &[[f64; 2]], at: f64| {
+            let next = profile.partition_point(|point| point[0] < at);
+            let (a, b) = (
+                profile[next.saturating_sub(1)],
+                profile[next.min(profile.len() - 1)],
+            );
+            let share = if b[0] > a[0] {
+                (at - a[0]) / (b[0] - a[0])
+            } else {
+                0.0
+            };
+            a[1] + share * (b[1] - a[1])
+        };
+        let values = profiles
+            .iter()
+            .flat_map(|profile| places.iter().map(move |&at| value(profile, at)));
+        Self {
+            heading: String::new(),
+            values: values.collect(),
+            nodes: [places, times],
+        }
+    }
+
     pub fn headed(self, heading: String) -> Self {
         Self { heading, ..self }
     }
