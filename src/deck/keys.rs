@@ -10,6 +10,7 @@ pub const TABLES: &[&str] = &[
     "observables",
     "output",
     "sweep",
+    "reduction",
 ];
 pub const AXIS: &[&str] = &[
     "range",
@@ -37,9 +38,6 @@ pub const MESH: &[&str] = &["points", "elements", "order", "smoothness"];
 pub const EQUATION: &[&str] = &["channels", "potential", "coupling", "terms"];
 pub const TERM: &[&str] = &["formula", "matrix", "on", "at"];
 pub const OUTPUT: &[&str] = &["wavefunctions", "points", "plots"];
-
-/// Tables of the deck format that this version cannot run.
-pub const UNSUPPORTED: &[&str] = &["parametric", "reduction"];
 
 /// Where a key belongs, for a user who has put it somewhere else.
 pub fn home_of(key: &str) -> Option<&'static str> {

@@ -212,11 +212,10 @@ impl<'a> Mesher<'a> {
             let (at, action) = (&self.profile.samples[k], self.envelope.points[k].action);
             let distance = at.z - powers.origin;
             let unit = distance * distance * at.slowness();
-            let drifts = at
-                .levels
-                .iter()
-                .zip(&powers.strengths)
-                .map(|(level, f)| (unit * level - f).abs());
+            let drifts = at.levels.iter().zip(&powers.strengths).map(|(level, f)| {
+                // The rounding of a much higher channel's strength does not reach the solution.
+                (unit * level - f).abs() - 1e-11 * (f - powers.strengths[0])
+            });
             let drift = drifts.fold(0.0, f64::max) + unit * (energy + at.damping());
             let negligible = drift * (-2.0 * action).exp() <= self.design.deep_accuracy();
             let (a, b) = (powers.origin.min(at.z), powers.origin.max(at.z));
@@ -301,10 +300,16 @@ impl<'a> Mesher<'a> {
                 ),
             };
             pending.extend(cut.into_iter().flat_map(|z| [(z, b), (a, z)]));
-            if elements.len() > MOST_ELEMENTS {
+            let budget = self
+                .problem
+                .axis
+                .mesh
+                .most_elements
+                .unwrap_or(MOST_ELEMENTS);
+            if elements.len() > budget {
                 return Err(Fault::failed(
                     format!(
-                        "the mesh needs more than {MOST_ELEMENTS} elements by {} = {b:.4e}",
+                        "the mesh needs more than {budget} elements by {} = {b:.4e}",
                         self.problem.axis.name
                     ),
                     "check the units, loosen `tolerance`, ask for lower energies, or leave out `mesh.order`",

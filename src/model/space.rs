@@ -144,6 +144,15 @@ impl Space {
         Ok(point)
     }
 
+    /// The Robin matrices on the sides of the region.
+    pub fn region_robins(&self) -> impl Iterator<Item = &Arc<dyn Multivariate>> {
+        let walls = self.region.iter().flat_map(|region| &region.walls);
+        walls.filter_map(|wall| match wall {
+            Wall::Robin(matrix) => Some(matrix),
+            Wall::Plain(_) => None,
+        })
+    }
+
     /// Samples every coefficient at an inner point, so that its faults show without solving.
     pub fn probe(&self, index: usize) -> Result<(), Fault> {
         if self.region.is_some() {
@@ -175,6 +184,13 @@ impl SpaceAxis {
     pub fn range_at(&self, point: &[f64]) -> Result<[f64; 2], Fault> {
         let ends = self.range.at(point)?;
         Ok([ends[0], ends[1]])
+    }
+
+    pub fn robins(&self) -> impl Iterator<Item = &Arc<dyn Multivariate>> {
+        self.walls.iter().filter_map(|wall| match wall {
+            Wall::Robin(matrix) => Some(matrix),
+            Wall::Plain(_) => None,
+        })
     }
 
     /// A key of this axis, for a fault.

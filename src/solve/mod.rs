@@ -10,8 +10,8 @@ pub mod helmholtz;
 pub mod metastable;
 mod modal;
 mod observables;
-#[allow(dead_code, reason = "no stage varies a parameter yet")]
 pub mod parametric;
+pub mod reduction;
 pub mod scattering;
 mod solution;
 mod tails;

@@ -4,6 +4,7 @@ mod bound;
 pub(super) mod classical;
 mod evolution;
 mod metastable;
+mod parametric;
 mod scattering;
 
 use std::fmt;
@@ -12,7 +13,7 @@ pub(super) use evolution::check_time;
 
 use super::node::Node;
 use super::reader::Reader;
-use crate::model::{Classical, Evolution, Fault, Poles, Scattering, Selection};
+use crate::model::{Classical, Evolution, Fault, Parametric, Poles, Scattering, Selection};
 
 #[derive(Clone, Debug)]
 pub enum Stage {
@@ -21,6 +22,7 @@ pub enum Stage {
     Classical(Box<Classical>),
     Scattering(Scattering),
     Metastable(Poles),
+    Parametric(Box<Parametric>),
 }
 
 impl Stage {
@@ -28,6 +30,7 @@ impl Stage {
         "bound",
         "scattering",
         "metastable",
+        "parametric",
         "evolution",
         "burgers",
         "helmholtz",
@@ -41,6 +44,9 @@ impl Stage {
             "evolution" => evolution::read(reader, table).map(|e| Self::Evolution(e.into())),
             "scattering" => scattering::read(reader, table).map(Self::Scattering),
             "metastable" => metastable::read(reader, table).map(Self::Metastable),
+            "parametric" => parametric::read(reader, table)
+                .map(Box::new)
+                .map(Self::Parametric),
             _ => return None,
         })
     }
@@ -52,6 +58,7 @@ impl Stage {
             Self::Classical(problem) => problem.name(),
             Self::Scattering(_) => "scattering",
             Self::Metastable(_) => "metastable",
+            Self::Parametric(_) => "parametric",
         }
     }
 
@@ -61,7 +68,7 @@ impl Stage {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
             Self::Evolution(_) => evolution::COLUMNS,
             Self::Classical(_) => &[],
-            Self::Scattering(_) | Self::Metastable(_) => &[],
+            Self::Scattering(_) | Self::Metastable(_) | Self::Parametric(_) => &[],
         }
     }
 }
@@ -75,6 +82,7 @@ impl fmt::Display for Stage {
             Self::Classical(problem) => classical::describe(problem),
             Self::Scattering(request) => scattering::describe(request),
             Self::Metastable(request) => metastable::describe(request),
+            Self::Parametric(request) => format!("{request:?}"),
         })
     }
 }

@@ -4,6 +4,7 @@
 mod complex;
 mod estimate;
 mod function;
+mod lowest;
 mod real;
 mod robin;
 mod search;
@@ -20,6 +21,7 @@ use crate::linalg::Matrix;
 use crate::model::{Fault, Outcome, Problem, Progress, Selection, Side};
 use estimate::{Estimate, Measured};
 pub use function::eigenfunction;
+pub use lowest::{Lowest, lowest};
 use search::{Eigensolver, Search};
 
 const MOST_LEVELS: usize = 6;

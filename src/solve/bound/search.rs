@@ -174,6 +174,13 @@ impl<'a> Search<'a> {
         self.energies[1] >= self.ceiling
     }
 
+    /// Raises the highest energy by about so many states.
+    pub fn raise(&mut self, states: usize) {
+        let count = self.profile.count(self.energies[1]) + states as f64;
+        let energy = self.profile.energy_for(1.03 * count, self.ceiling);
+        self.energies[1] = energy.max(self.energies[1]);
+    }
+
     /// The selected states on the mesh of one level.
     pub fn solve<T: Eigensolver>(
         &mut self,
@@ -190,15 +197,18 @@ impl<'a> Search<'a> {
                         .first()
                         .map_or(f64::INFINITY, |energy| energy.real());
                     self.energies[0] = self.energies[0].min(lowest);
+                    // The first guess may have reached the threshold, which takes a very long mesh.
+                    if let (Selection::Indices { last, .. }, Some(top)) =
+                        (self.selection, spectrum.energies.last())
+                        && !T::IS_COMPLEX
+                        && self.is_exhausted()
+                        && spectrum.span().end >= last
+                    {
+                        self.energies[1] = top.real().midpoint(self.ceiling);
+                    }
                     return Ok(spectrum);
                 }
-                Err(missing) => {
-                    let count = self.profile.count(self.energies[1]) + (attempt * missing) as f64;
-                    self.energies[1] = self
-                        .profile
-                        .energy_for(1.03 * count, self.ceiling)
-                        .max(self.energies[1]);
-                }
+                Err(missing) => self.raise(attempt * missing),
             }
         }
         Err(Fault::failed(

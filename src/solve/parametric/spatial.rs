@@ -271,6 +271,21 @@ impl Basis for SpatialBasis {
         values.map(|value| if value.is_nan() { 0.0 } else { value })
     }
 
+    fn drifts(&self, grid: &[Vec<f64>]) -> Option<Matrix<f64>> {
+        let Moving {
+            states,
+            riding,
+            flows,
+        } = &self.moving;
+        let values = flows
+            .is_empty()
+            .then(|| states.space.on_grid(riding, grid))?;
+        Some(
+            tabulate(&values, grid, self.problem.channels)
+                .map(|v| if v.is_nan() { 0.0 } else { v }),
+        )
+    }
+
     fn extent(&self, count: usize) -> Vec<[f64; 2]> {
         extent(
             &self.problem,
