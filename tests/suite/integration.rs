@@ -116,7 +116,7 @@ fn to_json(value: &toml::Value) -> Value {
 /// Decks with the tables that the examples may lack.
 const RARE: &[&str] = &[
     "axis.x = { range = [0, 1], mesh = { order = 4 }, left = { robin = 1 } }\nbound.count = 1",
-    "axis.x.range = [0, 1]\nequation.potential.file = 'v.csv'\nbound.count = 1",
+    "axis.x.range = [0, 1]\nequation.channels = 1\nequation.potential.file = 'v.csv'\nbound.count = 1",
     "region = { variables = ['x', 'y'], box = [[0, 1], [0, 1]], mesh = { order = 4 } }\nbound.count = 1",
 ];
 
