@@ -1,5 +1,7 @@
 //! The amplitudes ⟨Cⱼ|f⟩ of a function at one value of the remaining variable.
 
+use std::sync::PoisonError;
+
 use num_complex::Complex64;
 
 use super::Reduced;
@@ -45,6 +47,18 @@ fn unfit_mesh() -> Fault {
 }
 
 impl Reduced {
+    /// All states and times ask for mostly the same points.
+    fn remembered_frame(&self, z: f64) -> Result<Frame, Fault> {
+        const MOST_FRAMES: usize = 3000;
+        let frames = || self.frames.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = frames().get(&z.to_bits()).cloned();
+        let frame = known.map_or_else(|| self.frame_at(z), Ok)?;
+        if frames().len() < MOST_FRAMES {
+            frames().insert(z.to_bits(), frame.clone());
+        }
+        Ok(frame)
+    }
+
     /// The mesh of the channels, cut at the function's features and continued toward infinite ends.
     fn pieces(
         &self,
@@ -145,7 +159,7 @@ impl Reduced {
     /// the quadrature leaves in doubt counts as left out.
     pub(super) fn amplitudes(&self, function: &dyn Multivariate, z: f64) -> Result<Sample, Fault> {
         let (n, accuracy) = (self.channels.count, self.channels.accuracy);
-        let frame = self.frame_at(z)?;
+        let frame = self.remembered_frame(z)?;
         let (pieces, turn) = (
             self.pieces(function, &frame, z)?,
             frame.turn.select_cols(0..n),

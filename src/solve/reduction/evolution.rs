@@ -162,7 +162,9 @@ impl Products {
     /// The sum at `time`, or with `is_change` how it differs from that at the start.
     fn sum(&self, points: &[f64], time: f64, is_change: bool) -> Result<Vec<Complex64>, Fault> {
         let mut sum = vec![Complex64::ZERO; points.len() * self.width];
-        if points.is_empty() {
+        // The search for an eigenstate at the start looks very far out, where shapes are costly.
+        let is_start = self.terms.iter().all(|(factor, _)| factor.time == time);
+        if points.is_empty() || (is_change && is_start) {
             return Ok(sum);
         }
         let (channels, shapes) = (&self.reduced.channels, self.shapes(points)?);

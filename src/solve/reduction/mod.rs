@@ -13,7 +13,8 @@ mod splitting;
 mod tables;
 mod tail;
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
 
 use num_complex::Complex64;
 
@@ -32,6 +33,8 @@ use projection::Projection;
 pub struct Reduced {
     channels: Channels,
     atlas: Atlas,
+    /// The channels where states have been projected, by the bits of the point.
+    frames: Mutex<HashMap<u64, Frame>>,
 }
 
 /// The features of a function along the remaining axis. What depends on the other variables is
@@ -89,7 +92,11 @@ impl Reduced {
     ) -> Result<Arc<Self>, Fault> {
         let channels = Channels::new(request, count)?;
         let atlas = Atlas::new(&channels, features(request)?, progress)?;
-        Ok(Arc::new(Self { channels, atlas }))
+        Ok(Arc::new(Self {
+            channels,
+            atlas,
+            frames: Mutex::default(),
+        }))
     }
 
     /// The coupled equations, for any stage on one axis.

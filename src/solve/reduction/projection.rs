@@ -95,6 +95,25 @@ impl Projection {
         z.max(low).min(high)
     }
 
+    /// Next to an end, drops the noise that leads into channels with a centrifugal barrier there,
+    /// which would turn it into a large energy.
+    fn clear_barred(&self, z: f64, parts: &mut [f64]) -> Result<(), Fault> {
+        const SLIGHT: f64 = 1e-6;
+        let (channels, n) = (&self.reduced.channels, self.reduced.channels.count);
+        let [low, high] = channels.request.range;
+        let barrier = SLIGHT * channels.kinetic(&[z])?[0] / (z - low).min(high - z).powi(2);
+        let potential = self.reduced.potential(&[z])?;
+        let is_barred = |channel: usize| potential[channel * (n + 1)] > barrier;
+        let noise = SLIGHT * parts.iter().fold(0.0, |size, part| part.abs().max(size));
+        for (k, pair) in parts.chunks_mut(2).enumerate() {
+            let leads_in = is_barred(k % n) || (!self.is_state && is_barred(k / n));
+            if leads_in && pair[0].hypot(pair[1]) < noise {
+                pair.fill(0.0);
+            }
+        }
+        Ok(())
+    }
+
     /// A cell past the panels where a state is zero, and the channels need not be found.
     fn empty(&self, cell: Span) -> Result<Option<Interpolant>, Fault> {
         let (atlas, middle) = (&self.reduced.atlas, cell.point(0.5));
@@ -218,7 +237,8 @@ impl Projection {
         let rows = self.rows();
         let mut values = Matrix::zeros(rows, 0);
         let cells = || self.cells.lock().unwrap_or_else(PoisonError::into_inner);
-        for z in points.iter().map(|&z| self.inside(z)) {
+        for &asked in points {
+            let z = self.inside(asked);
             let cell = self.cell(z);
             let key = cell.ends.map(f64::to_bits);
             // The lock is not held meanwhile, since the threads that help may come here too.
@@ -229,7 +249,11 @@ impl Projection {
             let nearest = pieces
                 .iter()
                 .min_by(|a, b| outside(a).total_cmp(&outside(b)));
-            values.append_cols(&nearest.unwrap_or(&pieces[0]).at(&[z], 0..rows));
+            let mut column = nearest.unwrap_or(&pieces[0]).at(&[z], 0..rows);
+            if z != asked {
+                self.clear_barred(z, column.entries_mut())?;
+            }
+            values.append_cols(&column);
         }
         Ok(values)
     }

@@ -70,6 +70,36 @@ fn kantorovich_channels_follow_a_tilted_valley() {
 }
 
 #[test]
+fn a_packet_in_polar_coordinates_has_its_energy() {
+    let deck = r#"
+tolerance = 1e-7
+[axis.r]
+range = [0, inf]
+kinetic = 0.5
+weight = "r"
+stiffness = "r"
+[axis.p]
+range = [0, "2*pi"]
+kinetic = "0.5/r^2"
+left = "periodic"
+right = "periodic"
+[equation]
+potential = "r^2/2"
+[reduction]
+method = "galerkin"
+over = ["p"]
+channels = 15
+[evolution]
+initial = "exp(-(r^2 - r*cos(p) + 0.25)/2)/sqrt(pi)"
+kicks = [{ at = 0.05, factor = "exp(0.2i*r*sin(p))" }]
+times = [0, 0.1]
+[output]
+wavefunctions = false
+"#;
+    assert_close(&solve(deck, &[]).course("energy"), &[1.125, 1.145], 1e-7);
+}
+
+#[test]
 fn a_driven_trap_follows_newtons_law() {
     let (x, y) = (0.45 * 3f64.sin(), 0.15 * (3f64.sin() - 3.0 * 3f64.cos()));
     let run = solve_example("driven-trap", &[]);
