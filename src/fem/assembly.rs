@@ -30,13 +30,15 @@ pub struct Assembler<'a> {
 /// Quadrature points with their weights times w, and times c·s.
 struct Measure {
     points: Vec<f64>,
+    offsets: Vec<f64>,
     mass: Vec<f64>,
     stiffness: Vec<f64>,
 }
 
 /// The coefficients at the quadrature points, with the matrices as columns.
 struct Terms<T> {
-    points: Vec<f64>,
+    /// From the left node. Far from the origin they have more digits than the points.
+    offsets: Vec<f64>,
     mass: Vec<T>,
     stiffness: Vec<T>,
     potential: Matrix<T>,
@@ -90,19 +92,21 @@ impl Assembler<'_> {
     fn measure(&self, element: usize) -> Result<Measure, Fault> {
         let coefficients = &self.problem.coefficients;
         let (a, b) = (self.mesh.nodes[element], self.mesh.nodes[element + 1]);
-        let rule = gauss(
-            self.mesh.degrees[element]
-                + if coefficients.has_constant_weights() {
-                    3
-                } else {
-                    5
-                },
-        );
+        let spare = if coefficients.has_constant_weights() {
+            3
+        } else {
+            5
+        };
+        let rule = gauss(self.mesh.degrees[element] + spare);
         let inner = between(&coefficients.features().breaks, a, b);
         let cuts: Vec<f64> = [a].iter().chain(inner).chain(&[b]).copied().collect();
         let (mut points, mut mass): (Vec<f64>, Vec<f64>) = (cuts.windows(2))
             .flat_map(|piece| rule.on(piece[0], piece[1]))
             .unzip();
+        let offsets = cuts
+            .windows(2)
+            .flat_map(|piece| rule.on(piece[0] - a, piece[1] - a));
+        let mut offsets: Vec<f64> = offsets.map(|(offset, _)| offset).collect();
         let mut stiffness = mass.clone();
         for (limit, node) in self.mesh.limits.iter().zip(self.mesh.span()) {
             if let Limit::Power { cap, .. } = *limit
@@ -110,6 +114,7 @@ impl Assembler<'_> {
                 && (node == a || node == b)
             {
                 points.push(node);
+                offsets.push(node - a);
                 mass.push(cap);
                 stiffness.push(0.0);
             }
@@ -128,6 +133,7 @@ impl Assembler<'_> {
         }
         Ok(Measure {
             points,
+            offsets,
             mass,
             stiffness,
         })
@@ -159,6 +165,7 @@ impl Assembler<'_> {
         }
         let Measure {
             points,
+            offsets,
             mass,
             stiffness,
         } = self.measure(element)?;
@@ -174,7 +181,7 @@ impl Assembler<'_> {
             coupling: coupling.transpose()?,
             mass: mass.into_iter().map(T::from).collect(),
             stiffness: stiffness.into_iter().map(T::from).collect(),
-            points,
+            offsets,
         })
     }
 
@@ -187,9 +194,12 @@ impl Assembler<'_> {
     ) -> Option<Terms<T>> {
         let (coefficients, nodes) = (&self.problem.coefficients, &self.mesh.nodes);
         let rule = gauss(self.mesh.degrees[element] + 3);
-        let (points, shares): (Vec<f64>, Vec<f64>) =
-            rule.on(nodes[element], nodes[element + 1]).unzip();
-        let bent: Vec<Complex64> = points.iter().map(|x| from + turn * (x - from)).collect();
+        let (offsets, shares): (Vec<f64>, Vec<f64>) =
+            rule.on(0.0, nodes[element + 1] - nodes[element]).unzip();
+        let bent: Vec<Complex64> = offsets
+            .iter()
+            .map(|x| from + turn * (nodes[element] - from + x))
+            .collect();
         let [weight, stiffness] = coefficients.continued_weights(from, &bent)?;
         let measure = |values: Vec<Complex64>, factor: Complex64| {
             values
@@ -211,7 +221,7 @@ impl Assembler<'_> {
             coupling: coefficients.coupling().map_or(Some(None), |q| {
                 Some(Some(continued(q)?.scaled(T::from_complex(turn))))
             })?,
-            points,
+            offsets,
         })
     }
 
@@ -219,7 +229,7 @@ impl Assembler<'_> {
         let coefficients = &self.problem.coefficients;
         let (n, shapes) = (coefficients.channels(), self.mesh.shapes(element));
         let terms = self.terms::<T>(element)?;
-        let [values, slopes] = shapes.at(&terms.points).map(|table| {
+        let [values, slopes] = shapes.at_offsets(&terms.offsets).map(|table| {
             Matrix::from_fn(table.cols(), table.rows(), |k, a| T::from(table[(a, k)]))
         });
         let weighted = |table: &Matrix<T>, shares: &[T]| {

@@ -35,11 +35,16 @@ pub struct Powers {
     pub least_exponent: f64,
     /// All powers are small whole numbers, so polynomials do well up to the end itself.
     pub analytic: bool,
+    /// The potential has a finite limit.
+    pub bounded: bool,
 }
 
 impl Powers {
     pub fn is_regular(&self) -> bool {
-        self.weight == 0.0 && self.stiffness == 0.0 && self.strengths.iter().all(|&f| f == 0.0)
+        self.bounded
+            && self.weight == 0.0
+            && self.stiffness == 0.0
+            && self.strengths.iter().all(|&f| f == 0.0)
     }
 }
 
@@ -124,14 +129,24 @@ pub fn classify(
     if runaway || energy_power < 0.01 || noise(steady) > 0.1 {
         return Ok(long_end(&rungs, finite));
     }
-    short_end(problem, side, origin, rung, 10.0 * noise(steady) + 1e-12)
+    let size = |rung: &Rung| {
+        rung.sample.levels[0].abs() + rung.sample.highest().abs() + rung.sample.damping()
+    };
+    let bounded = size(rung) <= 1.05 * size(&rungs[(steady + 8).min(rungs.len() - 1)]);
+    short_end(
+        problem,
+        side,
+        origin,
+        (rung, bounded),
+        10.0 * noise(steady) + 1e-12,
+    )
 }
 
 fn short_end(
     problem: &Problem,
     side: Side,
     origin: f64,
-    rung: &Rung,
+    (rung, bounded): (&Rung, bool),
     noise: f64,
 ) -> Result<Reach, Fault> {
     let snap = |value: f64| {
@@ -174,6 +189,7 @@ fn short_end(
             .times(&Matrix::diagonal(&powers))
             .times(&axes.transposed()),
         least_exponent: powers[0],
+        bounded,
         analytic: finite
             && [weight, stiffness, powers[0]].into_iter().all(small_whole)
             && powers.iter().all(harmless),

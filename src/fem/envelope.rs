@@ -172,12 +172,13 @@ impl Envelope {
             .filter(|(_, action)| *action == 0.0)
             .map(|(at, _)| at.z);
 
-        let (mut extents, mut phase) = ([0.0; 2], 1.0);
+        let (mut extents, mut allowed, mut phase) = ([0.0; 2], 0.0, 1.0);
         for pair in points.windows(2) {
             if pair[0].action.max(pair[1].action) < 1.0 && inside(pair[0].z) && inside(pair[1].z) {
                 let (rate, width) = (pair[0].rate.min(pair[1].rate), pair[1].z - pair[0].z);
                 // A tail in which nothing happens any more does not set the scale.
                 extents[usize::from(rate * pair[0].z.abs() < 1e-2)] += width;
+                allowed += if pair[0].action == 0.0 { width } else { 0.0 };
                 phase += rate * width;
             }
         }
@@ -185,6 +186,12 @@ impl Envelope {
             extents[0]
         } else {
             extents[1]
+        };
+        // Nor does the tail of a state that may or may not be bound; higher levels see to that.
+        let extent = if sources.is_empty() && allowed > 0.0 {
+            extent.min(10.0 * allowed)
+        } else {
+            extent
         };
         Ok(Self {
             wells: wells.collect(),

@@ -257,6 +257,7 @@ impl<'a> Mesher<'a> {
             envelope: self.envelope,
             design: self.design,
             edges: &self.edges,
+            suspects: Default::default(),
             degrees: self
                 .order
                 .map_or([least, most.max(least)], |order| [order; 2]),

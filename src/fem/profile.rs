@@ -315,6 +315,16 @@ impl Profile {
 
     pub fn require_bottom(&self, problem: &Problem) -> Result<(), Fault> {
         let name = &problem.axis.name;
+        let inner = between(&self.anchors, self.range[0], self.range[1]);
+        if let Some(z) = inner.iter().take(64).find(|&&z| is_a_pit(problem, z)) {
+            return Err(Fault::bad_input(
+                "equation.potential",
+                format!(
+                    "the spectrum has no bottom: inside the range, at {name} = {z}, the potential falls as 1/distance or faster"
+                ),
+                "soften the potential there, or end `range` at that point",
+            ));
+        }
         let mut ends = self.ends.iter().zip(self.range);
         match ends.find(|(reach, _)| matches!(reach, Reach::Bottomless)) {
             None => Ok(()),
@@ -334,6 +344,21 @@ impl Profile {
             )),
         }
     }
+}
+
+/// Whether the potential falls beside `z` so fast that its integral diverges.
+fn is_a_pit(problem: &Problem, z: f64) -> bool {
+    let near = (1e-11 * z.abs()).max(1e-40);
+    [near, -near].into_iter().any(|step| {
+        let area = |at: &Sample| -at.levels[0] * (at.z - z).abs();
+        let samples = sample(problem, &[z + step, z + 64.0 * step], &|_| step);
+        samples.is_ok_and(|at| {
+            at[0].is_finite()
+                && area(&at[1]) > 0.0
+                && area(&at[0]) > 0.99 * area(&at[1])
+                && at[0].slowness() > 0.1 * at[1].slowness()
+        })
+    })
 }
 
 /// The finite part of a ladder. Overflow toward its ends is expected; elsewhere it is a fault.
@@ -361,5 +386,16 @@ fn usable(
     rungs.truncate(last + 1);
     rungs.drain(..first);
     rungs.retain(Sample::is_finite);
+    // Beside a channel that confines, a level goes on as it was last seen to: dying away, or constant.
+    for k in (2..rungs.len()).filter(|_| endless) {
+        let [before, last] = [k - 2, k - 1].map(|k| rungs[k].levels[0]);
+        if rungs[k].blurred && rungs[k].highest() > 1.5 * rungs[k - 1].highest() {
+            rungs[k].levels[0] = if last.abs() < 0.7 * before.abs() {
+                0.0
+            } else {
+                last
+            };
+        }
+    }
     Ok(rungs)
 }

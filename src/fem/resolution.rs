@@ -4,6 +4,7 @@
 //! of Φ′ that it cannot hold. Three things feed that coefficient: waves, layers that decay from
 //! a point, and the variation of the coefficients.
 
+use std::cell::Cell;
 use std::sync::OnceLock;
 
 use super::ends::{Powers, Reach};
@@ -11,7 +12,7 @@ use super::envelope::{Design, Envelope, Point};
 use super::profile::Profile;
 use super::quadrature::{gauss, legendre};
 use super::samples::{real_entries, signature};
-use crate::linalg::Matrix;
+use crate::linalg::{Matrix, largest as largest_size};
 use crate::model::{Fault, Problem};
 
 /// The coefficients are expanded in this many Legendre polynomials.
@@ -33,6 +34,8 @@ pub(super) struct Judge<'a> {
     /// Jumps, δ terms and ends, from which closed channels decay. Ascending.
     pub edges: &'a [f64],
     pub degrees: [usize; 2],
+    /// How many elements were rough by little more than rounding.
+    pub suspects: Cell<u32>,
 }
 
 /// √(2n + 1)·xⁿ/(2n + 1)!!, which bounds Legendre coefficient n of a wave with kh/2 = x.
@@ -84,6 +87,8 @@ struct Variation {
     tail: [f64; PROBES],
     /// The area of what the profile saw and the probes did not.
     unseen: f64,
+    /// The last coefficients are not far above rounding.
+    faint: bool,
 }
 
 impl Variation {
@@ -208,6 +213,8 @@ impl Judge<'_> {
         };
         let fitting =
             (least..=most).find(|&p| waves_fit(x, p) && coefficients_fit(p) && layers_fit(p));
+        self.suspects
+            .set(self.suspects.get() + u32::from(fitting.is_none() && variation.faint));
         Ok(fitting.map_or(Verdict::Rough, Verdict::Degree))
     }
 
@@ -243,9 +250,11 @@ impl Judge<'_> {
             .map(|k| terms(probes[k], weights.weight[k], weights.stiffness[k]))
             .collect();
         // Near a singular point away from the origin, a formula such as 1 − z² loses digits.
-        let blur = |distance: f64| 1e-13 + 8.0 * f64::EPSILON * a.abs().max(b.abs()) / distance;
-        let rounding = blur(gap(self.edges, a, b) + 0.05 * half);
-        let mut tail = [0.0f64; PROBES];
+        // Formulas lose digits in other ways too, which shows as cuts that never help.
+        let floor = 1e-13 * 10f64.powi((self.suspects.get() / 100).min(9) as i32);
+        let blur = |distance: f64| floor + 8.0 * f64::EPSILON * a.abs().max(b.abs()) / distance;
+        let rounding = blur(half.min(gap(self.edges, a, b) + 0.05 * half));
+        let (mut tail, mut faint) = ([0.0f64; PROBES], true);
         let mut signatures = Matrix::zeros(4, PROBES);
         let functions = [Some(coefficients.potential()), coefficients.coupling()];
         for term in 0..4 {
@@ -268,7 +277,8 @@ impl Judge<'_> {
             let noise = rounding * entries.largest().max(if term == 3 { slope } else { 0.0 });
             let expanded = entries.times(expansion());
             for (n, largest) in tail.iter_mut().enumerate() {
-                let size = expanded.select_cols([n]).largest();
+                let size = largest_size(expanded.col(n));
+                faint &= n < PROBES - 3 || size <= 1e4 * noise;
                 // Q and s act on Φ′ directly, where V and E act through an integral.
                 let gain = if term % 2 == 1 { 2.0 * n as f64 } else { 1.0 };
                 if size > noise || size.is_infinite() {
@@ -316,7 +326,11 @@ impl Judge<'_> {
                 unseen += miss * (0.5 * spacing / half).min(1.0);
             }
         }
-        Ok(Variation { tail, unseen })
+        Ok(Variation {
+            tail,
+            unseen,
+            faint,
+        })
     }
 }
 

@@ -13,6 +13,8 @@ pub struct Sample {
     pub stiffness: f64,
     /// Ascending eigenvalues of the real part of U = V + (c·s/w)Q².
     pub levels: SmallVec<[f64; 2]>,
+    /// The lowest level is lost in the rounding of the highest, with which it is mixed.
+    pub blurred: bool,
     /// Bounds on the eigenvalues of Im V.
     pub imaginary: [f64; 2],
     /// How fast Q turns the channels.
@@ -147,13 +149,18 @@ pub fn sample(
             }
             let turning = q.map(|q| part(q, 0));
             let twist = turning.iter().flat_map(|q| (0..n).map(|j| row_sum(q, j)));
+            let twist = twist.fold(0.0, f64::max);
+            let matrix = local_matrix(part(v, 0), turning, weight / stiffness);
+            let levels = levels(&matrix);
+            let exact = (0..n).any(|j| matrix[(j, j)] == levels[0]);
             samples.push(Sample {
                 z,
+                blurred: !exact && levels[0].abs() < 1e-10 * levels[n - 1].abs(),
                 weight,
                 stiffness,
                 imaginary,
-                twist: twist.fold(0.0, f64::max),
-                levels: levels(&local_matrix(part(v, 0), turning, weight / stiffness)),
+                twist,
+                levels,
                 steepness: steepness[k],
                 extra: 0.0,
                 signatures: [signature(v), q.map_or(0.0, signature)],

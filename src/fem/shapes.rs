@@ -52,7 +52,16 @@ impl Shapes {
 
     /// The values and the derivatives, with a column for each point.
     pub fn at(&self, points: &[f64]) -> [Matrix<f64>; 2] {
-        let ([left, right], length) = (self.node_shapes, self.span[1] - self.span[0]);
+        self.on(self.span, points)
+    }
+
+    /// The same at distances from the left node.
+    pub fn at_offsets(&self, offsets: &[f64]) -> [Matrix<f64>; 2] {
+        self.on([0.0, self.span[1] - self.span[0]], offsets)
+    }
+
+    fn on(&self, span: [f64; 2], points: &[f64]) -> [Matrix<f64>; 2] {
+        let ([left, right], length) = (self.node_shapes, span[1] - span[0]);
         let (alpha, beta) = ((2 * right - 1) as f64, (2 * left - 1) as f64);
         let recurrence: Vec<_> = (0..self.count() - left - right)
             .map(|n| jacobi_recurrence(alpha, beta, n as f64))
@@ -61,7 +70,7 @@ impl Shapes {
         let mut values = Matrix::zeros(self.count(), points.len());
         let mut slopes = values.clone();
         for (col, &z) in points.iter().enumerate() {
-            let (t, rest) = ((z - self.span[0]) / length, (self.span[1] - z) / length);
+            let (t, rest) = ((z - span[0]) / length, (span[1] - z) / length);
             let (values, slopes) = (values.col_mut(col), slopes.col_mut(col));
             for order in 0..left {
                 let scale = (length / self.node_lengths[0]).powi(order as i32);

@@ -64,7 +64,7 @@ pub fn multiply_add<T: Scalar>(
 
 /// The size of the largest value, or ∞ if any is NaN.
 #[inline]
-pub(super) fn largest<T: Scalar>(values: &[T]) -> f64 {
+pub fn largest<T: Scalar>(values: &[T]) -> f64 {
     let (chunks, rest) = values.as_chunks::<4>();
     let (mut largest, mut sums) = ([0.0; 4], [0.0; 4]);
     let mut take = |k: usize, value: T| {

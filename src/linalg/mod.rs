@@ -16,7 +16,7 @@ pub use dense::{
 };
 pub use front::{Front, Start};
 pub use link::Link;
-pub use matrix::{Matrix, multiply_add};
+pub use matrix::{Matrix, largest, multiply_add};
 pub use roots::{Root, RootFinder, Trouble};
 pub use scalar::Scalar;
 pub use slices::{Bracket, Slicer};

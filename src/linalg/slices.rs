@@ -73,7 +73,13 @@ impl Window {
     fn aim(&self) -> Option<f64> {
         let (&low, &high) = (self.estimates.first()?, self.estimates.last()?);
         let room = (low - self.ends[0].energy).min(self.ends[1].energy - high);
-        let tight = self.estimates.len() == self.states() && high - low <= 0.02 * room;
+        // A band of many states is cheaper to cut up than to iterate as one block.
+        let widest = if self.states() > 8 {
+            1e-11 * high.abs()
+        } else {
+            f64::INFINITY
+        };
+        let tight = self.estimates.len() == self.states() && high - low <= widest.min(0.02 * room);
         (tight && self.aimed < 4).then(|| low - (high - low) - 1e-7 * room.max(0.0))
     }
 
@@ -158,7 +164,12 @@ impl Slicer<'_> {
             let shift = aim.unwrap_or_else(|| window.cut());
             let crowded = window.states() > if cheap { 1 } else { 32 };
             // A window that halving does not thin may hold a cluster.
-            let stubborn = window.tries >= if window.states() > 8 { 12 } else { 2 };
+            let stubborn = window.tries
+                >= match window.states() {
+                    0..=8 => 2,
+                    _ if cheap => 40,
+                    _ => 12,
+                };
             window.tries += 1;
             let count = if crowded && aim.is_none() && !stubborn {
                 Bracket::new(self.chain, self.closure, shift).count

@@ -378,6 +378,7 @@ fn questions_without_an_answer_are_bad_input() {
         ("range = [0, inf]", "-1/x^2", "count = 1", "no bottom"),
         ("range = [0, 1]", "-1/x^3", "count = 1", "no bottom"),
         (LINE, "x", "count = 1", "no bottom"),
+        (LINE, "-1/abs(x)", "count = 1", "no bottom"),
         (LINE, "x^2 - 1e-3*x^4", "count = 1", "no bottom"),
         (LINE, "x^2", "below = 1e12", "states lie below"),
     ] {
@@ -418,4 +419,55 @@ fn digits_lost_beside_a_singular_end_are_in_the_error() {
         &[2.0],
         3.0 * run.table("eigenvalues").column("error")[0],
     );
+}
+
+#[test]
+fn rounding_that_mixes_a_doublet_is_in_the_error_of_its_observables() {
+    let rest = "count = 2\n[observables]\nposition = 'x'";
+    let table =
+        solve(&deck(LINE, "potential = '(x^2 - 2.8^2)^2/4'", rest), &[]).table("matrix-elements");
+    assert_close(
+        &table.column("re")[..1],
+        &[0.0],
+        3.0 * table.column("error")[0],
+    );
+    assert!(table.column("error")[1] < 1e-9);
+}
+
+#[test]
+fn nothing_is_lost_far_from_the_origin() {
+    let wells = deck(
+        LINE,
+        "potential = '-6*sech(x)^2 - 12*sech(x - 5000)^2'",
+        "below = 0",
+    );
+    assert_close(
+        &solve(&wells, &[]).energies(),
+        &[-9.0, -4.0, -4.0, -1.0, -1.0],
+        1e-9,
+    );
+    let distant_box = deck("range = [1e6, 1000001]", "potential = 0", "count = 1");
+    assert_close(&solve(&distant_box, &[]).energies(), &[PI * PI], 1e-12);
+}
+
+#[test]
+fn a_nearly_critical_well_has_its_states() {
+    let energies = |strength: f64| {
+        solve(
+            &deck(
+                "range = [0, inf]",
+                &format!("potential = '-{strength}/x^1.9'"),
+                "count = 2",
+            ),
+            &[],
+        )
+        .energies()
+    };
+    // Scaling x shows that E goes as the twentieth power of the strength.
+    let ratios: Vec<f64> = energies(1.0)
+        .iter()
+        .zip(energies(0.5))
+        .map(|(deep, shallow)| deep / shallow / 2f64.powi(20))
+        .collect();
+    assert_close(&ratios, &[1.0; 2], 1e-7);
 }

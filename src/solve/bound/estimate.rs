@@ -172,6 +172,19 @@ impl<T: Scalar> Estimate<T> {
         clusters
     }
 
+    /// What rounding adds to a matrix element of `state` by mixing its neighbours into it.
+    fn mixing(&self, state: usize, element: impl Fn(usize) -> Complex64) -> f64 {
+        let spectrum = &self.measured.spectrum;
+        let neighbours =
+            (state.saturating_sub(3)..spectrum.len().min(state + 4)).filter(|&k| k != state);
+        let share = |k: usize| {
+            (0.5 * spectrum.rounding[state]
+                / (spectrum.energies[k] - spectrum.energies[state]).size())
+            .min(1.0)
+        };
+        neighbours.map(|k| share(k) * element(k).norm()).sum()
+    }
+
     /// Compares what no change of basis within a cluster alters: the norm of each block.
     fn compare_observable(
         &mut self,
@@ -183,7 +196,7 @@ impl<T: Scalar> Estimate<T> {
     ) {
         let (own, tolerance) = (&self.measured.observables[index], search.problem.tolerance);
         let (spectrum, clusters) = (&self.measured.spectrum, self.clusters(tolerance));
-        let mut errors = Matrix::zeros(spectrum.len(), spectrum.len());
+        let (mut errors, mut mixed) = (Matrix::zeros(spectrum.len(), spectrum.len()), false);
         let reported =
             |cluster: &Range<usize>| self.chosen.iter().any(|state| cluster.contains(state));
         let clusters: Vec<&Range<usize>> = clusters
@@ -223,8 +236,12 @@ impl<T: Scalar> Estimate<T> {
             let error = (squares[0].sqrt() - squares[1].sqrt()).abs()
                 + inherited
                 + 64.0 * f64::EPSILON * size;
-            block().for_each(|place| errors[place] = error.max(direct));
-            self.mixed |= direct > error.max(tolerance * size) && rows.len() * cols.len() > 1;
+            for (row, col) in block() {
+                let mixing = self.mixing(row, |k| own.values[(k, col)])
+                    + self.mixing(col, |k| own.values[(row, k)]);
+                errors[(row, col)] = error.max(direct) + mixing;
+                mixed |= errors[(row, col)] > error.max(tolerance * size);
+            }
             if error / (tolerance * size) > self.excess {
                 self.excess = error / (tolerance * size);
                 self.limited_by_rounding = error < 1e-13 * size;
@@ -236,5 +253,6 @@ impl<T: Scalar> Estimate<T> {
             }
         }
         self.observable_errors.push(errors);
+        self.mixed |= mixed;
     }
 }

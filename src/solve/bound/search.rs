@@ -60,6 +60,13 @@ impl<'a> Search<'a> {
             false => f64::MARGINS,
         };
         let margin = (margins[0] * scale).max(margins[1] * threshold.abs());
+        // Where endlessly many states gather, there is always one more.
+        let gather = |reach: &Reach| matches!(*reach, Reach::Long { threshold: own, endless: true } if own == threshold);
+        let margin = if profile.ends.iter().any(gather) {
+            margins[1] * threshold.abs()
+        } else {
+            margin
+        };
         let mut search = Self {
             ceiling: if threshold.is_finite() {
                 threshold - margin
@@ -188,7 +195,7 @@ impl<'a> Search<'a> {
                 "the states asked for were not found below E = {:e}",
                 self.energies[1]
             ),
-            "ask for fewer states, or check an end condition that depends on E",
+            "a potential without a limit at an infinite end, such as a lattice, has bands and no such states: give it a finite or periodic range",
         ))
     }
 

@@ -107,6 +107,9 @@ fn warn<T: Scalar>(
     };
     let place = match search.selection {
         Selection::Below(energy) if energy <= threshold => format!("below {energy}"),
+        _ if threshold.is_finite() && T::IS_COMPLEX => {
+            format!("with Re E below the threshold {threshold}, and none is sought above it")
+        }
         _ if threshold.is_finite() => format!("below the continuum, which starts at {threshold}"),
         _ => "on this mesh".to_owned(),
     };
@@ -132,8 +135,8 @@ fn warn<T: Scalar>(
         ));
     }
     if estimate.mixed {
-        outcome.notes.push(
-            "some states are so nearly degenerate that their observables depend on the basis of the level; see `error` in matrix-elements.csv".to_owned(),
+        outcome.warnings.push(
+            "some states are so close that rounding mixes them, and their observables are less sure than the tolerance; see `error` in matrix-elements.csv".to_owned(),
         );
     }
     if estimate.excess > 1.0 {

@@ -62,13 +62,12 @@ pub fn limit(values: &[C], noise: &[f64]) -> Option<Limit> {
             .fold(0.0, f64::max)
     };
     let fall = peak(last) / peak(last.saturating_sub(8));
-    // It sinks into the noise faster than any power that could hide a limit.
-    let recent = values[last]
-        .size()
-        .max(0.1 * values[last.saturating_sub(1)].size());
+    // It sinks into the noise faster than any power that could hide a limit, or never rises far above it.
+    let steep = values[last].size() < 0.3 * values[last.saturating_sub(1)].size();
     let vanishes = noise
         .get(last + 1)
-        .is_some_and(|&next| 300.0 * next < recent);
+        .is_some_and(|&next| steep || 300.0 * next < values[last].size());
+    let faint = (0..=last).all(|k| values[k].size() < 1e5 * noise[k]);
     if vanishes || (fall < 0.01 && last + 1 == values.len()) {
         return zero;
     }
@@ -85,7 +84,7 @@ pub fn limit(values: &[C], noise: &[f64]) -> Option<Limit> {
     }
     match extrapolate(values, noise) {
         found if found.error <= 1e-5 * found.value.size() => Some(found),
-        _ => zero.filter(|_| fall < 0.5),
+        _ => zero.filter(|_| fall < 0.5 || faint),
     }
 }
 

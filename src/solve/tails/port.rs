@@ -226,6 +226,9 @@ impl<'a> Matching<'a> {
             port.log_determinant += scales.sum::<C>();
             return Some(port);
         }
+        if self.grid.is_none() {
+            port.error = self.tail.neglected(&port.channels, self.radius.re);
+        }
         let mut differences = Matrix::zeros(n, port.open.len());
         for (k, &j) in port.open.iter().enumerate() {
             let outgoing = &solutions[j];

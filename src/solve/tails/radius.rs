@@ -49,8 +49,24 @@ impl Sensitivity {
 }
 
 impl Tail<'_> {
-    /// The least radius beyond which the remainder changes S by less than `accuracy`, for waves
-    /// that grow as exp(`growth`·r). `None` if there is none.
+    /// From far to near: radii, and a bound on what the remainder beyond each changes S by, for
+    /// waves that grow as exp(`growth`·r).
+    fn effects(&self, sensitivity: Sensitivity, growth: f64) -> impl Iterator<Item = (f64, f64)> {
+        let density = move |size: &Size| {
+            let reach = size.radius.abs().max(size.radius - self.start) + 1.0 / sensitivity.fastest;
+            match sensitivity.density(size, reach) {
+                density if density == 0.0 || growth == 0.0 => density,
+                density => density * (2.0 * growth * (size.radius - self.start)).exp(),
+            }
+        };
+        self.sizes.windows(2).rev().scan(0.0, move |sum, pair| {
+            *sum +=
+                0.5 * (density(&pair[0]) + density(&pair[1])) * (pair[1].radius - pair[0].radius);
+            Some((pair[0].radius, *sum))
+        })
+    }
+
+    /// The least radius beyond which the remainder changes S by less than `accuracy`, if there is one.
     pub fn negligible_radius(
         &self,
         channels: &[Kinematics],
@@ -58,23 +74,19 @@ impl Tail<'_> {
         growth: f64,
     ) -> Option<f64> {
         let sensitivity = Sensitivity::new(self, channels);
-        let density = |size: &Size| match sensitivity.density(
-            size,
-            size.radius.abs().max(size.radius - self.start) + 1.0 / sensitivity.fastest,
-        ) {
-            0.0 => 0.0,
-            density => density * (2.0 * growth * (size.radius - self.start)).exp(),
-        };
-        let least = self.start + 0.01 / sensitivity.fastest;
-        let mut sum = 0.0;
-        for (index, pair) in self.sizes.windows(2).enumerate().rev() {
-            sum +=
-                0.5 * (density(&pair[0]) + density(&pair[1])) * (pair[1].radius - pair[0].radius);
-            if sum > accuracy || sum.is_nan() {
-                return (index + 3 < self.sizes.len()).then(|| pair[1].radius.max(least));
-            }
-        }
-        Some(least)
+        let slight = self
+            .effects(sensitivity, growth)
+            .take_while(|&(_, effect)| effect <= accuracy);
+        let (radius, _) = slight.skip(2).last()?;
+        Some(radius.max(self.start + 0.01 / sensitivity.fastest))
+    }
+
+    /// A bound on the error of S that comes of leaving out the remainder beyond `radius`.
+    pub(super) fn neglected(&self, channels: &[Kinematics], radius: f64) -> f64 {
+        let beyond = self
+            .effects(Sensitivity::new(self, channels), 0.0)
+            .take_while(|&(at, _)| at >= radius);
+        beyond.last().map_or(0.0, |(_, effect)| effect.min(2.0))
     }
 
     /// The radius within which the remainder has most of its strength.
