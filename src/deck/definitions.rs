@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::data::data_fault;
 use super::node::{Node, Value};
 use super::reader::{Reader, pair};
-use crate::formula::{Continuation, Definitions, NumberTable, Scope, Spline};
+use crate::formula::{Continuation, Definitions, NumberTable, Scope, Spline, interpolate_grid};
 use crate::model::Fault;
 
 pub fn read(reader: &Reader) -> Result<Scope, Fault> {
@@ -22,14 +22,24 @@ pub fn read(reader: &Reader) -> Result<Scope, Fault> {
     }
     for node in entries("functions")? {
         let (signature, source) = (&node.key, node.key_span.start);
-        reader.locate(if let Value::Table(_) = node.value {
-            let spline = table(reader, node)?;
-            let below = continuation(reader, node.get("below"))?;
-            let above = continuation(reader, node.get("above"))?;
-            definitions.add_table(signature, source, spline, below, above)
-        } else {
-            definitions.add_function(signature, source, reader.formula(node)?)
-        })?;
+        reader.locate(
+            if let (Some(file), true) = (node.get("file"), signature.contains(',')) {
+                node.check_keys(&["file"])?;
+                let products = interpolate_grid(&*reader.files.table(file)?);
+                definitions.add_grid(
+                    signature,
+                    source,
+                    products.map_err(|error| data_fault(file, error))?,
+                )
+            } else if let Value::Table(_) = node.value {
+                let spline = table(reader, node)?;
+                let below = continuation(reader, node.get("below"))?;
+                let above = continuation(reader, node.get("above"))?;
+                definitions.add_table(signature, source, spline, below, above)
+            } else {
+                definitions.add_function(signature, source, reader.formula(node)?)
+            },
+        )?;
     }
     reader.locate(Scope::new(definitions))
 }

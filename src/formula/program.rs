@@ -106,6 +106,25 @@ impl Program {
         self.used & bit(variable) != 0
     }
 
+    /// Whether every output is written as a sum of functions of one variable each.
+    pub fn is_separable(&self) -> bool {
+        let mut splits: Vec<bool> = Vec::new();
+        for node in &self.nodes {
+            let is_number = |place: usize| self.nodes[node.operands[place]].variables == 0;
+            let is_linear = match node.op {
+                Op::Add | Op::Subtract | Op::Negate => true,
+                Op::Multiply => is_number(0) || is_number(1),
+                Op::Divide => is_number(1),
+                _ => false,
+            };
+            splits.push(
+                node.variables.count_ones() <= 1
+                    || (is_linear && node.operands.iter().all(|&id| splits[id])),
+            );
+        }
+        self.roots.iter().all(|&id| splits[id])
+    }
+
     pub fn output_depends_on(&self, output: usize, variable: usize) -> bool {
         self.nodes[self.roots[output]].variables & bit(variable) != 0
     }

@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use super::spatial::Complex;
 use super::{End, Fault, Features, MeshOptions, Values};
 
 /// The values of one variable in a batch of points. All lists of a batch have one length.
@@ -18,6 +19,11 @@ pub trait Multivariate: Send + Sync {
     fn is_complex(&self) -> bool;
 
     fn depends_on(&self, variable: usize) -> bool;
+
+    /// Whether it is known to be a sum of functions of one variable each.
+    fn is_separable(&self) -> bool {
+        false
+    }
 
     /// All the entries at each point in turn. `at` has a coordinate for each variable, and
     /// those that do not count may be anything. NaN is a fault; overflow gives ±∞.
@@ -53,6 +59,7 @@ pub struct Space {
     /// The names of the axes in the order written, then those of any other variables.
     pub variables: Vec<String>,
     pub axes: Vec<SpaceAxis>,
+    pub region: Option<Region>,
     /// The number of components of Φ: `channels` under [equation].
     pub components: usize,
     /// V without its δ terms, a symmetric matrix.
@@ -91,6 +98,22 @@ pub enum Wall {
     Robin(Arc<dyn Multivariate>),
 }
 
+/// The kinetic term −(c/w)∇·(s∇Φ) of the last axes together. Those axes span the bounding box,
+/// and have its c and, for a box, its walls.
+#[derive(Clone)]
+pub struct Region {
+    /// The index of its first axis.
+    pub first: usize,
+    pub weight: Arc<dyn Multivariate>,
+    /// The entries of s that are not zero, by row and column with row ≤ column.
+    pub stiffness: Vec<([usize; 2], Arc<dyn Multivariate>)>,
+    pub is_box: bool,
+    /// Its simplices, whose faces point into `walls`.
+    pub complex: Option<Arc<Complex>>,
+    /// Here Robin is n·s∇Φ = RΦ, with n pointing outward.
+    pub walls: Vec<Wall>,
+}
+
 /// A term `strength`·δ(x − `at`) of the potential, where x is the variable of one axis.
 #[derive(Clone)]
 pub struct Contact {
@@ -123,6 +146,10 @@ impl Space {
 
     /// Samples every coefficient at an inner point, so that its faults show without solving.
     pub fn probe(&self, index: usize) -> Result<(), Fault> {
+        if self.region.is_some() {
+            // A point of the bounding box may lie outside; the stage samples the region itself.
+            return Ok(());
+        }
         let point = self.inner_point(index)?;
         for axis in 0..self.axes.len() {
             let section = self.section(axis, &point)?;
@@ -131,6 +158,15 @@ impl Space {
         let observables = self.observables.iter().map(|observable| &observable.1);
         (observables.chain([&self.potential]))
             .try_for_each(|function| function.at(&point).map(drop))
+    }
+}
+
+impl Region {
+    pub fn functions(&self) -> impl Iterator<Item = &Arc<dyn Multivariate>> {
+        self.stiffness
+            .iter()
+            .map(|entry| &entry.1)
+            .chain([&self.weight])
     }
 }
 

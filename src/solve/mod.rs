@@ -1,8 +1,10 @@
 //! One submodule for each stage, and what the stages share.
 
+mod adaption;
 pub mod bound;
 pub mod burgers;
 mod continued;
+mod drawing;
 pub mod helmholtz;
 pub mod metastable;
 mod modal;
