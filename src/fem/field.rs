@@ -52,8 +52,18 @@ impl<T: Scalar> Field<T> {
 
     /// The values at points of one element: a row for each point and channel, channel fastest.
     pub fn in_element(&self, element: usize, points: &[f64]) -> Matrix<T> {
-        let [shapes, _] = self.mesh.shapes(element).at(points);
-        self.coefficients[element].mix_blocks(&shapes.map(T::from))
+        let (shapes, mut nodal) = (
+            self.mesh.shapes(element),
+            self.coefficients[element].clone(),
+        );
+        let right = shapes.node_shapes[0] * self.channels;
+        nodal.add_block(
+            0,
+            0,
+            T::ONE,
+            &nodal.block(right..right + self.channels, 0..nodal.cols()),
+        );
+        nodal.mix_blocks(&shapes.nodal_values(points).map(T::from))
     }
 
     /// The values at any points, laid out as by `in_element`; zero beyond a cut-off.

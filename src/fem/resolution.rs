@@ -128,8 +128,10 @@ impl Judge<'_> {
         let points = self.envelope.over(a + margin(a), b - margin(b));
         let covered = points[points.len() - 1].z - points[0].z;
         let mean = |value: &dyn Fn(&Point) -> f64| integral(&points, value) / covered;
+        let inner = &self.envelope.points[self.envelope.inside(a, b)];
         let action = points
             .iter()
+            .chain(inner)
             .map(|point| point.action)
             .fold(f64::INFINITY, f64::min);
         if action > self.design.cutoff() {
@@ -299,6 +301,14 @@ impl Judge<'_> {
             let spacing =
                 samples[(k + 1).min(samples.len() - 1)].z - samples[k.saturating_sub(1)].z;
 
+            // Toward a singular end every scale counts alike, as far as the solution is large there.
+            let share = match end {
+                Some(end) => {
+                    (0.5 * spacing / (at.z - end.origin).abs()).min(1.0)
+                        * (-2.0 * self.envelope.points[k].action).exp()
+                }
+                None => (0.5 * spacing / half).min(1.0),
+            };
             let seen = terms(at.z, at.weight, at.stiffness);
             let seen = [
                 seen[0] * at.signatures[0],
@@ -307,7 +317,7 @@ impl Judge<'_> {
                 seen[3],
             ];
             let size: f64 = seen.iter().map(|term| term.abs()).sum();
-            if size.is_nan() || (size + largest) * spacing < 1e-18 * half {
+            if size.is_nan() || (size + largest) * share < 1e-18 {
                 continue;
             }
             let mut miss = seen;
@@ -323,7 +333,7 @@ impl Judge<'_> {
             };
             let miss: f64 = miss[..terms].iter().map(|miss| miss.abs()).sum();
             if miss > expected + 100.0 * largest * rounding.max(blur(gap(self.edges, at.z, at.z))) {
-                unseen += miss * (0.5 * spacing / half).min(1.0);
+                unseen += miss * share;
             }
         }
         Ok(Variation {

@@ -52,15 +52,22 @@ impl Shapes {
 
     /// The values and the derivatives, with a column for each point.
     pub fn at(&self, points: &[f64]) -> [Matrix<f64>; 2] {
-        self.on(self.span, points)
+        self.on(self.span, points, true)
     }
 
     /// The same at distances from the left node.
     pub fn at_offsets(&self, offsets: &[f64]) -> [Matrix<f64>; 2] {
-        self.on([0.0, self.span[1] - self.span[0]], offsets)
+        self.on([0.0, self.span[1] - self.span[0]], offsets, true)
     }
 
-    fn on(&self, span: [f64; 2], points: &[f64]) -> [Matrix<f64>; 2] {
+    /// The values with the right node's own shape in place of the constant, so that a function
+    /// keeps its relative accuracy where it vanishes at the left node.
+    pub fn nodal_values(&self, points: &[f64]) -> Matrix<f64> {
+        let [values, _] = self.on(self.span, points, false);
+        values
+    }
+
+    fn on(&self, span: [f64; 2], points: &[f64], constant: bool) -> [Matrix<f64>; 2] {
         let ([left, right], length) = (self.node_shapes, span[1] - span[0]);
         let (alpha, beta) = ((2 * right - 1) as f64, (2 * left - 1) as f64);
         let recurrence: Vec<_> = (0..self.count() - left - right)
@@ -78,7 +85,7 @@ impl Shapes {
                 (values[order], slopes[order]) = (scale * value, scale * slope / length);
             }
             values[left] = 1.0;
-            for order in 1..right {
+            for order in usize::from(constant)..right {
                 let scale = (-length / self.node_lengths[1]).powi(order as i32);
                 let (value, slope) = hermite(rest, t, order, right, left);
                 values[left + order] = scale * value;

@@ -82,7 +82,7 @@ pub fn integrate<T: Scalar>(
         } else {
             1e-12
         } * a.abs();
-        if settled || budget == 0 || depth > 60 + 15 * level || b - a < shortest {
+        if settled || budget == 0 || depth > 90 + 15 * level || b - a < shortest {
             halves.iter().for_each(&mut add);
         } else {
             budget -= 1;

@@ -471,3 +471,21 @@ fn a_nearly_critical_well_has_its_states() {
         .collect();
     assert_close(&ratios, &[1.0; 2], 1e-7);
 }
+
+#[test]
+fn a_short_well_at_a_singular_end_is_seen_when_more_states_are_asked_for_than_exist() {
+    for weights in ["", "weight = 'x^2'\nstiffness = 'x^2'"] {
+        for tolerance in ["tolerance=1e-4", "tolerance=1e-9"] {
+            let text = deck(
+                &format!("range = [0, inf]\n{weights}"),
+                "potential = '-8/(exp(x) - 1)'",
+                "count = 9",
+            );
+            assert_close(
+                &solve(&text, &[tolerance]).energies(),
+                &[-12.25, -1.0],
+                1e-4,
+            );
+        }
+    }
+}
