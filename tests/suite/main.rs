@@ -8,6 +8,8 @@ mod common;
 mod compare;
 mod honest_errors;
 mod metastable;
+mod plots;
+mod saved_files;
 mod scattering;
 mod sweep;
 mod waves;
