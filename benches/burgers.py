@@ -10,13 +10,14 @@ includes finding its grid and estimating its error.
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 from harness import DECKS, find_binary, measure, print_table
 from numpy.typing import NDArray
 from scipy import integrate, interpolate, sparse, special
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 Solver = Callable[[int, str, float], Array]
 
 NU = 0.1
