@@ -82,6 +82,27 @@ pub enum Command {
     /// Print the manual page
     #[command(after_help = "Example:\n  kantor manual > ~/.local/share/man/man1/kantor.1")]
     Manual,
+    /// Print the deck for an input file of KANTBP
+    #[command(after_help = "Example:\n  kantor import 3DDGSS.INP > ground-state.toml")]
+    Import(ImportOptions),
+}
+
+#[derive(Args)]
+pub struct ImportOptions {
+    /// A file with a namelist &PARAM or &PARAS
+    pub file: PathBuf,
+
+    /// Which namelist, if the file has several [default: 1]
+    #[arg(long, value_name = "K")]
+    pub number: Option<usize>,
+
+    /// A table of rho and the elements of V, as the deck is to find it
+    #[arg(long, value_name = "TABLE")]
+    pub potential: Option<String>,
+
+    /// The same for Q
+    #[arg(long, value_name = "TABLE")]
+    pub coupling: Option<String>,
 }
 
 #[derive(Args)]

@@ -17,9 +17,9 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::deck::{Deck, Error};
+use crate::deck::{Deck, Error, Import};
 use crate::model::FaultKind;
-use arguments::{Arguments, Command, Decks};
+use arguments::{Arguments, Command, Decks, ImportOptions};
 
 /// How a command ended, from best to worst. Of several decks the worst counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -39,6 +39,7 @@ pub fn command_line() -> ExitCode {
         Command::Compare(options) => settle(compare::compare(&options)),
         Command::Converge(options) => settle(converge::converge(&options)),
         Command::Check(decks) => check(&decks),
+        Command::Import(options) => settle(import(&options)),
         Command::Schema => settle(integration::schema()),
         Command::Completions { shell } => settle(integration::completions(shell)),
         Command::Manual => settle(integration::manual()),
@@ -67,6 +68,21 @@ fn settle(result: Result<Status, Error>) -> Status {
         terminal::error(&error);
         status
     })
+}
+
+fn import(options: &ImportOptions) -> Result<Status, Error> {
+    let import = Import {
+        path: &options.file,
+        number: options.number,
+        potential: options.potential.as_deref(),
+        coupling: options.coupling.as_deref(),
+    };
+    let (deck, notes) = import.deck()?;
+    terminal::print(&deck)?;
+    for note in notes {
+        terminal::message(&format!("note: {note}"));
+    }
+    Ok(Status::Done)
 }
 
 fn load(path: &Path, settings: &[(String, String)]) -> Result<Deck, Error> {

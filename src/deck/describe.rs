@@ -72,6 +72,7 @@ impl Deck {
                     .map(|node| format!("{kind} {} = {}", node.key, brief(node))),
             );
         }
+        lines.extend(instance.reduction.iter().map(super::reduction::describe));
         if instance.space.is_none() {
             lines.push(format!("mesh: {}", mesh(&instance.problem.axis.mesh)));
         }

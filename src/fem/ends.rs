@@ -138,7 +138,7 @@ pub fn classify(
         side,
         origin,
         (rung, bounded),
-        10.0 * noise(steady) + 1e-12,
+        10.0 * noise(steady) + 1e-11,
     )
 }
 

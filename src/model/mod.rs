@@ -1,27 +1,32 @@
 //! The mathematics as types: the equation, the questions asked of it, and the answers.
 
+mod channels;
 mod classical;
 mod coefficients;
 mod digest;
+mod evolution;
 mod fault;
 mod outcome;
 mod problem;
 mod request;
 mod section;
 mod slice;
-#[allow(dead_code, reason = "no stage solves on several axes yet")]
 mod space;
 pub mod spatial;
 mod sweep;
 mod table;
 
+pub use channels::{Approximation, Method, Parametric, Reduction};
 pub use classical::{
     Burgers, Classical, Condition, Data, Datum, Domain, Face, Helmholtz, HelmholtzScheme, Wave,
 };
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
 pub use digest::Digest;
+pub use evolution::{
+    Absorber, Changing, Drive, Evolution, Impulse, Kicks, Source, State, Waveform,
+};
 pub use fault::{Fault, FaultKind, Place};
-pub use outcome::{Geometry, MeshRecord, Outcome, Picture, Progress};
+pub use outcome::{Geometry, MeshRecord, Outcome, Picture, Progress, Spool};
 pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };

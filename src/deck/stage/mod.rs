@@ -2,21 +2,27 @@
 
 mod bound;
 pub(super) mod classical;
+mod evolution;
 mod metastable;
+mod parametric;
 mod scattering;
 
 use std::fmt;
 
+pub(super) use evolution::check_time;
+
 use super::node::Node;
 use super::reader::Reader;
-use crate::model::{Classical, Fault, Poles, Scattering, Selection};
+use crate::model::{Classical, Evolution, Fault, Parametric, Poles, Scattering, Selection};
 
 #[derive(Clone, Debug)]
 pub enum Stage {
     Bound(Selection),
+    Evolution(Box<Evolution>),
     Classical(Box<Classical>),
     Scattering(Scattering),
     Metastable(Poles),
+    Parametric(Box<Parametric>),
 }
 
 impl Stage {
@@ -24,6 +30,8 @@ impl Stage {
         "bound",
         "scattering",
         "metastable",
+        "parametric",
+        "evolution",
         "burgers",
         "helmholtz",
         "wave",
@@ -33,8 +41,12 @@ impl Stage {
     pub(super) fn read(reader: &Reader, table: &Node) -> Option<Result<Self, Fault>> {
         Some(match table.key.as_str() {
             "bound" => bound::read(reader, table).map(Self::Bound),
+            "evolution" => evolution::read(reader, table).map(|e| Self::Evolution(e.into())),
             "scattering" => scattering::read(reader, table).map(Self::Scattering),
             "metastable" => metastable::read(reader, table).map(Self::Metastable),
+            "parametric" => parametric::read(reader, table)
+                .map(Box::new)
+                .map(Self::Parametric),
             _ => return None,
         })
     }
@@ -42,9 +54,11 @@ impl Stage {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Bound(_) => "bound",
+            Self::Evolution(_) => "evolution",
             Self::Classical(problem) => problem.name(),
             Self::Scattering(_) => "scattering",
             Self::Metastable(_) => "metastable",
+            Self::Parametric(_) => "parametric",
         }
     }
 
@@ -52,8 +66,9 @@ impl Stage {
     pub(super) fn columns(&self) -> &'static [&'static str] {
         match self {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
+            Self::Evolution(_) => evolution::COLUMNS,
             Self::Classical(_) => &[],
-            Self::Scattering(_) | Self::Metastable(_) => &[],
+            Self::Scattering(_) | Self::Metastable(_) | Self::Parametric(_) => &[],
         }
     }
 }
@@ -63,9 +78,11 @@ impl fmt::Display for Stage {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&match self {
             Self::Bound(selection) => bound::describe(*selection),
+            Self::Evolution(request) => evolution::describe(request),
             Self::Classical(problem) => classical::describe(problem),
             Self::Scattering(request) => scattering::describe(request),
             Self::Metastable(request) => metastable::describe(request),
+            Self::Parametric(request) => format!("{request:?}"),
         })
     }
 }

@@ -3,6 +3,8 @@
 
 mod complex;
 mod estimate;
+mod function;
+mod lowest;
 mod real;
 mod robin;
 mod search;
@@ -18,6 +20,8 @@ use crate::fem::{Field, Reach, given_mesh};
 use crate::linalg::Matrix;
 use crate::model::{Fault, Outcome, Problem, Progress, Selection, Side};
 use estimate::{Estimate, Measured};
+pub use function::eigenfunction;
+pub use lowest::{Lowest, lowest};
 use search::{Eigensolver, Search};
 
 const MOST_LEVELS: usize = 6;
