@@ -9,6 +9,7 @@ mod compare;
 mod evolution;
 mod honest_errors;
 mod import;
+mod integration;
 mod metastable;
 mod parametric;
 mod plots;
