@@ -12,7 +12,6 @@ mod cli;
 mod deck;
 mod fem;
 mod formula;
-#[allow(dead_code, unused_imports)]
 mod linalg;
 mod model;
 mod output;

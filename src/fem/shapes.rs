@@ -16,7 +16,7 @@ pub struct Shapes {
 
 /// tᵃ(1 − t)ᵇ and its derivative.
 fn beta_kernel(t: f64, rest: f64, a: usize, b: usize) -> (f64, f64) {
-    let power = |base: f64, n: usize| base.powi(n as i32);
+    let power = |base: f64, n: usize| (0..n).fold(1.0, |power, _| power * base);
     let slope = |base: f64, n: usize| n as f64 * power(base, n.saturating_sub(1));
     let (left, right) = (power(t, a), power(rest, b));
     (left * right, slope(t, a) * right - left * slope(rest, b))
@@ -25,6 +25,9 @@ fn beta_kernel(t: f64, rest: f64, a: usize, b: usize) -> (f64, f64) {
 /// The polynomial whose `order`-th derivative is 1 at t = 0, and whose other derivatives vanish:
 /// the first `own` there, and the first `other` at t = 1.
 fn hermite(t: f64, rest: f64, order: usize, own: usize, other: usize) -> (f64, f64) {
+    if own == 1 && other == 1 {
+        return (rest, -1.0);
+    }
     let mut factor = 1.0 / (1..=order).map(|k| k as f64).product::<f64>();
     let mut sum = (0.0, 0.0);
     for k in 0..own - order {
@@ -92,7 +95,7 @@ impl Shapes {
                 slopes[left + order] = -scale * slope / length;
             }
             // The recurrence is linear, so the bubble's factor can ride on it from the start.
-            let scale = 2f64.powi((left + right) as i32);
+            let scale = (1u128 << (left + right)) as f64;
             let (value, slope) = beta_kernel(t, rest, left, right);
             let mut current = (scale * value, scale * slope / length);
             let (mut before, mut coupling) = ((0.0, 0.0), 0.0);

@@ -15,7 +15,6 @@ pub struct Formula(Arc<Parsed>);
 
 #[derive(Debug)]
 struct Parsed {
-    text: String,
     location: Location,
     root: Expr,
 }
@@ -38,28 +37,18 @@ impl Formula {
             source,
             span: 0..text.len(),
         };
-        Ok(Self(Arc::new(Parsed {
-            text: text.to_owned(),
-            location,
-            root,
-        })))
+        Ok(Self(Arc::new(Parsed { location, root })))
     }
 
     /// A plain number; it may be infinite.
     pub fn number(value: f64, source: usize) -> Self {
         Self(Arc::new(Parsed {
-            text: super::wording::show(value),
             location: Location { source, span: 0..0 },
             root: Expr {
                 kind: Kind::Number(value),
                 span: 0..0,
             },
         }))
-    }
-
-    #[allow(dead_code, reason = "no stage quotes a formula yet")]
-    pub fn text(&self) -> &str {
-        &self.0.text
     }
 
     /// The whole text.

@@ -12,20 +12,17 @@ pub(super) const TAKE_A_PART: &str = "take `re(…)`, `im(…)` or `abs(…)` of
 
 /// The values of one variable in a batch.
 #[derive(Clone, Copy, Debug)]
-#[allow(dead_code, reason = "no stage has a complex energy yet")]
 pub enum Input<'a> {
     Scalar(f64),
     Points(&'a [f64]),
     /// Only for a `Variable::complex`.
     ComplexScalar(Complex64),
-    ComplexPoints(&'a [Complex64]),
 }
 
 impl Input<'_> {
     pub(super) fn len(&self) -> Option<usize> {
         match self {
             Self::Points(points) => Some(points.len()),
-            Self::ComplexPoints(points) => Some(points.len()),
             _ => None,
         }
     }
@@ -35,7 +32,6 @@ impl Input<'_> {
             Self::Scalar(value) => value.into(),
             Self::Points(points) => points[point].into(),
             Self::ComplexScalar(value) => value,
-            Self::ComplexPoints(points) => points[point],
         }
     }
 }

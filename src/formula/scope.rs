@@ -163,7 +163,6 @@ impl Scope {
     }
 
     /// Whether `formula` is or uses, however indirectly, the definition `name`.
-    #[allow(dead_code, reason = "no stage varies a parameter yet")]
     pub fn uses_definition(&self, formula: &Formula, name: &str) -> bool {
         let wanted = self.library.definitions.find(name);
         self.any_mentions(formula, |mentions| {

@@ -1,7 +1,5 @@
 //! The pencil A − E·M of a whole mesh: its factorisation, solves and products.
 
-use num_complex::Complex64;
-
 use super::front::Record;
 use super::{Factor, Front, Link, Matrix, Scalar, Start, Tally, multiply_add};
 
@@ -57,10 +55,6 @@ impl<T: Scalar> Chain<T> {
     /// The global index of the first node's values, and of the last node's.
     pub fn end_offsets(&self) -> [usize; 2] {
         [0, self.offsets[self.links.len()]]
-    }
-
-    pub fn to_complex(&self) -> Chain<Complex64> {
-        Chain::new(self.links.iter().map(Link::to_complex).collect())
     }
 
     /// The inertia or determinant alone, which takes no memory.

@@ -125,16 +125,12 @@ impl<T: Scalar> Front<T> {
                 }
             };
             let pivot = Factor::quickly(|| joined.block(held..last, held..last), 20.0);
-            let coupling = Matrix::from_fn(last - held, held + right, |row, col| {
-                joined[(held + row, outer(col))]
-            });
+            let outer_ranges = [0..held, last..size];
+            let mut coupling = joined.blocks(&[held..last, last..last], &outer_ranges);
             let multipliers = pivot.solve(coupling.clone());
             if multipliers.largest() <= growth_limit(n) || self.delays == MOST_DELAYS {
                 pivot.tally(&mut self.tally);
-                let mut rest = Matrix::from_fn(held + right, held + right, |row, col| {
-                    joined[(outer(row), outer(col))]
-                });
-                let mut coupling = coupling;
+                let mut rest = joined.blocks(&outer_ranges, &outer_ranges);
                 self.use_row_sums(link, &condensed, &mut coupling, &mut rest);
                 multiply_add(rest.view_mut(), -T::ONE, multipliers.t(), coupling.view());
                 for col in held..held + right {
@@ -173,12 +169,15 @@ impl<T: Scalar> Front<T> {
         // From the constant function back to the right node's own shape.
         let mut local = condensed.matrix.clone();
         let size = local.rows();
-        for i in 0..n {
-            (0..size).for_each(|row| local[(row, left + i)] -= condensed.matrix[(row, i)]);
-        }
+        let columns = local.entries_mut()[left * size..]
+            .iter_mut()
+            .zip(&condensed.matrix.entries()[..n * size]);
+        columns.for_each(|(entry, &own)| *entry -= own);
         for col in 0..size {
-            let column = local.col_mut(col);
-            (0..n).for_each(|i| column[left + i] -= column[i]);
+            let (own, rest) = local.col_mut(col).split_at_mut(left);
+            rest.iter_mut()
+                .zip(&own[..n])
+                .for_each(|(entry, &own)| *entry -= own);
         }
 
         let skipped = if old == 0 { left } else { 0 };
@@ -191,8 +190,13 @@ impl<T: Scalar> Front<T> {
         joined.add_block(0, 0, T::ONE, &self.matrix);
         for col in skipped..size {
             let target = joined.col_mut(place(col));
-            for (row, &value) in local.col(col).iter().enumerate().skip(skipped) {
-                target[place(row)] += value;
+            for rows in [skipped..left, left..left + right, left + right..size] {
+                if !rows.is_empty() {
+                    let pairs = target[place(rows.start)..]
+                        .iter_mut()
+                        .zip(&local.col(col)[rows]);
+                    pairs.for_each(|(sum, &value)| *sum += value);
+                }
             }
         }
         (joined, unknowns)

@@ -293,16 +293,15 @@ impl<T: Scalar> Link<T> {
         let (nodes, count) = (self.node_unknowns(), modes.levels.len());
         let pivot = |mode: usize| (T::from(modes.levels[mode]) - energy) * modes.mass;
         let mut reciprocals: Vec<T> = (0..count).map(|mode| pivot(mode).reciprocal()).collect();
-        let mut coupling = Matrix::zeros(count, nodes);
-        let mut multipliers = Matrix::zeros(count, nodes);
-        for col in 0..nodes {
-            let given = (modes.coupling.col(col).iter()).zip(modes.mass_coupling.col(col));
-            let wanted = (coupling.col_mut(col).iter_mut()).zip(multipliers.col_mut(col));
-            for (((&a, &m), (entry, multiplier)), &factor) in given.zip(wanted).zip(&reciprocals) {
-                *entry = a - energy * m;
-                *multiplier = *entry * factor;
-            }
-        }
+        let given = modes
+            .coupling
+            .entries()
+            .iter()
+            .zip(modes.mass_coupling.entries());
+        let coupling =
+            Matrix::from_columns(count, nodes, given.map(|(&a, &m)| a - energy * m).collect());
+        let mut multipliers = coupling.clone();
+        scale_rows(multipliers.view_mut(), &reciprocals);
         let limit = growth_limit(self.channels);
         let mut kept = Indices::new();
         if multipliers.largest() > limit {
@@ -319,9 +318,12 @@ impl<T: Scalar> Link<T> {
         let size = nodes + kept.len();
         let mut matrix = Matrix::zeros(size, size);
         for col in 0..nodes {
-            for row in 0..nodes {
-                matrix[(row, col)] = self.matrix[(row, col)] - energy * modes.node_mass[(row, col)];
-            }
+            let given = self.matrix.col(col).iter().zip(modes.node_mass.col(col));
+            matrix
+                .col_mut(col)
+                .iter_mut()
+                .zip(given)
+                .for_each(|(entry, (&a, &m))| *entry = a - energy * m);
         }
         for (place, &mode) in (nodes..).zip(&kept) {
             reciprocals[mode] = T::ONE;

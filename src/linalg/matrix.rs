@@ -8,11 +8,23 @@ use smallvec::SmallVec;
 
 use super::Scalar;
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Debug, PartialEq)]
 pub struct Matrix<T> {
     rows: usize,
     cols: usize,
     data: SmallVec<[T; 4]>,
+}
+
+/// A `SmallVec` would be cloned one entry at a time.
+impl<T: Clone> Clone for Matrix<T> {
+    #[inline]
+    fn clone(&self) -> Self {
+        let data = match self.data.spilled() {
+            true => SmallVec::from_vec(self.data.to_vec()),
+            false => self.data.clone(),
+        };
+        Self { data, ..*self }
+    }
 }
 
 /// `sum += factor·left·right`
@@ -226,6 +238,27 @@ impl<T: Scalar> Matrix<T> {
         Self::from_columns(rows.len(), cols.len(), data)
     }
 
+    /// The entries in two ranges of rows and two of columns.
+    #[inline]
+    pub fn blocks(&self, rows: &[Range<usize>; 2], cols: &[Range<usize>; 2]) -> Self {
+        let mut result = Self::zeros(rows[0].len() + rows[1].len(), cols[0].len() + cols[1].len());
+        for (place, col) in cols[0].clone().chain(cols[1].clone()).enumerate() {
+            let (source, (upper, lower)) = (
+                self.col(col),
+                result.col_mut(place).split_at_mut(rows[0].len()),
+            );
+            upper
+                .iter_mut()
+                .zip(&source[rows[0].clone()])
+                .for_each(|(to, &from)| *to = from);
+            lower
+                .iter_mut()
+                .zip(&source[rows[1].clone()])
+                .for_each(|(to, &from)| *to = from);
+        }
+        result
+    }
+
     #[inline]
     pub fn select_rows(&self, rows: &[usize]) -> Self {
         Self::from_fn(rows.len(), self.cols, |row, col| self[(rows[row], col)])
@@ -378,11 +411,11 @@ impl<T: Scalar> Matrix<T> {
 
     #[inline]
     pub fn symmetrise(&mut self) {
-        for col in 1..self.cols {
+        let (size, entries) = (self.rows, self.entries_mut());
+        for col in 1..size {
             for row in 0..col {
-                let mean = (self[(row, col)] + self[(col, row)]) * 0.5;
-                self[(row, col)] = mean;
-                self[(col, row)] = mean;
+                let mean = (entries[col * size + row] + entries[row * size + col]) * 0.5;
+                (entries[col * size + row], entries[row * size + col]) = (mean, mean);
             }
         }
     }

@@ -18,7 +18,7 @@ mod skyline;
 mod slices;
 mod sparse;
 
-pub use chain::{Chain, Closure, Factorised};
+pub use chain::{Chain, Closure};
 pub use dense::{
     Factor, Tally, general_eigen, symmetric_eigen, symmetric_eigenvalues, symmetric_pencil_eigen,
 };

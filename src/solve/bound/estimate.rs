@@ -208,13 +208,11 @@ impl<T: Scalar, F> Estimate<T, F> {
     /// What rounding adds to a matrix element of `state` by mixing its neighbours into it.
     fn mixing(&self, state: usize, element: impl Fn(usize) -> Complex64) -> f64 {
         let spectrum = &self.measured.spectrum;
-        let neighbours =
-            (state.saturating_sub(3)..spectrum.len().min(state + 4)).filter(|&k| k != state);
-        let share = |k: usize| {
-            (0.5 * spectrum.rounding[state]
-                / (spectrum.energies[k] - spectrum.energies[state]).size())
-            .min(1.0)
-        };
+        let neighbours = state.saturating_sub(3)..spectrum.len().min(state + 4);
+        let gap = |k: usize| (spectrum.energies[k] - spectrum.energies[state]).size();
+        // Within a level that rounding cannot split, any basis is as good as another.
+        let neighbours = neighbours.filter(|&k| gap(k) > 2.0 * spectrum.rounding[state]);
+        let share = |k: usize| 0.5 * spectrum.rounding[state] / gap(k);
         neighbours.map(|k| share(k) * element(k).norm()).sum()
     }
 

@@ -10,11 +10,19 @@ use crate::model::{Fault, Problem, Selection};
 use crate::solve::continued::continue_past_ends;
 use crate::solve::wavefunctions::sign_factors;
 
-/// The function from a poorer mesh and from a richer one, or `None` if there is no such state.
-type Found = Option<[Field<Complex64>; 2]>;
+/// The energy, and the function from a poorer mesh and from a richer one; `None` if there is no such state.
+type Found = Option<(Complex64, [Field<Complex64>; 2])>;
+
+/// The functions of `eigenstate`.
+pub fn eigenfunction(
+    problem: &Problem,
+    number: usize,
+) -> Result<Option<[Field<Complex64>; 2]>, Fault> {
+    Ok(eigenstate(problem, number)?.map(|(_, fields)| fields))
+}
 
 /// States count from 1.
-pub fn eigenfunction(problem: &Problem, number: usize) -> Result<Found, Fault> {
+pub fn eigenstate(problem: &Problem, number: usize) -> Result<Found, Fault> {
     let (accuracy, mut problem) = (0.003 * problem.tolerance, continue_past_ends(problem)?);
     // The error of an energy is the square of the function's.
     problem.tolerance = problem.tolerance.powi(2).clamp(1e-14, 1e-9);
@@ -34,7 +42,7 @@ fn converge<T: Eigensolver>(
     let mut search = Search::new(problem, Selection::Indices { first, last }, &())?;
     search.needs_functions = true;
     let mut fields: Vec<Field<Complex64>> = Vec::new();
-    let mut before = f64::INFINITY;
+    let (mut energy, mut before) = (T::ZERO, f64::INFINITY);
     for level in 2..MOST_LEVELS {
         let spectrum = search.solve::<T>(level, &[])?;
         let Some(index) = spectrum
@@ -44,6 +52,7 @@ fn converge<T: Eigensolver>(
         else {
             return Ok(None);
         };
+        energy = spectrum.energies[index];
         let mut field = spectrum.field.select(index..=index);
         field.scale(&sign_factors(problem, &field)?);
         fields.push(field.change(Matrix::to_complex));
@@ -55,7 +64,8 @@ fn converge<T: Eigensolver>(
             before = difference;
         }
     }
-    Ok(fields.split_off(fields.len() - 2).try_into().ok())
+    let fields = fields.split_off(fields.len() - 2).try_into().ok();
+    Ok(fields.map(|fields| (energy.into(), fields)))
 }
 
 /// The largest difference at a few points of each element, over the largest value.

@@ -16,11 +16,10 @@ mod tables;
 use num_complex::Complex64;
 
 use super::continued::continue_past_ends;
-use crate::fem::{Field, Reach, given_mesh};
-use crate::linalg::Matrix;
+use crate::fem::{Reach, given_mesh};
 use crate::model::{Fault, Outcome, Problem, Progress, Selection, Side};
 use estimate::{Estimate, Measured};
-pub use function::eigenfunction;
+pub use function::{eigenfunction, eigenstate};
 pub use lowest::{Lowest, lowest};
 use search::{Eigensolver, Search};
 
@@ -48,11 +47,16 @@ fn converge<T: Eigensolver>(search: &mut Search) -> Result<Estimate<T>, Fault> {
     let mut coarse = Measured::new(problem, search.solve::<T>(0, &[])?, 0)?;
     let mut best: Option<Estimate<T>> = None;
     for level in 1..MOST_LEVELS {
-        let fine = Measured::new(
+        let mut fine = Measured::new(
             problem,
             search.solve(level, &coarse.spectrum.energies)?,
             level,
         )?;
+        // Two meshes may agree by chance, so neither is trusted far beyond what it was made for.
+        let doubt = 1e-3 * search.design(level).accuracy;
+        fine.doubts = (0..fine.spectrum.len())
+            .map(|state| doubt * fine.spectrum.scale(state))
+            .collect();
         let estimate = Estimate::new(&search.criteria(), fine.clone(), &coarse, None);
         let (excess, hopeless) = (estimate.excess, estimate.limited_by_rounding);
         let before = best.as_ref().map_or(f64::INFINITY, |best| best.excess);
@@ -78,49 +82,6 @@ fn converge<T: Eigensolver>(search: &mut Search) -> Result<Estimate<T>, Fault> {
         best = Estimate::new(&search.criteria(), measured, &best.measured, Some(&best));
     }
     Ok(best)
-}
-
-/// The energy and the function of one state, counted from 1. `key` is where the deck asks for it.
-pub fn eigenstate(
-    problem: &Problem,
-    state: usize,
-    key: &str,
-) -> Result<(Complex64, Field<Complex64>), Fault> {
-    fn find<T: Eigensolver>(
-        problem: &Problem,
-        selection: Selection,
-    ) -> Result<Option<(Complex64, Field<Complex64>)>, Fault> {
-        let estimate = converge::<T>(&mut Search::new(problem, selection, &())?)?;
-        let spectrum = &estimate.measured.spectrum;
-        let found = |&state: &usize| {
-            (
-                spectrum.energies[state].into(),
-                spectrum
-                    .field
-                    .select(state..=state)
-                    .change(Matrix::to_complex),
-            )
-        };
-        Ok(estimate.chosen.first().map(found))
-    }
-    let mut problem = continue_past_ends(problem)?;
-    (problem.observables, problem.output) = Default::default();
-    let selection = Selection::Indices {
-        first: state,
-        last: state,
-    };
-    let found = if problem.is_complex() {
-        find::<Complex64>(&problem, selection)?
-    } else {
-        find::<f64>(&problem, selection)?
-    };
-    found.ok_or_else(|| {
-        Fault::bad_input(
-            key,
-            format!("there is no bound state {state}"),
-            "see which states exist with [bound]",
-        )
-    })
 }
 
 /// Examines the equation and its ends without solving, and says what was found, a line each.

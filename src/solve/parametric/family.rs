@@ -23,10 +23,6 @@ pub trait Family: Send + Sync {
     /// discrete problem. Level 0 should meet the space's tolerance, and each level is richer
     /// than the one before. The result may depend on nothing but the arguments.
     fn solve(&self, parameter: f64, count: usize, level: usize) -> Result<Arc<dyn Basis>, Fault>;
-
-    /// The indices of the axes that the eigenfunctions depend on, ascending.
-    #[allow(dead_code, reason = "its callers know them")]
-    fn axes(&self) -> Vec<usize>;
 }
 
 /// The numbers of one solution, with an entry, a row and a column for each state.

@@ -93,10 +93,6 @@ impl Family for LineFamily {
         basis.integrate_drift()?;
         Ok(Arc::new(basis))
     }
-
-    fn axes(&self) -> Vec<usize> {
-        vec![self.axis]
-    }
 }
 
 /// F and the drift on the moving mesh, from ∂A·B and ∂M·B.

@@ -190,10 +190,6 @@ impl Family for SpatialFamily {
             problem,
         }))
     }
-
-    fn axes(&self) -> Vec<usize> {
-        self.axes.clone()
-    }
 }
 
 /// The rounding of an energy. A mesh splits a degenerate level by up to its own error, and picks

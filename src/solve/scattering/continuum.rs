@@ -29,7 +29,7 @@ pub fn write(
         .iter()
         .map(|(name, value)| (name.as_str(), *value))
         .collect();
-    let mut bound = variations(&parameters)?;
+    let bound = variations(&parameters)?;
     if bound.coefficients.channels() != problem.coefficients.channels() {
         return Err(Fault::bad_input(
             "scattering.initial",
@@ -37,12 +37,14 @@ pub fn write(
             "vary only parameters that keep `channels`",
         ));
     }
-    // An element is of first order in the state's error, where an energy is of second.
-    let mut states = Vec::new();
-    for factor in [1e-2, 1e-4] {
-        bound.tolerance = (factor * problem.tolerance).max(factor * 1e-11);
-        states.push(eigenstate(&bound, initial.state, "scattering.initial")?);
-    }
+    let (bound_energy, states) = eigenstate(&bound, initial.state)?.ok_or_else(|| {
+        let message = format!("there is no bound state {}", initial.state);
+        Fault::bad_input(
+            "scattering.initial",
+            message,
+            "see which states exist with [bound]",
+        )
+    })?;
     let answers: Vec<(f64, &Answer)> = scan
         .points
         .iter()
@@ -60,7 +62,7 @@ pub fn write(
     };
     let found: Vec<Result<_, Fault>> = (answers.par_iter())
         .map(|&(energy, answer)| {
-            let both = [0, 1].map(|k| elements(energy, answer, answer.level + k, &states[k].1));
+            let both = [0, 1].map(|k| elements(energy, answer, answer.level + k, &states[k]));
             progress.advance(1);
             let [coarse, fine] = both;
             Ok((coarse?, fine?))
@@ -77,7 +79,7 @@ pub fn write(
             }
         }
     }
-    let photon = |energy: f64| energy - states[1].0.re;
+    let photon = |energy: f64| energy - bound_energy.re;
     outcome.tables.push(
         Table::new("continuum-elements")
             .with_reals("energy", rows.iter().map(|row| row.0))

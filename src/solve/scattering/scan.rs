@@ -210,7 +210,10 @@ pub fn scan(
                 .take()
                 .map_or_else(|| solve(&active, level, false), Ok)?;
             let rounding = f64::EPSILON * (16.0 + 2.0 * mesh.orders.len() as f64);
-            let floor = rounding + setting.tails().map(|tail| tail.phase_error).sum::<f64>();
+            // Two meshes may agree by chance, so neither is trusted far beyond what it was made for.
+            let floor = rounding
+                + 1e-4 * setting.accuracy()
+                + setting.tails().map(|tail| tail.phase_error).sum::<f64>();
             let mut unsettled = Vec::new();
             for ((index, solution), other) in active.into_iter().zip(fine).zip(coarse) {
                 let answer = Answer {
