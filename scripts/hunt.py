@@ -171,9 +171,9 @@ def verdict(binary: str, trial: Trial, tolerance: float, folder: Path) -> str:
     deck.write_text(f"tolerance = {tolerance!r}\n{trial.deck}", encoding="utf-8")
     command = [binary, "run", str(deck), "--out", str(folder / "out"), "--quiet", "--threads", "1"]
     try:
-        run = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+        run = subprocess.run(command, capture_output=True, text=True, timeout=20, check=False)
     except subprocess.TimeoutExpired:
-        return "FAILED: no answer within a minute"
+        return "FAILED: no answer within 20 s"
     if run.returncode not in (0, 3):
         return f"FAILED: {run.stderr.strip()[:200]}"
     with (folder / "out" / f"{trial.table}.csv").open(encoding="utf-8") as file:
