@@ -16,7 +16,7 @@ pub struct Shapes {
 
 /// tᵃ(1 − t)ᵇ and its derivative.
 fn beta_kernel(t: f64, rest: f64, a: usize, b: usize) -> (f64, f64) {
-    let power = |base: f64, n: usize| base.powi(n as i32);
+    let power = |base: f64, n: usize| (0..n).fold(1.0, |power, _| power * base);
     let slope = |base: f64, n: usize| n as f64 * power(base, n.saturating_sub(1));
     let (left, right) = (power(t, a), power(rest, b));
     (left * right, slope(t, a) * right - left * slope(rest, b))
@@ -25,6 +25,9 @@ fn beta_kernel(t: f64, rest: f64, a: usize, b: usize) -> (f64, f64) {
 /// The polynomial whose `order`-th derivative is 1 at t = 0, and whose other derivatives vanish:
 /// the first `own` there, and the first `other` at t = 1.
 fn hermite(t: f64, rest: f64, order: usize, own: usize, other: usize) -> (f64, f64) {
+    if own == 1 && other == 1 {
+        return (rest, -1.0);
+    }
     let mut factor = 1.0 / (1..=order).map(|k| k as f64).product::<f64>();
     let mut sum = (0.0, 0.0);
     for k in 0..own - order {
@@ -52,7 +55,23 @@ impl Shapes {
 
     /// The values and the derivatives, with a column for each point.
     pub fn at(&self, points: &[f64]) -> [Matrix<f64>; 2] {
-        let ([left, right], length) = (self.node_shapes, self.span[1] - self.span[0]);
+        self.on(self.span, points, true)
+    }
+
+    /// The same at distances from the left node.
+    pub fn at_offsets(&self, offsets: &[f64]) -> [Matrix<f64>; 2] {
+        self.on([0.0, self.span[1] - self.span[0]], offsets, true)
+    }
+
+    /// The values with the right node's own shape in place of the constant, so that a function
+    /// keeps its relative accuracy where it vanishes at the left node.
+    pub fn nodal_values(&self, points: &[f64]) -> Matrix<f64> {
+        let [values, _] = self.on(self.span, points, false);
+        values
+    }
+
+    fn on(&self, span: [f64; 2], points: &[f64], constant: bool) -> [Matrix<f64>; 2] {
+        let ([left, right], length) = (self.node_shapes, span[1] - span[0]);
         let (alpha, beta) = ((2 * right - 1) as f64, (2 * left - 1) as f64);
         let recurrence: Vec<_> = (0..self.count() - left - right)
             .map(|n| jacobi_recurrence(alpha, beta, n as f64))
@@ -61,7 +80,7 @@ impl Shapes {
         let mut values = Matrix::zeros(self.count(), points.len());
         let mut slopes = values.clone();
         for (col, &z) in points.iter().enumerate() {
-            let (t, rest) = ((z - self.span[0]) / length, (self.span[1] - z) / length);
+            let (t, rest) = ((z - span[0]) / length, (span[1] - z) / length);
             let (values, slopes) = (values.col_mut(col), slopes.col_mut(col));
             for order in 0..left {
                 let scale = (length / self.node_lengths[0]).powi(order as i32);
@@ -69,14 +88,14 @@ impl Shapes {
                 (values[order], slopes[order]) = (scale * value, scale * slope / length);
             }
             values[left] = 1.0;
-            for order in 1..right {
+            for order in usize::from(constant)..right {
                 let scale = (-length / self.node_lengths[1]).powi(order as i32);
                 let (value, slope) = hermite(rest, t, order, right, left);
                 values[left + order] = scale * value;
                 slopes[left + order] = -scale * slope / length;
             }
             // The recurrence is linear, so the bubble's factor can ride on it from the start.
-            let scale = 2f64.powi((left + right) as i32);
+            let scale = (1u128 << (left + right)) as f64;
             let (value, slope) = beta_kernel(t, rest, left, right);
             let mut current = (scale * value, scale * slope / length);
             let (mut before, mut coupling) = ((0.0, 0.0), 0.0);

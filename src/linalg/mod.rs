@@ -18,7 +18,7 @@ mod skyline;
 mod slices;
 mod sparse;
 
-pub use chain::{Chain, Closure, Factorised};
+pub use chain::{Chain, Closure};
 pub use dense::{
     Factor, Tally, general_eigen, symmetric_eigen, symmetric_eigenvalues, symmetric_pencil_eigen,
 };
@@ -28,7 +28,7 @@ pub use inverse::invert;
 pub use lanes::{Lanes, vectorised, widest};
 pub use link::Link;
 pub use lowest::{Eigenpairs, Request, lowest_eigenpairs};
-pub use matrix::{Matrix, multiply_add};
+pub use matrix::{Matrix, largest, multiply_add};
 pub use preconditioned::{NearlyDiagonal, iterate_lowest};
 pub use resolvent::reduced_resolvent;
 pub use roots::{Root, RootFinder, Trouble};

@@ -184,11 +184,7 @@ fn phase_shifts_below_break_up_match_the_table() {
     ] {
         let run = solve_example(
             "three-body-scattering",
-            &[
-                energies,
-                "tolerance=1e-6",
-                &format!("reduction.channels={channels}"),
-            ],
+            &[energies, &format!("reduction.channels={channels}")],
         );
         let found = run
             .table("k-matrix")

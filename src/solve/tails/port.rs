@@ -92,22 +92,15 @@ impl<'a> Matching<'a> {
             0.5 * self.tail.power / self.radius
         };
         if let Some(grid) = &self.grid {
-            // A wave that has decayed this much on its way here needs no correction.
-            let faded = !analytic
-                && channel.momentum.im
-                    * (self.radius.re - self.tail.start.max(0.5 * self.radius.re))
-                    > 20.0;
-            if channel.is_open || !faded {
-                let depths: Vec<C> = self
-                    .tail
-                    .channels
-                    .iter()
-                    .map(|channel| channel.threshold - energy)
-                    .collect();
-                let rate = |r: f64| wave_at(r.into()).map(|wave| wave.slope / wave.value);
-                let found = grid.amplitude(channels, &depths, own, &rate)?;
-                (a, slope, error) = (found.value, found.slope, found.error);
-            }
+            let depths: Vec<C> = self
+                .tail
+                .channels
+                .iter()
+                .map(|channel| channel.threshold - energy)
+                .collect();
+            let rate = |r: f64| wave_at(r.into()).map(|wave| wave.slope / wave.value);
+            let found = grid.amplitude(channels, &depths, own, &rate)?;
+            (a, slope, error) = (found.value, found.slope, found.error);
             steepness += grid.edge_steepness;
             if let Some(coupling) = &grid.edge_coupling {
                 let turned = coupling.times(&Matrix::from_columns(n, 1, a.clone()));
@@ -225,6 +218,9 @@ impl<'a> Matching<'a> {
             let scales = (0..n).map(|j| exponent(j) + port.channels[j].taming());
             port.log_determinant += scales.sum::<C>();
             return Some(port);
+        }
+        if self.grid.is_none() {
+            port.error = self.tail.neglected(&port.channels, self.radius.re);
         }
         let mut differences = Matrix::zeros(n, port.open.len());
         for (k, &j) in port.open.iter().enumerate() {
