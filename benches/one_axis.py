@@ -51,7 +51,7 @@ def main() -> None:
         [[name, 1e3 * run.solve_seconds, 1e3 * run.wall_seconds] for name, run in runs.items()],
     )
 
-    few, many = fixed_mesh(binary, 5_000), fixed_mesh(binary, 50_000)
+    few, many, most = (fixed_mesh(binary, elements) for elements in (500, 5_000, 50_000))
     wide = {"J": 28, "j_max": 28, "tolerance": 1e-6, "scattering.energies": 2000}
     short = measure(binary, rotor, wide | {"cut": 3}, repeats=1)
     long = measure(binary, rotor, wide | {"cut": 10}, repeats=1)
@@ -59,8 +59,9 @@ def main() -> None:
     print_table(
         ["ratio", "value"],
         [
-            ["ten times the elements: time", many.solve_seconds / few.solve_seconds],
-            ["ten times the elements: memory", many.peak_megabytes / few.peak_megabytes],
+            ["5,000 elements to 500: time", many.solve_seconds / few.solve_seconds],
+            ["50,000 elements to 5,000: time", most.solve_seconds / many.solve_seconds],
+            ["50,000 elements to 5,000: memory", most.peak_megabytes / many.peak_megabytes],
             ["a further energy of the rotor's scan to the first", further / first.solve_seconds],
             ["225 channels, four times the range: memory", long.peak_megabytes / short.peak_megabytes],
             ["225 channels: megabytes", long.peak_megabytes],

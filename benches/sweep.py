@@ -24,7 +24,7 @@ def main() -> None:
     kantor = find_binary()
     rows = []
     tables = set()
-    for points, threads, repeats in [(10_000, 1, 3), (10_000, 2, 3), (100_000, 2, 1)]:
+    for points, threads, repeats in [(1_000, 1, 1), (10_000, 1, 1), (10_000, 2, 1)]:
         run = measure(kantor, DECK, {"sweep.depth.count": points}, threads, repeats)
         rate = points / run.wall_seconds
         if threads == 1:

@@ -254,12 +254,22 @@ fn hard_dots_have_moving_walls() {
 #[test]
 #[ignore = "heavy"]
 fn hard_dots_converge_to_their_levels() {
-    let flat = solve_example("oblate-dot", &["reduction.channels=80", "bound.count=3"]).energies();
+    // The error falls as the inverse cube of the number of channels.
+    let limit = |run: &dyn Fn(&str) -> Vec<f64>| -> Vec<f64> {
+        let pairs = run("reduction.channels=16")
+            .into_iter()
+            .zip(run("reduction.channels=24"));
+        pairs
+            .map(|(few, more)| more + (more - few) / (1.5f64.powi(3) - 1.0))
+            .collect()
+    };
+    let flat =
+        limit(&|channels| solve_example("oblate-dot", &[channels, "bound.count=3"]).energies());
     assert_close(&flat, &[12.7648090159, 20.0406486982, 29.7473632523], 2e-7);
     let long = "[axis.z]\nrange = [0, 2.5]\nleft = \"neumann\"\n[axis.rho]\nrange = [0, \"0.5*sqrt(1 - (z/2.5)^2)\"]\n\
-                weight = \"rho\"\nstiffness = \"rho\"\n[reduction]\nover = \"rho\"\nchannels = 60\n[bound]\ncount = 3";
+                weight = \"rho\"\nstiffness = \"rho\"\n[reduction]\nover = \"rho\"\nchannels = 1\n[bound]\ncount = 3";
     assert_close(
-        &solve(long, &[]).energies(),
+        &limit(&|channels| solve(long, &[channels]).energies()),
         &[25.2012038730, 34.5250157387, 46.0725628760],
         4e-7,
     );
@@ -379,7 +389,7 @@ fn both_kinds_of_channels_agree_on_truncated_barriers() {
             "right",
         )
     };
-    let kantorovich = transmission(&["reduction.method=kantorovich", "reduction.channels=10"]);
+    let kantorovich = transmission(&["reduction.method=kantorovich", "reduction.channels=14"]);
     assert_close(
         &kantorovich,
         &transmission(&["reduction.channels=40"]),

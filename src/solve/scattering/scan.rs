@@ -109,11 +109,18 @@ impl Setting<'_> {
                 .fold(radius.at, f64::max);
             Some(radius)
         });
+        // The mesher bounds each error, and their sum stays well below the bounds. With many
+        // channels a further level now and then costs less than a margin every time.
+        let slack = if self.problem.coefficients.channels() > 8 {
+            400.0
+        } else {
+            30.0
+        };
         let design = Design {
             energies: [f64::min, f64::max]
                 .map(|pick| energies.iter().copied().reduce(pick).unwrap_or(0.0)),
-            // The mesher bounds each error, and their sum stays well below the bounds.
-            accuracy: 30.0 * self.accuracy(),
+
+            accuracy: slack * self.accuracy(),
             level,
             ports: [None; 2],
         };
