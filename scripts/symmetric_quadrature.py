@@ -13,11 +13,12 @@ import itertools
 import sys
 from collections.abc import Iterator
 from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[Any]
+Array: TypeAlias = NDArray[Any]
 Orbit = tuple[int, ...]
 
 RULES = [
