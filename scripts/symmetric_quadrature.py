@@ -12,8 +12,7 @@ Each line of the output is a dimension, a degree, the weight of a point, and one
 import itertools
 import sys
 from collections.abc import Iterator
-from typing import Any
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
