@@ -489,3 +489,28 @@ fn a_short_well_at_a_singular_end_is_seen_when_more_states_are_asked_for_than_ex
         }
     }
 }
+
+/// The published splitting of the shell n = 9, in partial waves with the matrix of sin²θ.
+#[test]
+fn a_magnetic_field_splits_a_shell_of_hydrogen() {
+    let equation = "channels = 15\nterms = [\
+        { formula = '-1/x' },\
+        { formula = '0.5/x^2', matrix = 'if(row == col, row*(row - 1), 0)' },\
+        { formula = '(1.472e-5*x)^2/8', matrix = 'if(row == col, same(row - 1), if(abs(row - col) == 2, next(min(row, col) - 1), 0))' }]";
+    let rest = "near = '-1/162'\ncount = 9\n[output]\nwavefunctions = false\n[functions]\n\
+        'same(l)' = '1 - (2*l^2 + 2*l - 1)/((2*l - 1)*(2*l + 3))'\n\
+        'next(l)' = '-(l + 1)*(l + 2)/(2*l + 3)/sqrt((2*l + 1)*(2*l + 5))'";
+    let text = deck("range = [0, inf]\nkinetic = 0.5", equation, rest);
+    let energies = solve(&text, &["tolerance=1e-11"]).energies();
+    let shift = |energy: &f64| 8.0 * (energy + 1.0 / 162.0) / 1.472e-5f64.powi(2);
+    let published = [
+        1529.11, 1545.01, 3384.07, 4080.42, 5536.15, 7315.02, 9476.34, 12006.50, 14902.72,
+    ];
+    let shifts: Vec<f64> = energies.iter().map(shift).collect();
+    // A basis of 30 Sturmian functions for each l gives these; the published ones err by up to 0.1.
+    let recomputed = [
+        1529.115, 1544.998, 3384.033, 4080.323, 5536.140, 7314.980, 9476.345, 12006.498, 14902.725,
+    ];
+    assert_close(&shifts, &recomputed, 0.002);
+    assert_close(&shifts, &published, 0.1);
+}
