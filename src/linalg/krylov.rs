@@ -1,6 +1,7 @@
 //! Block Lanczos on (A − σM)⁻¹M for the states of one window of a real spectrum.
 
-use super::{Matrix, multiply_add, symmetric_eigen};
+use super::basis::Basis;
+use super::{Matrix, symmetric_eigen};
 
 /// A real symmetric pencil, factorised at `shift`.
 pub struct ShiftInvert<'a> {
@@ -18,27 +19,12 @@ pub struct Ritz {
     pub converged: bool,
 }
 
-/// An M-orthonormal basis, and M times it.
-struct Basis {
-    vectors: Matrix<f64>,
-    weighted: Matrix<f64>,
-}
-
 impl Basis {
-    fn empty(rows: usize) -> Self {
-        Self {
-            vectors: Matrix::zeros(rows, 0),
-            weighted: Matrix::zeros(rows, 0),
-        }
-    }
-
     /// Removes the basis from `block`, in two passes because one leaves rounding behind.
-    fn remove_from(&self, block: &mut Matrix<f64>) -> Matrix<f64> {
+    fn remove_twice(&self, block: &mut Matrix<f64>) -> Matrix<f64> {
         let mut total = Matrix::zeros(self.vectors.cols(), block.cols());
         for _ in 0..if total.rows() == 0 { 0 } else { 2 } {
-            let shares = self.weighted.dot(block);
-            multiply_add(block.view_mut(), -1.0, self.vectors.view(), shares.view());
-            total = total.plus(1.0, &shares);
+            total = total.plus(1.0, &self.remove_from(block));
         }
         total
     }
@@ -49,14 +35,14 @@ impl Basis {
         let mut fresh = Basis::empty(block.rows());
         for col in 0..block.cols() {
             let mut vector = block.select_cols([col]);
-            let removed = fresh.remove_from(&mut vector);
+            let removed = fresh.remove_twice(&mut vector);
             let mut weighted = (operator.mass_times)(&vector);
             let mut norm = vector.column_products(&weighted)[0].sqrt();
             let lost = removed.largest();
             if norm < 1e-3 * lost {
                 // What is left of a nearly dependent vector has drifted back into the basis.
-                self.remove_from(&mut vector);
-                fresh.remove_from(&mut vector);
+                self.remove_twice(&mut vector);
+                fresh.remove_twice(&mut vector);
                 weighted = (operator.mass_times)(&vector);
                 norm = vector.column_products(&weighted)[0].sqrt();
             }
@@ -68,8 +54,7 @@ impl Basis {
         if before == 0 {
             *self = fresh;
         } else {
-            self.vectors.append_cols(&fresh.vectors);
-            self.weighted.append_cols(&fresh.weighted);
+            self.append(&fresh);
         }
         self.vectors.cols() - before
     }
@@ -94,7 +79,7 @@ pub fn iterate(
         let mut block = basis.weighted.select_cols(newest.clone());
         (operator.solve)(&mut block);
         images.append_cols(&block);
-        let shares = basis.remove_from(&mut block);
+        let shares = basis.remove_twice(&mut block);
         projected = Matrix::from_fn(size, size, |row, col| match row.max(col) {
             last if last < newest.start => projected[(row, col)],
             last => shares[(row.min(col), last - newest.start)],

@@ -3,6 +3,7 @@
 //! Every eigenvalue below the shift σ is locked already, and σ moves up when progress is slow. The
 //! inertia just above the last state proves that none is missing, whatever its multiplicity.
 
+use super::basis::Basis;
 use super::sparse::{SparseFactors, SparsePencil};
 use super::{Matrix, multiply_add, symmetric_eigen, symmetric_pencil_eigen};
 
@@ -31,31 +32,7 @@ const BLOCK: usize = 4;
 /// The states sought in one Krylov space.
 const BATCH: usize = 40;
 
-/// M-orthonormal vectors, and M times them.
-struct Basis {
-    vectors: Matrix<f64>,
-    weighted: Matrix<f64>,
-}
-
 impl Basis {
-    fn empty(rows: usize) -> Self {
-        Self {
-            vectors: Matrix::zeros(rows, 0),
-            weighted: Matrix::zeros(rows, 0),
-        }
-    }
-
-    fn remove_from(&self, block: &mut Matrix<f64>) -> Matrix<f64> {
-        let shares = self.weighted.dot(block);
-        multiply_add(block.view_mut(), -1.0, self.vectors.view(), shares.view());
-        shares
-    }
-
-    fn append(&mut self, more: &Basis) {
-        self.vectors.append_cols(&more.vectors);
-        self.weighted.append_cols(&more.weighted);
-    }
-
     /// Gram–Schmidt, leaving out what falls below `floor`; and whether any column nearly cancelled.
     fn orthonormalised(&self, floor: f64) -> (Self, bool) {
         let (mut result, mut cancelled) = (Self::empty(self.vectors.rows()), false);

@@ -1,5 +1,6 @@
 //! Dense kernels over faer, the chain of blocks that a one-axis mesh gives, and its eigensolvers.
 
+mod basis;
 mod chain;
 mod dense;
 mod dissection;
