@@ -27,7 +27,14 @@ pub struct Equation {
 pub fn channels(reader: &Reader, axis: &Node) -> Result<usize, Fault> {
     let table = reader.root.get("equation");
     if let Some(table) = table {
-        table.refuse(&["rotation", "nonlinearity"])?;
+        if let Some(node) = table.get("rotation").or(table.get("nonlinearity"))
+            && !super::stage::several::is_alone(reader)
+        {
+            return Err(node.key_fault(
+                format!("`{}` serves only [evolution] on several axes", node.key),
+                "leave out [reduction] and the other stages; `initial = { state = 1 }` with `times = 0` gives the ground state",
+            ));
+        }
         table.check_keys(keys::EQUATION)?;
     }
     let entry = |key| table.and_then(|table| table.get(key));

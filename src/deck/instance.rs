@@ -63,7 +63,7 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
     let stages = root
         .entries()
         .iter()
-        .filter_map(|table| Stage::read(&reader, table, reduction.as_ref()));
+        .filter_map(|table| Stage::read(&reader, table, space.as_ref(), reduction.as_ref()));
     let stages = stages.collect::<Result<Vec<_>, _>>()?;
     if stages.is_empty() {
         let help = "add a stage, such as [bound] with `count = 5`";
@@ -144,7 +144,13 @@ impl Instance {
     pub fn evolution(&self, projector: &dyn Projector) -> Result<Evolution, Fault> {
         let reader = Reader::new(&self.deck, self.scope.clone());
         let table = reader.root.require("evolution", "{}")?;
-        super::stage::read_evolution(&reader, table, self.reduction.as_ref(), Some(projector))
+        super::stage::read_evolution(
+            &reader,
+            table,
+            None,
+            self.reduction.as_ref(),
+            Some(projector),
+        )
     }
 
     /// Samples every coefficient here and there, so that its faults show without solving.

@@ -35,7 +35,14 @@ pub const REGION: &[&str] = &[
     "mesh",
 ];
 pub const MESH: &[&str] = &["points", "elements", "order", "smoothness"];
-pub const EQUATION: &[&str] = &["channels", "potential", "coupling", "terms"];
+pub const EQUATION: &[&str] = &[
+    "channels",
+    "potential",
+    "coupling",
+    "terms",
+    "rotation",
+    "nonlinearity",
+];
 pub const TERM: &[&str] = &["formula", "matrix", "on", "at"];
 pub const OUTPUT: &[&str] = &["wavefunctions", "points", "plots"];
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::matrix::{Frame, Setting, Symmetry};
 use super::node::{Node, Value};
 use super::reader::{Reader, agree, pair, show};
+use super::stage::several;
 use super::{axis, ends, equation, instance, region};
 use crate::formula::Formula;
 use crate::model::{End, Fault, Multivariate, Side, Space, SpaceAxis, Wall};
@@ -68,6 +69,7 @@ pub fn read(reader: &Reader, freedom: Freedom) -> Result<Space, Fault> {
     Ok(Space {
         observables: observables
             .iter()
+            .filter(|node| !several::is_differential(reader, node, &setting.variables))
             .map(observable)
             .collect::<Result<_, Fault>>()?,
         coupling: coupling.transpose()?,
@@ -191,6 +193,7 @@ fn walls(setting: &Setting, table: &Node, range: [f64; 2]) -> Result<[Wall; 2], 
             end @ (End::Unstated | End::Dirichlet | End::Neumann | End::Periodic) => {
                 Ok(Wall::Plain(end))
             }
+            End::Open if several::is_alone(setting.reader) => Ok(Wall::Plain(End::Open)),
             _ => Err(node.fault(
                 format!("waves cannot leave through an end of `{}` here", table.key),
                 "with several axes, only the one that a [reduction] leaves may be open; \

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::{Fault, Features};
+use super::{Fault, Features, Instant, Several};
 
 /// Something that may depend on the axis variable and on time, and knows where it changes abruptly.
 pub trait Changing: Send + Sync {
@@ -25,6 +25,11 @@ pub trait Waveform: Changing {
 
     /// Channel j of point k is at `k·N + j`. Every value is finite.
     fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault>;
+
+    /// Itself as a function of all the variables, for an evolution on several axes.
+    fn spatial(&self) -> Option<&Instant> {
+        None
+    }
 
     /// For a state on several axes, the norm that its channels leave out where it has been sampled.
     fn remainder(&self, _time: f64) -> Result<f64, Fault> {
@@ -122,6 +127,8 @@ pub struct Evolution {
     pub runge: bool,
     /// Multiplies the work that a rough solution may take before the tolerance is given up.
     pub effort: f64,
+    /// With several axes and no reduction.
+    pub several: Option<Several>,
 }
 
 impl Evolution {

@@ -8,6 +8,7 @@ mod evolution;
 mod fault;
 mod instant;
 mod outcome;
+mod packet;
 mod problem;
 mod request;
 mod section;
@@ -29,6 +30,7 @@ pub use evolution::{
 pub use fault::{Fault, FaultKind, Place};
 pub use instant::{Instant, Projector, Role};
 pub use outcome::{Geometry, MeshRecord, Outcome, Picture, Progress, Spool};
+pub use packet::{Operator, Several, Spatial};
 pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };

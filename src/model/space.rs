@@ -103,7 +103,7 @@ pub struct SpaceAxis {
 
 #[derive(Clone)]
 pub enum Wall {
-    /// Unstated, Dirichlet, Neumann or periodic.
+    /// Unstated, Dirichlet, Neumann or periodic; for an evolution also open.
     Plain(End),
     /// The matrix R of ∂Φ = RΦ, which may vary along the wall.
     Robin(Arc<dyn Multivariate>),

@@ -9,12 +9,12 @@ mod scattering;
 
 use std::fmt;
 
-pub(super) use evolution::{check_time, read as read_evolution};
+pub(super) use evolution::{check_time, read as read_evolution, several};
 
 use super::node::Node;
 use super::reader::Reader;
 use crate::model::{
-    Classical, Evolution, Fault, Parametric, Poles, Reduction, Scattering, Selection,
+    Classical, Evolution, Fault, Parametric, Poles, Reduction, Scattering, Selection, Space,
 };
 
 #[derive(Clone, Debug)]
@@ -43,13 +43,13 @@ impl Stage {
     pub(super) fn read(
         reader: &Reader,
         table: &Node,
+        space: Option<&Space>,
         reduction: Option<&Reduction>,
     ) -> Option<Result<Self, Fault>> {
         Some(match table.key.as_str() {
             "bound" => bound::read(reader, table).map(Self::Bound),
-            "evolution" => {
-                evolution::read(reader, table, reduction, None).map(|e| Self::Evolution(e.into()))
-            }
+            "evolution" => evolution::read(reader, table, space, reduction, None)
+                .map(|e| Self::Evolution(e.into())),
             "scattering" => scattering::read(reader, table).map(Self::Scattering),
             "metastable" => metastable::read(reader, table).map(Self::Metastable),
             "parametric" => parametric::read(reader, table)

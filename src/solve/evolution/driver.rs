@@ -117,7 +117,7 @@ impl<P: Propagator> Driver<'_, P> {
         loop {
             position.largest = position
                 .largest
-                .max(self.propagator.gauge(&position.state)?.size);
+                .max(self.propagator.glance(&position.state)?.size);
             while let Some(index) = self.schedule.due_kick(position.time, &position.kicks_done) {
                 let (impulse, tolerance) =
                     (&*self.request.kicks[index].impulse, position.tolerance());
@@ -229,7 +229,7 @@ impl<P: Propagator> Driver<'_, P> {
         position.control.error = position
             .control
             .error
-            .max(self.propagator.gauge(&state)?.error);
+            .max(self.propagator.glance(&state)?.error);
         Ok((state, next))
     }
 
@@ -256,7 +256,7 @@ impl<P: Propagator> Driver<'_, P> {
         let ([start, end], time, order) =
             (self.request.span(), position.time, self.propagator.order());
         let stop = self.schedule.next_stop(time, &position.kicks_done, true);
-        let unknowns = self.propagator.gauge(&position.state)?.unknowns;
+        let unknowns = self.propagator.glance(&position.state)?.unknowns;
         let least = (64.0 * self.schedule.slack(time)).max(1e-18 * (end - start));
         let mut shortest = self.shortest(position, unknowns)?.max(least);
         loop {

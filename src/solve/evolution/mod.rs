@@ -8,12 +8,13 @@ mod propagator;
 mod report;
 mod runge;
 mod schedule;
+pub mod several;
 
 use crate::model::{Evolution, Fault, Outcome, Problem, Progress};
 use driver::{Driver, Position};
 use line::Line;
 use propagator::{Attempt, Demand, Propagator, Step};
-use report::Reporter;
+use report::{Reporter, Wishes};
 use schedule::Schedule;
 
 const MOST_PASSES: usize = 3;
@@ -25,9 +26,15 @@ pub fn solve(
     request: &Evolution,
     progress: &dyn Progress,
 ) -> Result<Outcome, Fault> {
+    let wishes = Wishes {
+        tolerance: problem.tolerance,
+        observables: problem.observables.iter().map(|o| o.name.clone()).collect(),
+        wavefunctions: problem.output.wavefunctions,
+        most_snapshots: 101,
+    };
     evolve(
         &mut Line::new(problem, request)?,
-        problem,
+        &wishes,
         request,
         progress,
     )
@@ -44,11 +51,11 @@ pub fn examine(problem: &Problem, request: &Evolution) -> Result<Vec<String>, Fa
 
 fn evolve<P: Propagator>(
     propagator: &mut P,
-    problem: &Problem,
+    wishes: &Wishes,
     request: &Evolution,
     progress: &dyn Progress,
 ) -> Result<Outcome, Fault> {
-    let (tolerance, [start, end]) = (problem.tolerance, request.span());
+    let (tolerance, [start, end]) = (wishes.tolerance, request.span());
     let aim = tolerance.max(TIGHTEST_AIM);
     let initial = propagator.start(aim, None)?;
     let gauge = propagator.gauge(&initial)?;
@@ -60,7 +67,7 @@ fn evolve<P: Propagator>(
         .map(|spool| spool.saved())
         .transpose()?
         .flatten();
-    let mut reporter = Reporter::new(problem, request, progress);
+    let mut reporter = Reporter::new(wishes, request, progress);
     let mut outcome = Outcome::default();
     let mut position =
         match saved.and_then(|bytes| serde_json::from_slice::<Position<P::State>>(&bytes).ok()) {
@@ -110,6 +117,7 @@ fn evolve<P: Propagator>(
         };
         let aim = (position.aim * (0.2 * share / excess).max(1e-3)).max(TIGHTEST_AIM);
         let passes = position.passes + 1;
+        drop(position);
         position = Position::new(request, driver.propagator.start(aim, None)?, aim, expected);
         position.passes = passes;
         reporter.clear()?;

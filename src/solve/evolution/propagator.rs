@@ -59,6 +59,9 @@ pub struct Observation {
     pub fluxes: Vec<(String, f64, f64)>,
 }
 
+/// Named numbers for a row of `evolution.csv`, and rows of other tables.
+pub type Extras = (Vec<(String, f64)>, Vec<Table>);
+
 pub trait Propagator {
     type State: Clone + Serialize + DeserializeOwned;
 
@@ -92,6 +95,11 @@ pub trait Propagator {
 
     fn gauge(&mut self, state: &Self::State) -> Result<Gauge, Fault>;
 
+    /// As `gauge`, between reports, where the error may be an earlier one.
+    fn glance(&mut self, state: &Self::State) -> Result<Gauge, Fault> {
+        self.gauge(state)
+    }
+
     /// The distance between two states of one discretisation.
     fn distance(&mut self, states: [&Self::State; 2]) -> Result<f64, Fault>;
 
@@ -105,6 +113,11 @@ pub trait Propagator {
     fn forcing(&mut self, state: &Self::State, time: f64) -> Result<Vec<Complex64>, Fault>;
 
     fn observe(&mut self, state: &Self::State, time: f64) -> Result<Observation, Fault>;
+
+    /// What a report has besides the observation.
+    fn extras(&mut self, _state: &Self::State, _time: f64) -> Result<Extras, Fault> {
+        Ok(Extras::default())
+    }
 
     /// Ψ as rows of a table that begins with the column `t`.
     fn snapshot(&mut self, state: &Self::State, time: f64) -> Result<Table, Fault>;

@@ -4,15 +4,22 @@ use std::time::{Duration, Instant};
 
 use super::driver::{Listener, Position};
 use super::propagator::{Observation, Propagator};
-use crate::model::{Evolution, Fault, Problem, Progress, Table};
+use crate::model::{Evolution, Fault, Progress, Table};
 
 /// The most work that a crash can undo.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30);
-/// Snapshots that are not asked for are taken at no more than this many times.
-const MOST_SNAPSHOTS: usize = 101;
+
+/// What the deck asks outside `[evolution]`.
+pub struct Wishes {
+    pub tolerance: f64,
+    pub observables: Vec<String>,
+    pub wavefunctions: Option<bool>,
+    /// Snapshots that are not asked for are taken at no more than this many times.
+    pub most_snapshots: usize,
+}
 
 pub struct Reporter<'a> {
-    problem: &'a Problem,
+    wishes: &'a Wishes,
     request: &'a Evolution,
     progress: &'a dyn Progress,
     /// Of a table that goes to disk, only the heads of its columns.
@@ -23,9 +30,9 @@ pub struct Reporter<'a> {
 }
 
 impl<'a> Reporter<'a> {
-    pub fn new(problem: &'a Problem, request: &'a Evolution, progress: &'a dyn Progress) -> Self {
+    pub fn new(wishes: &'a Wishes, request: &'a Evolution, progress: &'a dyn Progress) -> Self {
         Self {
-            problem,
+            wishes,
             request,
             progress,
             tables: Vec::new(),
@@ -58,9 +65,9 @@ impl<'a> Reporter<'a> {
 
     fn wants_snapshot(&self, index: usize) -> bool {
         let last = self.request.times.len() - 1;
-        let stride = last.div_ceil(MOST_SNAPSHOTS - 1).max(1);
+        let stride = last.div_ceil(self.wishes.most_snapshots - 1).max(1);
         let by_default = index.is_multiple_of(stride) || index == last;
-        self.problem.output.wavefunctions.unwrap_or(by_default)
+        self.wishes.wavefunctions.unwrap_or(by_default)
     }
 
     fn row(&self, time: f64, seen: Observation, error: f64) -> Table {
@@ -76,9 +83,9 @@ impl<'a> Reporter<'a> {
                 .map(|channel| format!("population_{channel}"))
                 .zip(seen.populations),
         );
-        for (observable, (re, im)) in self.problem.observables.iter().zip(seen.observables) {
-            cells.push((observable.name.clone(), re));
-            cells.extend(im.map(|im| (format!("{}_im", observable.name), im)));
+        for (name, (re, im)) in self.wishes.observables.iter().zip(seen.observables) {
+            cells.push((name.clone(), re));
+            cells.extend(im.map(|im| (format!("{name}_im"), im)));
         }
         cells.extend(
             self.request
@@ -114,7 +121,14 @@ impl<P: Propagator> Listener<P> for Reporter<'_> {
         error: f64,
     ) -> Result<(), Fault> {
         let time = self.request.times[index];
-        self.append(self.row(time, propagator.observe(state, time)?, error))?;
+        let mut row = self.row(time, propagator.observe(state, time)?, error);
+        let (columns, tables) = propagator.extras(state, time)?;
+        for (name, value) in columns {
+            row = row.with_reals(&name, [value + 0.0]);
+        }
+        for table in [row].into_iter().chain(tables) {
+            self.append(table)?;
+        }
         if self.wants_snapshot(index) {
             self.append(propagator.snapshot(state, time)?)?;
         }

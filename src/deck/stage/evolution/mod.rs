@@ -2,16 +2,17 @@
 
 mod file;
 mod reduced;
+pub(in crate::deck) mod several;
 mod waves;
 
 use std::sync::Arc;
 
-use crate::deck::matrix::{Frame, Timed};
+use crate::deck::matrix::{Frame, Setting, Timed};
 use crate::deck::node::{Node, Value};
 use crate::deck::reader::{Reader, agree, show};
 use crate::deck::{Stage, axis, ends, equation};
 use crate::model::{
-    Absorber, Evolution, Fault, Kicks, Projector, Reduction, Role, Side, Source, State,
+    Absorber, Evolution, Fault, Kicks, Projector, Reduction, Role, Side, Source, Space, State,
 };
 use reduced::Across;
 use waves::Waves;
@@ -86,29 +87,37 @@ pub fn check_time(reader: &Reader) -> Result<(), Fault> {
 pub fn read(
     reader: &Reader,
     table: &Node,
+    space: Option<&Space>,
     reduction: Option<&Reduction>,
     projector: Option<&dyn Projector>,
 ) -> Result<Evolution, Fault> {
-    table.check_keys(KEYS)?;
+    table.check_keys(&[KEYS, several::KEYS].concat())?;
+    let space = space.filter(|_| reduction.is_none());
+    if let Some(node) = several::KEYS.iter().find_map(|key| table.get(key))
+        && space.is_none()
+    {
+        return Err(node.key_fault(
+            format!("`{}` needs several axes and no [reduction]", node.key),
+            "`points` under [output] gives Ψ at chosen points",
+        ));
+    }
     let across = reduction.map(|reduction| Across::new(reader, table, reduction, projector));
     let across = across.transpose()?;
-    let (axis_table, channels) = match (axis::tables(reader)?, &across) {
-        (tables, Some(across)) => (&tables[across.reduction.remaining], across.channels),
-        ([axis], None) if reader.root.get("region").is_none() => {
-            (axis, equation::channels(reader, axis)?)
-        }
-        _ => {
-            return Err(table.key_fault(
-                "[evolution] runs on one axis",
-                "add a [reduction] over all the other variables",
-            ));
-        }
+    let (axis_table, channels) = match (axis::tables(reader)?, &across, space) {
+        (_, _, Some(space)) => (None, space.components),
+        (tables, Some(across), _) => (Some(&tables[across.reduction.remaining]), across.channels),
+        (tables, None, None) => (Some(&tables[0]), equation::channels(reader, &tables[0])?),
     };
-    let frame = &Frame::new(&axis::read(reader, axis_table, channels)?, channels);
+    let first_axis = match space {
+        Some(space) => space.section(0, &space.inner_point(0)?)?.axis,
+        None => axis::read(reader, axis_table.unwrap_or(table), channels)?,
+    };
+    let frame = &Frame::new(&first_axis, channels);
     let waves = &Waves {
         reader,
         frame,
         across,
+        whole: space.map(|space| Setting::of(reader, space)),
     };
 
     let flag = |key| table.get(key).map_or(Ok(false), Node::flag);
@@ -156,7 +165,9 @@ pub fn read(
     let exact = table
         .get("exact")
         .map(|node| waves.formulas(node, Role::Reference));
+    let several = space.map(|space| several::read(reader, table, space));
     let evolution = Evolution {
+        several: several.transpose()?,
         initial,
         normalize: flag("normalize")?,
         start,
@@ -168,10 +179,12 @@ pub fn read(
             .collect::<Result<_, _>>()?,
         projections: projections(waves, table)?,
         exact: exact.transpose()?,
-        order: order(reader, table)?,
+        order: order(reader, table, space.is_some())?,
         step,
         breaks: list("breaks")?,
-        absorbers: ends::absorbers(reader, axis_table, frame.range)?,
+        absorbers: axis_table.map_or(Ok([None; 2]), |axis| {
+            ends::absorbers(reader, axis, frame.range)
+        })?,
         gates: table
             .get("flux")
             .map_or(Ok(Vec::new()), |node| gates(reader, frame, node))?,
@@ -226,9 +239,12 @@ fn times(reader: &Reader, node: &Node, start: f64) -> Result<Vec<f64>, Fault> {
     }
 }
 
-fn order(reader: &Reader, table: &Node) -> Result<Option<usize>, Fault> {
+fn order(reader: &Reader, table: &Node, is_several: bool) -> Result<Option<usize>, Fault> {
     let method = table.get("method").map_or(Ok("auto"), Node::text)?;
-    if let Some(node) = table.get("method").filter(|_| !METHODS.contains(&method)) {
+    if let Some(node) = table
+        .get("method")
+        .filter(|_| !is_several && !METHODS.contains(&method))
+    {
         let help = format!("on one axis it is one of \"{}\"", METHODS.join("\", \""));
         return Err(node.fault(format!("unknown method \"{method}\""), help));
     }
@@ -371,6 +387,13 @@ fn check_columns(
             return Err(node.key_fault(message, "give this another name"));
         }
         taken.extend([node.key.clone(), format!("{}_im", node.key)]);
+    }
+    for node in table.get("probes").map_or(&[][..], Node::entries) {
+        let columns = ["re", "im"].map(|part| format!("{}_{part}", node.key));
+        if let Some(column) = columns.iter().find(|column| taken.contains(column)) {
+            let message = format!("the results have a column `{column}` already");
+            return Err(node.key_fault(message, "give this another name"));
+        }
     }
     Ok(())
 }

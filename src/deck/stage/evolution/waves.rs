@@ -6,11 +6,11 @@ use num_complex::Complex64;
 
 use super::file::Tabulated;
 use super::reduced::Across;
-use crate::deck::matrix::{Frame, Timed, compile_elements};
+use crate::deck::matrix::{Frame, Setting, Timed, compile_elements};
 use crate::deck::node::{Node, Value};
 use crate::deck::reader::Reader;
 use crate::formula::{Program, Variable};
-use crate::model::{Changing, Fault, Features, Impulse, Role, State, Waveform};
+use crate::model::{Changing, Fault, Features, Impulse, Role, Spatial, State, Waveform};
 
 const HIGHEST_STATE: usize = 1_000_000;
 
@@ -19,11 +19,16 @@ pub struct Waves<'a> {
     pub reader: &'a Reader<'a>,
     pub frame: &'a Frame,
     pub across: Option<Across<'a>>,
+    /// With several axes and no reduction.
+    pub whole: Option<Setting<'a>>,
 }
 
 impl Waves<'_> {
     /// The variables of a formula, and the number of components of Ψ in them.
     fn shape(&self) -> (Vec<Variable>, usize) {
+        if let Some(whole) = &self.whole {
+            return (whole.timed().compiled_variables(), whole.components);
+        }
         match &self.across {
             Some(across) => (across.variables(), across.reduction.space.components),
             None => (Timed::variables(self.frame).into(), self.frame.channels),
@@ -31,6 +36,11 @@ impl Waves<'_> {
     }
 
     fn wave(&self, node: &Node, program: Program, role: Role) -> Result<Arc<dyn Waveform>, Fault> {
+        if let Some(whole) = &self.whole {
+            let entries = (whole.components).pow(if role == Role::Operator { 2 } else { 1 });
+            let function = whole.timed().outputs(node, program, entries);
+            return Ok(Arc::new(Spatial(whole.at_start(function)?)));
+        }
         match &self.across {
             Some(across) => across.project(node, program, role),
             None => Ok(Arc::new(Timed::new(self.reader, self.frame, node, program))),
@@ -44,7 +54,7 @@ impl Waves<'_> {
             return self.formulas(node, role).map(State::Given);
         }
         if node.get("file").is_some() {
-            if self.across.is_some() {
+            if self.across.is_some() || self.whole.is_some() {
                 let help = "name the table under [functions], and use it in a formula";
                 return Err(node.fault("a state from a file needs a single axis", help));
             }
@@ -162,7 +172,8 @@ impl Changing for Kick {
 impl Impulse for Kick {
     fn apply(&self, points: &[f64], time: f64, values: &mut [Complex64]) -> Result<(), Fault> {
         let samples = self.formulas.sample(points, time)?;
-        let matrices = samples.chunks((samples.len() / points.len().max(1)).max(1));
+        let count = values.len() / self.channels;
+        let matrices = samples.chunks((samples.len() / count.max(1)).max(1));
         for (matrix, vector) in matrices.zip(values.chunks_mut(self.channels)) {
             match (matrix, self.is_phase) {
                 (&[phase], true) => vector

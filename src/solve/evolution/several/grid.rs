@@ -1,0 +1,346 @@
+//! Tensor-product grids, and the values on them.
+
+use std::sync::Arc;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use num_complex::Complex64;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::model::{Coordinate, Fault, Multivariate};
+
+/// Formulas are sampled at about so many points at a time.
+const BATCH: usize = 4096;
+
+/// The nodes that a value is interpolated from, each with its factor.
+pub type Stencil = Vec<(usize, f64)>;
+
+/// One axis of a grid.
+pub trait Ruler: Send + Sync {
+    /// Ascending.
+    fn nodes(&self) -> &[f64];
+
+    /// Of the quadrature over the range, with the axis's `weight` in them. A node that lies
+    /// outside the range has none.
+    fn weights(&self) -> &[f64];
+
+    /// Where values can be interpolated. Ψ counts as zero elsewhere.
+    fn span(&self) -> [f64; 2];
+
+    /// For a point within `span`.
+    fn stencil(&self, point: f64) -> Stencil;
+
+    /// Replaces the values on a line by their derivative.
+    fn differentiate(&self, line: &mut [Complex64]);
+
+    /// The part of ∫|Ψ|² along a line that the nodes barely resolve; the line may be overwritten.
+    /// With none, only the distance of the twins refines the grid.
+    fn roughness(&self, _line: &mut [Complex64]) -> f64 {
+        0.0
+    }
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Field {
+    #[serde(with = "packed")]
+    pub values: Vec<Complex64>,
+    /// What else a scheme carries from step to step, such as the history of an open end.
+    #[serde(with = "packed")]
+    pub memory: Vec<Complex64>,
+}
+
+#[derive(Clone)]
+pub struct Grid {
+    pub rulers: Vec<Arc<dyn Ruler>>,
+}
+
+/// All combinations of one value from each list, the last list varying fastest.
+pub struct Lattice<'a>(pub Vec<&'a [f64]>);
+
+/// Consecutive points of a lattice.
+pub struct Batch {
+    pub first: usize,
+    /// A list for each axis.
+    pub columns: Vec<Vec<f64>>,
+}
+
+impl Batch {
+    pub fn range(&self) -> std::ops::Range<usize> {
+        self.first..self.first + self.columns[0].len()
+    }
+
+    pub fn coordinates(&self) -> Vec<Coordinate<'_>> {
+        self.columns.iter().map(|c| Coordinate::Each(c)).collect()
+    }
+
+    /// All the entries at each point in turn, at `time` if the function has a course in time.
+    pub fn sample(&self, function: &dyn Multivariate, time: f64) -> Result<Vec<Complex64>, Fault> {
+        let at = self.coordinates();
+        let values = match function.instant() {
+            Some(instant) => instant.at_time(time).sample(&at),
+            None => function.sample(&at),
+        };
+        Ok(values?.complex())
+    }
+}
+
+impl Lattice<'_> {
+    pub fn shape(&self) -> Vec<usize> {
+        self.0.iter().map(|list| list.len()).collect()
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.iter().map(|list| list.len()).product()
+    }
+
+    pub fn batch(&self, first: usize, count: usize) -> Batch {
+        let mut stride = self.count();
+        let column = |list: &&[f64]| {
+            stride /= list.len();
+            let (mut index, mut left) = (first / stride % list.len(), stride - first % stride);
+            let next = |_| {
+                if left == 0 {
+                    (index, left) = (
+                        if index + 1 == list.len() {
+                            0
+                        } else {
+                            index + 1
+                        },
+                        stride,
+                    );
+                }
+                left -= 1;
+                list[index]
+            };
+            (0..count).map(next).collect()
+        };
+        let columns = self.0.iter().map(column).collect();
+        Batch { first, columns }
+    }
+
+    pub fn batches(&self) -> impl IndexedParallelIterator<Item = Batch> {
+        let count = self.count();
+        let numbers = (0..count.div_ceil(BATCH)).into_par_iter();
+        numbers.map(move |k| self.batch(k * BATCH, BATCH.min(count - k * BATCH)))
+    }
+
+    /// The products of the coordinates: for lists of weights, the weights of a batch.
+    pub fn products(&self, range: std::ops::Range<usize>) -> Vec<f64> {
+        let columns = self.batch(range.start, range.len()).columns.into_iter();
+        let times = |a: Vec<f64>, b: Vec<f64>| a.iter().zip(b).map(|(a, b)| a * b).collect();
+        columns.reduce(times).unwrap_or_default()
+    }
+
+    /// A function with so many entries, the entry varying slowest.
+    pub fn sample(
+        &self,
+        function: &dyn Multivariate,
+        entries: usize,
+        time: f64,
+    ) -> Result<Vec<Complex64>, Fault> {
+        let mut values = vec![Complex64::ZERO; self.count() * entries];
+        for (entry, part) in values.chunks_mut(self.count().max(1)).enumerate() {
+            let fill = |(batch, part): (Batch, &mut [Complex64])| {
+                let samples = batch.sample(function, time)?;
+                let own = samples[entry..].iter().step_by(entries);
+                part.iter_mut().zip(own).for_each(|(to, from)| *to = *from);
+                Ok(())
+            };
+            let results = self.batches().zip(part.par_chunks_mut(BATCH)).map(fill);
+            (results.collect::<Vec<_>>().into_iter()).collect::<Result<(), Fault>>()?;
+        }
+        Ok(values)
+    }
+}
+
+impl Grid {
+    pub fn nodes(&self) -> Lattice<'_> {
+        Lattice(self.rulers.iter().map(|ruler| ruler.nodes()).collect())
+    }
+
+    pub fn weights(&self) -> Lattice<'_> {
+        Lattice(self.rulers.iter().map(|ruler| ruler.weights()).collect())
+    }
+
+    pub fn shape(&self) -> Vec<usize> {
+        self.nodes().shape()
+    }
+
+    pub fn count(&self) -> usize {
+        self.nodes().count()
+    }
+
+    /// The distance in `values` between neighbours along an axis.
+    pub fn stride(&self, axis: usize) -> usize {
+        self.shape()[axis + 1..].iter().product()
+    }
+
+    /// ∫w·term over all channels, where `term` takes an index into `len` values. The order of the
+    /// sum does not depend on the threads.
+    pub fn integrate<T>(&self, len: usize, term: impl Fn(usize) -> T + Sync) -> T
+    where
+        T: std::iter::Sum + std::ops::Mul<f64, Output = T> + Send,
+    {
+        let mut outer = self.weights();
+        let last = outer.0.pop().unwrap_or(&[1.0]);
+        let outer = outer.products(0..outer.count());
+        let line = |k: usize| {
+            let terms = last.iter().enumerate();
+            terms.map(|(j, &w)| term(k * last.len() + j) * w).sum::<T>() * outer[k % outer.len()]
+        };
+        let lines = (0..len / last.len()).into_par_iter();
+        let lines = lines.with_min_len(8 * BATCH / last.len() + 1).map(line);
+        lines.collect::<Vec<T>>().into_iter().sum()
+    }
+
+    /// ⟨a|b⟩
+    pub fn dot(&self, a: &[Complex64], b: &[Complex64]) -> Complex64 {
+        self.integrate(a.len(), |k| a[k].conj() * b[k])
+    }
+
+    pub fn norm(&self, values: &[Complex64]) -> f64 {
+        (self.integrate(values.len(), |k| values[k].norm_sqr())).sqrt()
+    }
+
+    pub fn distance(&self, a: &[Complex64], b: &[Complex64]) -> f64 {
+        self.integrate(a.len(), |k| (a[k] - b[k]).norm_sqr()).sqrt()
+    }
+
+    /// For each axis, the share of each of its nodes in ∫w|Ψ|².
+    pub fn marginals(&self, values: &[Complex64]) -> Vec<Vec<f64>> {
+        let (shape, mut outer) = (self.shape(), self.weights());
+        let last = outer.0.pop().unwrap_or(&[1.0]);
+        let outer = outer.products(0..outer.count());
+        let mut sums: Vec<_> = shape.iter().map(|&n| vec![0.0; n]).collect();
+        let (along, across) = sums.split_last_mut().expect("a grid has axes");
+        for (mut k, line) in values.chunks(last.len()).enumerate() {
+            let (factor, mut total) = (outer[k % outer.len()], 0.0);
+            for ((sum, value), weight) in along.iter_mut().zip(line).zip(last) {
+                let share = factor * weight * value.norm_sqr();
+                (*sum, total) = (*sum + share, total + share);
+            }
+            for sums in across.iter_mut().rev() {
+                let n = sums.len();
+                sums[k % n] += total;
+                k /= n;
+            }
+        }
+        sums
+    }
+
+    /// ∂Ψ along an axis.
+    pub fn derivative(&self, values: &[Complex64], axis: usize) -> Vec<Complex64> {
+        let (n, stride, mut result) = (self.shape()[axis], self.stride(axis), values.to_vec());
+        result.par_chunks_mut(n * stride).for_each(|block| {
+            for offset in 0..stride {
+                let mut line: Vec<_> = block[offset..].iter().step_by(stride).copied().collect();
+                self.rulers[axis].differentiate(&mut line);
+                let places = block[offset..].iter_mut().step_by(stride);
+                places.zip(line).for_each(|(to, from)| *to = from);
+            }
+        });
+        result
+    }
+
+    /// The norm of what the ruler of an axis barely resolves, from a sample of its lines.
+    pub fn roughness(&self, values: &[Complex64], axis: usize) -> f64 {
+        const LINES: usize = 300;
+        let (n, stride, mut across) = (self.shape()[axis], self.stride(axis), self.weights());
+        across.0.remove(axis);
+        let weights = across.products(0..across.count());
+        let mut skip = (weights.len() / LINES).max(1);
+        while skip > 1
+            && across.0.iter().any(|list| {
+                (2..=skip).any(|p| skip.is_multiple_of(p) && list.len().is_multiple_of(p))
+            })
+        {
+            skip -= 1;
+        }
+        let mut line = Vec::with_capacity(n);
+        let share = |k: usize| {
+            let first = k / stride * stride * n + k % stride;
+            line.clear();
+            line.extend(values[first..].iter().step_by(stride).take(n));
+            weights[k % weights.len()] * self.rulers[axis].roughness(&mut line)
+        };
+        (skip as f64 * (0..values.len() / n).step_by(skip).map(share).sum::<f64>()).sqrt()
+    }
+
+    /// Ψ on another lattice.
+    pub fn interpolate(&self, values: &[Complex64], onto: &Lattice) -> Vec<Complex64> {
+        let (mut shape, mut result) = (self.shape(), std::borrow::Cow::Borrowed(values));
+        if onto.count() == 0 {
+            return Vec::new();
+        }
+        let mut axes: Vec<usize> = (0..shape.len()).collect();
+        axes.retain(|&axis| onto.0[axis] != self.rulers[axis].nodes());
+        axes.sort_by_key(|&axis| 16 * onto.0[axis].len() / shape[axis]);
+        for axis in axes {
+            let stencils = self.stencils(axis, onto.0[axis]);
+            let stride = shape[axis + 1..].iter().product();
+            result = contract(&result, [shape[axis], stride], &stencils).into();
+            shape[axis] = stencils.len();
+        }
+        result.into_owned()
+    }
+
+    pub fn stencils(&self, axis: usize, points: &[f64]) -> Vec<Stencil> {
+        let ruler = &self.rulers[axis];
+        let [from, to] = ruler.span();
+        let slack = 1e-13 * (to - from);
+        let stencil = |&x: &f64| match from - slack <= x && x <= to + slack {
+            true => ruler.stencil(x.clamp(from, to)),
+            false => Vec::new(),
+        };
+        points.iter().map(stencil).collect()
+    }
+}
+
+/// Applies the stencils along an axis of `n` nodes that lie `stride` apart.
+pub fn contract(
+    values: &[Complex64],
+    [n, stride]: [usize; 2],
+    stencils: &[Stencil],
+) -> Vec<Complex64> {
+    let mut result = vec![Complex64::ZERO; values.len() / n * stencils.len()];
+    let rows = result
+        .par_chunks_mut(stride)
+        .with_min_len(BATCH / stride + 1);
+    rows.enumerate().for_each(|(k, row)| {
+        let block = &values[k / stencils.len() * n * stride..];
+        let stencil = &stencils[k % stencils.len()];
+        if let [only] = row {
+            *only = stencil.iter().map(|&(j, factor)| block[j] * factor).sum();
+            return;
+        }
+        for &(node, factor) in stencil {
+            let from = &block[node * stride..][..stride];
+            row.iter_mut()
+                .zip(from)
+                .for_each(|(to, v)| *to += v * factor);
+        }
+    });
+    result
+}
+
+/// Complex numbers as their bytes in Base64.
+mod packed {
+    use super::{Complex64, Deserialize, Engine, STANDARD};
+
+    pub fn serialize<S: serde::Serializer>(values: &[Complex64], to: S) -> Result<S::Ok, S::Error> {
+        let parts = values.iter().flat_map(|z| [z.re, z.im]);
+        to.serialize_str(&STANDARD.encode(parts.flat_map(f64::to_le_bytes).collect::<Vec<_>>()))
+    }
+
+    pub fn deserialize<'a, D: serde::Deserializer<'a>>(
+        from: D,
+    ) -> Result<Vec<Complex64>, D::Error> {
+        let bytes = STANDARD.decode(String::deserialize(from)?);
+        let bytes = bytes.map_err(serde::de::Error::custom)?;
+        let join = |&[re, im]: &[[u8; 8]; 2]| {
+            Complex64::new(f64::from_le_bytes(re), f64::from_le_bytes(im))
+        };
+        Ok(bytes.as_chunks().0.as_chunks().0.iter().map(join).collect())
+    }
+}

@@ -1,0 +1,193 @@
+//! The deck as the methods see it, and the plan of a grid.
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::{Absorber, End, Evolution, Fault, Instant, Multivariate, Several, Space, Wall};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Edge {
+    Infinite,
+    /// A finite end without a condition: a wall, or a singular end.
+    Unstated,
+    Dirichlet,
+    Neumann,
+    Robin,
+    Periodic,
+    Open,
+    /// A layer of this width inside the range, before a wall.
+    Layer(f64),
+}
+
+/// What a grid must hold along one axis.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Extent {
+    /// The range, with finite stand-ins for infinite ends; for a fixed mesh, its ends.
+    pub span: [f64; 2],
+    /// Ψ has less than the aim in higher wave numbers.
+    pub wavenumber: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Plan {
+    pub extents: Vec<Extent>,
+    /// The relative error in Ψ that the poorer twin should stay well below.
+    pub aim: f64,
+    /// The richer twin has wider spans toward infinity. Its finer grid is the method's business.
+    pub is_rich: bool,
+}
+
+pub struct Setup<'a> {
+    pub space: &'a Space,
+    pub request: &'a Evolution,
+    pub several: &'a Several,
+    pub ranges: Vec<[f64; 2]>,
+    pub edges: Vec<[Edge; 2]>,
+}
+
+impl<'a> Setup<'a> {
+    pub fn new(space: &'a Space, request: &'a Evolution) -> Result<Self, Fault> {
+        let several = (request.several.as_ref()).expect("a deck with several axes has this part");
+        if space.region.as_ref().is_some_and(|region| !region.is_box) {
+            return Err(Fault::bad_input(
+                "region",
+                "[evolution] runs on a box, or with a [reduction] over the region",
+                "give the region as `box`, with a high potential where Ψ must not go",
+            ));
+        }
+        let origin = vec![0.0; space.variables.len()];
+        let (mut ranges, mut edges) = (Vec::new(), Vec::new());
+        for (axis, absorbers) in space.axes.iter().zip(&several.absorbers) {
+            let range = axis.range_at(&origin)?;
+            let edge = |side: usize| match (&axis.walls[side], absorbers[side]) {
+                (_, Some(Absorber::OneWay(_))) => Err(Fault::bad_input(
+                    &axis.key(["left", "right"][side]),
+                    "`one_way` needs a single axis",
+                    "write \"open\" or { absorbing = width }",
+                )),
+                (_, Some(Absorber::Layer(width))) => Ok(Edge::Layer(width)),
+                _ if range[side].is_infinite() => Ok(Edge::Infinite),
+                (Wall::Robin(_), _) => Ok(Edge::Robin),
+                (Wall::Plain(End::Dirichlet), _) => Ok(Edge::Dirichlet),
+                (Wall::Plain(End::Neumann), _) => Ok(Edge::Neumann),
+                (Wall::Plain(End::Periodic), _) => Ok(Edge::Periodic),
+                (Wall::Plain(End::Open), _) => Ok(Edge::Open),
+                (Wall::Plain(_), _) => Ok(Edge::Unstated),
+            };
+            edges.push([edge(0)?, edge(1)?]);
+            ranges.push(range);
+        }
+        Ok(Self {
+            space,
+            request,
+            several,
+            ranges,
+            edges,
+        })
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.ranges.len()
+    }
+
+    pub fn is_fixed(&self, axis: usize) -> bool {
+        self.space.axes[axis].mesh.fixed.is_some()
+    }
+
+    /// The potential with its course in time, if it has one.
+    pub fn drive(&self) -> Option<&'a Instant> {
+        self.space.potential.instant().filter(|v| v.changes())
+    }
+
+    /// The c of −c·∂² along an axis, if nothing in its kinetic term varies.
+    pub fn kinetic(&self, axis: usize) -> Option<f64> {
+        let constant = |function: &dyn Multivariate| {
+            let varies = (0..self.dimension()).any(|k| function.depends_on(k));
+            let value = function.at(&vec![0.0; self.dimension()]).ok();
+            value.filter(|_| !varies).map(|value| value[0])
+        };
+        let own = &self.space.axes[axis];
+        let plain = constant(&*own.kinetic)? * constant(&*own.stiffness)? / constant(&*own.weight)?;
+        match self.space.region.as_ref().filter(|r| axis >= r.first) {
+            None => Some(plain),
+            Some(region) if region.stiffness.iter().any(|([i, j], _)| i != j) => None,
+            Some(region) => {
+                let entry = &region.stiffness.get(axis - region.first)?.1;
+                Some(plain * constant(&**entry)? / constant(&*region.weight)?)
+            }
+        }
+    }
+
+    /// The weight w of one axis at these points. That of a region goes with its first axis, and
+    /// is taken as a function of that axis alone.
+    pub fn weight(&self, axis: usize, points: &[f64]) -> Result<Vec<f64>, Fault> {
+        let weight = match self.space.region.as_ref().filter(|r| r.first == axis) {
+            Some(region) => &region.weight,
+            None => &self.space.axes[axis].weight,
+        };
+        let point = self.space.inner_point(0)?;
+        Ok(weight.along(axis, points, &point)?.real_parts())
+    }
+
+    /// Why a method cannot take the deck, if it has something unusual that is not among those
+    /// `known`: "channels", "rotation", "nonlinearity", "source", "δ terms", "complex potential",
+    /// "region weight", "spectrum".
+    pub fn unusual(&self, known: &[&str]) -> Option<String> {
+        let (space, several) = (self.space, self.several);
+        let varies = |f: &dyn Multivariate| (0..self.dimension()).any(|k| f.depends_on(k));
+        let all = [
+            ("channels", space.components > 1, "has a single channel"),
+            (
+                "rotation",
+                several.rotation.is_some(),
+                "takes no `rotation`",
+            ),
+            (
+                "nonlinearity",
+                several.nonlinearity != 0.0,
+                "takes no `nonlinearity`",
+            ),
+            (
+                "source",
+                !self.request.sources.is_empty(),
+                "takes no `source`",
+            ),
+            (
+                "spectrum",
+                !self.request.spectrum.is_empty(),
+                "gives no `spectrum`",
+            ),
+            ("δ terms", !space.contacts.is_empty(), "takes no δ terms"),
+            (
+                "complex potential",
+                space.potential.is_complex(),
+                "needs a real potential",
+            ),
+            (
+                "region weight",
+                space.region.as_ref().is_some_and(|r| varies(&*r.weight)),
+                "needs a region of constant `weight`",
+            ),
+        ];
+        let found = all
+            .iter()
+            .find(|(name, has, _)| *has && !known.contains(name));
+        found.map(|(_, _, reason)| format!("it {reason}"))
+    }
+}
+
+impl Plan {
+    /// The plan of the richer twin.
+    pub fn richer(&self, setup: &Setup) -> Self {
+        let mut plan = self.clone();
+        plan.is_rich = true;
+        for (extent, edges) in plan.extents.iter_mut().zip(&setup.edges) {
+            let margin = 0.03 * (extent.span[1] - extent.span[0]);
+            for (side, sign) in [(0, -1.0), (1, 1.0)] {
+                if edges[side] == Edge::Infinite {
+                    extent.span[side] += sign * margin;
+                }
+            }
+        }
+        plan
+    }
+}

@@ -1,0 +1,237 @@
+//! A first guess of the box and the wave numbers that the initial state needs.
+
+use super::grid::Lattice;
+use super::{Edge, Extent, Setup};
+use crate::model::{Fault, Instant, Multivariate, State};
+
+/// About so many points are sampled at a time.
+const POINTS: f64 = 4e4;
+const FARTHEST: f64 = 1e12;
+
+fn even([from, to]: [f64; 2], count: usize) -> Vec<f64> {
+    let point = |k: usize| from + (to - from) * (k as f64 + 0.47) / count as f64;
+    (0..count).map(point).collect()
+}
+
+/// Points of every magnitude within the range, and those that the formula marks.
+fn scattered(function: &dyn Multivariate, axis: usize, range: [f64; 2], count: usize) -> Vec<f64> {
+    let features = function.features(axis, range, &[]);
+    let centre = 0f64.clamp(range[0], range[1]);
+    let powers = even([-3.0, 4.0], count / 2)
+        .into_iter()
+        .map(|p| 10f64.powf(p));
+    let mut points: Vec<f64> = powers.flat_map(|r| [centre - r, centre + r]).collect();
+    points.push(centre + 1e-14);
+    points.extend(
+        features
+            .landmarks
+            .iter()
+            .take(count)
+            .map(|x| x * (1.0 + 1e-12)),
+    );
+    points.extend(
+        (features.breaks.windows(2).take(count)).map(|pair| 0.47 * pair[0] + 0.53 * pair[1]),
+    );
+    if (range[1] - range[0]).is_finite() {
+        points.extend(even(range, count));
+    }
+    points.retain(|&x| range[0] < x && x < range[1]);
+    points.sort_by(f64::total_cmp);
+    points.dedup();
+    points
+}
+
+/// For each axis, the largest of `values` at each of its points.
+fn profiles(lists: &[Vec<f64>], values: &[f64]) -> Vec<Vec<f64>> {
+    let mut profiles: Vec<_> = lists.iter().map(|l| vec![f64::MIN; l.len()]).collect();
+    for (mut k, value) in values.iter().enumerate() {
+        for profile in profiles.iter_mut().rev() {
+            let n = profile.len();
+            profile[k % n] = value.max(profile[k % n]);
+            k /= n;
+        }
+    }
+    profiles
+}
+
+fn lattice(lists: &[Vec<f64>]) -> Lattice<'_> {
+    Lattice(lists.iter().map(Vec::as_slice).collect())
+}
+
+/// The box outside which `height` is more than `depth` below its peak, and points that fill it.
+fn support(
+    ranges: &[[f64; 2]],
+    function: &dyn Multivariate,
+    depth: f64,
+    height: &dyn Fn(&Lattice) -> Result<Vec<f64>, Fault>,
+) -> Result<Option<Vec<[f64; 2]>>, Fault> {
+    let count = (POINTS.powf(1.0 / ranges.len() as f64) as usize).max(8);
+    let scatter = |(axis, &range)| scattered(function, axis, range, count);
+    let mut lists: Vec<_> = ranges.iter().enumerate().map(scatter).collect();
+    let mut spans = ranges.to_vec();
+    for round in 0..24 {
+        let values = height(&lattice(&lists))?;
+        let peak = values.iter().copied().fold(f64::MIN, f64::max);
+        if peak == f64::MIN {
+            return Ok(None);
+        }
+        let mut is_settled = round > 0;
+        for (axis, profile) in profiles(&lists, &values).iter().enumerate() {
+            let (list, range) = (&lists[axis], ranges[axis]);
+            let first = profile.iter().position(|&h| h >= peak - depth).unwrap_or(0);
+            let last = profile
+                .iter()
+                .rposition(|&h| h >= peak - depth)
+                .unwrap_or(0);
+            let width = list[list.len() - 1] - list[0];
+            let low = first.checked_sub(1).map_or(list[0] - width, |k| list[k]);
+            let high = list.get(last + 1).map_or(list[last] + width, |&x| x);
+            let span = [low.max(range[0]), high.min(range[1])];
+            let ratio = (span[1] - span[0]) / (spans[axis][1] - spans[axis][0]);
+            is_settled &= (0.6..1.01).contains(&ratio);
+            spans[axis] = span;
+        }
+        if is_settled || spans.iter().any(|span| span[1] - span[0] > FARTHEST) {
+            break;
+        }
+        lists = spans.iter().map(|&span| even(span, count)).collect();
+    }
+    Ok(Some(spans))
+}
+
+fn of_formula(
+    setup: &Setup,
+    state: &Instant,
+    ranges: &[[f64; 2]],
+    aim: f64,
+) -> Result<Vec<Extent>, Fault> {
+    let (n, time, depth) = (
+        setup.space.components,
+        setup.request.start,
+        -(0.03 * aim).ln(),
+    );
+    let height = |lattice: &Lattice| {
+        let (values, count) = (lattice.sample(state, n, time)?, lattice.count());
+        let size = |k: usize| {
+            values[k..]
+                .iter()
+                .step_by(count)
+                .map(|v| v.norm())
+                .sum::<f64>()
+        };
+        Ok((0..count)
+            .map(|k| size(k).ln().clamp(f64::MIN, 1e3))
+            .collect())
+    };
+    let fault = |message: &str, help: &str| Fault::bad_input("evolution.initial", message, help);
+    let spans = support(ranges, state, depth, &height)?.ok_or_else(|| {
+        fault(
+            "the initial state is zero wherever it was sampled",
+            "check the formula; a narrow packet far from 0 needs a finite `range` around it",
+        )
+    })?;
+    if spans.iter().any(|span| span[1] - span[0] > FARTHEST) {
+        return Err(fault(
+            "the initial state does not decay toward an infinite end",
+            "multiply it by an envelope, or give that axis a finite `range`",
+        ));
+    }
+    let count = (POINTS.powf(1.0 / spans.len() as f64) as usize).max(8);
+    let lists: Vec<_> = spans.iter().map(|&span| even(span, count)).collect();
+    let values = lattice(&lists).sample(state, n, time)?;
+    let norm: f64 = values.iter().map(|v| v.norm_sqr()).sum();
+    let extent = |(axis, span): (usize, [f64; 2])| {
+        let slopes = state
+            .derivative(axis)
+            .and_then(|slope| lattice(&lists).sample(&*slope, n, time));
+        let slopes = slopes.unwrap_or_default();
+        let mean = (values.iter().zip(&slopes))
+            .map(|(v, s)| (v.conj() * s).im)
+            .sum::<f64>()
+            / norm;
+        let square = slopes.iter().map(|s| s.norm_sqr()).sum::<f64>() / norm;
+        // As for a Gaussian.
+        let wavenumber = mean.abs() + 2.0 * ((square - mean * mean).max(0.0) * depth).sqrt();
+        let least = 12.0 / (span[1] - span[0]);
+        Extent {
+            span,
+            wavenumber: if wavenumber.is_finite() {
+                wavenumber.max(least)
+            } else {
+                least
+            },
+        }
+    };
+    Ok(spans.into_iter().enumerate().map(extent).collect())
+}
+
+/// Around the well of the potential, as wide as makes the kinetic energy match its rise.
+fn of_well(setup: &Setup, ranges: &[[f64; 2]], aim: f64) -> Result<Vec<Extent>, Fault> {
+    let (potential, d, time) = (&*setup.space.potential, ranges.len(), setup.request.start);
+    let count = (POINTS.powf(1.0 / d as f64) as usize).max(8);
+    let scatter = |(axis, &range)| scattered(potential, axis, range, count);
+    let lists: Vec<_> = ranges.iter().enumerate().map(scatter).collect();
+    let entries = setup.space.components.pow(2);
+    let mut values = lattice(&lists).sample(potential, entries, time)?;
+    values.truncate(values.len() / entries);
+    let depths: Vec<f64> = values.iter().map(|v| -v.re).collect();
+    let profiles = profiles(&lists, &depths);
+    let extent = |axis: usize| {
+        let (list, profile, range) = (&lists[axis], &profiles[axis], ranges[axis]);
+        let kinetic = setup.kinetic(axis).unwrap_or(0.5);
+        // The energy of a packet of width r at a point: its kinetic part, and V at that distance.
+        let energy = |centre: usize, other: usize| {
+            let width = (list[other] - list[centre]).abs();
+            let mirror = list.partition_point(|&x| x < 2.0 * list[centre] - list[other]);
+            let opposite = profile[mirror.min(list.len() - 1)];
+            (
+                kinetic / (width * width) - profile[other].min(opposite),
+                list[centre],
+                width,
+            )
+        };
+        let deepest = profile.iter().copied().fold(f64::MIN, f64::max);
+        let centres: Vec<usize> = (0..list.len()).filter(|&k| profile[k] == deepest).collect();
+        let centre = centres.get(centres.len() / 2).copied().unwrap_or(0);
+        let others = (0..list.len())
+            .filter(|&k| k != centre)
+            .map(|k| energy(centre, k));
+        let (_, centre, width) = others
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .unwrap_or((0.0, 0.0, 1.0));
+        let (width, reach) = (width.min(0.3 * (range[1] - range[0])), (-aim.ln()).sqrt());
+        Extent {
+            span: [
+                (centre - 1.3 * reach * width).max(range[0]),
+                (centre + 1.3 * reach * width).min(range[1]),
+            ],
+            wavenumber: 1.3 * reach / width,
+        }
+    };
+    Ok((0..d).map(extent).collect())
+}
+
+pub fn extents(setup: &Setup, aim: f64) -> Result<Vec<Extent>, Fault> {
+    let mut ranges = setup.ranges.clone();
+    for (range, axis) in ranges.iter_mut().zip(&setup.space.axes) {
+        if let Some(mesh) = &axis.mesh.fixed {
+            *range = [mesh.points[0], mesh.points[mesh.points.len() - 1]];
+        }
+    }
+    let formula = match &setup.request.initial {
+        Some(State::Given(wave)) => wave.spatial(),
+        _ => None,
+    };
+    let mut extents = match formula {
+        Some(state) => of_formula(setup, state, &ranges, aim)?,
+        None => of_well(setup, &ranges, aim)?,
+    };
+    for (axis, extent) in extents.iter_mut().enumerate() {
+        for side in 0..2 {
+            if setup.is_fixed(axis) || setup.edges[axis][side] != Edge::Infinite {
+                extent.span[side] = ranges[axis][side];
+            }
+        }
+    }
+    Ok(extents)
+}
