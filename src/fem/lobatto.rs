@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use num_complex::Complex64;
 
 use super::quadrature::legendre;
+use crate::model::Side;
 
 const MOST_POINTS: usize = 80;
 
@@ -26,7 +27,61 @@ pub fn lobatto(degree: usize) -> &'static Lobatto {
     RULES[degree].get_or_init(|| Lobatto::new(degree))
 }
 
+/// The same on the Gauss–Radau points, which leave out the end on one side: for an element that
+/// ends where the weight vanishes.
+pub fn radau(degree: usize, without: Side) -> &'static Lobatto {
+    static RULES: [[OnceLock<Lobatto>; 2]; MOST_POINTS] =
+        [const { [const { OnceLock::new() }; 2] }; MOST_POINTS];
+    RULES[degree][without as usize].get_or_init(|| Lobatto::one_sided(degree, without))
+}
+
 impl Lobatto {
+    fn one_sided(degree: usize, without: Side) -> Self {
+        let (count, n) = (degree + 1, degree as f64 + 1.0);
+        let polynomial = |n: usize, x: f64| legendre(x).nth(n).unwrap_or(0.0);
+        // The roots of Pₙ₋₁ + Pₙ, of which the first is −1.
+        let root = |k: usize| {
+            let step = |x: f64, _| {
+                let (low, high) = (polynomial(degree, x), polynomial(count, x));
+                x - (1.0 - x) / n * (low + high) / (low - high)
+            };
+            (0..8).fold(-(2.0 * PI * k as f64 / (2.0 * n - 1.0)).cos(), step)
+        };
+        let weighted = |x: f64| (x, (1.0 - x) / (n * polynomial(degree, x)).powi(2));
+        let (mut points, mut weights): (Vec<f64>, Vec<f64>) =
+            (0..count).map(root).map(weighted).unzip();
+        if without == Side::Left {
+            points = points.iter().rev().map(|x| -x).collect();
+            weights.reverse();
+        }
+        let others = |a: usize| (0..count).filter(move |&b| b != a);
+        let barycentric: Vec<f64> = (0..count)
+            .map(|a| others(a).map(|b| 0.5 / (points[a] - points[b])).product())
+            .collect();
+        let mut slopes = vec![0.0; count * count];
+        for (a, row) in slopes.chunks_mut(count).enumerate() {
+            for b in others(a) {
+                row[b] = barycentric[b] / (barycentric[a] * (points[a] - points[b]));
+                row[a] -= row[b];
+            }
+        }
+        let term = |n: usize| {
+            let scale = 0.5 * (2.0 * n as f64 + 1.0).sqrt();
+            let share = |k: usize| scale * weights[k] * polynomial(n, points[k]);
+            (0..count).map(share).collect()
+        };
+        let mut rule = Self {
+            highest: [term(degree - 1), term(degree)],
+            stiffness: Vec::new(),
+            barycentric,
+            points,
+            weights,
+            slopes,
+        };
+        rule.stiffness = rule.weighted_stiffness(&vec![1.0; count]);
+        rule
+    }
+
     fn new(degree: usize) -> Self {
         let (count, p) = (degree + 1, degree as f64);
         let polynomial = |n: usize, x: f64| legendre(x).nth(n).unwrap_or(0.0);

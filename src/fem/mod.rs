@@ -20,7 +20,7 @@ pub use boundary::Boundary;
 pub use ends::Reach;
 pub use envelope::Design;
 pub use field::Field;
-pub use lobatto::{Lobatto, lobatto};
+pub use lobatto::{Lobatto, lobatto, radau};
 pub use mesh::{Limit, Mesh, between};
 pub use mesher::{design_mesh, given_mesh};
 pub use profile::Profile;

@@ -129,6 +129,13 @@ impl<const L: usize, const W: usize> Lanes<L, W> {
         result
     }
 
+    /// Lanes as plain floats, for a product with a real matrix.
+    pub fn floats(all: &mut [Self]) -> &mut [f64] {
+        const { assert!(size_of::<Self>() == 2 * L * size_of::<f64>()) };
+        // SAFETY: a `Lanes` is 2·L floats without padding, as asserted.
+        unsafe { std::slice::from_raw_parts_mut(all.as_mut_ptr().cast(), 2 * L * all.len()) }
+    }
+
     #[inline(always)]
     pub fn get(&self, lane: usize) -> Complex64 {
         Complex64::new(self.re[lane], self.im[lane])
@@ -173,6 +180,15 @@ impl<const L: usize, const W: usize> Lanes<L, W> {
         Self {
             re: mul::<L, W>(&self.re, weights),
             im: mul::<L, W>(&self.im, weights),
+        }
+    }
+
+    /// `self + factor·other`
+    #[inline(always)]
+    pub fn plus(self, factor: f64, other: &Self) -> Self {
+        Self {
+            re: mul_add::<L, W>(&[factor; L], &other.re, &self.re),
+            im: mul_add::<L, W>(&[factor; L], &other.im, &self.im),
         }
     }
 

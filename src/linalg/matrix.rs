@@ -392,6 +392,20 @@ impl<T: Scalar> Matrix<T> {
         Self::product(tensor.transpose(), factor.view())
     }
 
+    /// Takes `source` and `target` as matrices by columns, and sets `target` to `source` times a
+    /// block of this matrix.
+    pub fn mix_into(&self, [rows, cols]: [Range<usize>; 2], source: &[T], target: &mut [T]) {
+        let length = source.len() / rows.len();
+        let block = (self.view()).submatrix(rows.start, cols.start, rows.len(), cols.len());
+        target.fill(T::ZERO);
+        multiply_add(
+            MatMut::from_column_major_slice_mut(target, length, cols.len()),
+            T::ONE,
+            MatRef::from_column_major_slice(source, length, rows.len()),
+            block,
+        );
+    }
+
     /// The transpose of `contract_first`: sums the last index against the columns of `factor`.
     pub fn contract_last(&self, factor: &Self) -> Self {
         let rest = self.data.len() / factor.cols;

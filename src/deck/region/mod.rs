@@ -197,6 +197,9 @@ fn condition(setting: &Setting, node: &Node) -> Result<Wall, Fault> {
         let matrix = setting.plain_matrix(node.require("robin", "-1")?, Symmetry::Symmetric);
         return matrix.map(Wall::Robin);
     };
+    if text == "open" && crate::deck::stage::several::is_alone(setting.reader) {
+        return Ok(Wall::Plain(End::Open));
+    }
     let ends = [End::Dirichlet, End::Neumann, End::Unstated, End::Periodic];
     let found = NAMES.into_iter().zip(ends).find(|(name, _)| *name == text);
     found.map(|(_, end)| Wall::Plain(end)).ok_or_else(|| {

@@ -9,6 +9,7 @@ mod report;
 mod runge;
 mod schedule;
 pub mod several;
+mod stretch;
 
 use crate::model::{Evolution, Fault, Outcome, Problem, Progress};
 use driver::{Driver, Position};
@@ -93,8 +94,11 @@ fn evolve<P: Propagator>(
         progress,
     };
     loop {
-        let may_repeat =
-            is_automatic && is_held && position.passes < MOST_PASSES && position.aim > TIGHTEST_AIM;
+        let may_repeat = is_automatic
+            && is_held
+            && position.passes < MOST_PASSES
+            && position.aim > TIGHTEST_AIM
+            && !driver.propagator.is_finest();
         reporter.limit = may_repeat.then_some(tolerance);
         driver.run("evolution", &mut position, &mut reporter)?;
         let is_done = position.reports_done == request.times.len();

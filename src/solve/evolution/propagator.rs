@@ -71,6 +71,11 @@ pub trait Propagator {
     /// Whether the user has fixed the discretisation in space.
     fn is_fixed_in_space(&self) -> bool;
 
+    /// Whether a tighter aim would give no finer discretisation.
+    fn is_finest(&self) -> bool {
+        false
+    }
+
     /// The initial state for a relative tolerance, discretised at least as finely as `like`.
     fn start(&mut self, tolerance: f64, like: Option<&Self::State>) -> Result<Self::State, Fault>;
 

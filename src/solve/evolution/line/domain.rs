@@ -3,11 +3,10 @@
 //! Waves are absorbed by continuing the coordinate into the complex plane, where outgoing waves
 //! decay and nothing is reflected: abruptly past an open end, and smoothly within a layer.
 
-use std::f64::consts::FRAC_PI_4;
-
 use num_complex::Complex64;
 
 use crate::model::{Absorber, End, Evolution, Fault, Problem, Side};
+use crate::solve::evolution::stretch;
 
 #[derive(Clone, PartialEq)]
 pub enum Edge {
@@ -125,17 +124,14 @@ impl<'a> Domain<'a> {
 
     /// The derivative of the complex coordinate at a point inside an element.
     pub fn stretch(&self, z: f64) -> Complex64 {
-        let ray = Complex64::cis(FRAC_PI_4);
         for side in Side::BOTH {
             let depth = side.outward() * (z - self.inner_end(side));
             match self.edges[side as usize] {
                 _ if depth <= 0.0 => {}
-                // It starts gently, so that a sloping potential reflects little, and ends at infinity.
                 Edge::Layer(width) => {
-                    let rest = (z - self.range[side as usize]).abs() / width;
-                    return 1.0 + ray * 8.0 * (depth / width).powi(4) / (rest * rest);
+                    return stretch::in_layer(width, depth, (z - self.range[side as usize]).abs());
                 }
-                _ => return ray,
+                _ => return stretch::RAY,
             }
         }
         Complex64::ONE

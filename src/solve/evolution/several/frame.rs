@@ -6,7 +6,9 @@ use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
 use super::grid::Lattice;
-use super::{Edge, Field, Grid, Method, Plan, Scheme, Setup, ground, measure, snapshots, survey};
+use super::{
+    Edge, Field, Grid, Method, Plan, Scheme, Setup, Wants, ground, measure, snapshots, survey,
+};
 use crate::fem::spatial::require_memory;
 use crate::model::{
     Fault, Features, Impulse, MeshRecord, Outcome, Picture, Spatial, State, Table, Waveform,
@@ -26,9 +28,6 @@ const GROWTH: f64 = 1.2;
 const MOST_NODES: f64 = 6e6;
 /// The fields of a twin that are held at once.
 const COPIES: f64 = 4.0;
-
-/// What a grid lacks along one axis: room at the left, room at the right, and resolution.
-type Wants = [bool; 3];
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Twins {
@@ -63,6 +62,8 @@ pub struct Frame<'a> {
     schemes: Vec<Box<dyn Scheme + 'a>>,
     /// The largest plan that has been called for, from which the next pass starts.
     wanted: Option<Plan>,
+    /// Whether elements have been too many to halve.
+    is_full: bool,
     /// Of each twin at the start, and of the reported one later.
     levels: [Option<Levels>; 3],
     pictures: Vec<Picture>,
@@ -83,11 +84,13 @@ impl<'a> Frame<'a> {
             shown: usize::from(!is_asked),
             plan: Plan {
                 extents: survey::extents(setup, aim)?,
+                vertices: Vec::new(),
                 aim,
                 is_rich: false,
             },
             schemes: Vec::new(),
             wanted: None,
+            is_full: false,
             levels: [None, None, None],
             pictures: Vec::new(),
             samples: Vec::new(),
@@ -98,6 +101,9 @@ impl<'a> Frame<'a> {
         let scheme = &self.schemes[self.shown];
         let counts: Vec<_> = scheme.grid().shape().iter().map(usize::to_string).collect();
         let (name, words) = (self.method.name(), scheme.describe());
+        if scheme.has_memory() {
+            return format!("method \"{name}\": {words}");
+        }
         let time = match scheme.is_exact() {
             true => "with no error in time".to_owned(),
             false => format!("at order {} in time", self.orders[self.shown]),
@@ -181,6 +187,45 @@ impl<'a> Frame<'a> {
         (plan != self.plan && self.afford(&plan).is_ok_and(|nodes| nodes <= most)).then_some(plan)
     }
 
+    /// What the poorer grid lacks for holding `values` of this size, and a plan that has more of it.
+    fn review(
+        &self,
+        values: &[Complex64],
+        time: f64,
+        [tolerance, size]: [f64; 2],
+    ) -> Result<(Vec<Wants>, Option<Plan>), Fault> {
+        let tolerance = tolerance.max(NOISE / SHARE * size);
+        let Some(review) = self.schemes[0].review(values, time, tolerance)? else {
+            let wants = self.wants(values, SHARE * tolerance);
+            let plan = self.grown(&wants);
+            return Ok((wants, plan));
+        };
+        Ok((
+            review.wants,
+            Some(review.plan).filter(|plan| *plan != self.plan),
+        ))
+    }
+
+    /// A larger plan if the poorer grid does not hold the initial state, or with elements one of
+    /// the eigenstates that Ψ is projected on.
+    fn review_start(&mut self, initial: &Field, aim: f64) -> Result<Option<Plan>, Fault> {
+        let request = self.setup.request;
+        let size = self.grid(0).norm(&initial.values);
+        let mut plan = self
+            .review(&initial.values, request.start, [aim * size, size])?
+            .1;
+        for (_, state) in &request.projections {
+            if plan.is_none()
+                && self.method.has_elements()
+                && matches!(state, State::Eigenstate { .. })
+            {
+                let values = self.sample(state, 0, request.start)?;
+                plan = self.review(&values, request.start, [aim, 1.0])?.1;
+            }
+        }
+        Ok(plan)
+    }
+
     fn regrid(&mut self, state: &mut Twins, plan: Plan) -> Result<(), Fault> {
         let old = [0, 1].map(|twin| self.grid(twin).clone());
         self.build(&plan)?;
@@ -192,11 +237,11 @@ impl<'a> Frame<'a> {
         Ok(())
     }
 
-    /// Changes a copy of the state, on grids that are grown until they hold the result.
+    /// Changes a copy of the state up to `time`, on grids that are grown until they hold the result.
     fn held<T>(
         &mut self,
         state: &mut Twins,
-        tolerance: f64,
+        [time, tolerance]: [f64; 2],
         mut change: impl FnMut(&mut Self, &Twins) -> Result<Result<Field, T>, Fault>,
     ) -> Result<Result<Field, T>, Fault> {
         self.build(&state.plan)?;
@@ -205,11 +250,16 @@ impl<'a> Frame<'a> {
                 Ok(field) => field,
                 refusal => return Ok(refusal),
             };
-            let wants = self.wants(&field.values, (SHARE * tolerance).max(NOISE * state.size));
-            match self.grown(&wants) {
+            // Elements that may not be halved any more do not chase their own ripples either.
+            let is_lost = self.method.has_elements() && state.unmet.iter().any(|u| u[2].is_some());
+            let tolerance = tolerance.max(f64::from(is_lost) * state.error.get().0);
+            let (wants, plan) = self.review(&field.values, time, [tolerance, state.size])?;
+            match plan {
                 Some(plan) if !self.schemes[0].has_memory() => self.regrid(state, plan)?,
                 plan => {
                     self.wanted = plan.or(self.wanted.take());
+                    self.is_full |=
+                        self.method.has_elements() && wants.iter().any(|wants| wants[2]);
                     let all = state.unmet.iter_mut().flatten().zip(wants.concat());
                     for (unmet, _) in all.filter(|pair| pair.1) {
                         unmet.get_or_insert(state.time);
@@ -396,6 +446,10 @@ impl Propagator for Frame<'_> {
         (0..self.setup.dimension()).any(|axis| self.setup.is_fixed(axis))
     }
 
+    fn is_finest(&self) -> bool {
+        self.is_full || self.schemes.iter().any(|scheme| scheme.is_finest())
+    }
+
     fn start(&mut self, tolerance: f64, like: Option<&Twins>) -> Result<Twins, Fault> {
         let (setup, is_again) = (self.setup, !self.schemes.is_empty());
         let mut plan = self.wanted.take().unwrap_or_else(|| self.plan.clone());
@@ -408,11 +462,13 @@ impl Propagator for Frame<'_> {
             }
             None => {}
         }
+        if like.is_none() {
+            self.method.lay_out(setup, &mut plan)?;
+        }
         let poorer = loop {
             self.build(&plan)?;
             let field = self.initial(0)?;
-            let bound = (SHARE * tolerance).max(NOISE) * self.grid(0).norm(&field.values);
-            match self.grown(&self.wants(&field.values, bound)) {
+            match self.review_start(&field, tolerance)? {
                 Some(larger) => plan = larger,
                 None => break field,
             }
@@ -452,35 +508,50 @@ impl Propagator for Frame<'_> {
         demand: Demand,
     ) -> Result<Attempt<Twins>, Fault> {
         let ([low, high], mut error) = (self.orders, 0.0);
-        let poorer = self.held(state, demand.tolerance, |frame, state| {
+        let (time, has_elements) = (step.time + step.length, self.method.has_elements());
+        let mut refusal = |frame: &mut Self, state: &Twins, field: &Field| {
+            let is_judged = !frame.schemes[0].is_exact() && !frame.schemes[0].has_memory();
+            let Some(allowance) = demand.allowance.filter(|_| is_judged) else {
+                return Ok::<_, Fault>(None);
+            };
+            let Some(better) = frame.stepped(0, state, step, high)? else {
+                return Ok(Some(Attempt::Unsolvable));
+            };
+            error = frame.grid(0).distance(&field.values, &better.values);
+            if error.is_nan() {
+                return Ok(Some(Attempt::Unsolvable));
+            }
+            Ok((demand.strict && error > allowance).then_some(Attempt::Inaccurate(error)))
+        };
+        // A splitting step that is too long makes ripples, which must not refine the grid. On
+        // elements it is the other way round: their ripples must not shorten the step.
+        let poorer = self.held(state, [time, demand.tolerance], |frame, state| {
             let Some(field) = frame.stepped(0, state, step, low)? else {
                 return Ok(Err(Attempt::Unsolvable));
             };
-            if let Some(allowance) = demand.allowance.filter(|_| !frame.schemes[0].is_exact()) {
-                let Some(better) = frame.stepped(0, state, step, high)? else {
-                    return Ok(Err(Attempt::Unsolvable));
-                };
-                error = frame.grid(0).distance(&field.values, &better.values);
-                if error.is_nan() {
-                    return Ok(Err(Attempt::Unsolvable));
-                }
-                if demand.strict && error > allowance {
-                    return Ok(Err(Attempt::Inaccurate(error)));
-                }
+            match has_elements {
+                true => Ok(Ok(field)),
+                false => Ok(refusal(frame, state, &field)?.map_or(Ok(field), Err)),
             }
-            Ok(Ok(field))
         })?;
         let poorer = match poorer {
             Ok(field) => field,
             Err(refusal) => return Ok(refusal),
         };
+        if has_elements && let Some(refusal) = refusal(self, state, &poorer)? {
+            return Ok(refusal);
+        }
         let Some(richer) = self.stepped(1, state, step, high)? else {
             return Ok(Attempt::Unsolvable);
         };
+        let state = self.followed(state, [poorer, richer], time)?;
+        if has_elements {
+            self.gauge(&state)?;
+        }
         Ok(Attempt::Taken {
-            state: self.followed(state, [poorer, richer], step.time + step.length)?,
+            state,
             error,
-            laboured: false,
+            laboured: self.schemes[0].is_laboured(),
         })
     }
 
@@ -501,7 +572,8 @@ impl Propagator for Frame<'_> {
     ) -> Result<(), Fault> {
         state.time = time;
         let change = |frame: &mut Self, state: &Twins| frame.kicked(0, state, impulse).map(Ok);
-        let Ok::<_, std::convert::Infallible>(poorer) = self.held(state, tolerance, change)?;
+        let Ok::<_, std::convert::Infallible>(poorer) =
+            self.held(state, [time, tolerance], change)?;
         let fields = [poorer, self.kicked(1, state, impulse)?];
         *state = self.followed(state, fields, time)?;
         Ok(())
@@ -511,10 +583,16 @@ impl Propagator for Frame<'_> {
         self.build(&state.plan)?;
         if !state.error.get().1 {
             let values = state.fields.each_ref().map(|field| &field.values[..]);
-            (state.error).set((
-                measure::separation([self.grid(0), self.grid(1)], values),
-                true,
-            ));
+            let grids = [self.grid(0), self.grid(1)];
+            // Elements err least at their own nodes.
+            let distance = match self.method.has_elements() {
+                true => grids[1].distance(
+                    values[1],
+                    &grids[0].interpolate(values[0], &grids[1].nodes()),
+                ),
+                false => measure::separation(grids, values),
+            };
+            state.error.set((distance, true));
         }
         self.glance(state)
     }
@@ -523,8 +601,12 @@ impl Propagator for Frame<'_> {
         Ok(Gauge {
             size: state.size,
             error: state.error.get().0,
-            // A node of a grid costs far less than an unknown on one axis.
-            unknowns: state.fields[0].values.len().div_ceil(10),
+            // A node of a grid without elements costs far less than an unknown on one axis.
+            unknowns: (state.fields[0].values.len()).div_ceil(if self.method.has_elements() {
+                1
+            } else {
+                10
+            }),
         })
     }
 

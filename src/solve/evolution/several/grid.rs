@@ -34,6 +34,11 @@ pub trait Ruler: Send + Sync {
     /// Replaces the values on a line by their derivative.
     fn differentiate(&self, line: &mut [Complex64]);
 
+    /// Whether its quadrature holds for an integrand that jumps at this point.
+    fn is_cut_at(&self, _point: f64) -> bool {
+        false
+    }
+
     /// The part of ∫|Ψ|² along a line that the nodes barely resolve; the line may be overwritten.
     /// With none, only the distance of the twins refines the grid.
     fn roughness(&self, _line: &mut [Complex64]) -> f64 {

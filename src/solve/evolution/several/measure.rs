@@ -145,7 +145,7 @@ fn rule(setup: &Setup, grid: &Grid, axis: usize, breaks: &[f64]) -> Result<[Vec<
     let (ruler, range) = (&grid.rulers[axis], setup.ranges[axis]);
     let [from, to] = ruler.span().map(|end| end.clamp(range[0], range[1]));
     let is_inside = |x: &&f64| from < **x && **x < to;
-    if !breaks.iter().any(|x| is_inside(&x)) {
+    if !breaks.iter().any(|x| is_inside(&x) && !ruler.is_cut_at(*x)) {
         return Ok([ruler.nodes().to_vec(), ruler.weights().to_vec()]);
     }
     let cuts = ruler

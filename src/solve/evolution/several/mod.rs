@@ -27,8 +27,10 @@ mod frame;
 mod grid;
 mod ground;
 mod measure;
+mod pade;
 mod setup;
 mod snapshots;
+mod strip;
 mod survey;
 
 use num_complex::Complex64;
@@ -41,7 +43,7 @@ pub use grid::{Field, Grid, Ruler};
 pub use setup::{Edge, Extent, Plan, Setup};
 
 /// The first that fits well is picked, or else the first that fits at all.
-const METHODS: &[&dyn Method] = &[&fourier::Fourier];
+const METHODS: &[&dyn Method] = &[&fourier::Fourier, &strip::Strip, &pade::Pade];
 
 pub enum Fit {
     Well,
@@ -49,6 +51,15 @@ pub enum Fit {
     Poorly,
     /// Why not, as a clause about the method: "it needs two axes".
     No(String),
+}
+
+/// What a grid lacks along one axis: room at the left, room at the right, and resolution.
+pub type Wants = [bool; 3];
+
+/// What a grid lacks, and a plan that has as much of it as may be.
+pub struct Review {
+    pub wants: Vec<Wants>,
+    pub plan: Plan,
 }
 
 pub trait Method: Sync {
@@ -60,6 +71,19 @@ pub trait Method: Sync {
 
     /// The orders in time of the poorer twin, which is the deck's `order` if given, and the richer.
     fn orders(&self, setup: &Setup) -> [usize; 2];
+
+    /// Whether it places the `vertices` of a plan, in `lay_out` and `Scheme::review`.
+    fn has_elements(&self) -> bool {
+        false
+    }
+
+    /// Completes a plan for its `aim`, before a pass.
+    fn lay_out(&self, _setup: &Setup, _plan: &mut Plan) -> Result<(), Fault> {
+        Ok(())
+    }
+
+    /// Changes the request that the driver sees, for a scheme that takes steps of its own.
+    fn pace(&self, _request: &mut Evolution) {}
 
     /// About how many nodes the scheme would have, and how many bytes it takes besides its fields.
     fn size(&self, setup: &Setup, plan: &Plan) -> [f64; 2];
@@ -85,9 +109,29 @@ pub trait Scheme {
         false
     }
 
-    /// Whether `Field::memory` ties a field to this grid.
+    /// Whether `Field::memory` ties a field to this grid, and to steps of the scheme's own.
     fn has_memory(&self) -> bool {
         false
+    }
+
+    /// Whether a step longer than the last would be hard to solve.
+    fn is_laboured(&self) -> bool {
+        false
+    }
+
+    /// Whether a tighter aim would give no finer scheme.
+    fn is_finest(&self) -> bool {
+        false
+    }
+
+    /// What the grid lacks for holding `values` to this error. Left out, the frame judges that.
+    fn review(
+        &self,
+        _values: &[Complex64],
+        _time: f64,
+        _tolerance: f64,
+    ) -> Result<Option<Review>, Fault> {
+        Ok(None)
     }
 
     /// Imposes the scheme's constraints on values that were sampled, kicked or interpolated.
@@ -159,8 +203,9 @@ pub fn solve(
         wavefunctions: space.wavefunctions,
         most_snapshots: 11,
     };
-    let mut frame = Frame::new(&setup, choose(&setup)?)?;
-    super::evolve(&mut frame, &wishes, request, progress)
+    let (method, mut paced) = (choose(&setup)?, request.clone());
+    method.pace(&mut paced);
+    super::evolve(&mut Frame::new(&setup, method)?, &wishes, &paced, progress)
 }
 
 /// Picks the method and samples the initial state without evolving, and says what was found.

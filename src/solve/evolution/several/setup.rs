@@ -23,6 +23,8 @@ pub enum Edge {
 pub struct Extent {
     /// The range, with finite stand-ins for infinite ends; for a fixed mesh, its ends.
     pub span: [f64; 2],
+    /// The part of the span where Ψ or a source is at the start.
+    pub core: [f64; 2],
     /// Ψ has less than the aim in higher wave numbers.
     pub wavenumber: f64,
 }
@@ -30,6 +32,8 @@ pub struct Extent {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
     pub extents: Vec<Extent>,
+    /// For a method with elements, their ends along each axis.
+    pub vertices: Vec<Vec<f64>>,
     /// The relative error in Ψ that the poorer twin should stay well below.
     pub aim: f64,
     /// The richer twin has wider spans toward infinity. Its finer grid is the method's business.

@@ -105,11 +105,7 @@ fn of_formula(
     ranges: &[[f64; 2]],
     aim: f64,
 ) -> Result<Vec<Extent>, Fault> {
-    let (n, time, depth) = (
-        setup.space.components,
-        setup.request.start,
-        -(0.03 * aim).ln(),
-    );
+    let (n, time, depth) = (setup.space.components, state.time, -(0.03 * aim).ln());
     let height = |lattice: &Lattice| {
         let (values, count) = (lattice.sample(state, n, time)?, lattice.count());
         let size = |k: usize| {
@@ -155,6 +151,7 @@ fn of_formula(
         let least = 12.0 / (span[1] - span[0]);
         Extent {
             span,
+            core: span,
             wavenumber: if wavenumber.is_finite() {
                 wavenumber.max(least)
             } else {
@@ -200,11 +197,13 @@ fn of_well(setup: &Setup, ranges: &[[f64; 2]], aim: f64) -> Result<Vec<Extent>, 
             .min_by(|a, b| a.0.total_cmp(&b.0))
             .unwrap_or((0.0, 0.0, 1.0));
         let (width, reach) = (width.min(0.3 * (range[1] - range[0])), (-aim.ln()).sqrt());
+        let span = [
+            (centre - 1.3 * reach * width).max(range[0]),
+            (centre + 1.3 * reach * width).min(range[1]),
+        ];
         Extent {
-            span: [
-                (centre - 1.3 * reach * width).max(range[0]),
-                (centre + 1.3 * reach * width).min(range[1]),
-            ],
+            span,
+            core: span,
             wavenumber: 1.3 * reach / width,
         }
     };
@@ -222,10 +221,46 @@ pub fn extents(setup: &Setup, aim: f64) -> Result<Vec<Extent>, Fault> {
         Some(State::Given(wave)) => wave.spatial(),
         _ => None,
     };
+    let [start, end] = setup.request.span();
+    let sources = setup
+        .request
+        .sources
+        .iter()
+        .filter_map(|s| s.wave.spatial());
+    let moments = |source: &Instant| {
+        let mut times = even([start, end], 4);
+        times.extend(
+            source
+                .function
+                .features(source.variable, [start, end], &[])
+                .landmarks
+                .iter()
+                .take(4),
+        );
+        times
+            .into_iter()
+            .map(|time| source.at_time(time))
+            .collect::<Vec<_>>()
+    };
+    let fed = sources.flat_map(moments);
+    let mut fed: Vec<_> = fed
+        .filter_map(|now| of_formula(setup, &now, &ranges, aim).ok())
+        .collect();
     let mut extents = match formula {
-        Some(state) => of_formula(setup, state, &ranges, aim)?,
+        Some(state) => of_formula(setup, &state.at_time(start), &ranges, aim)?,
+        None if setup.request.initial.is_none() && !fed.is_empty() => fed.remove(0),
         None => of_well(setup, &ranges, aim)?,
     };
+    for others in fed {
+        for (extent, other) in extents.iter_mut().zip(others) {
+            extent.span = [
+                extent.span[0].min(other.span[0]),
+                extent.span[1].max(other.span[1]),
+            ];
+            (extent.core, extent.wavenumber) =
+                (extent.span, extent.wavenumber.max(other.wavenumber));
+        }
+    }
     for (axis, extent) in extents.iter_mut().enumerate() {
         for side in 0..2 {
             if setup.is_fixed(axis) || setup.edges[axis][side] != Edge::Infinite {

@@ -1,0 +1,158 @@
+//! H on a product of axes, in unknowns that carry the root of their mass.
+//!
+//! The first axis varies fastest, and the channel slowest.
+
+use std::ops::Range;
+
+use num_complex::Complex64;
+
+use crate::linalg::{Lanes, Matrix};
+
+/// A sparse matrix on the unknowns of one axis.
+#[derive(Clone)]
+pub struct Sparse {
+    /// The columns and values of each row, ascending.
+    pub rows: Vec<Vec<(usize, Complex64)>>,
+}
+
+impl Sparse {
+    pub fn zeros(size: usize) -> Self {
+        Self {
+            rows: vec![Vec::new(); size],
+        }
+    }
+
+    pub fn add(&mut self, row: usize, col: usize, value: Complex64) {
+        let row = &mut self.rows[row];
+        match row.binary_search_by_key(&col, |entry| entry.0) {
+            Ok(place) => row[place].1 += value,
+            Err(place) => row.insert(place, (col, value)),
+        }
+    }
+
+    pub fn is_real(&self) -> bool {
+        self.rows.iter().flatten().all(|entry| entry.1.im == 0.0)
+    }
+
+    pub fn dense(&self) -> Matrix<Complex64> {
+        let mut matrix = Matrix::zeros(self.rows.len(), self.rows.len());
+        for (row, entries) in self.rows.iter().enumerate() {
+            (entries.iter()).for_each(|&(col, value)| matrix[(row, col)] = value);
+        }
+        matrix
+    }
+}
+
+/// A matrix along one axis, times a factor that is constant along that axis.
+pub struct Term {
+    pub axis: usize,
+    pub sparse: Sparse,
+    pub is_real: bool,
+    /// A value for each node, or none for 1.
+    pub factor: Vec<f64>,
+}
+
+impl Term {
+    pub fn new(axis: usize, sparse: Sparse, factor: Vec<f64>) -> Self {
+        Self {
+            is_real: sparse.is_real(),
+            axis,
+            sparse,
+            factor,
+        }
+    }
+}
+
+/// The derivatives in H. The first terms are the kinetic ones, in the order of the axes.
+pub struct Operator {
+    pub sizes: Vec<usize>,
+    pub channels: usize,
+    pub terms: Vec<Term>,
+}
+
+impl Operator {
+    pub fn nodes(&self) -> usize {
+        self.sizes.iter().product()
+    }
+
+    pub fn stride(&self, axis: usize) -> usize {
+        self.sizes[..axis].iter().product()
+    }
+
+    /// About the largest eigenvalue of the terms, without their factors.
+    pub fn largest(&self) -> f64 {
+        let largest = |term: &Term| {
+            let entries = term.sparse.rows.iter().flatten();
+            entries.map(|entry| entry.1.l1_norm()).fold(0.0, f64::max)
+        };
+        self.terms.iter().map(largest).sum()
+    }
+
+    /// The unknowns of each line along the first axis.
+    pub fn lines(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        let length = self.sizes[0];
+        let starts = (0..self.nodes() * self.channels).step_by(length);
+        starts.map(move |start| start..start + length)
+    }
+
+    /// Adds the derivatives of `field` on the line that begins at the unknown `start`.
+    #[inline(always)]
+    pub fn add_line<const L: usize, const W: usize>(
+        &self,
+        field: &[Lanes<L, W>],
+        start: usize,
+        line: &mut [Lanes<L, W>],
+    ) {
+        let node = start % self.nodes();
+        for term in &self.terms {
+            let stride = self.stride(term.axis);
+            let across = start / stride % self.sizes[term.axis];
+            for (k, target) in line.iter_mut().enumerate() {
+                let (row, base) = match term.axis {
+                    0 => (k, start),
+                    _ => (across, start + k - across * stride),
+                };
+                let mut sum = Lanes::ZERO;
+                if term.is_real {
+                    for &(col, value) in &term.sparse.rows[row] {
+                        sum = sum.plus(value.re, &field[base + col * stride]);
+                    }
+                } else {
+                    for &(col, value) in &term.sparse.rows[row] {
+                        sum += field[base + col * stride] * value;
+                    }
+                }
+                *target = target.plus(*term.factor.get(node + k).unwrap_or(&1.0), &sum);
+            }
+        }
+    }
+
+    /// H·`field`, for a potential with the channels' matrix at each node.
+    pub fn times(&self, potential: &[Complex64], field: &[Complex64]) -> Vec<Complex64> {
+        let (nodes, channels) = (self.nodes(), self.channels);
+        let mut result = vec![Complex64::ZERO; field.len()];
+        for (channel, part) in result.chunks_mut(nodes).enumerate() {
+            for (node, matrix) in potential.chunks(channels * channels).enumerate() {
+                let row = matrix[channel..].iter().step_by(channels);
+                let values = field[node..].iter().step_by(nodes);
+                part[node] = row.zip(values).map(|(v, value)| v * value).sum();
+            }
+        }
+        for term in &self.terms {
+            let (stride, size) = (self.stride(term.axis), self.sizes[term.axis]);
+            let blocks = result
+                .chunks_mut(stride * size)
+                .zip(field.chunks(stride * size));
+            let mut factors = term.factor.iter().cycle();
+            for (targets, block) in blocks {
+                for (slab, row) in targets.chunks_mut(stride).zip(&term.sparse.rows) {
+                    for (k, target) in slab.iter_mut().enumerate() {
+                        let products = row.iter().map(|&(col, v)| v * block[col * stride + k]);
+                        *target += products.sum::<Complex64>() * factors.next().unwrap_or(&1.0);
+                    }
+                }
+            }
+        }
+        result
+    }
+}

@@ -1,0 +1,277 @@
+//! Solves (1 + γH₀)·y = r for the γ of every lane, where H₀ is the part of H that separates.
+//!
+//! Every axis but the first is taken to its modes, which leaves a banded system on each line. An
+//! axis that absorbs has no well-conditioned modes, and is made triangular instead (Bartels and
+//! Stewart, "Solution of the matrix equation AX + XB = C"). Bands are factorised anew in each
+//! solve, which is faster than reading stored factors and lets the step change for free.
+
+use std::ops::Range;
+
+use num_complex::Complex64;
+
+use super::operator::{Operator, Sparse};
+use crate::linalg::{Lanes, Matrix, schur, symmetric_eigen, vectorised};
+
+/// Slabs of a triangular axis that take their coupling to the later ones from one product.
+const BLOCK: usize = 12;
+
+/// A complex matrix as its real part and, if it has one, its imaginary part.
+struct Parts(Matrix<f64>, Option<Matrix<f64>>);
+
+impl Parts {
+    fn new(matrix: &Matrix<Complex64>) -> Self {
+        Self(
+            matrix.map(|value| value.re),
+            Some(matrix.map(|value| value.im)),
+        )
+    }
+
+    /// Sets the slabs of `target` to sums of those of `source`, with a block of the matrix.
+    fn mix<const L: usize, const W: usize>(
+        &self,
+        block: [Range<usize>; 2],
+        [source, target]: [&mut [Lanes<L, W>]; 2],
+        spare: &mut Vec<Lanes<L, W>>,
+    ) {
+        let source = Lanes::floats(source);
+        self.0
+            .mix_into(block.clone(), source, Lanes::floats(target));
+        if let Some(imaginary) = &self.1 {
+            if spare.len() < target.len() {
+                spare.resize(target.len(), Lanes::ZERO);
+            }
+            imaginary.mix_into(block, source, Lanes::floats(&mut spare[..target.len()]));
+            vectorised::<W, _>(
+                #[inline(always)]
+                || {
+                    for (value, part) in target.iter_mut().zip(spare.iter()) {
+                        *value += *part * Complex64::I;
+                    }
+                },
+            );
+        }
+    }
+}
+
+/// The modes of one axis.
+pub struct Modes {
+    /// The potential along the axis that they are found with.
+    pub potential: Vec<f64>,
+    /// What multiplies their energies, along the first axis.
+    pub factor: Vec<f64>,
+    pub energies: Vec<Complex64>,
+    there: Parts,
+    back: Parts,
+    /// The transpose of the Schur form, where it is not diagonal.
+    coupling: Option<Parts>,
+}
+
+impl Modes {
+    pub fn new(sparse: &Sparse, potential: Vec<f64>, factor: Vec<f64>) -> Option<Self> {
+        let mut matrix = sparse.dense();
+        (potential.iter().enumerate()).for_each(|(k, value)| matrix[(k, k)] += value);
+        Some(if sparse.is_real() {
+            let (values, vectors) = symmetric_eigen(&matrix.map(|value| value.re))?;
+            Self {
+                energies: values.into_iter().map(Complex64::from).collect(),
+                back: Parts(vectors.transposed(), None),
+                there: Parts(vectors, None),
+                coupling: None,
+                potential,
+                factor,
+            }
+        } else {
+            let [form, vectors] = schur(matrix)?;
+            Self {
+                energies: (0..form.rows()).map(|k| form[(k, k)]).collect(),
+                there: Parts::new(&vectors.map(|value| value.conj())),
+                back: Parts::new(&vectors.transposed()),
+                coupling: Some(Parts::new(&form.transposed())),
+                potential,
+                factor,
+            }
+        })
+    }
+}
+
+/// The lower triangle of a symmetric matrix, each row from its first entry to the diagonal.
+pub struct Band {
+    firsts: Vec<usize>,
+    /// Where each row begins in `values`, and where the last ends.
+    starts: Vec<usize>,
+    values: Vec<Complex64>,
+}
+
+impl Band {
+    pub fn new(sparse: &Sparse, scale: f64) -> Self {
+        let (mut firsts, mut starts, mut values) = (Vec::new(), vec![0], Vec::new());
+        for (row, entries) in sparse.rows.iter().enumerate() {
+            let (first, start) = (entries[0].0, values.len());
+            values.resize(start + row + 1 - first, Complex64::ZERO);
+            for &(col, value) in entries.iter().filter(|entry| entry.0 <= row) {
+                values[start + col - first] = value * scale;
+            }
+            firsts.push(first);
+            starts.push(values.len());
+        }
+        Self {
+            firsts,
+            starts,
+            values,
+        }
+    }
+
+    /// Solves with the band plus `diagonal` plus `pole`, by LDLᵀ. The pole's imaginary part makes
+    /// pivoting needless.
+    #[inline(always)]
+    fn solve<const L: usize, const W: usize>(
+        &self,
+        diagonal: &[Complex64],
+        pole: Lanes<L, W>,
+        line: &mut [Lanes<L, W>],
+        factors: &mut [Lanes<L, W>],
+    ) {
+        for (row, &first) in self.firsts.iter().enumerate() {
+            let (span, width) = (self.starts[row]..self.starts[row + 1], row - first);
+            let (done, rest) = factors.split_at_mut(span.start);
+            let (own, values) = (&mut rest[..=width], &self.values[span]);
+            for (k, col) in (first..row).enumerate() {
+                let shared = k.min(col - self.firsts[col]);
+                let end = self.starts[col + 1] - 1;
+                let mut sum = Lanes::splat(values[k]);
+                for (&left, &right) in own[k - shared..k].iter().zip(&done[end - shared..end]) {
+                    sum -= left * right;
+                }
+                own[k] = sum;
+            }
+            let mut pivot = pole + Lanes::splat(values[width] + diagonal[row]);
+            let mut value = line[row];
+            for (entry, col) in own.iter_mut().zip(first..row) {
+                let multiplier = *entry * done[self.starts[col + 1] - 1];
+                pivot -= multiplier * *entry;
+                value -= multiplier * line[col];
+                *entry = multiplier;
+            }
+            (own[width], line[row]) = (pivot.reciprocal(), value);
+        }
+        for (value, &end) in line.iter_mut().zip(&self.starts[1..]) {
+            *value = *value * factors[end - 1];
+        }
+        for (row, &first) in self.firsts.iter().enumerate().rev() {
+            let value = line[row];
+            for (target, &multiplier) in line[first..row]
+                .iter_mut()
+                .zip(&factors[self.starts[row]..])
+            {
+                *target -= multiplier * value;
+            }
+        }
+    }
+}
+
+/// H₀, but for its potential along the first axis.
+pub struct Separable {
+    pub band: Band,
+    /// For the axes after the first.
+    pub modes: Vec<Modes>,
+}
+
+/// Room for a solve.
+#[derive(Default)]
+pub struct Scratch<const L: usize, const W: usize> {
+    other: Vec<Lanes<L, W>>,
+    spare: Vec<Lanes<L, W>>,
+    factors: Vec<Lanes<L, W>>,
+}
+
+impl Separable {
+    /// Solves (H₀ + `pole`)·y = `field` in place. `potential` runs along the first axis, for each
+    /// channel in turn.
+    pub fn solve<const L: usize, const W: usize>(
+        &self,
+        operator: &Operator,
+        potential: &[Complex64],
+        pole: Lanes<L, W>,
+        field: &mut Vec<Lanes<L, W>>,
+        scratch: &mut Scratch<L, W>,
+    ) {
+        scratch.other.resize(field.len(), Lanes::ZERO);
+        scratch.factors.resize(self.band.values.len(), Lanes::ZERO);
+        self.transform(operator, |modes| &modes.there, field, scratch);
+        let channels = field.chunks_mut(operator.nodes());
+        for (part, diagonal) in channels.zip(potential.chunks(operator.sizes[0])) {
+            self.descend(&self.modes, diagonal, pole, part, scratch);
+        }
+        self.transform(operator, |modes| &modes.back, field, scratch);
+    }
+
+    fn transform<const L: usize, const W: usize>(
+        &self,
+        operator: &Operator,
+        matrix: fn(&Modes) -> &Parts,
+        field: &mut Vec<Lanes<L, W>>,
+        scratch: &mut Scratch<L, W>,
+    ) {
+        for (modes, axis) in self.modes.iter().zip(1..) {
+            let (size, block) = (operator.sizes[axis], operator.stride(axis + 1));
+            for (source, target) in field.chunks_mut(block).zip(scratch.other.chunks_mut(block)) {
+                matrix(modes).mix([0..size, 0..size], [source, target], &mut scratch.spare);
+            }
+            std::mem::swap(field, &mut scratch.other);
+        }
+    }
+
+    /// Solves for one mode of each axis after `axes`, whose energies are in `diagonal`.
+    fn descend<const L: usize, const W: usize>(
+        &self,
+        axes: &[Modes],
+        diagonal: &[Complex64],
+        pole: Lanes<L, W>,
+        part: &mut [Lanes<L, W>],
+        scratch: &mut Scratch<L, W>,
+    ) {
+        let Some((modes, inner)) = axes.split_last() else {
+            return vectorised::<W, _>(
+                #[inline(always)]
+                || self.band.solve(diagonal, pole, part, &mut scratch.factors),
+            );
+        };
+        let count = modes.energies.len();
+        let (slab, mut raised) = (part.len() / count, diagonal.to_vec());
+        let mut passed = vec![Lanes::ZERO; modes.coupling.as_ref().map_or(0, |_| BLOCK * slab)];
+        for first in (0..count).step_by(BLOCK).rev() {
+            let end = count.min(first + BLOCK);
+            if let Some(coupling) = modes.coupling.as_ref().filter(|_| end < count) {
+                let slabs = [&mut part[end * slab..], &mut passed[..]];
+                coupling.mix([end..count, first..end], slabs, &mut scratch.spare);
+            }
+            for mode in (first..end).rev() {
+                let (own, later) = part[mode * slab..end * slab].split_at_mut(slab);
+                if let Some(Parts(real, Some(imaginary))) = &modes.coupling {
+                    let entry = |k: usize| Complex64::new(real[(k, mode)], imaginary[(k, mode)]);
+                    let sums = &mut passed[(mode - first) * slab..][..slab];
+                    vectorised::<W, _>(
+                        #[inline(always)]
+                        || {
+                            for (values, share) in
+                                later.chunks(slab).zip((mode + 1..end).map(entry))
+                            {
+                                for (sum, &value) in sums.iter_mut().zip(values) {
+                                    *sum += value * share;
+                                }
+                            }
+                            let factors = modes.factor.iter().cycle();
+                            for ((value, sum), factor) in own.iter_mut().zip(&*sums).zip(factors) {
+                                *value = value.plus(-factor, sum);
+                            }
+                        },
+                    );
+                }
+                for ((raised, base), factor) in raised.iter_mut().zip(diagonal).zip(&modes.factor) {
+                    *raised = base + modes.energies[mode] * factor;
+                }
+                self.descend(inner, &raised, pole, own, scratch);
+            }
+        }
+    }
+}
