@@ -214,7 +214,7 @@ fn an_observable_cannot_take_the_name_of_a_column() {
 fn what_is_still_to_come_says_so() {
     let phrase = "not supported in this version";
     assert_refused(&[
-        ("equation.nonlinearity=1", phrase),
+        ("equation.nonlinearity=1", "serves only [evolution]"),
         ("format=2", "format 1"),
     ]);
 }
