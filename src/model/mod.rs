@@ -9,6 +9,7 @@ mod fault;
 mod instant;
 mod outcome;
 mod packet;
+mod parabola;
 mod problem;
 mod request;
 mod section;
@@ -31,6 +32,7 @@ pub use fault::{Fault, FaultKind, Place};
 pub use instant::{Instant, Projector, Role};
 pub use outcome::{Geometry, MeshRecord, Outcome, Picture, Progress, Spool};
 pub use packet::{Operator, Several, Spatial};
+pub use parabola::{Parabola, value_at};
 pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };

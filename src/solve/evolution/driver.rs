@@ -266,6 +266,13 @@ impl<P: Propagator> Driver<'_, P> {
                 .length
                 .max(shortest)
                 .min((end - start) / 8.0);
+            let length = wanted.min(stop - time);
+            let longest = (self.propagator).longest(&position.state, Step { time, length })?;
+            let wanted = wanted.min(longest.max(0.1 * length).max(least));
+            if longest < 0.1 * length && wanted > least {
+                (position.control.length, shortest) = (wanted, least);
+                continue;
+            }
             let (length, next) = match stop - time {
                 room if room <= 1.05 * wanted => (room, stop),
                 room if room < 2.0 * wanted => (0.5 * room, time + 0.5 * room),
@@ -293,7 +300,7 @@ impl<P: Propagator> Driver<'_, P> {
                     error,
                     laboured,
                 } => {
-                    let whole = self.propagator.gauge(&state)?.error;
+                    let whole = self.propagator.glance(&state)?.error;
                     position.control.is_masked =
                         self.propagator.is_fixed_in_space() && whole > 0.5 * position.tolerance();
                     let control = &mut position.control;

@@ -79,6 +79,11 @@ pub trait Propagator {
     /// The initial state for a relative tolerance, discretised at least as finely as `like`.
     fn start(&mut self, tolerance: f64, like: Option<&Self::State>) -> Result<Self::State, Fault>;
 
+    /// The longest automatic step in place of `step`, whatever its error seems to be.
+    fn longest(&mut self, _state: &Self::State, _step: Step) -> Result<f64, Fault> {
+        Ok(f64::INFINITY)
+    }
+
     /// One step. `state` may be discretised more finely on the way.
     fn attempt(
         &mut self,

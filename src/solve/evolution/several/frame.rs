@@ -6,9 +6,8 @@ use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
 use super::grid::Lattice;
-use super::{
-    Edge, Field, Grid, Method, Plan, Scheme, Setup, Wants, ground, measure, snapshots, survey,
-};
+use super::growth::{Patience, ROUGH_NODES, Strain};
+use super::{Field, Grid, Method, Plan, Scheme, Setup, Wants, ground, measure, snapshots, survey};
 use crate::fem::spatial::require_memory;
 use crate::model::{
     Fault, Features, Impulse, MeshRecord, Outcome, Picture, Spatial, State, Table, Waveform,
@@ -19,11 +18,13 @@ use crate::solve::evolution::propagator::{
 
 /// The share of the tolerance that may lie at the rim of a box, or be barely resolved.
 const SHARE: f64 = 0.1;
-/// The rim is this part of the span.
-const RIM: f64 = 0.03;
 /// Rounding leaves so much of ‖Ψ‖ everywhere.
 const NOISE: f64 = 2e-14;
-const GROWTH: f64 = 1.2;
+/// So much of ‖Ψ‖ may lie near a wall that a method ignores, if elements would be slow or no other
+/// method may take over.
+const AT_WALLS: [f64; 2] = [1e-5, 1e-3];
+/// So many steps in a row go by the error of an earlier one.
+const MOST_UNJUDGED: usize = 3;
 /// An automatic grid stops growing at so many nodes, times `effort`.
 const MOST_NODES: f64 = 6e6;
 /// The fields of a twin that are held at once.
@@ -31,6 +32,7 @@ const COPIES: f64 = 4.0;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Twins {
+    method: String,
     plan: Plan,
     /// The poorer and the richer.
     fields: [Field; 2],
@@ -42,6 +44,17 @@ pub struct Twins {
     error: Cell<(f64, bool)>,
     /// For each axis, when each of its wants was first left unmet.
     unmet: Vec<[Option<f64>; 3]>,
+}
+
+/// The method that wrote a checkpoint.
+pub fn method_of(checkpoint: &[u8]) -> Option<String> {
+    const KEY: &[u8] = b"\"method\":\"";
+    let start = checkpoint
+        .windows(KEY.len())
+        .position(|bytes| bytes == KEY)?
+        + KEY.len();
+    let name = checkpoint[start..].split(|&byte| byte == b'"').next()?;
+    String::from_utf8(name.to_vec()).ok()
 }
 
 /// The eigenstates of H at one time on a grid, from the lowest up.
@@ -64,6 +77,14 @@ pub struct Frame<'a> {
     wanted: Option<Plan>,
     /// Whether elements have been too many to halve.
     is_full: bool,
+    patience: Patience,
+    /// Parts of Ψ below this share of its norm are not followed, for finer grids gain too little.
+    floor: f64,
+    /// The share of ‖Ψ‖ near an ignored wall that ends the run, and whether it has.
+    at_walls: f64,
+    pub has_hit_wall: bool,
+    /// The length and the error of the last step that was judged, and the steps since.
+    judged: (f64, f64, usize),
     /// Of each twin at the start, and of the reported one later.
     levels: [Option<Levels>; 3],
     pictures: Vec<Picture>,
@@ -72,7 +93,11 @@ pub struct Frame<'a> {
 }
 
 impl<'a> Frame<'a> {
-    pub fn new(setup: &'a Setup<'a>, method: &'static dyn Method) -> Result<Self, Fault> {
+    pub fn new(
+        setup: &'a Setup<'a>,
+        method: &'static dyn Method,
+        has_successor: bool,
+    ) -> Result<Self, Fault> {
         let (request, aim) = (setup.request, setup.space.tolerance.max(NOISE));
         let is_asked = request.step.is_some()
             || request.order.is_some()
@@ -91,6 +116,14 @@ impl<'a> Frame<'a> {
             schemes: Vec::new(),
             wanted: None,
             is_full: false,
+            patience: Patience::default(),
+            floor: 0.0,
+            at_walls: aim.max(match has_successor {
+                true => f64::from(setup.dimension() > 2) * AT_WALLS[0],
+                false => AT_WALLS[1],
+            }),
+            has_hit_wall: false,
+            judged: (0.0, 0.0, 0),
             levels: [None, None, None],
             pictures: Vec::new(),
             samples: Vec::new(),
@@ -106,7 +139,7 @@ impl<'a> Frame<'a> {
         }
         let time = match scheme.is_exact() {
             true => "with no error in time".to_owned(),
-            false => format!("at order {} in time", self.orders[self.shown]),
+            false => format!("at order {} in time", self.orders[self.shown] / 2 * 2),
         };
         format!(
             "method \"{name}\": {words}, on {} points, {time}",
@@ -122,9 +155,8 @@ impl<'a> Frame<'a> {
     fn afford(&self, plan: &Plan) -> Result<f64, Fault> {
         let sizes = [plan, &plan.richer(self.setup)].map(|p| self.method.size(self.setup, p));
         let field = (size_of::<Complex64>() * self.setup.space.components) as f64;
-        let bytes = sizes
-            .iter()
-            .map(|[nodes, own]| COPIES * field * nodes + own);
+        let copies = COPIES - f64::from(self.method.works_in_place());
+        let bytes = (sizes.iter()).map(|[nodes, own]| copies * field * nodes + own);
         require_memory(sizes[0][0], bytes.sum()).map_err(|fault| Fault {
             help: "take fewer points or a smaller range, or loosen `tolerance`".to_owned(),
             ..fault
@@ -144,61 +176,53 @@ impl<'a> Frame<'a> {
         Ok(())
     }
 
-    /// What the poorer grid lacks for holding `values` within `bound`.
-    fn wants(&self, values: &[Complex64], bound: f64) -> Vec<Wants> {
-        let grid = self.grid(0);
-        let wants = |(axis, marginal): (usize, Vec<f64>)| {
-            let ([from, to], nodes) = (self.plan.extents[axis].span, grid.rulers[axis].nodes());
-            let inner = [
-                nodes[1.min(nodes.len() - 1)],
-                nodes[nodes.len().saturating_sub(2)],
-            ];
-            let rim = |side: usize| {
-                let is_near = |x: f64| match side {
-                    0 => x <= inner[0].max(from + RIM * (to - from)),
-                    _ => x >= inner[1].min(to - RIM * (to - from)),
-                };
-                let shares = nodes.iter().zip(&marginal).filter(|(x, _)| is_near(**x));
-                self.setup.edges[axis][side] == Edge::Infinite
-                    && shares.map(|(_, share)| share).sum::<f64>().sqrt() > bound
-            };
-            [rim(0), rim(1), grid.roughness(values, axis) > bound]
-        };
-        grid.marginals(values)
-            .into_iter()
-            .enumerate()
-            .map(wants)
-            .collect()
-    }
-
-    /// A plan that meets the wants of the automatic axes, if there are any and it can be afforded.
-    fn grown(&self, wants: &[Wants]) -> Option<Plan> {
-        let mut plan = self.plan.clone();
-        for (axis, (extent, wants)) in plan.extents.iter_mut().zip(wants).enumerate() {
-            let more = wants.map(|w| f64::from(w && !self.setup.is_fixed(axis)) * (GROWTH - 1.0));
-            let width = 0.7 * (extent.span[1] - extent.span[0]);
-            extent.span = [
-                extent.span[0] - more[0] * width,
-                extent.span[1] + more[1] * width,
-            ];
-            extent.wavenumber *= 1.0 + more[2];
+    /// What a strain calls for, and a plan that has more of it if that can be afforded.
+    fn relieve(
+        &mut self,
+        strain: &Strain,
+        time: f64,
+        bound: f64,
+    ) -> Result<(Vec<Wants>, Option<Plan>), Fault> {
+        let (setup, effort) = (self.setup, self.setup.request.effort);
+        let (at_walls, [axis, side]) = strain.at_walls(setup, &self.plan);
+        if at_walls > self.at_walls {
+            self.has_hit_wall = true;
+            let message = format!(
+                "at t = {time:.4} the packet reaches the end at {} = {}, which the method \"{}\" cannot take",
+                setup.space.variables[axis],
+                setup.ranges[axis][side],
+                self.method.name()
+            );
+            return Err(Fault::bad_input("evolution.method", message, ""));
         }
-        let most = MOST_NODES * self.setup.request.effort;
-        (plan != self.plan && self.afford(&plan).is_ok_and(|nodes| nodes <= most)).then_some(plan)
+        let followed = bound.max(self.floor).max(at_walls);
+        if self.patience.is_over(strain.roughness(), followed)
+            && self.grid(0).count() as f64 > ROUGH_NODES * effort
+        {
+            self.floor = 3.0 * strain.roughness();
+        }
+        let plan = strain.eased(setup, &self.plan, followed.max(self.floor));
+        let most = effort
+            * if self.floor > 0.0 {
+                4.0 * ROUGH_NODES
+            } else {
+                MOST_NODES
+            };
+        let is_possible = plan != self.plan && self.afford(&plan).is_ok_and(|nodes| nodes <= most);
+        Ok((strain.wants(bound), is_possible.then_some(plan)))
     }
 
     /// What the poorer grid lacks for holding `values` of this size, and a plan that has more of it.
     fn review(
-        &self,
+        &mut self,
         values: &[Complex64],
         time: f64,
         [tolerance, size]: [f64; 2],
     ) -> Result<(Vec<Wants>, Option<Plan>), Fault> {
         let tolerance = tolerance.max(NOISE / SHARE * size);
         let Some(review) = self.schemes[0].review(values, time, tolerance)? else {
-            let wants = self.wants(values, SHARE * tolerance);
-            let plan = self.grown(&wants);
-            return Ok((wants, plan));
+            let strain = Strain::of(self.setup, self.grid(0), &self.plan, values, size);
+            return self.relieve(&strain, time, SHARE * tolerance / size);
         };
         Ok((
             review.wants,
@@ -206,7 +230,7 @@ impl<'a> Frame<'a> {
         ))
     }
 
-    /// A larger plan if the poorer grid does not hold the initial state, or with elements one of
+    /// A larger plan if the poorer grid does not hold the initial state, or one of
     /// the eigenstates that Ψ is projected on.
     fn review_start(&mut self, initial: &Field, aim: f64) -> Result<Option<Plan>, Fault> {
         let request = self.setup.request;
@@ -216,7 +240,7 @@ impl<'a> Frame<'a> {
             .1;
         for (_, state) in &request.projections {
             if plan.is_none()
-                && self.method.has_elements()
+                && !self.schemes[0].has_memory()
                 && matches!(state, State::Eigenstate { .. })
             {
                 let values = self.sample(state, 0, request.start)?;
@@ -224,6 +248,23 @@ impl<'a> Frame<'a> {
             }
         }
         Ok(plan)
+    }
+
+    /// Stops the growth of a box that an eigenstate fills however wide it is.
+    fn require_bound(&self, initial: &Field) -> Result<(), Fault> {
+        let (setup, grid) = (self.setup, self.grid(0));
+        if matches!(setup.request.initial, Some(State::Eigenstate { .. }))
+            && !self.method.has_elements()
+            && grid.count() as f64 > ROUGH_NODES * setup.request.effort
+            && Strain::of(setup, grid, &self.plan, &initial.values, 1.0).at_rims() > 0.02
+        {
+            return Err(Fault::bad_input(
+                "evolution.initial",
+                "this state fills every box that was tried, so it does not seem to be bound",
+                "check the potential; for a very wide state, raise `effort`",
+            ));
+        }
+        Ok(())
     }
 
     fn regrid(&mut self, state: &mut Twins, plan: Plan) -> Result<(), Fault> {
@@ -258,16 +299,60 @@ impl<'a> Frame<'a> {
                 Some(plan) if !self.schemes[0].has_memory() => self.regrid(state, plan)?,
                 plan => {
                     self.wanted = plan.or(self.wanted.take());
-                    self.is_full |=
-                        self.method.has_elements() && wants.iter().any(|wants| wants[2]);
-                    let all = state.unmet.iter_mut().flatten().zip(wants.concat());
-                    for (unmet, _) in all.filter(|pair| pair.1) {
-                        unmet.get_or_insert(state.time);
-                    }
+                    self.note_unmet(state, &wants);
                     return Ok(Ok(field));
                 }
             }
         }
+    }
+
+    fn note_unmet(&mut self, state: &mut Twins, wants: &[Wants]) {
+        self.is_full |= self.method.has_elements() && wants.iter().any(|wants| wants[2]);
+        let all = state.unmet.iter_mut().flatten().zip(wants.concat());
+        for (unmet, _) in all.filter(|pair| pair.1) {
+            unmet.get_or_insert(state.time);
+        }
+    }
+
+    /// A step that leaves `state` without the field of this twin.
+    fn used_up(&mut self, twin: usize, state: &mut Twins, step: Step) -> Result<Field, Fault> {
+        let mut field = std::mem::take(&mut state.fields[twin]);
+        match self.schemes[twin].step(&mut field, step, self.orders[twin])? {
+            true => Ok(field),
+            false => Err(Fault::failed(
+                format!(
+                    "the equation changes too fast at t = {:.6} for a step of {:.3e}",
+                    step.time, step.length
+                ),
+                "shorten `step`, and check that the formulas stay finite",
+            )),
+        }
+    }
+
+    /// The error of the poorer twin's step to `field`; `None` if the step cannot be solved.
+    fn judge(
+        &mut self,
+        state: &Twins,
+        field: &Field,
+        step: Step,
+        allowance: f64,
+    ) -> Result<Option<f64>, Fault> {
+        let (length, error, since) = self.judged;
+        let expected = error * (step.length / length).powi(self.orders[0] as i32 + 1);
+        // A split step costs half of what judging it does, and the twins keep the count anyway.
+        if self.method.works_in_place()
+            && since < MOST_UNJUDGED
+            && (0.5..1.1).contains(&(step.length / length))
+            && expected < 0.9 * allowance
+            && self.setup.drive().is_none()
+        {
+            self.judged.2 += 1;
+            return Ok(Some(expected));
+        }
+        let better = self.stepped(0, state, step, self.orders[1])?;
+        let error = better.map(|better| self.grid(0).distance(&field.values, &better.values));
+        self.judged = (step.length, error.unwrap_or(f64::NAN), 0);
+        Ok(error.filter(|error| !error.is_nan()))
     }
 
     fn stepped(
@@ -294,6 +379,7 @@ impl<'a> Frame<'a> {
             ));
         }
         Ok(Twins {
+            method: state.method.clone(),
             plan: state.plan.clone(),
             error: Cell::new((state.error.get().0, false)),
             unmet: state.unmet.clone(),
@@ -392,19 +478,52 @@ impl<'a> Frame<'a> {
         state: &Twins,
         impulse: &dyn Impulse,
     ) -> Result<Field, Fault> {
-        let (mut field, grid) = (state.fields[twin].clone(), self.grid(twin));
-        let (count, line) = (grid.count(), grid.stride(0));
-        for first in (0..count).step_by(line) {
-            let columns = grid.nodes().batch(first, line).columns;
-            let points = (0..line).flat_map(|k| columns.iter().map(move |column| column[k]));
-            let len = field.values.len();
-            let places = || (first..first + line).flat_map(|k| (k..len).step_by(count));
-            let mut values: Vec<_> = places().map(|k| field.values[k]).collect();
-            impulse.apply(&points.collect::<Vec<_>>(), state.time, &mut values)?;
-            places().zip(values).for_each(|(k, v)| field.values[k] = v);
-        }
+        let mut field = state.fields[twin].clone();
+        measure::kick(
+            &self.grid(twin).nodes(),
+            &mut field.values,
+            impulse,
+            state.time,
+        )?;
         self.schemes[twin].constrain(&mut field)?;
         Ok(field)
+    }
+
+    /// Refines until a kick is the same between the nodes as at them. A fast wave in its factor
+    /// would otherwise pass for a slow one.
+    fn resolve_kick(
+        &mut self,
+        state: &mut Twins,
+        impulse: &dyn Impulse,
+        tolerance: f64,
+    ) -> Result<(), Fault> {
+        loop {
+            self.build(&state.plan)?;
+            let (kicked, grid) = (self.kicked(0, state, impulse)?.values, self.grid(0));
+            let along = |axis: usize| {
+                let mut lattice = grid.nodes();
+                let nodes = lattice.0[axis];
+                let between: Vec<f64> = nodes
+                    .iter()
+                    .map(|x| x + 0.382 * (nodes[1] - nodes[0]))
+                    .collect();
+                lattice.0[axis] = &between;
+                let mut direct = grid.interpolate(&state.fields[0].values, &lattice);
+                measure::kick(&lattice, &mut direct, impulse, state.time)?;
+                let distance = grid.distance(&direct, &grid.interpolate(&kicked, &lattice));
+                Ok([0.0, 0.0, distance / state.size])
+            };
+            let strain = (0..self.setup.dimension())
+                .map(along)
+                .collect::<Result<_, Fault>>()?;
+            let bound = (tolerance / state.size)
+                .max(10.0 * NOISE)
+                .max(state.error.get().0 / state.size);
+            match self.relieve(&Strain(strain), state.time, bound)?.1 {
+                Some(plan) => self.regrid(state, plan)?,
+                None => return Ok(()),
+            }
+        }
     }
 
     fn warn(&self, state: &Twins, outcome: &mut Outcome) {
@@ -421,7 +540,13 @@ impl<'a> Frame<'a> {
                 true => format!("{fixed}, or leave out `mesh`"),
                 false => "loosen `tolerance`, or raise `effort`".to_owned(),
             };
-            for (time, end) in unmet.iter().zip(span) {
+            for ((time, end), wall) in unmet.iter().zip(span).zip(self.setup.ranges[axis]) {
+                if let Some(time) = time.filter(|_| end == wall) {
+                    outcome.warnings.push(format!(
+                        "at t = {time:.4} the packet reaches the end at {name} = {end}, which a Fourier grid ignores; widen `range`, or use `method = \"pade\"`"
+                    ));
+                    continue;
+                }
                 outcome.warnings.extend(time.map(|time| format!(
                     "at t = {time:.4} the packet reaches {name} = {end:.4}, the edge of the box that stands for infinity; {}",
                     advice("widen the mesh")
@@ -447,7 +572,7 @@ impl Propagator for Frame<'_> {
     }
 
     fn is_finest(&self) -> bool {
-        self.is_full || self.schemes.iter().any(|scheme| scheme.is_finest())
+        self.is_full || self.floor > 0.0 || self.schemes.iter().any(|scheme| scheme.is_finest())
     }
 
     fn start(&mut self, tolerance: f64, like: Option<&Twins>) -> Result<Twins, Fault> {
@@ -469,7 +594,10 @@ impl Propagator for Frame<'_> {
             self.build(&plan)?;
             let field = self.initial(0)?;
             match self.review_start(&field, tolerance)? {
-                Some(larger) => plan = larger,
+                Some(larger) => {
+                    self.require_bound(&field)?;
+                    plan = larger;
+                }
                 None => break field,
             }
         };
@@ -491,6 +619,7 @@ impl Propagator for Frame<'_> {
         (fields.iter_mut()).for_each(|field| ground::scale(&mut field.values, scale.into()));
         self.samples = measure::typical_points(self.grid(0), &fields[0].values);
         Ok(Twins {
+            method: self.method.name().to_owned(),
             unmet: vec![[None; 3]; setup.dimension()],
             time: setup.request.start,
             size: norm * scale,
@@ -499,6 +628,11 @@ impl Propagator for Frame<'_> {
             fields,
             scale,
         })
+    }
+
+    fn longest(&mut self, state: &Twins, step: Step) -> Result<f64, Fault> {
+        self.build(&state.plan)?;
+        self.schemes[0].longest(step)
     }
 
     fn attempt(
@@ -514,18 +648,15 @@ impl Propagator for Frame<'_> {
             let Some(allowance) = demand.allowance.filter(|_| is_judged) else {
                 return Ok::<_, Fault>(None);
             };
-            let Some(better) = frame.stepped(0, state, step, high)? else {
+            let Some(found) = frame.judge(state, field, step, allowance)? else {
                 return Ok(Some(Attempt::Unsolvable));
             };
-            error = frame.grid(0).distance(&field.values, &better.values);
-            if error.is_nan() {
-                return Ok(Some(Attempt::Unsolvable));
-            }
+            error = found;
             Ok((demand.strict && error > allowance).then_some(Attempt::Inaccurate(error)))
         };
         // A splitting step that is too long makes ripples, which must not refine the grid. On
         // elements it is the other way round: their ripples must not shorten the step.
-        let poorer = self.held(state, [time, demand.tolerance], |frame, state| {
+        let change = |frame: &mut Self, state: &Twins| {
             let Some(field) = frame.stepped(0, state, step, low)? else {
                 return Ok(Err(Attempt::Unsolvable));
             };
@@ -533,19 +664,39 @@ impl Propagator for Frame<'_> {
                 true => Ok(Ok(field)),
                 false => Ok(refusal(frame, state, &field)?.map_or(Ok(field), Err)),
             }
-        })?;
-        let poorer = match poorer {
-            Ok(field) => field,
-            Err(refusal) => return Ok(refusal),
+        };
+        let is_in_place = self.method.works_in_place();
+        let is_given = demand.allowance.is_none()
+            && (0..self.setup.dimension()).all(|axis| self.setup.is_fixed(axis));
+        let poorer = if is_in_place && is_given {
+            self.build(&state.plan)?;
+            let field = self.used_up(0, state, step)?;
+            let wants = self
+                .review(&field.values, time, [demand.tolerance, state.size])?
+                .0;
+            self.note_unmet(state, &wants);
+            field
+        } else {
+            match self.held(state, [time, demand.tolerance], change)? {
+                Ok(field) => field,
+                Err(refusal) => return Ok(refusal),
+            }
         };
         if has_elements && let Some(refusal) = refusal(self, state, &poorer)? {
             return Ok(refusal);
         }
-        let Some(richer) = self.stepped(1, state, step, high)? else {
+        let richer = match is_in_place {
+            true => Some(self.used_up(1, state, step)?),
+            false => self.stepped(1, state, step, high)?,
+        };
+        let Some(richer) = richer else {
             return Ok(Attempt::Unsolvable);
         };
+        if is_in_place {
+            state.fields[0] = Field::default();
+        }
         let state = self.followed(state, [poorer, richer], time)?;
-        if has_elements {
+        if has_elements || demand.allowance.is_some() && !self.schemes[0].is_exact() {
             self.gauge(&state)?;
         }
         Ok(Attempt::Taken {
@@ -571,6 +722,9 @@ impl Propagator for Frame<'_> {
         tolerance: f64,
     ) -> Result<(), Fault> {
         state.time = time;
+        if self.method.works_in_place() {
+            self.resolve_kick(state, impulse, tolerance)?;
+        }
         let change = |frame: &mut Self, state: &Twins| frame.kicked(0, state, impulse).map(Ok);
         let Ok::<_, std::convert::Infallible>(poorer) =
             self.held(state, [time, tolerance], change)?;

@@ -4,14 +4,16 @@ use std::sync::Arc;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use faer::{MatMut, MatRef};
 use num_complex::Complex64;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::linalg::multiply_add;
 use crate::model::{Coordinate, Fault, Multivariate};
 
 /// Formulas are sampled at about so many points at a time.
-const BATCH: usize = 4096;
+pub const BATCH: usize = 4096;
 
 /// The nodes that a value is interpolated from, each with its factor.
 pub type Stencil = Vec<(usize, f64)>;
@@ -134,7 +136,7 @@ impl Lattice<'_> {
     pub fn products(&self, range: std::ops::Range<usize>) -> Vec<f64> {
         let columns = self.batch(range.start, range.len()).columns.into_iter();
         let times = |a: Vec<f64>, b: Vec<f64>| a.iter().zip(b).map(|(a, b)| a * b).collect();
-        columns.reduce(times).unwrap_or_default()
+        columns.reduce(times).unwrap_or(vec![1.0])
     }
 
     /// A function with so many entries, the entry varying slowest.
@@ -309,6 +311,10 @@ pub fn contract(
     stencils: &[Stencil],
 ) -> Vec<Complex64> {
     let mut result = vec![Complex64::ZERO; values.len() / n * stencils.len()];
+    if 2 * stencils.iter().map(Vec::len).sum::<usize>() > n * stencils.len() && n > 8 {
+        contract_densely(values, [n, stride], stencils, &mut result);
+        return result;
+    }
     let rows = result
         .par_chunks_mut(stride)
         .with_min_len(BATCH / stride + 1);
@@ -329,13 +335,56 @@ pub fn contract(
     result
 }
 
+/// The same as products of matrices, which are many times faster where stencils span the axis.
+fn contract_densely(
+    values: &[Complex64],
+    [n, stride]: [usize; 2],
+    stencils: &[Stencil],
+    result: &mut [Complex64],
+) {
+    const LINES: usize = 128;
+    let count = stencils.len();
+    let mut entries = vec![Complex64::ZERO; n * count];
+    for (column, stencil) in entries.chunks_mut(n).zip(stencils) {
+        (stencil.iter()).for_each(|&(node, factor)| column[node] += factor);
+    }
+    let matrix = MatRef::from_column_major_slice(&entries, n, count);
+    let lines = if stride == 1 { LINES } else { stride };
+    let blocks = result
+        .par_chunks_mut(count * lines)
+        .zip(values.par_chunks(n * lines));
+    blocks.for_each(|(to, from)| {
+        let lines = from.len() / n;
+        if stride == 1 {
+            let (to, from) = (
+                MatMut::from_column_major_slice_mut(to, count, lines),
+                MatRef::from_column_major_slice(from, n, lines),
+            );
+            multiply_add(to, Complex64::ONE, matrix.transpose(), from);
+        } else {
+            let (to, from) = (
+                MatMut::from_column_major_slice_mut(to, lines, count),
+                MatRef::from_column_major_slice(from, lines, n),
+            );
+            multiply_add(to, Complex64::ONE, from, matrix);
+        }
+    });
+}
+
 /// Complex numbers as their bytes in Base64.
 mod packed {
     use super::{Complex64, Deserialize, Engine, STANDARD};
 
     pub fn serialize<S: serde::Serializer>(values: &[Complex64], to: S) -> Result<S::Ok, S::Error> {
-        let parts = values.iter().flat_map(|z| [z.re, z.im]);
-        to.serialize_str(&STANDARD.encode(parts.flat_map(f64::to_le_bytes).collect::<Vec<_>>()))
+        // In pieces that need no padding, so that no copy of the whole is made.
+        to.collect_str(&std::fmt::from_fn(|text| {
+            values.chunks(3 * 1024).try_for_each(|piece| {
+                let parts = piece.iter().flat_map(|z| [z.re, z.im]);
+                text.write_str(
+                    &STANDARD.encode(parts.flat_map(f64::to_le_bytes).collect::<Vec<_>>()),
+                )
+            })
+        }))
     }
 
     pub fn deserialize<'a, D: serde::Deserializer<'a>>(

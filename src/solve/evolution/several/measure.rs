@@ -3,10 +3,10 @@
 use num_complex::Complex64;
 use rayon::prelude::*;
 
-use super::grid::{Batch, Lattice, contract};
+use super::grid::{BATCH, Batch, Lattice, contract};
 use super::{Grid, Setup};
 use crate::fem::gauss;
-use crate::model::{Coordinate, Fault, Instant, Multivariate, Operator, Waveform};
+use crate::model::{Coordinate, Fault, Impulse, Instant, Multivariate, Operator, Waveform};
 
 fn spatial(wave: &dyn Waveform) -> &Instant {
     wave.spatial()
@@ -20,6 +20,26 @@ pub fn sample(
     time: f64,
 ) -> Result<Vec<Complex64>, Fault> {
     nodes.sample(spatial(wave), setup.space.components, time)
+}
+
+/// Applies a kick to the values at these nodes.
+pub fn kick(
+    nodes: &Lattice,
+    values: &mut [Complex64],
+    impulse: &dyn Impulse,
+    time: f64,
+) -> Result<(), Fault> {
+    let (count, len) = (nodes.count(), values.len());
+    for first in (0..count).step_by(BATCH) {
+        let batch = nodes.batch(first, BATCH.min(count - first));
+        let points = (0..batch.range().len())
+            .flat_map(|k| batch.columns.iter().map(move |column| column[k]));
+        let places = || batch.range().flat_map(|k| (k..len).step_by(count));
+        let mut own: Vec<_> = places().map(|k| values[k]).collect();
+        impulse.apply(&points.collect::<Vec<_>>(), time, &mut own)?;
+        places().zip(own).for_each(|(k, v)| values[k] = v);
+    }
+    Ok(())
 }
 
 /// The sum over the batches of nodes of `part`, which is given their weights.

@@ -2,7 +2,7 @@
 //!
 //! # The seam
 //!
-//! A method is an entry of [`METHODS`] and implements three small traits.
+//! A method is an entry of `choice::METHODS` and implements three small traits.
 //!
 //! - [`Method`] says whether it fits a [`Setup`], which orders in time it takes, and builds a
 //!   [`Scheme`] for a [`Plan`]: for each axis a span and the largest wave number to resolve. It is
@@ -22,10 +22,12 @@
 //! fixes `step`, `order` or a mesh, the poorer twin is the one asked for and is reported.
 //! `measure` takes the integrals, `snapshots` draws, and `ground` finds eigenstates.
 
+mod choice;
 mod fourier;
 mod frame;
 mod grid;
 mod ground;
+mod growth;
 mod measure;
 mod pade;
 mod setup;
@@ -41,9 +43,6 @@ use crate::model::{Evolution, Fault, Outcome, Progress, Space};
 use frame::Frame;
 pub use grid::{Field, Grid, Ruler};
 pub use setup::{Edge, Extent, Plan, Setup};
-
-/// The first that fits well is picked, or else the first that fits at all.
-const METHODS: &[&dyn Method] = &[&fourier::Fourier, &strip::Strip, &pade::Pade];
 
 pub enum Fit {
     Well,
@@ -69,7 +68,12 @@ pub trait Method: Sync {
     /// It must refuse all that it would ignore; `Setup::unusual` lists what there may be.
     fn fit(&self, setup: &Setup) -> Fit;
 
+    /// Marks as infinite the finite ends that it takes to be out of the packet's reach. If the
+    /// packet reaches one after all, the next method takes over.
+    fn adapt(&self, _setup: &mut Setup) {}
+
     /// The orders in time of the poorer twin, which is the deck's `order` if given, and the richer.
+    /// An odd order stands for the one below it in two half steps.
     fn orders(&self, setup: &Setup) -> [usize; 2];
 
     /// Whether it places the `vertices` of a plan, in `lay_out` and `Scheme::review`.
@@ -83,7 +87,12 @@ pub trait Method: Sync {
     }
 
     /// Changes the request that the driver sees, for a scheme that takes steps of its own.
-    fn pace(&self, _request: &mut Evolution) {}
+    fn pace(&self, _setup: &Setup, _request: &mut Evolution) {}
+
+    /// Whether `pace` ends a step at each report, so that a step may use up the fields it starts from.
+    fn works_in_place(&self) -> bool {
+        false
+    }
 
     /// About how many nodes the scheme would have, and how many bytes it takes besides its fields.
     fn size(&self, setup: &Setup, plan: &Plan) -> [f64; 2];
@@ -107,6 +116,11 @@ pub trait Scheme {
     /// Whether steps have no error in time, whatever their order.
     fn is_exact(&self) -> bool {
         false
+    }
+
+    /// The longest automatic step in place of `step`, whatever its error seems to be.
+    fn longest(&self, _step: Step) -> Result<f64, Fault> {
+        Ok(f64::INFINITY)
     }
 
     /// Whether `Field::memory` ties a field to this grid, and to steps of the scheme's own.
@@ -161,34 +175,35 @@ pub trait Scheme {
     }
 }
 
-fn choose(setup: &Setup) -> Result<&'static dyn Method, Fault> {
-    let fits: Vec<_> = METHODS.iter().map(|&m| (m, m.fit(setup))).collect();
-    let well = fits.iter().find(|(_, fit)| matches!(fit, Fit::Well));
-    let best = well.or(fits.iter().find(|(_, fit)| matches!(fit, Fit::Poorly)));
-    let reduce = "add a [reduction] over all the variables but one";
-    let Some(name) = &setup.several.method else {
-        let reason = |(method, fit): &(&dyn Method, Fit)| match fit {
-            Fit::No(reason) => format!("\"{}\": {reason}", method.name()),
-            _ => String::new(),
-        };
-        return best.map(|best| best.0).ok_or_else(|| {
-            let reasons = fits.iter().map(reason).collect::<Vec<_>>().join("; ");
-            let message = format!("no method on several axes fits this deck ({reasons})");
-            Fault::bad_input("evolution", message, reduce)
-        });
-    };
-    let reason = match fits.iter().find(|(method, _)| method.name() == name) {
-        Some((_, Fit::No(reason))) => reason,
-        Some((method, _)) => return Ok(*method),
-        None => "this version does not have it",
-    };
-    Err(Fault::bad_input(
-        "evolution.method",
-        format!("the method \"{name}\" does not fit this deck: {reason}"),
-        best.map_or(reduce.to_owned(), |(method, _)| {
-            format!("\"{}\" fits; name it, or leave out `method`", method.name())
-        }),
-    ))
+/// Runs `task` with the first method that fits, and with the next if a packet reaches a wall that
+/// the first took to be out of reach. `resumed` names the method of a checkpoint.
+fn with_frame<T>(
+    setup: &Setup,
+    resumed: Option<&str>,
+    mut task: impl FnMut(&mut Frame, &Evolution, Option<&str>) -> Result<T, Fault>,
+) -> Result<T, Fault> {
+    let mut methods = choice::methods(setup)?;
+    methods.drain(..(methods.iter().position(|m| Some(m.name()) == resumed)).unwrap_or(0));
+    let mut handover = None;
+    loop {
+        let (method, mut own, mut paced) =
+            (methods.remove(0), setup.clone(), setup.request.clone());
+        method.adapt(&mut own);
+        method.pace(&own, &mut paced);
+        let mut frame = Frame::new(&own, method, !methods.is_empty())?;
+        match task(&mut frame, &paced, handover.as_deref()) {
+            Err(fault) if frame.has_hit_wall && !methods.is_empty() => {
+                handover = Some(fault.message)
+            }
+            Err(fault) if frame.has_hit_wall => {
+                return Err(Fault {
+                    help: choice::advice(setup, method),
+                    ..fault
+                });
+            }
+            result => return result,
+        }
+    }
 }
 
 pub fn solve(
@@ -203,19 +218,26 @@ pub fn solve(
         wavefunctions: space.wavefunctions,
         most_snapshots: 11,
     };
-    let (method, mut paced) = (choose(&setup)?, request.clone());
-    method.pace(&mut paced);
-    super::evolve(&mut Frame::new(&setup, method)?, &wishes, &paced, progress)
+    let saved = progress.spool().map(|spool| spool.saved()).transpose()?;
+    let resumed = saved.flatten().and_then(|bytes| frame::method_of(&bytes));
+    with_frame(&setup, resumed.as_deref(), |frame, request, handover| {
+        if let Some(spool) = progress.spool().filter(|_| handover.is_some()) {
+            spool.clear()?;
+        }
+        let mut outcome = super::evolve(frame, &wishes, request, progress)?;
+        outcome.notes.extend(handover.map(str::to_owned));
+        Ok(outcome)
+    })
 }
 
 /// Picks the method and samples the initial state without evolving, and says what was found.
 pub fn examine(space: &Space, request: &Evolution) -> Result<Vec<String>, Fault> {
-    let setup = Setup::new(space, request)?;
-    let mut frame = Frame::new(&setup, choose(&setup)?)?;
-    let state = frame.start(space.tolerance.max(super::TIGHTEST_AIM), None)?;
-    let norm = frame.gauge(&state)?.size.powi(2);
-    Ok(vec![
-        frame.describe(),
-        format!("the initial state has the norm {norm:.6e}"),
-    ])
+    with_frame(&Setup::new(space, request)?, None, |frame, _, _| {
+        let state = frame.start(space.tolerance.max(super::TIGHTEST_AIM), None)?;
+        let norm = frame.glance(&state)?.size.powi(2);
+        Ok(vec![
+            frame.describe(),
+            format!("the initial state has the norm {norm:.6e}"),
+        ])
+    })
 }

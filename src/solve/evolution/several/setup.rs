@@ -40,6 +40,7 @@ pub struct Plan {
     pub is_rich: bool,
 }
 
+#[derive(Clone)]
 pub struct Setup<'a> {
     pub space: &'a Space,
     pub request: &'a Evolution,
@@ -180,12 +181,23 @@ impl<'a> Setup<'a> {
 }
 
 impl Plan {
+    /// What the richer twin adds toward infinity, as a share of the span.
+    const MARGIN: f64 = 0.03;
+
+    /// The span of an axis over that of the poorer twin.
+    pub fn widening(&self, setup: &Setup, axis: usize) -> f64 {
+        let ends = setup.edges[axis]
+            .iter()
+            .filter(|&&edge| edge == Edge::Infinite);
+        1.0 + f64::from(self.is_rich) * Self::MARGIN * ends.count() as f64
+    }
+
     /// The plan of the richer twin.
     pub fn richer(&self, setup: &Setup) -> Self {
         let mut plan = self.clone();
         plan.is_rich = true;
         for (extent, edges) in plan.extents.iter_mut().zip(&setup.edges) {
-            let margin = 0.03 * (extent.span[1] - extent.span[0]);
+            let margin = Self::MARGIN * (extent.span[1] - extent.span[0]);
             for (side, sign) in [(0, -1.0), (1, 1.0)] {
                 if edges[side] == Edge::Infinite {
                     extent.span[side] += sign * margin;

@@ -1,32 +1,117 @@
-//! Split steps on Fourier grids.
+//! Fourier grids, on which quadratic operators are split exactly.
+//!
+//! `flow` finds the classical map of a step, `factors` writes it as shears, and `sweep` applies
+//! those between transforms. `split` puts the rest of a Hamiltonian on top.
 
+mod composition;
+mod factors;
+mod flow;
+mod phases;
+mod potential;
 mod ruler;
+mod split;
+mod sweep;
 
 use std::f64::consts::PI;
-use std::sync::Arc;
 
-use num_complex::Complex64;
+use super::{Edge, Fit, Method, Plan, Scheme, Setup};
+use crate::model::{Evolution, Fault, FixedMesh};
+use ruler::Circle;
+use split::Split;
+use sweep::Torus;
 
-use super::{Edge, Field, Fit, Grid, Method, Plan, Ruler, Scheme, Setup};
-use crate::model::Fault;
-use crate::solve::evolution::propagator::Step;
-use ruler::{BAND, Circle};
+const MOST_AXES: usize = 6;
+/// Waves above this share of the highest wave number count as barely resolved.
+const BAND: f64 = 0.9;
+/// The richer twin has so many times the nodes along each axis.
+const RICHER: f64 = 1.12;
 
 pub struct Fourier;
 
+/// The least even number from `least` on that has no prime factor above 5.
+fn smooth(least: f64) -> f64 {
+    let is_smooth = |&n: &u64| {
+        let without =
+            |n: u64, p: u64| (0..64).fold(n, |n, _| if n.is_multiple_of(p) { n / p } else { n });
+        [2, 3, 5].into_iter().fold(n, without) == 1
+    };
+    match least < 1e6 {
+        true => {
+            2.0 * (((0.5 * least - 1e-9).ceil().max(2.0) as u64)..)
+                .find(is_smooth)
+                .unwrap_or(2) as f64
+        }
+        false => least.log2().ceil().exp2(),
+    }
+}
+
+/// The nodes along an axis.
 fn count(setup: &Setup, plan: &Plan, axis: usize) -> f64 {
     let (mesh, extent) = (&setup.space.axes[axis].mesh, plan.extents[axis]);
+    let length = (extent.span[1] - extent.span[0]) / plan.widening(setup, axis);
     let count = match &mesh.fixed {
-        Some(fixed) => (fixed.elements.iter().sum::<usize>() * mesh.order.unwrap_or(1)) as f64,
-        None => {
-            8.0 * (extent.wavenumber * (extent.span[1] - extent.span[0]) / (8.0 * PI * BAND)).ceil()
+        Some(fixed) => {
+            (fixed.elements.iter().sum::<usize>() * mesh.order.unwrap_or(1)).max(2) as f64
         }
+        None => smooth(extent.wavenumber * length / (PI * BAND)),
     };
-    if plan.is_rich {
-        8.0 * (0.15 * count).ceil()
-    } else {
-        count.max(2.0)
+    match plan.is_rich {
+        true => smooth((RICHER * count).max(count + 4.0)),
+        false => count,
     }
+}
+
+fn nodes(setup: &Setup, plan: &Plan) -> f64 {
+    let counts = (0..setup.dimension()).map(|axis| count(setup, plan, axis));
+    counts.product()
+}
+
+fn torus(setup: &Setup, plan: &Plan) -> Result<Torus, Fault> {
+    let circle = |(axis, extent): (usize, &super::Extent)| {
+        let (count, [from, to]) = (count(setup, plan, axis), extent.span);
+        // Judged against the plan, since the spare nodes may be gone when the span grows.
+        let band = match setup.is_fixed(axis) {
+            true => BAND * PI * count / (to - from),
+            false => extent.wavenumber,
+        };
+        let weight = setup.weight(axis, &[0.5 * (from + to)])?[0];
+        Ok(Circle::new(extent.span, count as usize, weight, band))
+    };
+    let circles = plan.extents.iter().enumerate().map(circle);
+    Ok(Torus::new(circles.collect::<Result<_, Fault>>()?))
+}
+
+fn is_even(mesh: &FixedMesh) -> bool {
+    let spacing = |k: usize| (mesh.points[k + 1] - mesh.points[k]) / mesh.elements[k] as f64;
+    (1..mesh.elements.len()).all(|k| (spacing(k) / spacing(0) - 1.0).abs() < 1e-12)
+}
+
+/// Why no Fourier grid can be laid, if so.
+fn misfit(setup: &Setup) -> Option<&'static str> {
+    let mut meshes = (setup.space.axes.iter()).filter_map(|axis| axis.mesh.fixed.as_ref());
+    if setup.dimension() > MOST_AXES {
+        Some("it takes six axes at most")
+    } else if !meshes.all(is_even) {
+        Some("it needs a `mesh` of equal elements")
+    } else {
+        None
+    }
+}
+
+/// Steps end at reports. Exact ones choose their own length where the grid has to follow Ψ.
+fn pace(setup: &Setup, request: &mut Evolution, is_exact: bool) {
+    request.breaks.extend(&request.times);
+    if is_exact && !request.runge && !(0..setup.dimension()).all(|axis| setup.is_fixed(axis)) {
+        request.step = None;
+    }
+}
+
+/// Whether the equation itself is periodic along an axis, and not only its ends.
+fn is_round(setup: &Setup, axis: usize) -> bool {
+    let turns = |rows: &Vec<Vec<f64>>| rows[axis].iter().any(|&entry| entry != 0.0);
+    setup.edges[axis][0] == Edge::Periodic
+        && !setup.several.rotation.as_ref().is_some_and(turns)
+        && potential::is_periodic(setup, axis)
 }
 
 impl Method for Fourier {
@@ -35,146 +120,91 @@ impl Method for Fourier {
     }
 
     fn fit(&self, setup: &Setup) -> Fit {
-        let is_round = |edge: &Edge| matches!(edge, Edge::Infinite | Edge::Periodic);
-        if let Some(reason) = setup.unusual(&["nonlinearity"]) {
-            Fit::No(reason)
-        } else if (0..setup.dimension()).any(|axis| setup.kinetic(axis).is_none()) {
-            Fit::No("it needs constant `kinetic`, `weight` and `stiffness`".to_owned())
-        } else if !setup.edges.iter().flatten().all(is_round) {
-            Fit::No("it needs infinite or periodic ends".to_owned())
-        } else if setup.request.order.is_some_and(|order| order > 6) {
-            Fit::No("its highest order is 6".to_owned())
-        } else if (setup.ranges.iter().enumerate()).any(|(axis, &range)| {
-            !setup
-                .space
-                .potential
-                .features(axis, range, &[])
-                .breaks
-                .is_empty()
-        }) {
-            Fit::Poorly
+        let has = |is: fn(&Edge) -> bool| setup.edges.iter().flatten().any(is);
+        let (axes, several) = (0..setup.dimension(), setup.several);
+        let reason = if axes.clone().any(|axis| setup.kinetic(axis).is_none()) {
+            Some("it needs constant `kinetic`, `weight` and `stiffness`")
+        } else if has(|edge| matches!(edge, Edge::Open | Edge::Layer(_) | Edge::Robin)) {
+            Some("it has no open, absorbing or Robin ends")
+        } else if (setup.request.order).is_some_and(|order| order > composition::HIGHEST_ORDER)
+            && !split::is_exact(setup)
+        {
+            Some("its highest `order` is 6")
         } else {
-            Fit::Well
+            misfit(setup)
+        };
+        if let Some(reason) =
+            (setup.unusual(&["nonlinearity", "rotation"])).or(reason.map(str::to_owned))
+        {
+            return Fit::No(reason);
+        }
+        let is_walled =
+            |axis: usize| setup.edges[axis] != [Edge::Infinite; 2] && !is_round(setup, axis);
+        // Walls are tried where elements are slow; a packet that reaches one is handed over.
+        let is_worth_a_try =
+            axes.len() > 2 || several.rotation.is_some() || several.nonlinearity != 0.0;
+        let asks_for_elements = |axis: usize| {
+            let mesh = &setup.space.axes[axis].mesh;
+            mesh.order.is_some_and(|order| order > 1) || mesh.smoothness > 0
+        };
+        match axes
+            .clone()
+            .any(|axis| asks_for_elements(axis) || is_walled(axis) && !is_worth_a_try)
+            || potential::is_rough(setup)
+        {
+            true => Fit::Poorly,
+            false => Fit::Well,
+        }
+    }
+
+    fn adapt(&self, setup: &mut Setup) {
+        for axis in 0..setup.dimension() {
+            if !is_round(setup, axis) {
+                setup.edges[axis] = [Edge::Infinite; 2];
+            }
         }
     }
 
     fn orders(&self, setup: &Setup) -> [usize; 2] {
-        let order = setup.request.order.unwrap_or(4);
-        [order, order + 2]
+        match setup.request.order {
+            Some(order) if order < composition::HIGHEST_ORDER => [order, order + 2],
+            _ => [composition::HIGHEST_ORDER, composition::HIGHEST_ORDER + 1],
+        }
+    }
+
+    fn lay_out(&self, setup: &Setup, plan: &mut Plan) -> Result<(), Fault> {
+        let [start, end] = setup.request.span();
+        let reach = |(axis, extent): (usize, &super::Extent)| {
+            let speed =
+                2.0 * setup.kinetic(axis).unwrap_or(0.0) * extent.wavenumber / setup.request.hbar;
+            [
+                extent.span[0] - speed * (end - start),
+                extent.span[1] + speed * (end - start),
+            ]
+        };
+        let reach: Vec<_> = plan.extents.iter().enumerate().map(reach).collect();
+        let spans: Vec<_> = plan.extents.iter().map(|extent| extent.span).collect();
+        let widths = potential::finest_features(setup, &reach, &spans);
+        for (extent, width) in plan.extents.iter_mut().zip(widths) {
+            extent.wavenumber = extent.wavenumber.max(2.0 / width);
+        }
+        Ok(())
+    }
+
+    fn pace(&self, setup: &Setup, request: &mut Evolution) {
+        pace(setup, request, split::is_exact(setup));
+    }
+
+    fn works_in_place(&self) -> bool {
+        true
     }
 
     fn size(&self, setup: &Setup, plan: &Plan) -> [f64; 2] {
-        let nodes: f64 = (0..setup.dimension())
-            .map(|axis| count(setup, plan, axis))
-            .product();
-        [nodes, 16.0 * nodes]
+        let nodes = nodes(setup, plan);
+        [nodes, 8.0 * nodes]
     }
 
     fn build<'a>(&self, setup: &'a Setup<'a>, plan: &Plan) -> Result<Box<dyn Scheme + 'a>, Fault> {
-        let mut circles = Vec::new();
-        for (axis, extent) in plan.extents.iter().enumerate() {
-            let weight = setup.weight(axis, &extent.span[..1])?[0];
-            circles.push(Arc::new(Circle::new(
-                extent.span,
-                count(setup, plan, axis) as usize,
-                weight,
-            )));
-        }
-        let rulers = circles
-            .iter()
-            .map(|c| c.clone() as Arc<dyn Ruler>)
-            .collect();
-        Ok(Box::new(Split {
-            setup,
-            circles,
-            grid: Grid { rulers },
-        }))
-    }
-}
-
-struct Split<'a> {
-    setup: &'a Setup<'a>,
-    circles: Vec<Arc<Circle>>,
-    grid: Grid,
-}
-
-impl Split<'_> {
-    /// Multiplies by a function of the kinetic energy along one axis.
-    fn filter(&self, values: &mut [Complex64], axis: usize, factor: impl Fn(f64) -> Complex64) {
-        let (circle, stride) = (&self.circles[axis], self.grid.stride(axis));
-        let (n, kinetic) = (
-            circle.wavenumbers.len(),
-            self.setup.kinetic(axis).unwrap_or(0.0),
-        );
-        let factors: Vec<_> = (circle
-            .wavenumbers
-            .iter()
-            .map(|k| factor(kinetic * k * k) / n as f64))
-        .collect();
-        for block in values.chunks_mut(n * stride) {
-            for offset in 0..stride {
-                let mut line: Vec<_> = block[offset..].iter().step_by(stride).copied().collect();
-                circle.transforms[0].process(&mut line);
-                line.iter_mut().zip(&factors).for_each(|(v, f)| *v *= f);
-                circle.transforms[1].process(&mut line);
-                (block[offset..].iter_mut().step_by(stride).zip(line)).for_each(|(to, v)| *to = v);
-            }
-        }
-    }
-
-    fn potential(&self, time: f64) -> Result<Vec<Complex64>, Fault> {
-        self.grid
-            .nodes()
-            .sample(&*self.setup.space.potential, 1, time)
-    }
-}
-
-impl Scheme for Split<'_> {
-    fn grid(&self) -> &Grid {
-        &self.grid
-    }
-
-    fn describe(&self) -> String {
-        "split steps on a Fourier grid".to_owned()
-    }
-
-    fn step(&mut self, field: &mut Field, step: Step, order: usize) -> Result<bool, Fault> {
-        if order > 2 {
-            let (outer, mut time) = (1.0 / (2.0 - 2f64.powf(1.0 / (order - 1) as f64)), step.time);
-            for length in [outer, 1.0 - 2.0 * outer, outer].map(|share| share * step.length) {
-                self.step(field, Step { time, length }, order - 2)?;
-                time += length;
-            }
-            return Ok(true);
-        }
-        let potential = self.potential(step.time + 0.5 * step.length)?;
-        let (turn, g) = (
-            -step.length / self.setup.request.hbar,
-            self.setup.several.nonlinearity,
-        );
-        let half = |values: &mut [Complex64]| {
-            for (value, v) in values.iter_mut().zip(&potential) {
-                *value *= Complex64::cis(0.5 * turn * (v.re + g * value.norm_sqr()));
-            }
-        };
-        half(&mut field.values);
-        for axis in 0..self.circles.len() {
-            self.filter(&mut field.values, axis, |energy| {
-                Complex64::cis(turn * energy)
-            });
-        }
-        half(&mut field.values);
-        Ok(true)
-    }
-
-    fn apply(&mut self, values: &[Complex64], time: f64) -> Result<Vec<Complex64>, Fault> {
-        let mut image = self.potential(time)?;
-        image.iter_mut().zip(values).for_each(|(to, v)| *to *= v);
-        for axis in 0..self.circles.len() {
-            let mut part = values.to_vec();
-            self.filter(&mut part, axis, Complex64::from);
-            image.iter_mut().zip(part).for_each(|(to, v)| *to += v);
-        }
-        Ok(image)
+        Ok(Box::new(Split::new(setup, torus(setup, plan)?)?))
     }
 }

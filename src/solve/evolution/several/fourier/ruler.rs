@@ -9,27 +9,32 @@ use rustfft::{Fft, FftPlanner};
 use crate::solve::evolution::several::Ruler;
 use crate::solve::evolution::several::grid::Stencil;
 
-/// Waves above this share of the highest wave number count as barely resolved.
-pub const BAND: f64 = 0.9;
-
 pub struct Circle {
     span: [f64; 2],
     nodes: Vec<f64>,
     weights: Vec<f64>,
+    /// Of the nodes from the centre.
+    pub offsets: Vec<f64>,
     /// In the order of the transform.
     pub wavenumbers: Vec<f64>,
+    /// Higher wave numbers count as barely resolved.
+    band: f64,
     /// Forward and back, neither of them scaled.
     pub transforms: [Arc<dyn Fft<f64>>; 2],
 }
 
 impl Circle {
-    pub fn new(span: [f64; 2], count: usize, weight: f64) -> Self {
+    pub fn new(span: [f64; 2], count: usize, weight: f64, band: f64) -> Self {
         let (length, mut planner) = (span[1] - span[0], FftPlanner::new());
         let wave = |k: usize| k as f64 - if 2 * k < count { 0.0 } else { count as f64 };
         Self {
             span,
+            band,
             nodes: (0..count)
                 .map(|k| span[0] + length * k as f64 / count as f64)
+                .collect(),
+            offsets: (0..count)
+                .map(|k| length * (k as f64 - 0.5 * count as f64) / count as f64)
                 .collect(),
             weights: vec![weight * length / count as f64; count],
             wavenumbers: (0..count).map(|k| 2.0 * PI * wave(k) / length).collect(),
@@ -38,6 +43,10 @@ impl Circle {
                 planner.plan_fft_inverse(count),
             ],
         }
+    }
+
+    pub fn centre(&self) -> f64 {
+        0.5 * (self.span[0] + self.span[1])
     }
 }
 
@@ -86,7 +95,7 @@ impl Ruler for Circle {
     fn roughness(&self, line: &mut [Complex64]) -> f64 {
         let n = line.len();
         self.transforms[0].process(line);
-        let first = ((0.5 * BAND * n as f64) as usize).max(1);
+        let first = ((self.band / self.wavenumbers[1].abs()) as usize).clamp(1, n / 2);
         let band = line[first..=n - first].iter().map(|value| value.norm_sqr());
         band.sum::<f64>() * self.weights[0] / n as f64
     }

@@ -137,7 +137,7 @@ impl Method for Strip {
         [2, 2]
     }
 
-    fn pace(&self, request: &mut Evolution) {
+    fn pace(&self, _: &Setup, request: &mut Evolution) {
         let [start, end] = request.span();
         request.step =
             (request.step).map(|step| step * ((end - start) / (PAUSES * step)).ceil().max(1.0));
