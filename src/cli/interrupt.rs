@@ -23,6 +23,9 @@ static IS_NOTICED: AtomicBool = AtomicBool::new(false);
 
 /// Where signals cannot be caught, they end the process at once, which loses no finished work.
 pub fn listen() {
+    // A limit on the size of files then fails the write, as a full disk does.
+    #[cfg(unix)]
+    let _ = flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
     if thread::Builder::new().spawn(watch).is_err() {
         return;
     }

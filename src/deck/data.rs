@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::node::Node;
-use crate::formula::{DataError, NumberTable, Spline};
+use crate::formula::{DataError, NumberTable, Spline, read_lossy};
 use crate::model::Fault;
 
 type Cache<T> = Mutex<HashMap<PathBuf, Arc<T>>>;
@@ -34,15 +34,24 @@ impl DataFiles {
         bytes.flatten().unwrap_or_default()
     }
 
+    /// The text of the file whose path is the value `file`.
+    pub fn text(&self, file: &Node) -> Result<String, Fault> {
+        read_lossy(&self.existing(file)?).map_err(|error| data_fault(file, error))
+    }
+
+    fn existing(&self, file: &Node) -> Result<PathBuf, Fault> {
+        let path = self.folder.join(file.text()?);
+        if !path.exists() {
+            let message = format!("there is no file {}", path.display());
+            return Err(file.fault(message, "a path is relative to the deck's folder"));
+        }
+        Ok(path)
+    }
+
     /// The numbers in the file whose path is the value `file`.
     pub fn table(&self, file: &Node) -> Result<Arc<NumberTable>, Fault> {
-        let path = self.folder.join(file.text()?);
-        cached(&self.tables, &path, || {
-            if !path.exists() {
-                let message = format!("there is no file {}", path.display());
-                return Err(file.fault(message, "a path is relative to the deck's folder"));
-            }
-            NumberTable::read(&path).map_err(|error| data_fault(file, error))
+        cached(&self.tables, &self.folder.join(file.text()?), || {
+            NumberTable::read(&self.existing(file)?).map_err(|error| data_fault(file, error))
         })
     }
 

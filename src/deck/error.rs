@@ -59,7 +59,7 @@ impl Error {
             origin,
             quote,
         } = &*self.0;
-        let mut group = Group::with_title(Level::ERROR.primary_title(&fault.message));
+        let mut group = Group::with_title(Level::ERROR.primary_title(abridged(&fault.message)));
         if let Some((text, bytes)) = quote {
             let snippet = Snippet::source(text).path(origin.as_deref());
             group = group.element(snippet.annotation(AnnotationKind::Primary.span(bytes.clone())));
@@ -68,9 +68,7 @@ impl Error {
         }
         if !fault.help.is_empty() {
             // Help may quote the user, and the renderer passes this text through as it is.
-            let help = fault
-                .help
-                .replace(|c: char| c.is_control() && c != '\n', " ");
+            let help = abridged(&fault.help).replace(|c: char| c.is_control() && c != '\n', " ");
             group = group.element(Level::HELP.message(help));
         }
         let renderer = if colour {
@@ -80,6 +78,16 @@ impl Error {
         };
         renderer.render(&[group])
     }
+}
+
+/// A message may quote a name of any length, and then loses its middle.
+fn abridged(text: &str) -> String {
+    const KEPT_BYTES: usize = 600;
+    if text.len() <= 3 * KEPT_BYTES {
+        return text.to_owned();
+    }
+    let [head, tail] = [KEPT_BYTES, text.len() - KEPT_BYTES].map(|at| text.floor_char_boundary(at));
+    format!("{}…{}", &text[..head], &text[tail..])
 }
 
 impl fmt::Display for Error {

@@ -311,6 +311,12 @@ impl<'a> Lowering<'a> {
                 Error::new(frame.at(&limits), message).help("round a limit with `floor` or `ceil`")
             );
         }
+        if count > MAX_STEPS as f64 {
+            let message = format!("a sum has at most {MAX_STEPS} terms");
+            return Err(
+                Error::new(frame.at(span), message).help("end it where its terms are negligible")
+            );
+        }
         let mut total = Term::ZERO;
         for step in 0..=count as i64 {
             frame.locals.push((index, number(first + step as f64)));

@@ -45,5 +45,5 @@ pub use parse::Formula;
 pub use program::{Input, Program};
 pub use scope::Scope;
 pub use spline::Spline;
-pub use text::{read_stream, read_text};
+pub use text::{read_lossy, read_stream, read_text};
 pub use wording::{nearest, show, show_complex};

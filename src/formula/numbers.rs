@@ -27,7 +27,7 @@ type Line<'a> = (usize, &'a str);
 impl NumberTable {
     /// Titles and comments may be in any encoding.
     pub fn read(path: &Path) -> Result<Self, DataError> {
-        Self::parse(&text::read_lossy(path)?.0)
+        Self::parse(&text::read_lossy(path)?)
     }
 
     pub fn parse(text: &str) -> Result<Self, DataError> {

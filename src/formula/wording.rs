@@ -25,6 +25,9 @@ pub fn nearest<'a>(name: &str, candidates: impl Iterator<Item = &'a str>) -> Opt
     let distance = |candidate: &str| {
         let candidate = candidate.to_lowercase();
         let is_shortened = name.len() >= 3 && candidate.starts_with(&name);
+        if name.len() > 2 * candidate.len() {
+            return None;
+        }
         let edits = strsim::osa_distance(&name, &candidate);
         (is_shortened || 3 * edits <= name.len().max(candidate.len())).then_some(edits)
     };

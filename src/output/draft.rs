@@ -6,7 +6,7 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use super::folder::{PROGRAM, RECORD};
+use super::folder::{DRAFT, PROGRAM, RECORD, touched};
 use super::{Folder, Record, csv, npy, plots};
 use crate::model::{Fault, Problem, Table};
 
@@ -33,7 +33,7 @@ pub struct Draft<'a> {
 
 impl<'a> Draft<'a> {
     pub fn begin(folder: &'a Folder) -> Result<Self, Fault> {
-        let path = folder.workspace()?.join("draft");
+        let path = folder.workspace()?.join(DRAFT);
         fs::create_dir_all(&path).map_err(|error| folder.unwritable(&error))?;
         Ok(Self {
             folder,
@@ -90,6 +90,7 @@ impl<'a> Draft<'a> {
         record.rows.append(&mut self.rows);
         record.program = PROGRAM.to_owned();
         record.files = self.files.clone();
+        record.bytes.clear();
         if extras.plots && plots::are_wanted(record) {
             let drawn = plots::draw(&self.path, record, self.problem.as_ref());
             for (name, text) in drawn.map_err(|error| self.folder.unwritable(&error))? {
@@ -103,27 +104,21 @@ impl<'a> Draft<'a> {
     }
 
     fn replace(&self, record: &mut Record) -> io::Result<()> {
-        let place = |name: &str| self.folder.path().join(name);
         let earlier = self.folder.record();
-        let is_ours = |name: &str| {
-            let lists = |r: &Record| name == RECORD || r.files.iter().any(|file| file == name);
-            earlier.as_ref().is_some_and(lists)
-        };
         let names = || self.files.iter().map(String::as_str).chain([RECORD]);
-
-        let mut spared = Vec::new();
-        for name in names().filter(|name| place(name).exists()) {
-            if place(name).is_dir() {
+        for name in names() {
+            if self.folder.path().join(name).is_dir() {
                 return Err(io::Error::other(format!("{name} is a folder")));
             }
-            if !is_ours(name) {
-                let mut copies = (1..).map(|number| format!("{name}.~{number}~"));
-                let copy = copies
-                    .find(|copy| !place(copy).exists())
-                    .unwrap_or_default();
-                let warning = format!("{name} was not from an earlier run, and is kept as {copy}");
+        }
+        for name in &self.files {
+            let bytes = fs::metadata(self.path.join(name))?.len();
+            record.bytes.insert(name.clone(), bytes);
+        }
+        for name in touched(record, earlier.as_ref()) {
+            if let Some(copy) = self.folder.refuge(&name, earlier.as_ref()) {
+                let warning = format!("{name} is not as a run left it, and is kept as {copy}");
                 record.warnings.push(warning);
-                spared.push((place(name), place(&copy)));
             }
         }
         fs::write(
@@ -138,19 +133,7 @@ impl<'a> Draft<'a> {
                     .sync_data()?;
             }
         }
-
-        for (file, copy) in spared {
-            fs::rename(file, copy)?;
-        }
-        for name in &self.files {
-            fs::rename(self.path.join(name), place(name))?;
-        }
-        for name in earlier.iter().flat_map(|record| &record.files) {
-            if !self.files.contains(name) && name != RECORD && place(name).is_file() {
-                fs::remove_file(place(name))?;
-            }
-        }
-        fs::rename(self.path.join(RECORD), place(RECORD))
+        self.folder.install(record, earlier.as_ref())
     }
 }
 

@@ -11,6 +11,8 @@ use crate::model::{Fault, FaultKind};
 pub(super) const RECORD: &str = "run.json";
 pub(super) const PROGRAM: &str = "kantor";
 const WORKSPACE: &str = ".kantor-unfinished";
+/// In the workspace: the files that are to take the place of the earlier results.
+pub(super) const DRAFT: &str = "draft";
 /// In the workspace: says whose work it is, and is locked while that run lasts.
 const OWNER: &str = "owner";
 
@@ -100,6 +102,9 @@ impl Folder {
     }
 
     fn enter(&self, workspace: &Path) -> io::Result<File> {
+        if workspace.is_symlink() {
+            return Err(io::Error::other(format!("{WORKSPACE} is a link")));
+        }
         fs::create_dir_all(workspace)?;
         let path = workspace.join(OWNER);
         let mut owner = File::options().create(true).append(true).open(&path)?;
@@ -107,9 +112,14 @@ impl Folder {
         if let Err(TryLockError::WouldBlock) = owner.try_lock() {
             return Err(io::Error::other("another run is writing there"));
         }
+        // A draft with a record is whole: its run was killed while it moved the files into place.
+        if let Ok(record) = Self::read_record(&workspace.join(DRAFT)) {
+            self.install(&record, self.record().as_ref())?;
+        }
         if self.resumes && self.owner().is_some() {
             return Ok(owner);
         }
+        self.hide_partial_tables();
         for entry in fs::read_dir(workspace)? {
             match entry?.path() {
                 entry if entry == path => owner.set_len(0)?,
@@ -121,10 +131,67 @@ impl Folder {
         Ok(owner)
     }
 
+    /// Where to keep the file `name`, if it exists and is not as the `earlier` run wrote it.
+    pub(super) fn refuge(&self, name: &str, earlier: Option<&Record>) -> Option<String> {
+        let find = |name: &str| fs::symlink_metadata(self.path.join(name)).ok();
+        let file = find(name).filter(|file| !file.is_dir())?;
+        let wrote = |record: &Record| {
+            let is_unchanged = (record.bytes.get(name)).is_none_or(|&bytes| bytes == file.len());
+            name == RECORD || record.files.iter().any(|file| file == name) && is_unchanged
+        };
+        if earlier.is_some_and(wrote) {
+            return None;
+        }
+        let mut copies = (1..).map(|number| format!("{name}.~{number}~"));
+        copies.find(|copy| find(copy).is_none())
+    }
+
+    /// Moves the draft's files into place, its record last. A second call finishes a first.
+    pub(super) fn install(&self, record: &Record, earlier: Option<&Record>) -> io::Result<()> {
+        let draft = self.path.join(WORKSPACE).join(DRAFT);
+        for name in touched(record, earlier) {
+            let (fresh, place) = (draft.join(&name), self.path.join(&name));
+            let is_stale = name != RECORD && !record.files.contains(&name);
+            if !is_stale && !fresh.exists() {
+                continue;
+            }
+            if let Some(copy) = self.refuge(&name, earlier) {
+                fs::rename(&place, self.path.join(copy))?;
+            }
+            if !is_stale {
+                fs::rename(fresh, place)?;
+            } else if place.is_file() {
+                fs::remove_file(place)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Where a table that grows in the workspace can be watched.
+    pub(super) fn partial_path(&self, table: &str) -> PathBuf {
+        self.path.join(format!("{table}.partial.csv"))
+    }
+
+    /// Removes the links that show the workspace's tables, and no other file of such a name.
+    pub(super) fn hide_partial_tables(&self) {
+        let stamp = |path: &Path| {
+            let file = fs::symlink_metadata(path).ok()?;
+            Some((file.len(), file.modified().ok()?))
+        };
+        let entries = fs::read_dir(self.path.join(WORKSPACE)).into_iter();
+        for path in entries.flatten().flatten().map(|entry| entry.path()) {
+            let shown = self.partial_path(&path.file_stem().unwrap_or_default().to_string_lossy());
+            if stamp(&shown).is_some_and(|shown| Some(shown) == stamp(&path)) {
+                let _ = fs::remove_file(shown);
+            }
+        }
+    }
+
     /// Removes the workspace, if this run has entered it.
     pub fn clear_workspace(&self) {
         let mut lock = self.lock.lock().unwrap_or_else(PoisonError::into_inner);
         if lock.take().is_some() {
+            self.hide_partial_tables();
             // What stays behind does no harm, and the next run clears it.
             let _ = fs::remove_dir_all(self.path.join(WORKSPACE));
         }
@@ -132,7 +199,9 @@ impl Folder {
 
     pub fn unwritable(&self, error: &io::Error) -> Fault {
         let help = match error.kind() {
-            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
+            io::ErrorKind::StorageFull
+            | io::ErrorKind::QuotaExceeded
+            | io::ErrorKind::FileTooLarge => {
                 "earlier results are whole; make room and run again, a sweep with --resume"
             }
             _ => "choose another folder with --out",
@@ -159,6 +228,14 @@ impl Drop for Folder {
             self.clear_workspace();
         }
     }
+}
+
+/// The files that a run writes or removes, in that order, and then its record.
+pub(super) fn touched(record: &Record, earlier: Option<&Record>) -> Vec<String> {
+    let stale = (earlier.into_iter().flat_map(|earlier| &earlier.files))
+        .filter(|name| !record.files.contains(name) && *name != RECORD);
+    let names = record.files.iter().chain(stale).cloned();
+    names.chain([RECORD.to_owned()]).collect()
 }
 
 fn identity(record: &Record) -> String {

@@ -16,6 +16,8 @@ pub struct Record {
     pub program: String,
     /// The files that the run wrote, which a later run may remove.
     pub files: Vec<String>,
+    /// The size of each, which shows whether someone has changed it since.
+    pub bytes: BTreeMap<String, u64>,
     /// The number of rows of each table.
     pub rows: BTreeMap<String, usize>,
     /// Of the program.

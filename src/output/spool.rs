@@ -50,21 +50,16 @@ impl<'a> Streams<'a> {
         Ok(self.folder.workspace()?.join(format!("{table}.csv")))
     }
 
-    fn shown_path(&self, table: &str) -> PathBuf {
-        self.folder.path().join(format!("{table}.partial.csv"))
-    }
-
     fn checked<T>(&self, result: io::Result<T>) -> Result<T, Fault> {
         result.map_err(|error| self.folder.unwritable(&error))
     }
 
     fn open(&self, table: &str, extent: &Extent) -> Result<Stream, Fault> {
-        let (path, shown) = (self.path(table)?, self.shown_path(table));
+        let path = self.path(table)?;
         let file = self.checked(File::options().create(true).append(true).open(&path))?;
         self.checked(file.set_len(extent.bytes))?;
-        // A file system without links only lacks the view.
-        let _ = fs::remove_file(&shown);
-        let _ = fs::hard_link(&path, &shown);
+        // Where the file system has no links, or the name is taken, only the view is lacking.
+        let _ = fs::hard_link(&path, self.folder.partial_path(table));
         Ok(Stream {
             file: BufWriter::with_capacity(1 << 16, file),
             rows: extent.rows,
@@ -75,10 +70,10 @@ impl<'a> Streams<'a> {
     /// Hands the tables over as they are, and gives their names.
     pub fn finish(self, draft: &mut Draft) -> Result<Vec<String>, Fault> {
         let streams = std::mem::take(&mut *self.lock());
+        self.folder.hide_partial_tables();
         let hand_over = |(table, mut stream): (String, Stream)| {
             self.checked(stream.file.flush())?;
             self.checked(draft.adopt_table(&table, &self.path(&table)?, stream.rows))?;
-            let _ = fs::remove_file(self.shown_path(&table));
             Ok(table)
         };
         streams.into_iter().map(hand_over).collect()

@@ -65,16 +65,14 @@ impl Scratch {
     /// Calls the binary here with exactly these arguments.
     pub fn kantor(&self, arguments: &[&str]) -> Exit {
         let mut command = cargo_bin_cmd!("kantor");
-        command
-            .args(arguments)
-            .current_dir(&self.0)
-            .timeout(PATIENCE);
-        let output = command.output().unwrap();
-        Exit {
-            status: output.status.code().unwrap_or(-1),
-            stdout: String::from_utf8(output.stdout).unwrap(),
-            stderr: String::from_utf8(output.stderr).unwrap(),
-        }
+        Exit::of(command.args(arguments).current_dir(&self.0))
+    }
+
+    /// Runs a shell command here, in which `$K` is the binary.
+    pub fn shell(&self, line: &str) -> Exit {
+        let mut command = assert_cmd::Command::new("sh");
+        command.args(["-c", line]).current_dir(&self.0);
+        Exit::of(command.env("K", env!("CARGO_BIN_EXE_kantor")))
     }
 
     /// Runs the deck at the path `deck`, with results into `out`.
@@ -97,6 +95,15 @@ pub struct Exit {
 }
 
 impl Exit {
+    fn of(command: &mut assert_cmd::Command) -> Self {
+        let output = command.timeout(PATIENCE).output().unwrap();
+        Self {
+            status: output.status.code().unwrap_or(-1),
+            stdout: String::from_utf8(output.stdout).unwrap(),
+            stderr: String::from_utf8(output.stderr).unwrap(),
+        }
+    }
+
     /// Asserts the exit status, and that standard error has each of `phrases`.
     #[track_caller]
     pub fn assert(&self, status: i32, phrases: &[&str]) {

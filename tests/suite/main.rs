@@ -6,15 +6,21 @@ mod burgers;
 mod cli;
 mod common;
 mod compare;
+mod cross_checks;
 mod evolution;
+mod fuzz;
 mod honest_errors;
 mod import;
 mod integration;
+#[cfg(target_os = "linux")]
+mod limits;
 mod metastable;
 mod parametric;
 mod plots;
 mod reduction;
 mod regions;
+#[cfg(unix)]
+mod safe_output;
 mod saved_files;
 mod scattering;
 mod sweep;

@@ -1,5 +1,7 @@
 //! Fortran namelists, also as they come out of a printed page: with curly quotes and lost commas.
 
+use std::rc::Rc;
+
 use crate::deck::error::fault_at;
 use crate::deck::source::Span;
 use crate::model::Fault;
@@ -7,10 +9,13 @@ use crate::model::Fault;
 const QUOTES: [char; 7] = ['\'', '"', '‘', '’', '“', '”', '`'];
 /// The longest array.
 const MOST_ITEMS: usize = 100_000;
+/// The values of a file, with their repeats and the holes between them.
+const MOST_VALUES: usize = 1_000_000;
+const MOST_NAMES: usize = 1000;
 
 #[derive(Clone)]
 pub struct Item {
-    pub text: String,
+    pub text: Rc<str>,
     pub span: Span,
 }
 
@@ -51,6 +56,7 @@ impl Item {
 struct Scanner<'a> {
     text: &'a str,
     at: usize,
+    values: usize,
 }
 
 impl<'a> Scanner<'a> {
@@ -88,7 +94,7 @@ impl<'a> Scanner<'a> {
             self.at += closing.len_utf8();
             if !self.rest().starts_with(closing) {
                 return Ok(Item {
-                    text,
+                    text: text.into(),
                     span: start..self.at,
                 });
             }
@@ -134,7 +140,7 @@ impl<'a> Scanner<'a> {
                     (
                         count,
                         Item {
-                            text: text.to_owned(),
+                            text: text.into(),
                             span,
                         },
                     )
@@ -147,14 +153,15 @@ impl<'a> Scanner<'a> {
                     "write NAME=value",
                 ));
             };
-            if count > MOST_ITEMS || *next + count > MOST_ITEMS {
+            let items = &mut entries[*entry].items;
+            self.values += count.min(MOST_ITEMS) + next.saturating_sub(items.len());
+            if count > MOST_ITEMS - *next || self.values > MOST_VALUES {
                 return Err(fault_at(
                     &item.span,
-                    "this array is too long",
+                    format!("an array has at most {MOST_ITEMS} values, and a file {MOST_VALUES}"),
                     "check the index and the repeat count",
                 ));
             }
-            let items = &mut entries[*entry].items;
             items.resize(items.len().max(*next + count), None);
             items[*next..*next + count].fill(Some(item));
             *next += count;
@@ -181,6 +188,10 @@ fn assignment(entries: &mut Vec<Entry>, word: &str, span: Span) -> Result<(usize
     let name = name.to_uppercase();
     let known = entries.iter().position(|entry| entry.name == name);
     if known.is_none() {
+        if entries.len() == MOST_NAMES {
+            let message = format!("a namelist has at most {MOST_NAMES} names");
+            return Err(fault_at(&span, message, "close it with &END or /"));
+        }
         entries.push(Entry {
             name,
             span,
@@ -192,7 +203,14 @@ fn assignment(entries: &mut Vec<Entry>, word: &str, span: Span) -> Result<(usize
 
 /// The namelists of a text, which may have anything between them.
 pub fn read(text: &str) -> Result<Vec<Namelist>, Fault> {
-    let (mut scanner, mut lists) = (Scanner { text, at: 0 }, Vec::new());
+    let (mut scanner, mut lists) = (
+        Scanner {
+            text,
+            at: 0,
+            values: 0,
+        },
+        Vec::new(),
+    );
     loop {
         scanner.take_while(|c| c != '&' && c != '$');
         if scanner.rest().is_empty() {

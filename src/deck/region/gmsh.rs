@@ -45,6 +45,15 @@ impl Words<'_> {
         (0..count).map(|_| self.next()).collect()
     }
 
+    /// What a wrong count leaves over would be lost from the mesh.
+    fn end<T>(mut self, read: T) -> Result<T, Trouble> {
+        let Some((line, _)) = self.words.next() else {
+            return Ok(read);
+        };
+        let message = format!("line {line}: ${} goes on past its stated count", self.name);
+        Err((message, SAVE_AGAIN))
+    }
+
     /// A count, and then so many numbers.
     fn counted(&mut self) -> Result<Vec<i64>, Trouble> {
         let count = self.next()?;
@@ -128,7 +137,7 @@ impl<'a> File<'a> {
                 nodes.push((number, [x[0], x[1], x[2]]));
             }
         }
-        Ok(nodes)
+        words.end(nodes)
     }
 
     fn listed_elements(&self) -> Result<Vec<Simplex>, Trouble> {
@@ -143,7 +152,8 @@ impl<'a> File<'a> {
                 number,
             })
         };
-        (0..count).map(element).collect()
+        let all = (0..count).map(element).collect::<Result<_, _>>()?;
+        words.end(all)
     }
 
     /// The physical groups of each entity, by its dimension and number.
@@ -182,7 +192,7 @@ impl<'a> File<'a> {
                 });
             }
         }
-        Ok(all)
+        words.end(all)
     }
 }
 
@@ -212,6 +222,9 @@ pub fn parse(text: &str) -> Result<GmshMesh, Trouble> {
         return Err(("there are no triangles or tetrahedra".into(), help));
     }
     let places: HashMap<usize, usize> = nodes.iter().map(|node| node.0).zip(0..).collect();
+    if let Some((node, _)) = (nodes.iter().zip(0..)).find(|(node, at)| places[&node.0] != *at) {
+        return Err((format!("node {} is listed twice", node.0), SAVE_AGAIN));
+    }
     let (names, mut seen) = (file.names(), BTreeSet::new());
     let mut mesh = GmshMesh {
         vertices: nodes.iter().map(|node| node.1).collect(),

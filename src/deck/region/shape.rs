@@ -305,14 +305,7 @@ fn simplices(
 fn file(setting: &Setting, node: &Node, boundary: Option<&Node>, d: usize) -> Result<Parts, Fault> {
     let path = node.text()?;
     let fault = |message: &str, help: &str| node.fault(format!("{path}: {message}"), help);
-    let bytes = setting.reader.files.bytes(path);
-    if bytes.is_empty() {
-        return Err(fault(
-            "there is no such file, or it is empty",
-            "a path is relative to the deck's folder",
-        ));
-    }
-    let mesh = gmsh::parse(&String::from_utf8_lossy(&bytes));
+    let mesh = gmsh::parse(&setting.reader.files.text(node)?);
     let mesh = mesh.map_err(|(message, help)| fault(&message, help))?;
     let own = mesh.cells[0].1.len() - 1;
     if own != d {

@@ -102,7 +102,7 @@ fn encodings_and_line_endings() {
     std::fs::write(&path, b"PK\x03\x04\0\0").unwrap();
     assert_eq!(
         read_text(&path).unwrap_err().message,
-        "this is not a text file"
+        "this is a binary file, not text"
     );
     assert_eq!(
         read_text(&folder.path().join("other")).unwrap_err().message,
