@@ -1,0 +1,1 @@
+"""Problems whose answers are known by construction, for scripts/hunt.py."""

@@ -1,0 +1,97 @@
+"""Running one problem, and judging its results."""
+
+import csv
+import resource
+import subprocess
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+Row = dict[str, str]
+Tables = Callable[[str], list[Row]]
+CPU_SECONDS = 20
+# The deck's own numbers, and the exact ones, are rounded.
+ROUNDING = 2e-14
+
+
+class Miscount(Exception):
+    """A table has more or fewer rows than the problem has answers."""
+
+
+@dataclass
+class Reading:
+    """The true error of a result beside kantor's estimate of it."""
+
+    name: str
+    error: float
+    estimate: float
+    # What the tolerance is relative to.
+    scale: float
+    # How far the answer moves when the deck's numbers are rounded, where that is more than usual.
+    slack: float = 0.0
+
+
+@dataclass
+class Trial:
+    deck: str
+    read: Callable[[Tables], list[Reading]]
+    # The tolerance is 10⁻ⁿ, with n in this range.
+    digits: tuple[int, int] = (5, 11)
+
+
+def number(row: Row, real: str, imaginary: str = "") -> complex:
+    return complex(float(row[real]), float(row.get(imaginary, 0)))
+
+
+def counted(rows: list[Row], count: int) -> list[Row]:
+    if len(rows) != count:
+        raise Miscount(f"{len(rows)} rows for {count}")
+    return rows
+
+
+def energies(
+    table: str, exact: Sequence[complex], scales: Sequence[float], unit: float = 1.0
+) -> Callable[[Tables], list[Reading]]:
+    """Compares the levels or poles of a table with `exact`, which is in units of `unit`."""
+
+    def read(tables: Tables) -> list[Reading]:
+        rows = counted(tables(table), len(exact))
+        return [
+            Reading(f"E = {value}", abs(number(row, "energy", "energy_im") / unit - value), float(row["error"]) / unit, scale)
+            for row, value, scale in zip(rows, exact, scales, strict=True)
+        ]
+
+    return read
+
+
+def verdict(binary: str, trial: Trial, tolerance: float, deck: Path) -> tuple[str, str]:
+    """The kind of outcome, in capitals for a failure, and its details."""
+
+    def tables(name: str) -> list[Row]:
+        with (out / f"{name}.csv").open(encoding="utf-8") as file:
+            return list(csv.DictReader(file))
+
+    def limit_time() -> None:
+        resource.setrlimit(resource.RLIMIT_CPU, (CPU_SECONDS, CPU_SECONDS))
+
+    deck.write_text(f"tolerance = {tolerance!r}\noutput.plots = false\n{trial.deck}", encoding="utf-8")
+    out = deck.with_suffix(".out")
+    command = [binary, "run", str(deck), "--out", str(out), "--quiet", "--threads", "1"]
+    run = subprocess.run(command, capture_output=True, text=True, check=False, preexec_fn=limit_time)
+    message = " ".join(run.stderr.split())[:240]
+    if run.returncode not in (0, 3):
+        return "UNSOLVED", message or f"signal {-run.returncode}; the limit is {CPU_SECONDS} s"
+    is_warned = run.returncode == 3
+    if is_warned and "warning" not in run.stderr:
+        return "WRONG", "exit status 3 without a warning"
+    try:
+        readings = trial.read(tables)
+    except Miscount as miscount:
+        return "warned" if is_warned else "WRONG", f"{miscount}. {message}"
+    for kind in ("WRONG", "UNDERRATED"):
+        for reading in readings:
+            allowed = 3 * reading.estimate if is_warned or kind == "UNDERRATED" else tolerance * reading.scale
+            if not reading.error <= allowed + ROUNDING * reading.scale + reading.slack:
+                details = f"{reading.name} errs by {reading.error:.1e}, estimated {reading.estimate:.1e}. {message}"
+                return "UNDERRATED" if is_warned else kind, details
+    return "warned" if is_warned else "right", message
