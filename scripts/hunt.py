@@ -49,6 +49,7 @@ def arguments() -> argparse.Namespace:
     parser.add_argument("--rounds", type=int, default=20, help=f"of {sum(n for _, n in FAMILIES)} problems each")
     parser.add_argument("--first", type=int, default=0, help="the first round")
     parser.add_argument("--only", nargs="+", default=[], metavar="NAME", help="such as bound, poles.shell or poles.shell-7")
+    parser.add_argument("--seconds", type=int, default=20, help="of processor time for one problem")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="for the decks that are not simply right")
     return parser.parse_args()
 
@@ -68,7 +69,7 @@ def main() -> None:
             tolerance = float(f"1e-{rng.randint(*trial.digits)}")
             with tempfile.TemporaryDirectory() as folder:
                 deck = Path(folder) / f"{name}.toml"
-                kind, details = verdict(options.binary, trial, tolerance, deck)
+                kind, details = verdict(options.binary, trial, tolerance, deck, options.seconds)
                 if kind != "right":
                     print(f"{name}, tolerance {tolerance}: {kind}: {details}", flush=True)
                 if kind != "right" and options.keep:

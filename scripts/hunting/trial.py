@@ -9,7 +9,6 @@ from pathlib import Path
 
 Row = dict[str, str]
 Tables = Callable[[str], list[Row]]
-CPU_SECONDS = 20
 # The deck's own numbers, and the exact ones, are rounded.
 ROUNDING = 2e-14
 
@@ -64,7 +63,7 @@ def energies(
     return read
 
 
-def verdict(binary: str, trial: Trial, tolerance: float, deck: Path) -> tuple[str, str]:
+def verdict(binary: str, trial: Trial, tolerance: float, deck: Path, seconds: int) -> tuple[str, str]:
     """The kind of outcome, in capitals for a failure, and its details."""
 
     def tables(name: str) -> list[Row]:
@@ -72,7 +71,7 @@ def verdict(binary: str, trial: Trial, tolerance: float, deck: Path) -> tuple[st
             return list(csv.DictReader(file))
 
     def limit_time() -> None:
-        resource.setrlimit(resource.RLIMIT_CPU, (CPU_SECONDS, CPU_SECONDS))
+        resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))
 
     deck.write_text(f"tolerance = {tolerance!r}\noutput.plots = false\n{trial.deck}", encoding="utf-8")
     out = deck.with_suffix(".out")
@@ -80,7 +79,7 @@ def verdict(binary: str, trial: Trial, tolerance: float, deck: Path) -> tuple[st
     run = subprocess.run(command, capture_output=True, text=True, check=False, preexec_fn=limit_time)
     message = " ".join(run.stderr.split())[:240]
     if run.returncode not in (0, 3):
-        return "UNSOLVED", message or f"signal {-run.returncode}; the limit is {CPU_SECONDS} s"
+        return "UNSOLVED", message or f"signal {-run.returncode}; the limit is {seconds} s"
     is_warned = run.returncode == 3
     if is_warned and "warning" not in run.stderr:
         return "WRONG", "exit status 3 without a warning"
