@@ -43,7 +43,8 @@ impl Control {
     }
 
     /// The error allowed in a step that ends at this share of the whole time.
-    pub fn allowance(&self, tolerance: f64, size: f64, elapsed: f64) -> f64 {
+    /// `leeway` multiplies the most that it may be.
+    pub fn allowance(&self, tolerance: f64, size: f64, elapsed: f64, leeway: f64) -> f64 {
         // Once the tolerance is lost, ever shorter steps would not bring it back.
         let is_lost = self.error > tolerance && !self.is_masked;
         let tolerance = if is_lost { 2.5 * self.error } else { tolerance };
@@ -56,7 +57,7 @@ impl Control {
             true => (self.growth / self.spent).clamp(0.03, 1.0),
             false => 1.0,
         };
-        ((PART * left / coherence).min(MOST) * tolerance).max(ROUNDING * size)
+        ((PART * left / coherence).min(leeway * MOST) * tolerance).max(ROUNDING * size)
     }
 
     /// `excess` is the error of a step of this length over its allowance.

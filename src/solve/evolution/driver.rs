@@ -276,6 +276,7 @@ impl<P: Propagator> Driver<'_, P> {
                 position.tolerance(),
                 position.size(),
                 (next - start) / (end - start),
+                self.propagator.leeway(),
             );
             if wanted > least && self.overlooked(&position.state, step)? > 10.0 * allowance {
                 (position.control.length, shortest) = (0.5 * length, least);

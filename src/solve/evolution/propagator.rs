@@ -68,6 +68,11 @@ pub trait Propagator {
     /// The order in time of the error that `attempt` estimates.
     fn order(&self) -> usize;
 
+    /// Above 1 where ripples of the mesh, which no shorter step removes, show in that estimate.
+    fn leeway(&self) -> f64 {
+        1.0
+    }
+
     /// Whether the user has fixed the discretisation in space.
     fn is_fixed_in_space(&self) -> bool;
 

@@ -442,6 +442,10 @@ impl Propagator for Frame<'_> {
         self.orders[0]
     }
 
+    fn leeway(&self) -> f64 {
+        if self.method.has_elements() { 5.0 } else { 1.0 }
+    }
+
     fn is_fixed_in_space(&self) -> bool {
         (0..self.setup.dimension()).any(|axis| self.setup.is_fixed(axis))
     }

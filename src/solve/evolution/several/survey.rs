@@ -262,9 +262,9 @@ pub fn extents(setup: &Setup, aim: f64) -> Result<Vec<Extent>, Fault> {
         }
     }
     for (axis, extent) in extents.iter_mut().enumerate() {
-        for side in 0..2 {
+        for (side, &end) in ranges[axis].iter().enumerate() {
             if setup.is_fixed(axis) || setup.edges[axis][side] != Edge::Infinite {
-                extent.span[side] = ranges[axis][side];
+                extent.span[side] = end;
             }
         }
     }

@@ -155,6 +155,18 @@ impl Elements {
         self.vertices[element + 1] - self.vertices[element]
     }
 
+    /// The part of its element that a node stands for; past an open end, that end.
+    pub fn cell(&self, node: usize) -> [f64; 2] {
+        let element = node / (self.degree + 1);
+        if !self.inside.contains(&element) {
+            return [self.places[node]; 2];
+        }
+        let before: f64 = self.lengths[self.nodes_of(element).start..node]
+            .iter()
+            .sum();
+        [before, before + self.lengths[node]].map(|length| self.vertices[element] + length)
+    }
+
     pub fn absorbs(&self) -> bool {
         self.stretch.iter().any(|&value| value != Complex64::ONE)
     }

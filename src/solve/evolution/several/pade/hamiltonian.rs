@@ -5,8 +5,8 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::axis::{Elements, Unknowns};
-use super::medium;
 use super::operator::{Operator, Term};
+use super::{medium, sampling};
 use crate::model::{Fault, Multivariate, Side, Wall};
 use crate::solve::evolution::several::Setup;
 use crate::solve::evolution::several::grid::Lattice;
@@ -195,7 +195,7 @@ impl<'a> Hamiltonian<'a> {
     /// The channels' matrix at each node of the operator.
     pub fn sample(&self, time: f64) -> Result<Vec<Complex64>, Fault> {
         let (setup, space) = (self.setup, self.setup.space);
-        let mut values = potential(setup, &self.axes, time)?;
+        let mut values = sampling::potential(setup, &self.axes, time)?.values;
         for contact in &space.contacts {
             let (own, at) = (
                 &self.axes[contact.axis],
@@ -274,48 +274,4 @@ impl<'a> Hamiltonian<'a> {
         }
         Ok(())
     }
-}
-
-/// V at the nodes, the entry varying slowest. Where it is singular at a vertex, as at a Coulomb
-/// centre, it is taken within the cell of that node.
-pub fn potential(
-    setup: &Setup,
-    axes: &[Arc<Elements>],
-    time: f64,
-) -> Result<Vec<Complex64>, Fault> {
-    let (lattice, entries) = (places(axes), setup.space.components.pow(2));
-    let function = &*setup.space.potential;
-    let (mut values, count) = (lattice.sample(function, entries, time)?, lattice.count());
-    let mut stride = count;
-    for (axis, own) in axes.iter().enumerate() {
-        stride /= own.places.len();
-        let ends = own.inside.clone().map(|element| own.nodes_of(element));
-        for [outer, inner] in ends.flat_map(|nodes| {
-            [
-                [nodes.start, nodes.start + 1],
-                [nodes.end - 1, nodes.end - 2],
-            ]
-        }) {
-            let blocks = (0..values.len()).step_by(stride * own.places.len());
-            for line in blocks.flat_map(|block| block..block + stride) {
-                let (k, beside) = (
-                    line + outer * stride,
-                    values[line + inner * stride].l1_norm(),
-                );
-                if values[k].l1_norm() <= 1e4 * beside || beside == 0.0 {
-                    continue;
-                }
-                let mut point = lattice.batch(k % count, 1);
-                let mut inward = |share: f64| {
-                    point.columns[axis][0] =
-                        own.places[outer] + share * (own.places[inner] - own.places[outer]);
-                    point.sample(function, time).map(|matrix| matrix[k / count])
-                };
-                if 100.0 * inward(1e-7)?.l1_norm() < values[k].l1_norm() {
-                    values[k] = inward(0.15)?;
-                }
-            }
-        }
-    }
-    Ok(values)
 }

@@ -1,14 +1,12 @@
-//! Where the elements of each axis lie, and how they follow the packet.
+//! Where the elements of each axis lie.
 //!
 //! They cover only the part of the range that Ψ has reached, up to a wall that recedes before it.
 //! They are halved and added but never merged, so that Ψ passes to a new mesh unchanged.
 
-use std::sync::Arc;
-
 use num_complex::Complex64;
 
-use super::axis::Elements;
-use super::{hamiltonian, medium};
+use super::contents::ROUGH;
+use super::medium;
 use crate::model::{Fault, Features, Multivariate, Side, State};
 use crate::solve::evolution::several::grid::Lattice;
 use crate::solve::evolution::several::{Edge, Plan, Setup};
@@ -191,19 +189,13 @@ pub fn may_extend(setup: &Setup, axis: usize, vertices: &[f64], side: Side) -> b
     vertices[k * (vertices.len() - 1)] != setup.ranges[axis][k]
 }
 
-/// The first elements of an axis. `bound` is the share of Ψ that one of them may barely resolve.
-pub fn first(
-    setup: &Setup,
-    plan: &Plan,
-    axis: usize,
-    degree: usize,
-    bound: f64,
-) -> Result<Vec<f64>, Fault> {
+/// The first elements of an axis.
+pub fn first(setup: &Setup, plan: &Plan, axis: usize, degree: usize) -> Result<Vec<f64>, Fault> {
     let mut vertices = match given(setup, axis)? {
         Some(vertices) => vertices,
         None => {
             let (range, core) = (setup.ranges[axis], plan.extents[axis].core);
-            let length = uniform_length(setup, plan, axis, degree, bound)?;
+            let length = uniform_length(setup, plan, axis, degree, ROUGH * plan.aim)?;
             let end = |k: usize| match (core[k] - range[k]).abs() < 2.0 * length
                 || setup.edges[axis][k] == Edge::Periodic
             {
@@ -286,113 +278,4 @@ fn uniform_length(
     }
     // A kink or a cusp: the elements around it are halved later.
     Ok(0.6 * natural)
-}
-
-/// What an element has of Ψ, in its norm.
-#[derive(Clone, Copy, Default)]
-pub struct Content {
-    pub size: f64,
-    /// In its two highest polynomials, or wrong because they do not hold V.
-    pub rough: f64,
-}
-
-/// For each axis, the contents of its elements at `time`.
-pub fn contents(
-    setup: &Setup,
-    axes: &[Arc<Elements>],
-    values: &[Complex64],
-    time: f64,
-) -> Result<Vec<Vec<Content>>, Fault> {
-    let (n, [start, end]) = (setup.space.components, setup.request.span());
-    let (potential, duration) = (
-        hamiltonian::potential(setup, axes, time)?,
-        (end - start) / setup.request.hbar,
-    );
-    let count = values.len() / n;
-    let along = |(axis, own): (usize, &Arc<Elements>)| {
-        let mut across = Lattice(axes.iter().map(|axis| &axis.measure[..]).collect());
-        across.0.remove(axis);
-        let stride: usize = across.shape()[axis..].iter().product();
-        let mut sums = vec![Content::default(); own.count()];
-        for (line, weight) in across.products(0..across.count()).into_iter().enumerate() {
-            let first = line / stride * stride * own.places.len() + line % stride;
-            for (element, sum) in sums.iter_mut().enumerate() {
-                let (rule, nodes) = (own.rule(element), own.nodes_of(element));
-                let (measure, first) = (&own.measure[nodes.clone()], first + nodes.start * stride);
-                let run = |part| run(part, first, stride, nodes.len());
-                let squares = |part| {
-                    run(part)
-                        .zip(measure)
-                        .map(|(v, m)| m * v.norm_sqr())
-                        .sum::<f64>()
-                };
-                let size = weight * values.chunks(count).map(squares).sum::<f64>();
-                let tail: f64 = values.chunks(count).map(|part| rule.tail(run(part))).sum();
-                // An error in the area of V acts all the time. Quadrature squares the relative misfit.
-                let area = |part| match rule.tail(run(part)) {
-                    0.0 => 0.0,
-                    miss => {
-                        miss * miss
-                            / run(part)
-                                .map(|v| (v - part[first]).norm_sqr())
-                                .fold(miss, f64::max)
-                    }
-                };
-                let area: f64 = potential.chunks(count).map(area).sum();
-                sum.size += size;
-                sum.rough += weight * tail * measure.iter().sum::<f64>()
-                    + AREA * area * duration.powi(2) * size;
-            }
-        }
-        let roots = |sum: Content| Content {
-            size: sum.size.sqrt(),
-            rough: sum.rough.sqrt(),
-        };
-        sums.into_iter().map(roots).collect()
-    };
-    Ok(axes.iter().enumerate().map(along).collect())
-}
-
-/// The square of the share of the estimated error in the area of V that counts.
-const AREA: f64 = 1e-2;
-
-fn run(
-    part: &[Complex64],
-    first: usize,
-    stride: usize,
-    count: usize,
-) -> impl Iterator<Item = &Complex64> {
-    part[first..].iter().step_by(stride).take(count)
-}
-
-/// The vertices with the rough elements halved, and those that are about to be.
-pub fn halved(
-    own: &Elements,
-    contents: &[Content],
-    bound: f64,
-    worst: f64,
-    may_halve: impl Fn(usize) -> bool,
-) -> Vec<f64> {
-    let [from, to] = [own.vertices[0], own.vertices[own.count()]];
-    // What one element fails to hold spills into the others.
-    let bound = bound.max(0.01 * worst);
-    let is_halved = |&element: &usize| {
-        let (length, rough) = (own.length(element), contents[element].rough);
-        let beside = [
-            element.saturating_sub(1),
-            (element + 1).min(own.count() - 1),
-        ];
-        let is_next = |&other: &usize| {
-            length > 1.5 * own.length(other) && contents[other].size > 10.0 * contents[element].size
-        };
-        let shortest = (1e-10 * own.vertices[element].abs()).max(1e-14 * (to - from));
-        may_halve(element)
-            && length > shortest
-            && (rough > bound || rough > 0.01 * bound && beside.iter().any(is_next))
-    };
-    let middles = (0..own.count()).filter(is_halved);
-    let mut vertices = own.vertices.clone();
-    vertices.extend(middles.map(|element| own.vertices[element] + 0.5 * own.length(element)));
-    vertices.sort_by(f64::total_cmp);
-    vertices
 }

@@ -92,6 +92,11 @@ impl Modes {
             }
         })
     }
+
+    /// The modes as columns, on an axis that does not absorb.
+    pub fn real_vectors(&self) -> &Matrix<f64> {
+        &self.there.0
+    }
 }
 
 /// The lower triangle of a symmetric matrix, each row from its first entry to the diagonal.

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use super::hamiltonian::Hamiltonian;
 use super::operator::Operator;
 use super::separable::{Band, Modes, Scratch, Separable};
-use crate::linalg::{Lanes, symmetric_eigenvalues};
+use crate::linalg::{Lanes, Matrix, symmetric_eigenvalues};
 use crate::model::Fault;
 
 pub struct Splitting {
@@ -148,23 +148,28 @@ impl Splitting {
         }
     }
 
+    /// The real part of H₀ along the first axis, without the energies of the other axes.
+    pub fn first_axis(&self, operator: &Operator, channel: usize) -> Matrix<f64> {
+        let kinetic = operator.terms[0].sparse.dense();
+        let mut matrix = kinetic.map(|value| self.scale * value.re);
+        for k in 0..operator.sizes[0] {
+            matrix[(k, k)] += self.along[channel * operator.sizes[0] + k].re;
+        }
+        matrix
+    }
+
     /// The lowest eigenvalue of the real part of H₀, on axes that do not absorb.
     pub fn bottom(&self, operator: &Operator) -> f64 {
-        let kinetic = operator.terms[0]
-            .sparse
-            .dense()
-            .map(|value| self.scale * value.re);
-        let lowest = |along: &[Complex64]| {
-            let mut matrix = kinetic.clone();
-            for (k, value) in along.iter().enumerate() {
-                let modes = self.separable.modes.iter();
-                matrix[(k, k)] +=
-                    value.re + modes.map(|m| m.energies[0].re * m.factor[k]).sum::<f64>();
+        let lowest = |channel: usize| {
+            let mut matrix = self.first_axis(operator, channel);
+            for modes in &self.separable.modes {
+                for (k, factor) in modes.factor.iter().enumerate() {
+                    matrix[(k, k)] += modes.energies[0].re * factor;
+                }
             }
             symmetric_eigenvalues(&matrix).map_or(0.0, |values| values[0])
         };
-        self.along
-            .chunks(operator.sizes[0])
+        (0..operator.channels)
             .map(lowest)
             .fold(f64::INFINITY, f64::min)
     }

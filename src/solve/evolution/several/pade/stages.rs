@@ -4,15 +4,17 @@
 //! H₀ in place of H they fall apart into one direct solve for each pole. That solve preconditions
 //! GMRES on the true equation, so its rounding and what it leaves out are made up for.
 
+use std::any::Any;
+
 use num_complex::Complex64;
 
 use super::operator::Operator;
 use super::separable::{Scratch, Separable};
 use crate::linalg::{Lanes, vectorised, widest};
 use crate::model::Fault;
-use crate::solve::evolution::collocation::Collocation;
+use crate::solve::evolution::collocation::{Collocation, refinement};
 
-pub const MOST_STAGES: usize = 12;
+pub const MOST_STAGES: usize = 24;
 /// GMRES restarts after so many directions, or fewer if they would take more than these bytes.
 const DIRECTIONS: [usize; 2] = [3, 24];
 const DIRECTION_BYTES: usize = 600_000_000;
@@ -41,13 +43,25 @@ pub struct Task<'a> {
     pub most_solves: usize,
 }
 
+/// The stages of a solved step, from which the same step at a higher order can start.
+pub struct Solution {
+    stages: usize,
+    increments: Box<dyn Any>,
+    pub solves: usize,
+}
+
 /// Hides the number of lanes.
 pub trait Stepping {
     /// The times of the stages, as shares of the step.
     fn nodes(&self) -> &[f64];
 
-    /// Takes `field` to the end of the step, and counts the solves; `None` if they are too many.
-    fn step(&self, task: &Task, field: &mut [Complex64]) -> Option<usize>;
+    /// Takes `field` to the end of the step; `None` if that takes too many solves.
+    fn step(
+        &self,
+        task: &Task,
+        field: &mut [Complex64],
+        guess: Option<Solution>,
+    ) -> Option<Solution>;
 }
 
 pub fn new(stages: usize) -> Result<Box<dyn Stepping>, Fault> {
@@ -64,15 +78,38 @@ impl<const L: usize, const W: usize> Stepping for Collocation<L, W> {
         &self.nodes
     }
 
-    fn step(&self, task: &Task, field: &mut [Complex64]) -> Option<usize> {
+    fn step(
+        &self,
+        task: &Task,
+        field: &mut [Complex64],
+        guess: Option<Solution>,
+    ) -> Option<Solution> {
+        let stages = self.nodes.len();
+        let guess = guess.filter(|_| !task.is_direct).and_then(|guess| {
+            let mut increments = *guess.increments.downcast::<Stages<L, W>>().ok()?;
+            let columns = refinement::<L>(guess.stages, stages);
+            vectorised::<W, _>(
+                #[inline(always)]
+                || {
+                    for value in &mut increments {
+                        *value = value.mixed_real(&columns);
+                    }
+                },
+            );
+            Some(increments)
+        });
         let mut system = System::new(self, task, field);
-        let increments = system.solve()?;
+        let increments = system.solve(guess)?;
         let solves = system.solves;
         for (value, increment) in field.iter_mut().zip(&increments) {
             let sum = |parts: &[f64; L]| parts.iter().zip(&self.roots).map(|(z, v)| z * v).sum();
             *value += Complex64::new(sum(&increment.re), sum(&increment.im));
         }
-        Some(solves)
+        Some(Solution {
+            increments: Box::new(increments),
+            stages,
+            solves,
+        })
     }
 }
 
@@ -240,9 +277,9 @@ impl<'a, const L: usize, const W: usize> System<'a, L, W> {
         result
     }
 
-    fn solve(&mut self) -> Option<Stages<L, W>> {
-        let task = self.task;
-        let mut increments = vec![Lanes::ZERO; self.start.len()];
+    fn solve(&mut self, guess: Option<Stages<L, W>>) -> Option<Stages<L, W>> {
+        let (task, is_guessed) = (self.task, guess.is_some());
+        let mut increments = guess.unwrap_or_else(|| vec![Lanes::ZERO; self.start.len()]);
         let mut before = f64::INFINITY;
         while self.solves < task.most_solves {
             let defect = self.defect(&increments, true);
@@ -256,7 +293,7 @@ impl<'a, const L: usize, const W: usize> System<'a, L, W> {
             let is_done = task.is_direct || size <= task.target || is_rounding;
             // A nonlinear equation is only iterated, since its linear part changes each time.
             let is_linear = task.nonlinearity.is_empty();
-            if is_done || self.solves == 1 || !is_linear && size < 0.3 * before {
+            if is_done || self.solves == 1 && !is_guessed || !is_linear && size < 0.3 * before {
                 add(&mut increments, -Complex64::ONE, &defect);
             } else {
                 let target = task.target.max(size * if is_linear { 1e-11 } else { 0.03 });

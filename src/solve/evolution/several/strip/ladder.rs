@@ -10,6 +10,9 @@ use crate::solve::evolution::several::pade::{layout, medium};
 use crate::solve::evolution::several::{Plan, Setup};
 
 const MULTIPLES: [usize; 4] = [2, 3, 4, 6];
+/// The base may err in phase by this over 12, times the cube root of the aim: three rungs cube that.
+const SLACK: f64 = 150.0;
+const WIDEST_PHASE: f64 = 1.5;
 /// The least cells of the base between two jumps.
 const LEAST_CELLS: usize = 3;
 /// Nodes times steps of the finest rung, which is some ten seconds, times `effort`.
@@ -78,28 +81,28 @@ impl Base {
                 .collect::<Vec<_>>()
         });
         // The bulk of Ψ has about half the wave number of its edge, and a potential turns it across.
-        let mut wavenumbers = [0, 1].map(|axis| 0.6 * plan.extents[axis].wavenumber);
+        let mut wavenumbers = [0, 1].map(|axis| 0.55 * plan.extents[axis].wavenumber);
         if setup.space.potential.depends_on(1 - along) {
-            wavenumbers[1 - along] = wavenumbers[1 - along].max(0.5 * wavenumbers[along]);
+            wavenumbers[1 - along] = wavenumbers[1 - along].max(0.4 * wavenumbers[along]);
         }
-        let mut energy = 0.0;
+        let mut energies = [0.0; 2];
         for (axis, own) in lists.iter().enumerate() {
             let kinetic = medium::kinetic(setup, axis, &Lattice(vec![&lists[0], &lists[1]]))?;
             let ratios = medium::stiffness(setup, axis, own)?
                 .into_iter()
                 .zip(setup.weight(axis, own)?);
             let factor = kinetic.iter().sum::<f64>() * ratios.map(|(s, w)| s / w).sum::<f64>();
-            energy += factor / (kinetic.len() * own.len()) as f64 * wavenumbers[axis].powi(2);
+            energies[axis] =
+                factor / (kinetic.len() * own.len()) as f64 * wavenumbers[axis].powi(2);
         }
-        // The phase that a cell or a step of the base spans. Each errs by its square over 12.
-        let mut phase = (PHASE * plan.aim.cbrt() / (energy * duration))
-            .sqrt()
-            .min(1.5);
+        let (energy, mut slack) = (energies[0] + energies[1], SLACK * plan.aim.cbrt());
         let mut is_capped = false;
         loop {
+            // The phase that a cell or a step of the base spans. Each errs by its square over 12.
+            let phase = |energy: f64| (slack / (energy * duration)).sqrt().min(WIDEST_PHASE);
             let mut base = Self {
                 step: (request.step)
-                    .unwrap_or((end - start) / (energy * duration / phase).ceil().max(8.0)),
+                    .unwrap_or((end - start) / (energy * duration / phase(energy)).ceil().max(8.0)),
                 stops: Default::default(),
                 cells: Default::default(),
                 is_capped,
@@ -108,7 +111,8 @@ impl Base {
                 let given = layout::given(setup, axis)?;
                 let cells = |span: &[f64]| match setup.is_fixed(axis) {
                     true => 1,
-                    false => (((span[1] - span[0]) * wavenumbers[axis] / phase).ceil() as usize)
+                    false => (((span[1] - span[0]) * wavenumbers[axis] / phase(energies[axis]))
+                        .ceil() as usize)
                         .max(LEAST_CELLS),
                 };
                 base.stops[axis] = given.map_or_else(|| layout::cuts(setup, axis), Ok)?;
@@ -123,10 +127,13 @@ impl Base {
                     .unwrap_or([1; 3]),
             );
             let work = finest[1 - along] * finest[2] * (finest[along] + 0.3 * finest[2]);
-            if work <= WORK * request.effort || phase >= 1.5 || !fixed(setup).contains(&false) {
+            if work <= WORK * request.effort
+                || phase(energy) >= WIDEST_PHASE
+                || !fixed(setup).contains(&false)
+            {
                 return Ok(base);
             }
-            (phase, is_capped) = (1.05 * phase, true);
+            (slack, is_capped) = (1.1 * slack, true);
         }
     }
 
@@ -149,5 +156,3 @@ impl Base {
         starts.chain(self.stops[axis].last().copied()).collect()
     }
 }
-
-const PHASE: f64 = 100.0;

@@ -35,7 +35,7 @@ pub struct Level<'a> {
     hamiltonian: Hamiltonian<'a>,
     step: f64,
     /// The modes, as columns, and its transpose.
-    shapes: [Matrix<Complex64>; 2],
+    shapes: [Matrix<f64>; 2],
     /// The lines with ΔV, and 𝓔 on them.
     split: Vec<usize>,
     factors: Vec<Complex64>,
@@ -155,7 +155,7 @@ impl<'a> Level<'a> {
             couplings.push(coupling);
         }
         Ok(Self {
-            shapes: [shapes.to_complex(), shapes.transposed().to_complex()],
+            shapes: [shapes.clone(), shapes.transposed()],
             setup,
             axes,
             hamiltonian,
@@ -173,9 +173,16 @@ impl<'a> Level<'a> {
     }
 
     /// Lines to their values with the first of `shapes`, or to their modes with the second.
-    fn transformed(&self, which: usize, lines: Vec<Complex64>) -> Vec<Complex64> {
-        let lines = Matrix::from_columns(self.width(), lines.len() / self.width(), lines);
-        self.shapes[which].times(&lines).into_entries()
+    fn transformed(&self, which: usize, mut lines: Vec<Complex64>) -> Vec<Complex64> {
+        let (width, count) = (self.width(), lines.len());
+        let parts = (lines.iter().map(|z| z.re)).chain(lines.iter().map(|z| z.im));
+        let parts = Matrix::from_columns(width, 2 * count / width, parts.collect());
+        let parts = self.shapes[which].times(&parts);
+        let (re, im) = parts.entries().split_at(count);
+        for (value, (&re, &im)) in lines.iter_mut().zip(re.iter().zip(im)) {
+            *value = Complex64::new(re, im);
+        }
+        lines
     }
 
     /// The initial state times `scale`, cut off at the open ends.

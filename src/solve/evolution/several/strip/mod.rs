@@ -71,6 +71,9 @@ fn misfit(setup: &Setup) -> Option<&'static str> {
             .iter()
             .any(|f| f.0.depends_on(other))
     };
+    let is_singular = |axis: usize| {
+        (Side::BOTH.into_iter()).any(|side| medium::is_singular(setup, axis, side).unwrap_or(false))
+    };
     Some(
         if setup.dimension() != 2 || !has(|edge| *edge == Edge::Open) {
             "it needs two axes, one of them with an \"open\" end"
@@ -78,6 +81,8 @@ fn misfit(setup: &Setup) -> Option<&'static str> {
             "it takes open ends on one axis only"
         } else if has(|edge| matches!(edge, Edge::Infinite | Edge::Layer(_))) {
             "it takes no infinite range and no absorbing layer"
+        } else if (0..2).any(is_singular) {
+            "it takes no end where `stiffness` vanishes"
         } else if hamiltonian::is_driven(setup) || !request.kicks.is_empty() {
             "it takes no `t` in the equation and no kicks"
         } else if layout::initial(setup).is_none() {
@@ -129,7 +134,8 @@ impl Method for Strip {
             .or_else(|| medium::misfit(setup));
         match reason.or_else(|| misfit(setup).map(str::to_owned)) {
             Some(reason) => Fit::No(reason),
-            None => Fit::Well,
+            None if setup.space.axes[along(setup)].mesh.order == Some(1) => Fit::Well,
+            None => Fit::Poorly,
         }
     }
 
