@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::mesh::{Limit, Mesh, between};
 use super::quadrature::gauss;
 use crate::linalg::{Chain, Link, Matrix, Scalar};
-use crate::model::{Fault, MatrixFunction, Problem, Side, Values};
+use crate::model::{Fault, MatrixFunction, Problem, Side, Values, Weights};
 
 /// N×N matrices as the columns of one.
 pub fn matrices<T: Scalar>(values: Values, channels: usize) -> Matrix<T> {
@@ -119,17 +119,15 @@ impl Assembler<'_> {
                 stiffness.push(0.0);
             }
         }
-        let weights = coefficients.weights(&points)?;
-        for (key, values, measure) in [
-            ("weight", &weights.weight, &mut mass),
-            ("stiffness", &weights.stiffness, &mut stiffness),
+        let weights = self.weights(&points)?;
+        for (values, measure) in [
+            (&weights.weight, &mut mass),
+            (&weights.stiffness, &mut stiffness),
         ] {
-            for ((&z, &value), share) in points.iter().zip(values).zip(measure) {
-                if !(value > 0.0 && value.is_finite()) {
-                    return Err(self.problem.axis.unfit_weight(key, z, value));
-                }
-                *share *= value;
-            }
+            measure
+                .iter_mut()
+                .zip(values)
+                .for_each(|(share, value)| *share *= value);
         }
         Ok(Measure {
             points,
@@ -139,7 +137,27 @@ impl Assembler<'_> {
         })
     }
 
-    fn sample<T: Scalar>(&self, key: &str, values: Values, at: &[f64]) -> Result<Matrix<T>, Fault> {
+    pub(super) fn weights(&self, points: &[f64]) -> Result<Weights, Fault> {
+        let weights = self.problem.coefficients.weights(points)?;
+        for (key, values) in [
+            ("weight", &weights.weight),
+            ("stiffness", &weights.stiffness),
+        ] {
+            for (&z, &value) in points.iter().zip(values) {
+                if !(value > 0.0 && value.is_finite()) {
+                    return Err(self.problem.axis.unfit_weight(key, z, value));
+                }
+            }
+        }
+        Ok(weights)
+    }
+
+    pub(super) fn sample<T: Scalar>(
+        &self,
+        key: &str,
+        values: Values,
+        at: &[f64],
+    ) -> Result<Matrix<T>, Fault> {
         let values = matrices::<T>(values, self.problem.coefficients.channels());
         if values.largest().is_finite() {
             return Ok(values);

@@ -16,6 +16,8 @@ pub struct Design {
     /// Where the stage takes over from the mesh. Waves enter there, and since they may have to
     /// tunnel, small amplitudes keep their relative accuracy.
     pub ports: [Option<f64>; 2],
+    /// Only the ends' values are wanted, so smooth stretches may be marched across.
+    pub marching: bool,
 }
 
 impl Design {
@@ -36,6 +38,12 @@ impl Design {
     /// The accuracy for errors that a higher degree hardly reduces.
     pub(super) fn deep_accuracy(&self) -> f64 {
         (self.accuracy * 0.01f64.powi(self.level as i32)).max(1e-20)
+    }
+
+    /// The error that one step of a march may show. The step's own is far smaller.
+    pub(super) fn step_accuracy(&self) -> f64 {
+        let c: f64 = std::env::var("KC").map_or(1.0, |v| v.parse().unwrap());
+        c * self.accuracy * 0.03f64.powi(self.level as i32)
     }
 
     /// The mesh ends where solutions have decayed by e to this power.
@@ -61,6 +69,8 @@ pub(super) struct Point {
     pub action: f64,
     /// The fastest oscillation, or the decay where there is none.
     pub rate: f64,
+    /// The part of that which Q and the stiffness make.
+    pub distortion: f64,
     /// The slowest decay of any solution.
     pub fading: f64,
     /// The decay rates of the lowest and the highest channel at the lowest energy.
@@ -159,6 +169,7 @@ impl Envelope {
                 z: at.z,
                 action,
                 fading: at.decay(high),
+                distortion: at.twist + at.steepness.abs(),
                 rate: rate((high - at.levels[0]).abs()) + at.twist + at.steepness.abs(),
                 decays: [rate(at.levels[0] - low), rate(at.highest() - low)],
             }
@@ -218,6 +229,7 @@ impl Envelope {
             action: (a.action + fading * (z - a.z).abs()).min(b.action + fading * (b.z - z).abs()),
             fading,
             rate: mix(a.rate, b.rate),
+            distortion: mix(a.distortion, b.distortion),
             decays: [0, 1].map(|k| mix(a.decays[k], b.decays[k])),
         }
     }

@@ -1,5 +1,6 @@
 //! A mesh on one axis.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use num_complex::Complex64;
@@ -15,6 +16,16 @@ pub struct Mesh {
     /// For each node, one more than the number of derivatives that are continuous there.
     pub node_shapes: Vec<usize>,
     pub limits: [Limit; 2],
+    /// The elements that are marched across. Their degree is about what their waves would need.
+    pub marched: BTreeMap<usize, March>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct March {
+    /// The points at which the coefficients are sampled.
+    pub samples: usize,
+    /// The error allowed in a step.
+    pub allowance: f64,
 }
 
 /// What holds at the first or the last node.

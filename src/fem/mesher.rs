@@ -2,7 +2,7 @@
 
 use super::ends::{Powers, Reach};
 use super::envelope::{Design, Envelope};
-use super::mesh::{Limit, Mesh, between};
+use super::mesh::{Limit, March, Mesh, between};
 use super::profile::Profile;
 use super::resolution::{Judge, Verdict};
 use crate::model::{End, Fault, FixedMesh, Problem, Side};
@@ -47,8 +47,8 @@ struct Mesher<'a> {
     edges: Vec<f64>,
 }
 
-/// The right node and the degree of each element.
-type Elements = Vec<(f64, usize)>;
+/// The right node and the degree of each element, and whether it is marched across.
+type Elements = Vec<(f64, usize, Option<March>)>;
 
 impl<'a> Mesher<'a> {
     fn new(
@@ -89,7 +89,12 @@ impl<'a> Mesher<'a> {
         let [(low, left), (high, right)] = Side::BOTH.map(|side| self.limit(side));
         let mut elements = Elements::new();
         match self.fixed {
-            None => self.fill(low, high, &mut elements)?,
+            None => self.fill(
+                low,
+                high,
+                self.pinned([(low, &left), (high, &right)]),
+                &mut elements,
+            )?,
             Some(fixed) => {
                 let degree = self
                     .problem
@@ -97,17 +102,23 @@ impl<'a> Mesher<'a> {
                     .mesh
                     .order
                     .unwrap_or(DEFAULT_DEGREE.max(2 * self.smoothness + 1));
-                self.fill(low, fixed.points[0], &mut elements)?;
+                self.fill(low, fixed.points[0], None, &mut elements)?;
                 for (piece, &count) in fixed.points.windows(2).zip(&fixed.elements) {
                     let nodes = divide(piece[0], piece[1], count);
                     elements.extend(nodes.map(|node| {
                         (
                             self.snap(node, (piece[1] - piece[0]) / count as f64),
                             degree,
+                            None,
                         )
                     }));
                 }
-                self.fill(fixed.points[fixed.points.len() - 1], high, &mut elements)?;
+                self.fill(
+                    fixed.points[fixed.points.len() - 1],
+                    high,
+                    None,
+                    &mut elements,
+                )?;
             }
         }
         let nodes: Vec<f64> = [low]
@@ -124,9 +135,26 @@ impl<'a> Mesher<'a> {
         Ok(Mesh {
             node_shapes: self.node_shapes(&nodes)?,
             degrees: elements.iter().map(|element| element.1).collect(),
+            marched: (elements.iter().enumerate())
+                .filter_map(|(index, element)| Some((index, element.2?)))
+                .collect(),
             nodes,
             limits: [left, right],
         })
+    }
+
+    /// The nodes whose terms only an assembled element takes; `None` if there is to be no marching.
+    fn pinned(&self, limits: [(f64, &Limit); 2]) -> Option<Vec<f64>> {
+        let deltas = self.problem.coefficients.potential().deltas().iter();
+        let capped = limits
+            .into_iter()
+            .filter(|(_, limit)| matches!(limit, Limit::Power { .. }));
+        let mut nodes: Vec<f64> = deltas
+            .map(|delta| delta.at)
+            .chain(capped.map(|end| end.0))
+            .collect();
+        nodes.sort_by(f64::total_cmp);
+        (self.design.marching && self.order.is_none() && self.smoothness == 0).then_some(nodes)
     }
 
     /// Moves a node of a fixed mesh onto the jump that it misses only by rounding.
@@ -239,7 +267,13 @@ impl<'a> Mesher<'a> {
     }
 
     /// Adds automatic elements for [low, high].
-    fn fill(&self, low: f64, high: f64, elements: &mut Elements) -> Result<(), Fault> {
+    fn fill(
+        &self,
+        low: f64,
+        high: f64,
+        pinned: Option<Vec<f64>>,
+        elements: &mut Elements,
+    ) -> Result<(), Fault> {
         if low >= high {
             return Ok(());
         }
@@ -256,6 +290,7 @@ impl<'a> Mesher<'a> {
             envelope: self.envelope,
             design: self.design,
             edges: &self.edges,
+            pinned,
             suspects: Default::default(),
             degrees: self
                 .order
@@ -277,6 +312,8 @@ impl<'a> Mesher<'a> {
             .rev()
             .map(|pair| (pair[0], pair[1]))
             .collect();
+        // The elements that marched stretches stand for.
+        let mut spared = 0;
         while let Some((a, b)) = pending.pop() {
             let shortest = self.design.floor_factor()
                 * (2e-12 * a.abs().max(b.abs())).max(1e-36 * self.envelope.length);
@@ -291,7 +328,19 @@ impl<'a> Mesher<'a> {
                     } else {
                         1
                     };
-                    elements.extend(divide(a, b, pieces).map(|node| (node, degree + more)));
+                    elements.extend(divide(a, b, pieces).map(|node| (node, degree + more, None)));
+                    None
+                }
+                Verdict::Marched(degree, march) => {
+                    elements.push((
+                        b,
+                        degree,
+                        Some(March {
+                            samples: march.samples + more,
+                            ..march
+                        }),
+                    ));
+                    spared += degree / most;
                     None
                 }
                 Verdict::CutAt(z) => Some(self.graded_cut(a, b).unwrap_or(z)),
@@ -307,7 +356,7 @@ impl<'a> Mesher<'a> {
                 .mesh
                 .most_elements
                 .unwrap_or(MOST_ELEMENTS);
-            if elements.len() > budget {
+            if elements.len() + spared > budget {
                 return Err(Fault::failed(
                     format!(
                         "the mesh needs more than {budget} elements by {} = {b:.4e}",

@@ -6,6 +6,7 @@ mod ends;
 mod envelope;
 mod field;
 mod lobatto;
+mod marching;
 mod mesh;
 mod mesher;
 mod profile;

@@ -3,6 +3,8 @@
 use std::f64::consts::PI;
 use std::sync::OnceLock;
 
+use crate::linalg::Matrix;
+
 pub struct Rule {
     /// Ascending.
     pub points: Vec<f64>,
@@ -60,6 +62,20 @@ pub fn gauss(count: usize) -> &'static Rule {
             (weights[k], weights[count - 1 - k]) = (weight, weight);
         }
         Rule { points, weights }
+    })
+}
+
+/// Takes a row of values at the Gauss points to Legendre coefficients.
+pub fn expansion(count: usize) -> &'static Matrix<f64> {
+    static MATRICES: [OnceLock<Matrix<f64>>; MOST_POINTS] =
+        [const { OnceLock::new() }; MOST_POINTS];
+    MATRICES[count - 1].get_or_init(|| {
+        let rule = gauss(count);
+        let values = rule.points.iter().flat_map(|&x| legendre(x).take(count));
+        let values = Matrix::from_columns(count, count, values.collect());
+        Matrix::from_fn(count, count, |k, n| {
+            (n as f64 + 0.5) * rule.weights[k] * values[(n, k)]
+        })
     })
 }
 

@@ -5,12 +5,12 @@
 //! a point, and the variation of the coefficients.
 
 use std::cell::Cell;
-use std::sync::OnceLock;
 
 use super::ends::{Powers, Reach};
 use super::envelope::{Design, Envelope, Point};
+use super::mesh::March;
 use super::profile::Profile;
-use super::quadrature::{gauss, legendre};
+use super::quadrature::{expansion, gauss, legendre};
 use super::samples::{real_entries, signature};
 use crate::linalg::{Matrix, largest as largest_size};
 use crate::model::{Fault, Problem};
@@ -20,6 +20,8 @@ const PROBES: usize = 24;
 
 pub(super) enum Verdict {
     Degree(usize),
+    /// To be marched across; with about the degree that its waves would need.
+    Marched(usize, March),
     /// Too many waves: the element should be cut here.
     CutAt(f64),
     /// A layer or a feature of the coefficients is too sharp.
@@ -34,6 +36,8 @@ pub(super) struct Judge<'a> {
     /// Jumps, δ terms and ends, from which closed channels decay. Ascending.
     pub edges: &'a [f64],
     pub degrees: [usize; 2],
+    /// Unless every element must be assembled: the nodes beside which they must, ascending.
+    pub pinned: Option<Vec<f64>>,
     /// How many elements were rough by little more than rounding.
     pub suspects: Cell<u32>,
 }
@@ -65,20 +69,6 @@ fn gap(points: &[f64], a: f64, b: f64) -> f64 {
     beside
         .map(|&z| (a - z).max(z - b).max(0.0))
         .fold(f64::INFINITY, f64::min)
-}
-
-/// Takes values at the Gauss points to Legendre coefficients.
-fn expansion() -> &'static Matrix<f64> {
-    static MATRIX: OnceLock<Matrix<f64>> = OnceLock::new();
-    MATRIX.get_or_init(|| {
-        let rule = gauss(PROBES);
-        let values: Vec<Vec<f64>> = (rule.points.iter())
-            .map(|&x| legendre(x).take(PROBES).collect())
-            .collect();
-        Matrix::from_fn(PROBES, PROBES, |k, n| {
-            (n as f64 + 0.5) * rule.weights[k] * values[k][n]
-        })
-    })
 }
 
 /// How the coefficients vary over an element, in units of its own kinetic term.
@@ -136,13 +126,18 @@ impl Judge<'_> {
         if action > self.design.cutoff() {
             return Ok(Verdict::Degree(least));
         }
+        let amplitude = (-action).exp();
+        if end.is_none()
+            && let Some(verdict) = self.judge_for_marching(&points, amplitude)?
+        {
+            return Ok(verdict);
+        }
         // What tunnels through an element is a difference of terms e^(κh) times larger.
         let tunnelling = self.design.ports.iter().any(Option::is_some)
             && points.iter().all(|point| point.action == 0.0);
         if tunnelling && integral(&points, |point| point.fading) > 8.0 {
             return Ok(Verdict::CutAt(phase_quantile(&points, 0.5)));
         }
-        let amplitude = (-action).exp();
         let accuracy = self
             .design
             .element_accuracy(self.problem.coefficients.channels());
@@ -164,11 +159,7 @@ impl Judge<'_> {
             )));
         }
 
-        let singular = self
-            .profile
-            .singular_ends()
-            .map(|(end, _)| (a - end).abs().max((b - end).abs()));
-        let length = singular.fold(self.envelope.length, f64::min).max(h);
+        let length = self.length(a, b).max(h);
         let [slow, fast] = [0, 1].map(|k| mean(&|point| point.decays[k]));
         let own_rate = (self.profile.nearest(0.5 * (a + b)).slowness()
             * (self.design.energies[1] - self.design.energies[0]))
@@ -223,6 +214,69 @@ impl Judge<'_> {
         self.suspects
             .set(self.suspects.get() + u32::from(fitting.is_none() && variation.faint));
         Ok(fitting.map_or(Verdict::Rough, Verdict::Degree))
+    }
+
+    /// The distance over which Φ changes, at most.
+    fn length(&self, a: f64, b: f64) -> f64 {
+        let singular = self.profile.singular_ends();
+        let distances = singular.map(|(end, _)| (a - end).abs().max((b - end).abs()));
+        distances.fold(self.envelope.length, f64::min)
+    }
+
+    /// Marching needs only the coefficients to be polynomials, but its steps must follow the
+    /// fastest of the closed channels. `None` where an element does better.
+    fn judge_for_marching(
+        &self,
+        points: &[Point],
+        amplitude: f64,
+    ) -> Result<Option<Verdict>, Fault> {
+        const MOST_PHASE: f64 = 200.0;
+        const MOST_STIFFNESS: f64 = 6.0;
+        let (a, b) = (points[0].z, points[points.len() - 1].z);
+        let phase = integral(points, |point| point.rate);
+        let fastest = integral(points, |point| point.rate.max(point.decays[1]));
+        let is_free = self
+            .pinned
+            .as_ref()
+            .is_some_and(|pinned| gap(pinned, a, b) > 0.0);
+        if !(is_free && fastest <= MOST_STIFFNESS * (phase.min(MOST_PHASE) + 3.0) + phase) {
+            return Ok(None);
+        }
+        if phase > MOST_PHASE {
+            return Ok(Some(Verdict::CutAt(phase_quantile(points, 0.5))));
+        }
+        // The change of variable and the rotation must be gentle, or they would roughen the coefficients.
+        if integral(points, |point| point.distortion) > 0.7 {
+            return Ok(Some(Verdict::Rough));
+        }
+        let (h, length) = (b - a, self.length(a, b));
+        let variation = self.variation(a, b, None, (0.55 * phase).max(h / length))?;
+        let weight =
+            amplitude * amplitude * (length / h).max(1.0 / (1.0 + phase)) / (1.0 + phase).sqrt();
+        let deep = self.design.deep_accuracy();
+        let is_held = |degree: &usize| weight * variation.at(degree + 1) <= 0.03 * deep;
+        let Some(degree) = (1..PROBES - 3)
+            .find(is_held)
+            .filter(|_| weight * variation.unseen <= deep)
+        else {
+            self.suspects
+                .set(self.suspects.get() + u32::from(variation.faint));
+            return Ok(Some(Verdict::Rough));
+        };
+        let coefficients = &self.problem.coefficients;
+        let is_plain = coefficients.has_constant_weights() && coefficients.coupling().is_none();
+        let march = March {
+            samples: 1 + if is_plain {
+                degree
+            } else {
+                (degree + 6).max(18)
+            },
+            allowance: self.design.step_accuracy() / (amplitude * amplitude),
+        };
+        Ok(Some(Verdict::Marched(
+            degree + 2 + (1.5 * phase) as usize,
+            march,
+        )))
     }
 
     /// `slope` is the size of Φ′ in units of the element.
@@ -282,7 +336,7 @@ impl Judge<'_> {
                 entries.scale_col(k, terms[term]);
             }
             let noise = rounding * entries.largest().max(if term == 3 { slope } else { 0.0 });
-            let expanded = entries.times(expansion());
+            let expanded = entries.times(expansion(PROBES));
             for (n, largest) in tail.iter_mut().enumerate() {
                 let size = largest_size(expanded.col(n));
                 faint &= n < PROBES - 3 || size <= 1e4 * noise;
@@ -297,7 +351,7 @@ impl Judge<'_> {
             .rev()
             .for_each(|n| tail[n] = tail[n].max(tail[n + 1]));
 
-        let expanded = signatures.times(expansion());
+        let expanded = signatures.times(expansion(PROBES));
         let (samples, mut unseen) = (&self.profile.samples, 0.0);
         let largest = signatures.largest().max(slope);
         let expected = 10.0 * (coefficients.channels() as f64) * tail[PROBES - 3];

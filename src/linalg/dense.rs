@@ -71,6 +71,9 @@ pub trait Kernels: Sized {
     fn factorise_in_order(matrix: MatMut<Self>) -> bool;
 
     fn solve_unit_triangle(lower: MatRef<Self>, transposed: bool, rhs: MatMut<Self>);
+
+    /// For a matrix without symmetry.
+    fn solve_once(matrix: MatRef<Self>, rhs: MatMut<Self>);
 }
 
 impl Kernels for f64 {
@@ -115,6 +118,11 @@ impl Kernels for f64 {
         }
     }
 
+    #[inline(never)]
+    fn solve_once(matrix: MatRef<f64>, rhs: MatMut<f64>) {
+        matrix.partial_piv_lu().solve_in_place(rhs);
+    }
+
     fn tally(factors: &Lblt<f64>, tally: &mut Tally) {
         let (diagonal, below) = (factors.B_diag(), factors.B_subdiag());
         let mut row = 0;
@@ -151,6 +159,10 @@ impl Kernels for Complex64 {
     #[inline(never)]
     fn solve(factors: &Self::Factors, rhs: MatMut<Self>) {
         factors.solve_in_place(rhs);
+    }
+
+    fn solve_once(matrix: MatRef<Self>, rhs: MatMut<Self>) {
+        Self::solve(&Self::factorise(matrix), rhs);
     }
 
     fn factorise_in_order(_: MatMut<Self>) -> bool {

@@ -81,6 +81,16 @@ impl<T: Scalar> Front<T> {
         &self.unknowns
     }
 
+    pub(super) fn is_bare(&self) -> bool {
+        self.bare
+    }
+
+    /// Moves on to a later node by other means than elimination. The latest node comes last.
+    pub(super) fn replace(&mut self, matrix: Matrix<T>) {
+        self.unknowns = (0..matrix.rows()).collect();
+        (self.matrix, self.bare) = (matrix, false);
+    }
+
     pub fn holds_first_node(&self) -> bool {
         self.held > 0
     }

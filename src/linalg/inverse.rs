@@ -1,26 +1,55 @@
-//! The inverse of a small real matrix of any kind, such as the map of a simplex.
+//! Linear systems and inverses of matrices without symmetry.
 
-use super::Matrix;
+use super::{Matrix, Scalar};
 
-/// The inverse and the determinant, by Gauss–Jordan steps on columns. `None` if it is singular.
-pub fn invert(matrix: &Matrix<f64>) -> Option<(Matrix<f64>, f64)> {
-    let n = matrix.rows();
-    let mut both = Matrix::zeros(2 * n, n);
-    both.add_block(0, 0, 1.0, matrix);
-    both.add_block(n, 0, 1.0, &Matrix::identity(n));
-    let mut determinant = 1.0;
-    for row in 0..n {
-        let size = |col: &usize| both[(row, *col)].abs();
-        let best = (row..n).max_by(|a, b| size(a).total_cmp(&size(b)))?;
-        let pivot = Some(both[(row, best)]).filter(|pivot| pivot.is_normal())?;
-        determinant *= if best == row { pivot } else { -pivot };
-        let scaled: Vec<f64> = both.col(best).iter().map(|entry| entry / pivot).collect();
-        (both.entries_mut()).copy_within(2 * n * row..2 * n * (row + 1), 2 * n * best);
-        for col in 0..n {
-            let share = both[(row, col)];
-            (both.col_mut(col).iter_mut().zip(&scaled)).for_each(|(v, s)| *v -= share * s);
+/// Replaces `rhs` by the solution, and gives the determinant. A singular matrix gives infinities.
+fn eliminate<T: Scalar>(mut matrix: Matrix<T>, rhs: &mut Matrix<T>) -> T {
+    let (n, mut determinant) = (matrix.rows(), T::ONE);
+    for k in 0..n {
+        let (own, later) = matrix.entries_mut()[k * n..].split_at_mut(n);
+        let best = (k + 1..n).fold(k, |best, row| {
+            if own[row].size() > own[best].size() {
+                row
+            } else {
+                best
+            }
+        });
+        own.swap(k, best);
+        determinant *= if best == k { own[k] } else { -own[k] };
+        let reciprocal = own[k].reciprocal();
+        for column in later
+            .chunks_exact_mut(n)
+            .chain(rhs.entries_mut().chunks_exact_mut(n))
+        {
+            column.swap(k, best);
+            let share = column[k] * reciprocal;
+            column
+                .iter_mut()
+                .zip(&*own)
+                .for_each(|(entry, &pivot)| *entry -= share * pivot);
+            column[k] = share;
         }
-        both.col_mut(row).copy_from_slice(&scaled);
     }
-    Some((both.block(n..2 * n, 0..n), determinant))
+    determinant
+}
+
+/// Replaces `rhs` by the solution.
+pub(super) fn solve_general<T: Scalar>(matrix: Matrix<T>, rhs: &mut Matrix<T>) {
+    /// Up to this size plain Gauss–Jordan steps beat the call to a blocked factorisation.
+    const SMALL: usize = 10;
+    if matrix.rows() <= SMALL {
+        eliminate(matrix, rhs);
+    } else {
+        T::solve_once(matrix.view(), rhs.view_mut());
+    }
+}
+
+/// The inverse and the determinant of a small matrix, such as the map of a simplex. `None` if it is singular.
+pub fn invert(matrix: &Matrix<f64>) -> Option<(Matrix<f64>, f64)> {
+    let mut inverse = Matrix::identity(matrix.rows());
+    let determinant = eliminate(matrix.clone(), &mut inverse);
+    inverse
+        .largest()
+        .is_finite()
+        .then_some((inverse, determinant))
 }

@@ -1,4 +1,4 @@
-//! Several complex numbers that go through the same arithmetic, in vector instructions.
+//! Several numbers that go through the same arithmetic, in vector instructions.
 //!
 //! `W` is the number of floats in one instruction: 8 for AVX-512, 4 for AVX2, or 1 for plain code.
 //! It must not exceed `widest()`, and is 1 unless there are eight lanes.
@@ -105,6 +105,35 @@ operation!(
     _mm256_fmsub_pd,
     _mm512_fmsub_pd
 );
+
+/// Eight real numbers that go through the same arithmetic.
+#[derive(Clone, Copy, Debug)]
+#[repr(C, align(64))]
+pub(super) struct Eight(pub [f64; 8]);
+
+impl Eight {
+    pub const ZERO: Self = Self([0.0; 8]);
+
+    #[inline(always)]
+    pub fn splat(value: f64) -> Self {
+        Self([value; 8])
+    }
+
+    #[inline(always)]
+    pub fn times<const W: usize>(self, factors: Self) -> Self {
+        Self(mul::<8, W>(&self.0, &factors.0))
+    }
+
+    #[inline(always)]
+    pub fn scaled<const W: usize>(self, factor: f64) -> Self {
+        self.times::<W>(Self::splat(factor))
+    }
+
+    #[inline(always)]
+    pub fn mul_add<const W: usize>(self, factors: Self, terms: Self) -> Self {
+        Self(mul_add::<8, W>(&self.0, &factors.0, &terms.0))
+    }
+}
 
 impl<const L: usize, const W: usize> Lanes<L, W> {
     pub const ZERO: Self = Self {

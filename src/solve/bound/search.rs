@@ -173,6 +173,7 @@ impl<'a> Search<'a> {
             accuracy: (margin * self.problem.tolerance).clamp(1e-16, 1e-5),
             level,
             ports: [None; 2],
+            marching: false,
         }
     }
 

@@ -52,6 +52,7 @@ impl<'a> System<'a> {
             accuracy: (setting.accuracy() * (-magnification).exp()).max(1e-18),
             level,
             ports: [None; 2],
+            marching: false,
         };
         let radii = exits
             .each_ref()

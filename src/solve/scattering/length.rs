@@ -56,6 +56,7 @@ fn estimate(
         accuracy: 1e-2 * setting.accuracy(),
         level,
         ports: [None; 2],
+        marching: false,
     };
     let step = 1e-40 / (first * first);
     let complex = problem.is_complex();
@@ -141,6 +142,7 @@ fn extended(
         .to_vec();
     nodes.sort_by(f64::total_cmp);
     let mesh = Mesh {
+        marched: Default::default(),
         nodes,
         degrees: vec![10 + 2 * level; 2],
         node_shapes: vec![1; 3],

@@ -31,6 +31,16 @@ pub struct Point {
     pub answer: Option<Answer>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    /// The deck's own mesh, if it has one.
+    Given,
+    /// An automatic mesh of elements alone, which can count states.
+    Assembled,
+    /// An automatic mesh with its smooth stretches marched across.
+    Marched,
+}
+
 pub struct Scan {
     pub points: Vec<Point>,
     pub meshes: Vec<MeshRecord>,
@@ -98,7 +108,7 @@ impl Setting<'_> {
         radii: [Option<Radius>; 2],
         level: usize,
         cover: &[f64],
-        fixed: bool,
+        kind: Kind,
     ) -> Result<Layout<'_>, Fault> {
         let radii = [0, 1].map(|side| {
             let (tail, radius) = self.tails[side].as_ref().zip(radii[side])?;
@@ -123,8 +133,10 @@ impl Setting<'_> {
             accuracy: slack * self.accuracy(),
             level,
             ports: [None; 2],
+            // Elements have the smaller rounding errors, and take over where marching has not settled.
+            marching: kind == Kind::Marched && level < 3 && self.problem.tolerance >= 3e-12,
         };
-        Layout::new(self, design, radii, fixed)
+        Layout::new(self, design, radii, kind == Kind::Given)
     }
 }
 
@@ -179,6 +191,12 @@ fn groups(setting: &Setting, energies: &[f64]) -> Result<Vec<Group>, Fault> {
             }),
         }
     }
+    // Neighbours share their steps.
+    for group in &mut groups {
+        group
+            .members
+            .sort_by(|&a, &b| energies[a].total_cmp(&energies[b]));
+    }
     Ok(groups)
 }
 
@@ -197,10 +215,15 @@ pub fn scan(
         points: points.collect(),
         meshes: Vec::new(),
     };
+    let kind = if winding {
+        Kind::Assembled
+    } else {
+        Kind::Marched
+    };
     for Group { members, radii } in groups(setting, energies)? {
-        let solve = |members: &[usize], level: usize, fixed: bool| {
+        let solve = |members: &[usize], level: usize, kind: Kind| {
             let energies: Vec<f64> = members.iter().map(|&index| energies[index]).collect();
-            let layout = setting.layout(&energies, radii, level, &[], fixed)?;
+            let layout = setting.layout(&energies, radii, level, &[], kind)?;
             let solutions = layout.solve(&energies, winding, progress)?;
             Ok::<_, Fault>((
                 solutions,
@@ -209,14 +232,13 @@ pub fn scan(
                     .record(&problem.axis.name, problem.coefficients.channels()),
             ))
         };
-        let (coarse, fine) =
-            rayon::join(|| solve(&members, 0, false), || solve(&members, 1, false));
+        let (coarse, fine) = rayon::join(|| solve(&members, 0, kind), || solve(&members, 1, kind));
         let (mut active, mut coarse, mut next) = (members.clone(), coarse?.0, Some(fine?));
         for level in 1..MOST_LEVELS {
             let (fine, mesh) = next
                 .take()
-                .map_or_else(|| solve(&active, level, false), Ok)?;
-            let rounding = f64::EPSILON * (16.0 + 2.0 * mesh.orders.len() as f64);
+                .map_or_else(|| solve(&active, level, kind), Ok)?;
+            let rounding = f64::EPSILON * (16.0 + 0.2 * mesh.orders.iter().sum::<usize>() as f64);
             // Two meshes may agree by chance, so neither is trusted far beyond what it was made for.
             let floor = rounding
                 + 1e-4 * setting.accuracy()
@@ -255,7 +277,7 @@ pub fn scan(
             }
         }
         if problem.axis.mesh.fixed.is_some() {
-            let (solutions, mesh) = solve(&members, 1, true)?;
+            let (solutions, mesh) = solve(&members, 1, Kind::Given)?;
             scan.meshes.push(mesh);
             for (&index, solution) in members.iter().zip(solutions) {
                 if let Some(answer) = &mut scan.points[index].answer {

@@ -1,13 +1,17 @@
 //! Many energies carried across one mesh together. Elements are assembled a block at a time and
 //! then dropped, so memory does not grow with the range.
 
+use std::ops::Range;
+
 use num_complex::Complex64 as C;
 use rayon::prelude::*;
 
 use super::Setting;
 use super::solution::{Remains, Solution};
 use crate::fem::{Assembler, Boundary, Design, Mesh, design_mesh, given_mesh};
-use crate::linalg::{Closure, Front, Link, Matrix, Scalar, Start};
+use crate::linalg::{
+    Closure, Front, Link, Matrix, Scalar, Segment, Start, energies_per_march, march,
+};
 use crate::model::{Fault, Progress, Side};
 use crate::solve::tails::{Matching, Port, Radius};
 
@@ -21,6 +25,43 @@ pub struct Layout<'a> {
 
 /// The matrix entries held at once: in the elements of a block, and in the fronts of a batch of energies.
 const MOST_ENTRIES: usize = 12_000_000;
+
+/// Consecutive elements, ready for any energy.
+enum Block<T> {
+    Links(Vec<Link<T>>),
+    Segments(Vec<Segment<T>>),
+}
+
+impl<T: Scalar> Block<T> {
+    fn advance(
+        &self,
+        fronts: &mut [Front<T>],
+        energies: &[T],
+        channels: usize,
+        progress: &dyn Progress,
+    ) {
+        match self {
+            Self::Links(links) => {
+                (fronts.par_iter_mut().zip(energies)).for_each(|(front, &energy)| {
+                    front.advance(links, energy);
+                    progress.advance(links.len());
+                })
+            }
+            Self::Segments(segments) => {
+                let marches = energies.len().div_ceil(energies_per_march(channels));
+                let size = energies.len().div_ceil(marches);
+                (fronts.par_chunks_mut(size).zip(energies.par_chunks(size))).for_each(
+                    |(fronts, energies)| {
+                        let energies: Vec<f64> =
+                            energies.iter().map(|energy| energy.real()).collect();
+                        march(fronts, &energies, segments);
+                        progress.advance(segments.len() * energies.len());
+                    },
+                );
+            }
+        }
+    }
+}
 
 impl<'a> Layout<'a> {
     /// `design` gets its ports from `radii`. `fixed` asks for the deck's own mesh.
@@ -119,22 +160,16 @@ impl<'a> Layout<'a> {
             self.setting.problem.coefficients.channels(),
             self.mesh.elements(),
         );
-        let widest = (self.mesh.degrees.iter().max().unwrap_or(&0) + 1) * n;
         let per_batch = (MOST_ENTRIES / (4 * n * n)).clamp(1, 4096);
         // Elements that no later batch will use are best dropped while they are still in the cache.
-        let held = if energies.len() > per_batch {
-            MOST_ENTRIES
-        } else {
-            MOST_ENTRIES / 40
-        };
-        let block = (held / (2 * widest * widest)).clamp(2, 512);
+        let blocks = self.blocks(MOST_ENTRIES / if energies.len() > per_batch { 1 } else { 40 });
         // Diagonalising an interior costs about ten eliminations of it.
         let diagonalise = energies.len() >= if n == 1 { 4 } else { 12 };
-        let assemble = |first: usize| {
-            self.assembler()
-                .links::<T>(first..elements.min(first + block), diagonalise)
-        };
-        let whole = (elements <= block).then(|| assemble(0)).transpose()?;
+        let assemble = |elements: &Range<usize>| self.assemble::<T>(elements.clone(), diagonalise);
+        let entries: usize = (0..elements).map(|element| self.entries(element)).sum();
+        let is_kept = energies.len() > per_batch && entries <= MOST_ENTRIES;
+        let kept = blocks.iter().filter(|_| is_kept).map(assemble);
+        let kept: Vec<Block<T>> = kept.collect::<Result<_, _>>()?;
         progress.begin(
             &format!("scattering on {elements} elements"),
             energies.len() * elements,
@@ -145,16 +180,11 @@ impl<'a> Layout<'a> {
                 .iter()
                 .map(|&energy| self.start(energy))
                 .collect::<Result<_, _>>()?;
-            for first in (0..elements).step_by(block) {
-                let own = whole.is_none().then(|| assemble(first)).transpose()?;
-                let links: &[Link<T>] = own.as_ref().or(whole.as_ref()).map_or(&[], Vec::as_slice);
-                fronts
-                    .par_iter_mut()
-                    .zip(batch)
-                    .for_each(|(front, &energy)| {
-                        front.advance(links, energy);
-                        progress.advance(links.len());
-                    });
+            for (index, elements) in blocks.iter().enumerate() {
+                match kept.get(index) {
+                    Some(block) => block.advance(&mut fronts, batch, n, progress),
+                    None => assemble(elements)?.advance(&mut fronts, batch, n, progress),
+                }
             }
             let finished: Vec<Result<R, Fault>> = (fronts.into_par_iter().zip(batch))
                 .map(|(front, energy)| finish(energy.real(), self.remains(&front, energy.real())?))
@@ -164,6 +194,55 @@ impl<'a> Layout<'a> {
             }
         }
         Ok(results)
+    }
+
+    /// The most matrix entries that an element holds.
+    fn entries(&self, element: usize) -> usize {
+        let (n, shapes) = (
+            self.setting.problem.coefficients.channels(),
+            self.mesh.degrees[element] + 1,
+        );
+        match self.mesh.marched.get(&element) {
+            Some(march) => march.samples * n * n,
+            None => 2 * (shapes * n).pow(2),
+        }
+    }
+
+    /// Runs of elements of one kind, each with about so many entries at most.
+    fn blocks(&self, most: usize) -> Vec<Range<usize>> {
+        let (mut blocks, mut entries) = (Vec::<Range<usize>>::new(), 0);
+        let is_marched = |element: usize| self.mesh.marched.contains_key(&element);
+        for element in 0..self.mesh.elements() {
+            entries += self.entries(element);
+            let has_room =
+                |block: &Range<usize>| block.len() < 2 || block.len() < 512 && entries <= most;
+            match blocks.last_mut() {
+                Some(block)
+                    if is_marched(block.start) == is_marched(element) && has_room(block) =>
+                {
+                    block.end += 1
+                }
+                _ => {
+                    blocks.push(element..element + 1);
+                    entries = self.entries(element);
+                }
+            }
+        }
+        blocks
+    }
+
+    fn assemble<T: Scalar>(
+        &self,
+        elements: Range<usize>,
+        diagonalise: bool,
+    ) -> Result<Block<T>, Fault> {
+        let assembler = self.assembler();
+        if !self.mesh.marched.contains_key(&elements.start) {
+            return assembler.links(elements, diagonalise).map(Block::Links);
+        }
+        let marched = self.mesh.marched.range(elements);
+        let segments = marched.map(|(&element, &march)| assembler.segment(element, march));
+        segments.collect::<Result<_, _>>().map(Block::Segments)
     }
 
     /// The first node is held if its term is a port's or is complex, so that the mesh stays real.

@@ -3,7 +3,7 @@
 use num_complex::Complex64 as C;
 
 use super::Setting;
-use super::scan::{Answer, Scan};
+use super::scan::{Answer, Kind, Scan};
 use super::solution::{Solution, sources};
 use crate::fem::Field;
 use crate::linalg::Matrix;
@@ -18,7 +18,7 @@ pub fn incoming_waves(
     level: usize,
     cover: &[f64],
 ) -> Result<Field<C>, Fault> {
-    let layout = setting.layout(&[energy], answer.radii, level, cover, true)?;
+    let layout = setting.layout(&[energy], answer.radii, level, cover, Kind::Given)?;
     let chain = layout.assembler().chain::<C>(false)?;
     let ports = layout.ports(|matching| matching.scattering(energy))?;
     let mut waves = sources(&ports, chain.unknowns(), chain.end_offsets()).scaled(-2.0 * C::I);

@@ -446,6 +446,7 @@ impl Ruler {
         };
         let shapes = |node: usize| if is_joint(node) { 1 } else { smoothness + 1 };
         Mesh {
+            marched: Default::default(),
             nodes: self.nodes.clone(),
             degrees: self.degrees.clone(),
             node_shapes: (0..=last).map(shapes).collect(),

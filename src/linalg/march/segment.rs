@@ -1,0 +1,132 @@
+//! The equation Φ″ = (A(τ) − E·m(τ))Φ on −1 ≤ τ ≤ 1, as Legendre series of the entries that are not zero.
+//!
+//! A complex equation is held as a real one of twice the size, with the real parts first.
+
+use crate::linalg::{Matrix, Scalar};
+
+/// In a full matrix so many rows share each load of Φ.
+pub(super) const BLOCK: usize = 4;
+
+/// Which entries are stored. Rows come in groups that have the same columns.
+pub(super) struct Pattern {
+    /// Padded to whole groups.
+    pub rows: usize,
+    pub group: usize,
+    /// Where the columns of each group begin, and the last ones end. Each stands for `group` entries.
+    pub starts: Vec<usize>,
+    /// All below `rows`.
+    pub columns: Vec<u32>,
+    /// The entry on the diagonal of each row that is no padding.
+    pub diagonal: Vec<usize>,
+}
+
+pub struct Segment<T> {
+    pub(super) channels: usize,
+    pub(super) pattern: Pattern,
+    /// A row for each entry of A and a last one for m; a column for each degree.
+    pub(super) series: Matrix<f64>,
+    /// dΦ/dτ for each unit of the flux that a front holds.
+    pub(super) unit: f64,
+    pub(super) rotation: Option<Matrix<T>>,
+    pub(super) allowance: f64,
+}
+
+impl Pattern {
+    fn new(size: usize, group: usize, is_used: &impl Fn(usize, usize) -> bool) -> Self {
+        let mut pattern = Self {
+            rows: size.next_multiple_of(group),
+            group,
+            starts: vec![0],
+            columns: Vec::new(),
+            diagonal: vec![0; size],
+        };
+        for first in (0..size).step_by(group) {
+            let rows = first..size.min(first + group);
+            for col in 0..size {
+                if rows.contains(&col) {
+                    pattern.diagonal[col] = pattern.entries() + col - first;
+                } else if !rows.clone().any(|row| is_used(row, col)) {
+                    continue;
+                }
+                pattern.columns.push(col as u32);
+            }
+            pattern.starts.push(pattern.columns.len());
+        }
+        pattern
+    }
+
+    pub fn entries(&self) -> usize {
+        self.columns.len() * self.group
+    }
+
+    /// The row and the column of each entry.
+    fn places(&self) -> impl Iterator<Item = (usize, usize)> {
+        let groups = self.starts.windows(2).enumerate();
+        groups.flat_map(move |(index, span)| {
+            let rows = index * self.group..(index + 1) * self.group;
+            let columns = self.columns[span[0]..span[1]].iter();
+            columns.flat_map(move |&col| rows.clone().map(move |row| (row, col as usize)))
+        })
+    }
+}
+
+impl<T: Scalar> Segment<T> {
+    /// A is m times `potential`, which has a column for each point. `expansion` takes values at the
+    /// points to Legendre coefficients. `rotation` takes the last Φ to the basis of the front, and
+    /// `allowance` bounds the error of each step.
+    pub fn new(
+        potential: &Matrix<T>,
+        masses: &[f64],
+        expansion: &Matrix<f64>,
+        unit: f64,
+        rotation: Option<Matrix<T>>,
+        allowance: f64,
+    ) -> Self {
+        let n = potential.rows().isqrt();
+        let size = if T::IS_COMPLEX { 2 * n } else { n };
+        let mut used = vec![false; n * n];
+        for point in 0..masses.len() {
+            let pairs = used.iter_mut().zip(potential.col(point));
+            pairs.for_each(|(used, &value)| *used |= value != T::ZERO);
+        }
+        let folded = |index: usize| if index < n { index } else { index - n };
+        let is_used = |row: usize, col: usize| used[folded(row) * n + folded(col)];
+        let [single, blocked] = [1, BLOCK].map(|group| Pattern::new(size, group, &is_used));
+        let pays = size >= 2 * BLOCK && 2 * blocked.entries() <= 3 * single.entries();
+        let pattern = if pays { blocked } else { single };
+
+        // The place in `potential`, and the shares of its real and imaginary parts.
+        let source = |(row, col): (usize, usize)| match (row < n, col < n) {
+            _ if row >= size => (0, [0.0; 2]),
+            (true, true) | (false, false) => (folded(row) * n + folded(col), [1.0, 0.0]),
+            (true, false) => (row * n + col - n, [0.0, -1.0]),
+            (false, true) => ((row - n) * n + col, [0.0, 1.0]),
+        };
+        let sources: Vec<(usize, [f64; 2])> = pattern.places().map(source).collect();
+        let mut values = Matrix::zeros(sources.len() + 1, masses.len());
+        for (point, &mass) in masses.iter().enumerate() {
+            let (given, column) = (potential.col(point), values.col_mut(point));
+            for (value, &(index, [re, im])) in column.iter_mut().zip(&sources) {
+                let entry: num_complex::Complex64 = given[index].into();
+                *value = mass * (re * entry.re + im * entry.im);
+            }
+            column[sources.len()] = mass;
+        }
+        Self {
+            channels: n,
+            series: values.times(expansion),
+            allowance: allowance.clamp(2e-14, 1e-3),
+            pattern,
+            unit,
+            rotation,
+        }
+    }
+
+    /// By how much a solution may grow before its rounding errors matter.
+    pub(super) fn most_growth(&self) -> f64 {
+        match self.channels {
+            1 => 1e30,
+            _ => (1e-3 * self.allowance / f64::EPSILON).clamp(1e2, 1e8),
+        }
+    }
+}

@@ -1,0 +1,233 @@
+//! The length of each step, and the tables that all columns share in it.
+
+use super::Segment;
+use super::kernel::{Drift, Strip, Workspace};
+use crate::linalg::lanes::Eight;
+use crate::linalg::{Matrix, Scalar, multiply_add};
+
+pub(super) struct Step {
+    /// In τ.
+    pub length: f64,
+    /// The weights of the results from 1, 2, … parts.
+    pub weights: Vec<f64>,
+    /// The entries of A − E·m less the reference, and then m. A column for each kick, at the mean energy.
+    pub table: Matrix<f64>,
+    /// For each row.
+    pub drifts: Vec<Drift>,
+    /// The mean energy.
+    pub energy: f64,
+}
+
+/// Tries each step on a few scrambled columns first, at energies across the range.
+pub(super) struct Stepper {
+    step: Step,
+    width: usize,
+    /// The weights less those of the next lower order.
+    differences: Vec<f64>,
+    /// Of each kick, as a share of the step.
+    nodes: Vec<f64>,
+    references: Vec<f64>,
+    probe: Strip,
+    signs: Vec<[Eight; 2]>,
+    workspace: Workspace,
+    position: f64,
+    /// The length to try next, times the segment's unit.
+    stride: f64,
+}
+
+/// The weights that extrapolate results from `first` … `last` parts to infinitely many.
+fn extrapolation(first: usize, last: usize) -> impl Iterator<Item = f64> {
+    (1..=last).map(move |own| {
+        let others = (first..=last).filter(|&other| other != own);
+        let square = |parts: usize| (parts * parts) as f64;
+        let factors = others.map(|other| square(own) / (square(own) - square(other)));
+        if own < first { 0.0 } else { factors.product() }
+    })
+}
+
+impl Stepper {
+    pub fn new(energies: &[f64], width: usize) -> Self {
+        let [low, high] =
+            [f64::min, f64::max].map(|pick| energies.iter().copied().reduce(pick).unwrap_or(0.0));
+        let mut probe = Strip::new(0, 1);
+        let shares = [-1.0, 1.0, -1.0, 1.0, -0.5, 0.5, -0.8, 0.0];
+        probe.energies[0] =
+            Eight(shares.map(|share| low.midpoint(high) + 0.5 * share * (high - low)));
+        Self {
+            step: Step {
+                length: 0.0,
+                weights: Vec::new(),
+                table: Matrix::zeros(0, 0),
+                drifts: Vec::new(),
+                energy: low.midpoint(high),
+            },
+            differences: Vec::new(),
+            nodes: Vec::new(),
+            references: Vec::new(),
+            signs: Vec::new(),
+            workspace: Workspace::default(),
+            position: 1.0,
+            stride: f64::INFINITY,
+            width,
+            probe,
+        }
+    }
+
+    pub fn enter<T: Scalar>(&mut self, segment: &Segment<T>) {
+        let rules = match segment.allowance {
+            1e-5.. => 4,
+            1e-7.. => 5,
+            1e-11.. => 6,
+            _ => 7,
+        };
+        let rules = std::env::var("KR").map_or(rules, |v| v.parse().unwrap());
+        if self.step.weights.len() != rules {
+            self.step.weights = extrapolation(1, rules).collect();
+            let pairs = self.step.weights.iter().zip(extrapolation(2, rules));
+            self.differences = pairs.map(|(own, lower)| own - lower).collect();
+            let midpoints = |parts: usize| (0..parts).map(move |k| (k as f64 + 0.5) / parts as f64);
+            self.nodes = (1..=rules).flat_map(midpoints).collect();
+        }
+        let rows = segment.pattern.rows;
+        if self.signs.len() != rows {
+            let scrambled = Matrix::<f64>::scrambled(16, rows, 0);
+            let signs = |row: usize, first: usize| {
+                Eight(std::array::from_fn(|lane| {
+                    scrambled[(first + lane, row)].signum()
+                }))
+            };
+            self.signs = (0..rows)
+                .map(|row| [signs(row, 0), signs(row, 8)])
+                .collect();
+            self.probe.resize(rows);
+            self.references = vec![0.0; rows];
+        }
+        self.step.table = Matrix::zeros(segment.series.rows(), self.nodes.len());
+        self.position = -1.0;
+    }
+
+    /// `None` at the end of the segment.
+    pub fn next<T: Scalar>(&mut self, segment: &Segment<T>) -> Option<&Step> {
+        /// No smooth equation needs shorter steps; one that overflows is found out by its results.
+        const SHORTEST: f64 = 1e-4;
+        let rest = 1.0 - self.position;
+        if rest <= 0.0 {
+            return None;
+        }
+        loop {
+            let steps = (rest * segment.unit / self.stride).ceil().max(1.0);
+            self.step.length = rest / steps;
+            let rates = self.tabulate(segment);
+            // The rules agree by chance if their kicks miss whole waves.
+            let excess = (rates[0] * self.step.length / 40.0)
+                .max(rates[1] * self.step.length / (0.5 * segment.most_growth().ln()));
+            let factor = match excess > 1.0 {
+                true => (0.9 / excess).min(0.8),
+                false => {
+                    let order = (2 * self.step.weights.len() - 1) as f64;
+                    let factor = (segment.allowance / self.error(segment)).powf(order.recip());
+                    factor.clamp(0.2, 3.0).min(1.0 / excess)
+                }
+            };
+            let is_taken = factor >= 1.0 || self.step.length <= SHORTEST;
+            let wanted = (0.9 * factor * self.step.length).max(0.5 * SHORTEST) * segment.unit;
+            // The end of a segment may have cut the step short.
+            self.stride = match is_taken && factor == 3.0 {
+                true => wanted.max(self.stride),
+                false => wanted,
+            };
+            if is_taken {
+                self.position = if steps == 1.0 {
+                    1.0
+                } else {
+                    self.position + self.step.length
+                };
+                return Some(&self.step);
+            }
+        }
+    }
+
+    /// Gives the fastest oscillation and the fastest growth.
+    fn tabulate<T: Scalar>(&mut self, segment: &Segment<T>) -> [f64; 2] {
+        let (step, series, pattern) = (&mut self.step, &segment.series, &segment.pattern);
+        let kicks = self.nodes.len();
+        let mut basis = Matrix::zeros(kicks, series.cols().max(2));
+        let (first, rest) = basis.entries_mut().split_at_mut(kicks);
+        first.fill(1.0);
+        let places = rest.iter_mut().zip(&self.nodes);
+        places.for_each(|(place, node)| *place = self.position + node * step.length);
+        for degree in 2..series.cols() {
+            let (known, next) = basis.entries_mut().split_at_mut(degree * kicks);
+            let (before, last) = known[(degree - 2) * kicks..].split_at(kicks);
+            let share = 1.0 - 1.0 / degree as f64;
+            let terms = known[kicks..].iter().zip(last).zip(before);
+            for (value, ((place, last), before)) in next.iter_mut().zip(terms) {
+                *value = (1.0 + share) * place * last - share * before;
+            }
+        }
+        step.table.entries_mut().fill(0.0);
+        let basis = basis.t().subrows(0, series.cols());
+        multiply_add(step.table.view_mut(), 1.0, series.view(), basis);
+        for kick in 0..kicks {
+            let column = step.table.col_mut(kick);
+            let energy = step.energy * column[column.len() - 1];
+            for (reference, &entry) in self.references.iter_mut().zip(&pattern.diagonal) {
+                // The first kick is in the middle of the step.
+                if kick == 0 {
+                    *reference = column[entry] - energy;
+                }
+                column[entry] -= energy + *reference;
+            }
+        }
+        let largest = |sign: f64| {
+            self.references
+                .iter()
+                .fold(0.0, |most, &r| (sign * r).max(most))
+        };
+        let rates = [largest(-1.0).sqrt(), largest(1.0).sqrt()];
+        Drift::tabulate(
+            &self.references,
+            step.length,
+            rates[0].max(rates[1]),
+            self.width,
+            &mut step.drifts,
+        );
+        rates
+    }
+
+    /// The largest change that the last order makes, in units of a wave of unit flux.
+    fn error<T: Scalar>(&mut self, segment: &Segment<T>) -> f64 {
+        let (step, used) = (&self.step, segment.pattern.diagonal.len());
+        let root = |row: usize| (self.references[row].abs().sqrt() + 1.0 / step.length).sqrt();
+        // What grows fastest within the step is least present at its start.
+        let growth = |row: usize| step.drifts[row].growth();
+        let least = (0..used).map(growth).fold(f64::INFINITY, f64::min);
+        for row in 0..used {
+            let (root, share) = (root(row), (least / growth(row)).sqrt());
+            let [value, slope] = self.signs[row];
+            self.probe.values[row] = Eight(value.0.map(|sign| sign * (share / root)));
+            self.probe.slopes[row] = Eight(slope.0.map(|sign| sign * (share * root)));
+        }
+        self.probe.combine(
+            &segment.pattern,
+            step,
+            &self.differences,
+            self.width,
+            &mut self.workspace,
+        );
+        let error = |row: usize| {
+            let [value, slope] = [&self.probe.values, &self.probe.slopes]
+                .map(|all| crate::linalg::largest(&all[row].0));
+            let root = root(row);
+            (value * root).max(slope / root) / growth(row)
+        };
+        let errors = (0..used).map(error);
+        errors.fold(0.0, |worst, error| {
+            if error.is_nan() {
+                f64::INFINITY
+            } else {
+                error.max(worst)
+            }
+        })
+    }
+}
