@@ -16,8 +16,17 @@ pub struct Design {
     /// Where the stage takes over from the mesh. Waves enter there, and since they may have to
     /// tunnel, small amplitudes keep their relative accuracy.
     pub ports: [Option<f64>; 2],
-    /// Only the ends' values are wanted, so smooth stretches may be marched across.
-    pub marching: bool,
+    pub crossing: Crossing,
+}
+
+/// How smooth stretches are crossed. Only elements give the solution within them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Crossing {
+    Elements,
+    /// In steps, for any equation.
+    Marching,
+    /// In one leap each, for one channel with constant weights.
+    Shooting,
 }
 
 impl Design {

@@ -4,10 +4,11 @@
 //! U = V + (cs/w)Q². The variable t = ∫dz/cs and the rotation R′ = QR leave Φ″ = cs·w(RᵀUR − E)Φ.
 
 use super::assembly::Assembler;
+use super::boundary::Boundary;
 use super::mesh::March;
 use super::quadrature::{expansion, gauss, legendre};
-use crate::linalg::{Matrix, Scalar, Segment};
-use crate::model::Fault;
+use crate::linalg::{Matrix, Scalar, Sector, Segment, Shooter};
+use crate::model::{Fault, Side};
 
 /// Takes values at the Gauss points to the Legendre coefficients of their integral from −1.
 fn integration(count: usize) -> Matrix<f64> {
@@ -49,6 +50,42 @@ impl Assembler<'_> {
             a + half * (1.0 + (0..7).fold(share, |x, _| newton(x).clamp(-1.0, 1.0)))
         };
         Ok((rule.points.iter().map(place).collect(), unit))
+    }
+
+    /// `None` unless every element is a sector.
+    pub fn shooter(&self) -> Result<Option<Shooter>, Fault> {
+        let (mesh, boundary) = (self.mesh, Boundary::new(self.problem, self.mesh)?);
+        if mesh.marched.len() < mesh.elements() {
+            return Ok(None);
+        }
+        let marches = || mesh.marched.values().zip(mesh.nodes.windows(2));
+        let points = marches().flat_map(|(march, ends)| gauss(march.samples).on(ends[0], ends[1]));
+        let points: Vec<f64> = points.map(|(z, _)| z).collect();
+        let potential = self.problem.coefficients.potential().sample(&points)?;
+        let potential = self.sample::<f64>("potential", potential, &points)?;
+        let weights = self.weights(&points[..1])?;
+        let (stiffness, mut values) = (weights.stiffness[0], potential.entries());
+        let sector = |(march, ends): (&March, &[f64])| {
+            let own = values.split_off(..march.samples).unwrap_or_default();
+            // Without the mean, the sums round as the variation does.
+            let (middle, expansion) = (own[own.len() / 2], expansion(own.len()));
+            let coefficient = |n: usize| {
+                let terms = own.iter().zip(expansion.col(n));
+                terms.map(|(value, share)| (value - middle) * share).sum()
+            };
+            let mut series: Vec<f64> = (0..own.len()).map(coefficient).collect();
+            series[0] += middle;
+            let (half, slowness) = (0.5 * (ends[1] - ends[0]), weights.weight[0] / stiffness);
+            Sector::new(&series, half, slowness, march.allowance.clamp(1e-17, 1e-4))
+        };
+        let end = |side: Side| {
+            let term = boundary.term(side, 0.0)?;
+            Ok::<_, Fault>(term.map(|term| term[(0, 0)] / stiffness))
+        };
+        Ok(Some(Shooter {
+            sectors: marches().map(sector).collect(),
+            ends: [end(Side::Left)?, end(Side::Right)?],
+        }))
     }
 
     pub fn segment<T: Scalar>(&self, element: usize, march: March) -> Result<Segment<T>, Fault> {

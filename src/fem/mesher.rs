@@ -1,7 +1,7 @@
 //! The mesh for a design: where it ends, its nodes, and the degree of each element.
 
 use super::ends::{Powers, Reach};
-use super::envelope::{Design, Envelope};
+use super::envelope::{Crossing, Design, Envelope};
 use super::mesh::{Limit, March, Mesh, between};
 use super::profile::Profile;
 use super::resolution::{Judge, Verdict};
@@ -154,7 +154,8 @@ impl<'a> Mesher<'a> {
             .chain(capped.map(|end| end.0))
             .collect();
         nodes.sort_by(f64::total_cmp);
-        (self.design.marching && self.order.is_none() && self.smoothness == 0).then_some(nodes)
+        (self.design.crossing != Crossing::Elements && self.order.is_none() && self.smoothness == 0)
+            .then_some(nodes)
     }
 
     /// Moves a node of a fixed mesh onto the jump that it misses only by rounding.
@@ -340,7 +341,9 @@ impl<'a> Mesher<'a> {
                             ..march
                         }),
                     ));
-                    spared += degree / most;
+                    if self.design.crossing == Crossing::Marching {
+                        spared += degree / most;
+                    }
                     None
                 }
                 Verdict::CutAt(z) => Some(self.graded_cut(a, b).unwrap_or(z)),

@@ -19,7 +19,7 @@ pub mod spatial;
 pub use assembly::{Assembler, matrices};
 pub use boundary::Boundary;
 pub use ends::Reach;
-pub use envelope::Design;
+pub use envelope::{Crossing, Design};
 pub use field::Field;
 pub use lobatto::{Lobatto, lobatto};
 pub use mesh::{Limit, Mesh, between};

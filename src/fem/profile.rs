@@ -112,6 +112,12 @@ impl Profile {
         self.ends[0].threshold().min(self.ends[1].threshold())
     }
 
+    /// The lowest level anywhere.
+    pub fn floor(&self) -> f64 {
+        let levels = self.samples.iter().map(Sample::lowest);
+        levels.fold(f64::INFINITY, f64::min)
+    }
+
     /// The nearest finite end, or zero.
     fn origin(&self, z: f64) -> f64 {
         let finite = self.range.into_iter().filter(|end| end.is_finite());
@@ -242,11 +248,7 @@ impl Profile {
         // Floats are ordered as their bits are, so this bisects the exponent first.
         let key = |x: f64| (x.abs().to_bits() as i64) * if x < 0.0 { -1 } else { 1 };
         let value = |key: i64| f64::from_bits(key.unsigned_abs()).copysign(key as f64);
-        let floor = self
-            .samples
-            .iter()
-            .map(Sample::lowest)
-            .fold(ceiling, f64::min);
+        let floor = self.floor().min(ceiling);
         let (mut low, mut high) = (key(floor), key(ceiling.min(1e200)));
         let counter = self.counter();
         if counter(value(high)) <= count {

@@ -7,12 +7,12 @@
 use std::cell::Cell;
 
 use super::ends::{Powers, Reach};
-use super::envelope::{Design, Envelope, Point};
+use super::envelope::{Crossing, Design, Envelope, Point};
 use super::mesh::March;
 use super::profile::Profile;
 use super::quadrature::{expansion, gauss, legendre};
 use super::samples::{real_entries, signature};
-use crate::linalg::{Matrix, largest as largest_size};
+use crate::linalg::{MOST_PERTURBATION, Matrix, largest as largest_size};
 use crate::model::{Fault, Problem};
 
 /// The coefficients are expanded in this many Legendre polynomials.
@@ -26,6 +26,12 @@ pub(super) enum Verdict {
     CutAt(f64),
     /// A layer or a feature of the coefficients is too sharp.
     Rough,
+}
+
+impl Verdict {
+    fn marched(degree: usize, phase: f64, march: March) -> Self {
+        Self::Marched(degree + 2 + (1.5 * phase) as usize, march)
+    }
 }
 
 pub(super) struct Judge<'a> {
@@ -127,6 +133,9 @@ impl Judge<'_> {
             return Ok(Verdict::Degree(least));
         }
         let amplitude = (-action).exp();
+        if self.design.crossing == Crossing::Shooting {
+            return self.judge_for_shooting(&points, amplitude);
+        }
         if end.is_none()
             && let Some(verdict) = self.judge_for_marching(&points, amplitude)?
         {
@@ -253,14 +262,7 @@ impl Judge<'_> {
         let variation = self.variation(a, b, None, (0.55 * phase).max(h / length))?;
         let weight =
             amplitude * amplitude * (length / h).max(1.0 / (1.0 + phase)) / (1.0 + phase).sqrt();
-        let deep = self.design.deep_accuracy();
-        let is_held = |degree: &usize| weight * variation.at(degree + 1) <= 0.03 * deep;
-        let Some(degree) = (1..PROBES - 3)
-            .find(is_held)
-            .filter(|_| weight * variation.unseen <= deep)
-        else {
-            self.suspects
-                .set(self.suspects.get() + u32::from(variation.faint));
+        let Some(degree) = self.degree_of(&variation, weight) else {
             return Ok(Some(Verdict::Rough));
         };
         let coefficients = &self.problem.coefficients;
@@ -273,10 +275,42 @@ impl Judge<'_> {
             },
             allowance: self.design.step_accuracy() / (amplitude * amplitude),
         };
-        Ok(Some(Verdict::Marched(
-            degree + 2 + (1.5 * phase) as usize,
-            march,
-        )))
+        Ok(Some(Verdict::marched(degree, phase, march)))
+    }
+
+    /// A sector holds any number of waves, if V is a polynomial that strays little from its mean.
+    fn judge_for_shooting(&self, points: &[Point], amplitude: f64) -> Result<Verdict, Fault> {
+        let (a, b) = (points[0].z, points[points.len() - 1].z);
+        let variation = self.variation(a, b, None, 1.0)?;
+        let excess = variation.tail[1..].iter().sum::<f64>() / MOST_PERTURBATION;
+        if excess > 1.0 {
+            // A slope of V counts with the cube of the length.
+            let pieces = (1.1 * excess.cbrt()).ceil().min(64.0);
+            return Ok(Verdict::CutAt(
+                a + (b - a) * (pieces / 2.0).floor() / pieces,
+            ));
+        }
+        let weight = amplitude * amplitude * (self.length(a, b) / (b - a)).max(1.0);
+        let Some(degree) = self.degree_of(&variation, weight) else {
+            return Ok(Verdict::Rough);
+        };
+        let march = March {
+            samples: degree + 1,
+            allowance: 0.1 * self.design.deep_accuracy() / weight,
+        };
+        let phase = integral(points, |point| point.rate);
+        Ok(Verdict::marched(degree, phase, march))
+    }
+
+    /// The degree of polynomials that can stand for the coefficients, if their errors count with `weight`.
+    fn degree_of(&self, variation: &Variation, weight: f64) -> Option<usize> {
+        let deep = self.design.deep_accuracy();
+        let is_held = |degree: &usize| weight * variation.at(degree + 1) <= 0.03 * deep;
+        let degree = (1..PROBES - 3).find(is_held);
+        let degree = degree.filter(|_| weight * variation.unseen <= deep);
+        self.suspects
+            .set(self.suspects.get() + u32::from(degree.is_none() && variation.faint));
+        degree
     }
 
     /// `slope` is the size of Φ′ in units of the element.

@@ -11,7 +11,7 @@ use super::Segment;
 use super::kernel::{Strip, Workspace};
 use super::step::Step;
 use crate::linalg::inverse::solve_general;
-use crate::linalg::{Front, Matrix, Scalar, multiply_add};
+use crate::linalg::{Front, Matrix, Scalar, multiply_add, widest};
 
 pub(super) struct Bundle {
     channels: usize,
@@ -39,11 +39,11 @@ impl Bundle {
             .flat_map(|(front, &energy)| std::iter::repeat_n(energy, n + others(front, n)))
             .collect();
         let (mut strips, mut places) = (Vec::new(), Vec::new());
-        // Three arrays of a strip should stay in the nearest cache.
-        let widest = if rows > 48 && first.pattern.group == 1 {
-            2
-        } else {
-            4
+        // The sums of a group of rows should stay in registers, and three arrays of a strip in the nearest cache.
+        let widest = match (first.pattern.group, widest()) {
+            (1, _) if rows > 48 => 2,
+            (1, _) | (_, 8) => 4,
+            _ => 1,
         };
         let widest = std::env::var("KV").map_or(widest, |v| v.parse().unwrap());
         while places.len() < columns.len() {

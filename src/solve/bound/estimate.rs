@@ -48,15 +48,23 @@ impl<T: Scalar> Measured<T> {
             }
         }
         Ok(Self {
-            level,
-            doubts: vec![0.0; spectrum.len()],
-            spectrum,
             observables,
+            ..Self::bare(spectrum, level)
         })
     }
 }
 
 impl<T, F> Measured<T, F> {
+    /// Without observables.
+    pub fn bare(spectrum: Spectrum<T, F>, level: usize) -> Self {
+        Self {
+            doubts: vec![0.0; spectrum.energies.len()],
+            observables: Vec::new(),
+            level,
+            spectrum,
+        }
+    }
+
     fn position(&self, index: usize) -> Option<usize> {
         self.spectrum.indices.binary_search(&index).ok()
     }

@@ -44,7 +44,7 @@ fn converge<T: Eigensolver>(
     let mut fields: Vec<Field<Complex64>> = Vec::new();
     let (mut energy, mut before) = (T::ZERO, f64::INFINITY);
     for level in 2..MOST_LEVELS {
-        let spectrum = search.solve::<T>(level, &[])?;
+        let spectrum = search.solve(level, &|search, mesh| T::attempt(search, mesh, &[]))?;
         let Some(index) = spectrum
             .indices
             .iter()

@@ -9,6 +9,7 @@ mod real;
 mod robin;
 mod search;
 mod separable;
+mod shooting;
 pub mod spatial;
 mod spectrum;
 mod tables;
@@ -17,6 +18,7 @@ use num_complex::Complex64;
 
 use super::continued::continue_past_ends;
 use crate::fem::{Reach, given_mesh};
+use crate::linalg::Scalar;
 use crate::model::{Fault, Outcome, Problem, Progress, Selection, Side};
 use estimate::{Estimate, Measured};
 pub use function::{eigenfunction, eigenstate};
@@ -36,22 +38,30 @@ pub fn solve(
     }
     let continued = continue_past_ends(problem)?;
     let search = &mut Search::new(&continued, selection, progress)?;
+    if let Some(estimate) = shooting::estimate(search) {
+        let mesh = estimate
+            .measured
+            .spectrum
+            .field
+            .record(&problem.axis.name, 1);
+        return Ok(tables::energies(&search.criteria(), &estimate, mesh));
+    }
     match problem.is_complex() {
         true => outcome::<Complex64>(problem, search),
         false => outcome::<f64>(problem, search),
     }
 }
 
-fn converge<T: Eigensolver>(search: &mut Search) -> Result<Estimate<T>, Fault> {
-    let problem = search.problem;
-    let mut coarse = Measured::new(problem, search.solve::<T>(0, &[])?, 0)?;
-    let mut best: Option<Estimate<T>> = None;
-    for level in 1..MOST_LEVELS {
-        let mut fine = Measured::new(
-            problem,
-            search.solve(level, &coarse.spectrum.energies)?,
-            level,
-        )?;
+/// `solve` gives the states on a mesh of some level, from those of the level before.
+fn compare_levels<T: Scalar, F: Clone>(
+    search: &mut Search,
+    levels: usize,
+    solve: &impl Fn(&mut Search, usize, &[T]) -> Result<Measured<T, F>, Fault>,
+) -> Result<Estimate<T, F>, Fault> {
+    let mut coarse = solve(search, 0, &[])?;
+    let mut best: Option<Estimate<T, F>> = None;
+    for level in 1..levels {
+        let mut fine = solve(search, level, &coarse.spectrum.energies)?;
         // Two meshes may agree by chance, so neither is trusted far beyond what it was made for.
         let doubt = 1e-3 * search.design(level).accuracy;
         fine.doubts = (0..fine.spectrum.len())
@@ -68,12 +78,21 @@ fn converge<T: Eigensolver>(search: &mut Search) -> Result<Estimate<T>, Fault> {
         }
         coarse = fine;
     }
-    let mut best = best.ok_or_else(|| {
+    best.ok_or_else(|| {
         Fault::failed(
             "the energies are not finite",
             "check the size of the coefficients",
         )
-    })?;
+    })
+}
+
+fn converge<T: Eigensolver>(search: &mut Search) -> Result<Estimate<T>, Fault> {
+    let problem = search.problem;
+    let solve = |search: &mut Search, level: usize, hints: &[T]| {
+        let spectrum = search.solve(level, &|search, mesh| T::attempt(search, mesh, hints))?;
+        Measured::new(problem, spectrum, level)
+    };
+    let mut best = compare_levels(search, MOST_LEVELS, &solve)?;
     if let Some(fixed) = &problem.axis.mesh.fixed {
         let design = search.design(best.measured.level);
         let mesh = given_mesh(problem, &mut search.profile, &design, fixed)?;

@@ -44,11 +44,8 @@ impl<'a> Discrete<'a> {
 
     /// An energy below `top` with at most `count` states under it.
     pub fn bottom(&self, top: f64, count: usize) -> Result<Bracket, Fault> {
-        let from = self.search.energies[0].min(top);
-        let step = (0.1 * (top - from))
-            .max(1e-3 * self.search.scale)
-            .max(1e-12 * from.abs());
-        for energy in Bracket::steps(from, -step) {
+        let [from, step] = self.search.descent(top);
+        for energy in Bracket::steps(from, step) {
             let bracket = self.bracket(energy)?;
             if bracket.count <= count {
                 return Ok(bracket);
@@ -138,19 +135,10 @@ impl Eigensolver for f64 {
     fn attempt(search: &Search, mesh: &Mesh, hints: &[f64]) -> Result<Attempt<f64>, Fault> {
         let discrete = Discrete::new(search, mesh)?;
         let top = discrete.bracket(search.energies[1])?;
-        let wanted = match search.selection {
-            Selection::Indices { first, last } => first - 1..last,
-            Selection::Below(_) => 0..top.count,
-            Selection::Near { energy, count } => {
-                let below = discrete.bracket(energy.re.min(top.energy))?.count;
-                below.saturating_sub(count)..below + count
-            }
-        };
-        if wanted.end > top.count && !search.is_exhausted() {
-            return Ok(Err(wanted.end - top.count));
+        match search.wanted(top.count, &|energy| Ok(discrete.bracket(energy)?.count))? {
+            Ok(wanted) => discrete.states(wanted, top, hints).map(Ok),
+            Err(missing) => Ok(Err(missing)),
         }
-        let wanted = wanted.start..wanted.end.min(top.count);
-        discrete.states(wanted, top, hints).map(Ok)
     }
 
     fn solve_like(

@@ -1,6 +1,8 @@
 //! The range of energies that holds the states asked for, which the mesh is designed for.
 
-use crate::fem::{Design, Mesh, Profile, Reach, design_mesh};
+use std::ops::Range;
+
+use crate::fem::{Crossing, Design, Field, Mesh, Profile, Reach, design_mesh};
 use crate::linalg::Scalar;
 use crate::model::{End, Fault, Problem, Progress, Selection, Side};
 
@@ -9,6 +11,7 @@ use super::spectrum::Spectrum;
 
 const MOST_STATES: f64 = 1e6;
 
+#[derive(Clone)]
 pub struct Search<'a> {
     pub problem: &'a Problem,
     pub selection: Selection,
@@ -24,10 +27,11 @@ pub struct Search<'a> {
     pub energies: [f64; 2],
     /// The functions must meet the tolerance, not only the energies.
     pub needs_functions: bool,
+    pub crossing: Crossing,
 }
 
 /// The states, or about how many of those needed lie above the highest energy.
-pub type Attempt<T> = Result<Spectrum<T>, usize>;
+pub type Attempt<T, F = Field<T>> = Result<Spectrum<T, F>, usize>;
 
 /// Finding the selected states on one mesh, in real or in complex arithmetic.
 pub trait Eigensolver: Scalar {
@@ -77,6 +81,7 @@ impl<'a> Search<'a> {
                 threshold
             },
             energies: [0.0; 2],
+            crossing: Crossing::Elements,
             needs_functions: !problem.observables.is_empty(),
             problem,
             selection,
@@ -173,7 +178,7 @@ impl<'a> Search<'a> {
             accuracy: (margin * self.problem.tolerance).clamp(1e-16, 1e-5),
             level,
             ports: [None; 2],
-            marching: false,
+            crossing: self.crossing,
         }
     }
 
@@ -189,16 +194,47 @@ impl<'a> Search<'a> {
         self.energies[1] = energy.max(self.energies[1]);
     }
 
+    /// The indices of the selected states, or how many are missing among the `below` that the mesh
+    /// has under the highest energy. `count` gives the same for another energy.
+    pub fn wanted(
+        &self,
+        below: usize,
+        count: &dyn Fn(f64) -> Result<usize, Fault>,
+    ) -> Result<Result<Range<usize>, usize>, Fault> {
+        let wanted = match self.selection {
+            Selection::Indices { first, last } => first - 1..last,
+            Selection::Below(_) => 0..below,
+            Selection::Near {
+                energy,
+                count: near,
+            } => {
+                let middle = count(energy.re.min(self.energies[1]))?;
+                middle.saturating_sub(near)..middle + near
+            }
+        };
+        Ok(match wanted.end > below && !self.is_exhausted() {
+            true => Err(wanted.end - below),
+            false => Ok(wanted.start..wanted.end.min(below)),
+        })
+    }
+
+    /// The first energy and the first step of a search downward from `top` for an end of the states.
+    pub fn descent(&self, top: f64) -> [f64; 2] {
+        let from = self.energies[0].min(top);
+        let step = (0.1 * (top - from)).max(1e-3 * self.scale);
+        [from, -step.max(1e-12 * from.abs())]
+    }
+
     /// The selected states on the mesh of one level.
-    pub fn solve<T: Eigensolver>(
+    pub fn solve<T: Scalar, F>(
         &mut self,
         level: usize,
-        hints: &[T],
-    ) -> Result<Spectrum<T>, Fault> {
+        find: &impl Fn(&Self, &Mesh) -> Result<Attempt<T, F>, Fault>,
+    ) -> Result<Spectrum<T, F>, Fault> {
         for attempt in 1..60 {
             let design = self.design(level);
             let mesh = design_mesh(self.problem, &mut self.profile, &design)?;
-            match T::attempt(self, &mesh, hints)? {
+            match find(self, &mesh)? {
                 Ok(spectrum) => {
                     let lowest = spectrum
                         .energies

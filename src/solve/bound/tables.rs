@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use super::estimate::{Criteria, Estimate};
 use crate::linalg::Scalar;
-use crate::model::{Outcome, Problem, Selection, Table};
+use crate::model::{MeshRecord, Outcome, Problem, Selection, Table};
 use crate::solve::wavefunctions::{output_points, state_table};
 
 pub const NAME_THE_BREAK: &str = "look for a singular point or a jump, and name it in `breaks`";
@@ -16,9 +16,9 @@ pub fn outcome<T: Scalar>(
 ) -> Outcome {
     let (spectrum, chosen) = (&estimate.measured.spectrum, &estimate.chosen);
     let numbers = estimate.numbers();
-    let mut outcome = Outcome::default();
-    outcome.tables.push(eigenvalues(criteria, estimate));
     let field = spectrum.field.select(chosen.iter().copied());
+    let mesh = field.mesh.record(&problem.axis.name, field.channels);
+    let mut outcome = energies(criteria, estimate, mesh);
     if let Some(points) = output_points(problem, &field, true, &mut outcome) {
         outcome.tables.push(state_table(
             "wavefunctions",
@@ -30,8 +30,19 @@ pub fn outcome<T: Scalar>(
     }
     outcome.tables.extend(matrix_elements(criteria, estimate));
     outcome
-        .meshes
-        .push(field.mesh.record(&problem.axis.name, field.channels));
+}
+
+/// What needs no wave functions.
+pub fn energies<T: Scalar, F>(
+    criteria: &Criteria,
+    estimate: &Estimate<T, F>,
+    mesh: MeshRecord,
+) -> Outcome {
+    let mut outcome = Outcome {
+        tables: vec![eigenvalues(criteria, estimate)],
+        meshes: vec![mesh],
+        ..Outcome::default()
+    };
     warn(criteria, estimate, NAME_THE_BREAK, &mut outcome);
     outcome
 }

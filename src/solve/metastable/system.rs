@@ -4,7 +4,7 @@ use num_complex::Complex64 as C;
 
 use super::exits::{Exit, exit};
 use super::tiles::Tile;
-use crate::fem::{Design, Limit};
+use crate::fem::{Crossing, Design, Limit};
 use crate::linalg::{Chain, Link, RootFinder};
 use crate::model::{Fault, Side};
 use crate::solve::scattering::{Layout, Setting};
@@ -52,7 +52,7 @@ impl<'a> System<'a> {
             accuracy: (setting.accuracy() * (-magnification).exp()).max(1e-18),
             level,
             ports: [None; 2],
-            marching: false,
+            crossing: Crossing::Elements,
         };
         let radii = exits
             .each_ref()

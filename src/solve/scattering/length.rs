@@ -7,7 +7,7 @@ use num_complex::Complex64 as C;
 
 use super::Setting;
 use super::stream::Layout;
-use crate::fem::{Assembler, Design, Limit as MeshLimit, Mesh};
+use crate::fem::{Assembler, Crossing, Design, Limit as MeshLimit, Mesh};
 use crate::linalg::{Factor, Matrix};
 use crate::model::{Fault, Outcome, Side, Table};
 use crate::solve::tails::{Radius, Tail, extrapolate};
@@ -56,7 +56,7 @@ fn estimate(
         accuracy: 1e-2 * setting.accuracy(),
         level,
         ports: [None; 2],
-        marching: false,
+        crossing: Crossing::Elements,
     };
     let step = 1e-40 / (first * first);
     let complex = problem.is_complex();

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::Setting;
 use super::solution::Solution;
 use super::stream::Layout;
-use crate::fem::Design;
+use crate::fem::{Crossing, Design};
 use crate::linalg::Matrix;
 use crate::model::{Fault, MeshRecord, Progress};
 use crate::solve::tails::Radius;
@@ -134,7 +134,10 @@ impl Setting<'_> {
             level,
             ports: [None; 2],
             // Elements have the smaller rounding errors, and take over where marching has not settled.
-            marching: kind == Kind::Marched && level < 3 && self.problem.tolerance >= 3e-12,
+            crossing: match kind == Kind::Marched && level < 3 && self.problem.tolerance >= 3e-12 {
+                true => Crossing::Marching,
+                false => Crossing::Elements,
+            },
         };
         Layout::new(self, design, radii, kind == Kind::Given)
     }
