@@ -51,8 +51,7 @@ impl Design {
 
     /// The error that one step of a march may show. The step's own is far smaller.
     pub(super) fn step_accuracy(&self) -> f64 {
-        let c: f64 = std::env::var("KC").map_or(1.0, |v| v.parse().unwrap());
-        c * self.accuracy * 0.03f64.powi(self.level as i32)
+        self.accuracy * 0.03f64.powi(self.level as i32)
     }
 
     /// The mesh ends where solutions have decayed by e to this power.

@@ -6,7 +6,7 @@
 use super::assembly::Assembler;
 use super::boundary::Boundary;
 use super::mesh::March;
-use super::quadrature::{expansion, gauss, legendre};
+use super::quadrature::{expansion, gauss, legendre, legendre_sums};
 use crate::linalg::{Matrix, Scalar, Sector, Segment, Shooter};
 use crate::model::{Fault, Side};
 
@@ -18,15 +18,6 @@ fn integration(count: usize) -> Matrix<f64> {
         _ => 0.0,
     });
     expansion(count).times(&series)
-}
-
-fn sum_series(series: &Matrix<f64>, x: f64) -> f64 {
-    series
-        .entries()
-        .iter()
-        .zip(legendre(x))
-        .map(|(c, p)| c * p)
-        .sum()
 }
 
 impl Assembler<'_> {
@@ -44,12 +35,15 @@ impl Assembler<'_> {
             rates.times(&integration(count)),
         );
         let unit = rate[(0, 0)];
-        let place = |&share: &f64| {
-            let newton =
-                |x: f64| x - (sum_series(&time, x) - unit * (1.0 + share)) / sum_series(&rate, x);
-            a + half * (1.0 + (0..7).fold(share, |x, _| newton(x).clamp(-1.0, 1.0)))
-        };
-        Ok((rule.points.iter().map(place).collect(), unit))
+        let mut places = rule.points.clone();
+        for _newton in 0..7 {
+            let [times, rates] = [&time, &rate].map(|sum| legendre_sums(sum.entries(), &places));
+            for (k, x) in places.iter_mut().enumerate() {
+                let late = times[k] - unit * (1.0 + rule.points[k]);
+                *x = (*x - late / rates[k]).clamp(-1.0, 1.0);
+            }
+        }
+        Ok((places.iter().map(|x| a + half * (1.0 + x)).collect(), unit))
     }
 
     /// `None` unless every element is a sector.

@@ -15,6 +15,7 @@ mod resolution;
 mod samples;
 mod shapes;
 pub mod spatial;
+mod variation;
 
 pub use assembly::{Assembler, matrices};
 pub use boundary::Boundary;

@@ -37,6 +37,20 @@ pub fn legendre(x: f64) -> impl Iterator<Item = f64> {
     })
 }
 
+/// A Legendre series at each of `places`, by Clenshaw's rule.
+pub fn legendre_sums(series: &[f64], places: &[f64]) -> Vec<f64> {
+    let (mut sums, mut before) = (vec![0.0; places.len()], vec![0.0; places.len()]);
+    for (n, &coefficient) in series.iter().enumerate().rev() {
+        let n = n as f64;
+        let (rising, falling) = ((2.0 * n + 1.0) / (n + 1.0), (n + 1.0) / (n + 2.0));
+        for ((next, sum), x) in before.iter_mut().zip(&sums).zip(places) {
+            *next = coefficient + rising * x * sum - falling * *next;
+        }
+        std::mem::swap(&mut sums, &mut before);
+    }
+    sums
+}
+
 const MOST_POINTS: usize = 256;
 
 /// The rule with `count` points, or with the most there are.

@@ -10,13 +10,9 @@ use super::ends::{Powers, Reach};
 use super::envelope::{Crossing, Design, Envelope, Point};
 use super::mesh::March;
 use super::profile::Profile;
-use super::quadrature::{expansion, gauss, legendre};
-use super::samples::{real_entries, signature};
-use crate::linalg::{MOST_PERTURBATION, Matrix, largest as largest_size};
+use super::variation::{PROBES, Variation};
+use crate::linalg::MOST_PERTURBATION;
 use crate::model::{Fault, Problem};
-
-/// The coefficients are expanded in this many Legendre polynomials.
-const PROBES: usize = 24;
 
 pub(super) enum Verdict {
     Degree(usize),
@@ -69,34 +65,12 @@ fn integral(points: &[Point], value: impl Fn(&Point) -> f64) -> f64 {
 }
 
 /// The distance from [a, b] to the nearest of some ascending points.
-fn gap(points: &[f64], a: f64, b: f64) -> f64 {
+pub(super) fn gap(points: &[f64], a: f64, b: f64) -> f64 {
     let next = points.partition_point(|&z| z < a);
     let beside = points[next.saturating_sub(1)..].iter().take(2);
     beside
         .map(|&z| (a - z).max(z - b).max(0.0))
         .fold(f64::INFINITY, f64::min)
-}
-
-/// How the coefficients vary over an element, in units of its own kinetic term.
-struct Variation {
-    /// The largest Legendre coefficient of each degree or higher.
-    tail: [f64; PROBES],
-    /// The area of what the profile saw and the probes did not.
-    unseen: f64,
-    /// The last coefficients are not far above rounding.
-    faint: bool,
-}
-
-impl Variation {
-    /// The tail at any degree, continued geometrically past the probes.
-    fn at(&self, degree: usize) -> f64 {
-        let (middle, last) = (self.tail[12], self.tail[PROBES - 3]);
-        match degree.checked_sub(PROBES - 3) {
-            Some(more) if last > 0.0 => last * (last / middle).powf(more as f64 / 9.0),
-            Some(_) => 0.0,
-            None => self.tail[degree],
-        }
-    }
 }
 
 impl Judge<'_> {
@@ -216,10 +190,10 @@ impl Judge<'_> {
             let missed = variation.at(2 * degree + 4);
             weight * driven * driven <= accuracy
                 && weight * missed <= if smooth { accuracy } else { deep }
-                && weight * variation.unseen <= deep
         };
         let fitting =
             (least..=most).find(|&p| waves_fit(x, p) && coefficients_fit(p) && layers_fit(p));
+        let fitting = fitting.filter(|_| weight * self.unseen(&variation) <= deep);
         self.suspects
             .set(self.suspects.get() + u32::from(fitting.is_none() && variation.faint));
         Ok(fitting.map_or(Verdict::Rough, Verdict::Degree))
@@ -281,14 +255,24 @@ impl Judge<'_> {
     /// A sector holds any number of waves, if V is a polynomial that strays little from its mean.
     fn judge_for_shooting(&self, points: &[Point], amplitude: f64) -> Result<Verdict, Fault> {
         let (a, b) = (points[0].z, points[points.len() - 1].z);
-        let variation = self.variation(a, b, None, 1.0)?;
-        let excess = variation.tail[1..].iter().sum::<f64>() / MOST_PERTURBATION;
-        if excess > 1.0 {
+        let cut = |perturbation: f64| {
             // A slope of V counts with the cube of the length.
-            let pieces = (1.1 * excess.cbrt()).ceil().min(64.0);
-            return Ok(Verdict::CutAt(
-                a + (b - a) * (pieces / 2.0).floor() / pieces,
-            ));
+            let pieces = (1.1 * (perturbation / MOST_PERTURBATION).cbrt()).ceil().min(64.0);
+            Ok(Verdict::CutAt(a + (b - a) * (pieces / 2.0).floor() / pieces))
+        };
+        let seen = &self.profile.samples[self.envelope.inside(a, b)];
+        let spread = seen.iter().fold([f64::INFINITY, -f64::INFINITY], |[low, high], at| {
+            let level = at.levels[0] * at.slowness();
+            [low.min(level), high.max(level)]
+        });
+        let least = (spread[1] - spread[0]) * (b - a).powi(2) / 8.0;
+        if least > MOST_PERTURBATION {
+            return cut(least);
+        }
+        let variation = self.variation(a, b, None, 1.0)?;
+        let perturbation = variation.tail[1..].iter().sum();
+        if perturbation > MOST_PERTURBATION {
+            return cut(perturbation);
         }
         let weight = amplitude * amplitude * (self.length(a, b) / (b - a)).max(1.0);
         let Some(degree) = self.degree_of(&variation, weight) else {
@@ -307,134 +291,12 @@ impl Judge<'_> {
         let deep = self.design.deep_accuracy();
         let is_held = |degree: &usize| weight * variation.at(degree + 1) <= 0.03 * deep;
         let degree = (1..PROBES - 3).find(is_held);
-        let degree = degree.filter(|_| weight * variation.unseen <= deep);
+        let degree = degree.filter(|_| weight * self.unseen(variation) <= deep);
         self.suspects
             .set(self.suspects.get() + u32::from(degree.is_none() && variation.faint));
         degree
     }
 
-    /// `slope` is the size of Φ′ in units of the element.
-    fn variation(
-        &self,
-        a: f64,
-        b: f64,
-        end: Option<&Powers>,
-        slope: f64,
-    ) -> Result<Variation, Fault> {
-        let (coefficients, half) = (&self.problem.coefficients, 0.5 * (b - a));
-        let probes: Vec<f64> = gauss(PROBES).on(a, b).map(|(z, _)| z).collect();
-        let weights = coefficients.weights(&probes)?;
-        let energy = self.design.energies[0]
-            .abs()
-            .max(self.design.energies[1].abs());
-        // The factors of V and Q, and the terms of E and s, with the powers at the end taken out.
-        let terms = |z: f64, weight: f64, stiffness: f64| {
-            let (near, power) = end.map_or((1.0, 0.0), |end| {
-                ((z - end.origin).abs() / (b - a), end.stiffness)
-            });
-            let factor = weight / stiffness * (half * near).powi(2);
-            let log = (stiffness / weights.stiffness[PROBES / 2]).ln() - power * near.ln();
-            [
-                factor,
-                half * near * (1.0 + slope),
-                factor * energy,
-                log * slope,
-            ]
-        };
-        let probed: Vec<[f64; 4]> = (0..PROBES)
-            .map(|k| terms(probes[k], weights.weight[k], weights.stiffness[k]))
-            .collect();
-        // Near a singular point away from the origin, a formula such as 1 − z² loses digits.
-        // Formulas lose digits in other ways too, which shows as cuts that never help.
-        let floor = 1e-13 * 10f64.powi((self.suspects.get() / 100).min(9) as i32);
-        let blur = |distance: f64| floor + 8.0 * f64::EPSILON * a.abs().max(b.abs()) / distance;
-        let rounding = blur(half.min(gap(self.edges, a, b) + 0.05 * half));
-        let (mut tail, mut faint) = ([0.0f64; PROBES], true);
-        let mut signatures = Matrix::zeros(4, PROBES);
-        let functions = [Some(coefficients.potential()), coefficients.coupling()];
-        for term in 0..4 {
-            let mut entries = match functions.get(term) {
-                Some(Some(function)) => real_entries(function.sample(&probes)?, PROBES),
-                None if !coefficients.has_constant_weights() => {
-                    Matrix::from_fn(1, PROBES, |_, _| 1.0)
-                }
-                _ => continue,
-            };
-            for (k, terms) in probed.iter().enumerate() {
-                signatures[(term, k)] = terms[term]
-                    * if term < 2 {
-                        signature(entries.col(k))
-                    } else {
-                        1.0
-                    };
-                entries.scale_col(k, terms[term]);
-            }
-            let noise = rounding * entries.largest().max(if term == 3 { slope } else { 0.0 });
-            let expanded = entries.times(expansion(PROBES));
-            for (n, largest) in tail.iter_mut().enumerate() {
-                let size = largest_size(expanded.col(n));
-                faint &= n < PROBES - 3 || size <= 1e4 * noise;
-                // Q and s act on Φ′ directly, where V and E act through an integral.
-                let gain = if term % 2 == 1 { 2.0 * n as f64 } else { 1.0 };
-                if size > noise || size.is_infinite() {
-                    *largest = largest.max(size * gain);
-                }
-            }
-        }
-        (0..PROBES - 1)
-            .rev()
-            .for_each(|n| tail[n] = tail[n].max(tail[n + 1]));
-
-        let expanded = signatures.times(expansion(PROBES));
-        let (samples, mut unseen) = (&self.profile.samples, 0.0);
-        let largest = signatures.largest().max(slope);
-        let expected = 10.0 * (coefficients.channels() as f64) * tail[PROBES - 3];
-        for k in self.envelope.inside(a, b) {
-            let at = &samples[k];
-            let spacing =
-                samples[(k + 1).min(samples.len() - 1)].z - samples[k.saturating_sub(1)].z;
-
-            // Toward a singular end every scale counts alike, as far as the solution is large there.
-            let share = match end {
-                Some(end) => {
-                    (0.5 * spacing / (at.z - end.origin).abs()).min(1.0)
-                        * (-2.0 * self.envelope.points[k].action).exp()
-                }
-                None => (0.5 * spacing / half).min(1.0),
-            };
-            let seen = terms(at.z, at.weight, at.stiffness);
-            let seen = [
-                seen[0] * at.signatures[0],
-                seen[1] * at.signatures[1],
-                seen[2],
-                seen[3],
-            ];
-            let size: f64 = seen.iter().map(|term| term.abs()).sum();
-            if size.is_nan() || (size + largest) * share < 1e-18 {
-                continue;
-            }
-            let mut miss = seen;
-            for (n, value) in legendre((at.z - a) / half - 1.0).take(PROBES).enumerate() {
-                miss.iter_mut()
-                    .zip(expanded.col(n))
-                    .for_each(|(miss, c)| *miss -= c * value);
-            }
-            let terms = if coefficients.has_constant_weights() {
-                2
-            } else {
-                4
-            };
-            let miss: f64 = miss[..terms].iter().map(|miss| miss.abs()).sum();
-            if miss > expected + 100.0 * largest * rounding.max(blur(gap(self.edges, at.z, at.z))) {
-                unseen += miss * share;
-            }
-        }
-        Ok(Variation {
-            tail,
-            unseen,
-            faint,
-        })
-    }
 }
 
 /// The point before which this share of the phase lies, kept away from the ends.

@@ -67,8 +67,15 @@ pub fn real_entries(values: Values, points: usize) -> Matrix<f64> {
 }
 
 pub fn signature(entries: &[f64]) -> f64 {
-    let share = |index: usize| 0.5 + (index as f64 * 0.618_033_988_749_895).fract();
-    entries.iter().enumerate().map(|(k, v)| share(k) * v).sum()
+    // The share of entry k is ½ plus the fractional part of k times the golden ratio.
+    let (mut sum, mut fraction) = (0.0, 0u32);
+    for &entry in entries {
+        if entry != 0.0 {
+            sum += (0.5 + f64::from(fraction) / 4_294_967_296.0) * entry;
+        }
+        fraction = fraction.wrapping_add(0x9e37_79b9);
+    }
+    sum
 }
 
 /// Re V + (c·s/w)Q², with the arguments by columns.
@@ -98,6 +105,9 @@ pub fn effective_potential(problem: &Problem, at: &Sample) -> Result<Matrix<f64>
 
 fn levels(matrix: &Matrix<f64>) -> SmallVec<[f64; 2]> {
     let n = matrix.rows();
+    if let [level] = matrix.entries() {
+        return smallvec::smallvec![*level];
+    }
     let mut diagonal: SmallVec<[f64; 2]> = (0..n).map(|i| matrix[(i, i)]).collect();
     let slight = |i: usize, j: usize| {
         matrix[(i, j)].abs() <= 1e-10 * diagonal[i].abs().min(diagonal[j].abs())
@@ -105,6 +115,12 @@ fn levels(matrix: &Matrix<f64>) -> SmallVec<[f64; 2]> {
     if (1..n).all(|j| (0..j).all(|i| slight(i, j))) {
         diagonal.sort_by(f64::total_cmp);
         return diagonal;
+    }
+    if let [a, c] = diagonal[..] && matrix.largest().is_finite() {
+        // One Jacobi rotation.
+        let (b, gap) = (matrix[(0, 1)], 0.5 * (a - c).abs());
+        let shift = b * (b / (gap + gap.hypot(b)));
+        return SmallVec::from_buf([a.min(c) - shift, a.max(c) + shift]);
     }
     symmetric_eigenvalues(matrix)
         .unwrap_or(vec![f64::INFINITY; n])
@@ -135,7 +151,8 @@ pub fn sample(
         let coupling = coupling.transpose()?.map(|q| real_entries(q, points.len()));
         let part = |entries: &[f64], part: usize| {
             let stride = entries.len() / (n * n);
-            Matrix::from_fn(n, n, |i, j| entries[(j * n + i) * stride + part])
+            let entries = entries[part..].iter().step_by(stride);
+            Matrix::from_columns(n, n, entries.copied().collect())
         };
         let row_sum =
             |matrix: &Matrix<f64>, j: usize| matrix.col(j).iter().map(|v| v.abs()).sum::<f64>();

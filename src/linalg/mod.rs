@@ -31,7 +31,7 @@ pub use inverse::invert;
 pub use lanes::{Lanes, vectorised, widest};
 pub use link::Link;
 pub use lowest::{Eigenpairs, Request, lowest_eigenpairs};
-pub use march::{Segment, energies_per_march, march};
+pub use march::{Segment, march};
 pub use matrix::{Matrix, largest, multiply_add};
 pub use preconditioned::{NearlyDiagonal, iterate_lowest};
 pub use resolvent::reduced_resolvent;

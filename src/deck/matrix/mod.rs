@@ -88,7 +88,9 @@ impl Matrix {
             _ => self.sum(points)?,
         };
         let point = |k: usize| format!("{} = {}", self.frame.variable, show(points[k]));
+        // Without an early exit the first pass runs in vector instructions.
         if self.terms.len() > 1
+            && (sum.iter()).fold(false, |found, value| found | value.complex().is_nan())
             && let Some(index) = sum.iter().position(|value| value.complex().is_nan())
         {
             let message = format!(

@@ -113,7 +113,7 @@ impl<'a> Builder<'a> {
             Form::Formulas => {
                 let program = self.compile(node)?;
                 let body = match self.constant_elements(node, &program)? {
-                    Some(elements) => Body::Scaled(None, sparse(&elements)),
+                    Some(elements) => Body::Scaled(None, self.evened(node, &elements)),
                     None if program.outputs() == 1 => {
                         Body::Scaled(Some(program), sparse(&self.unit()))
                     }
@@ -177,7 +177,7 @@ impl<'a> Builder<'a> {
         }
         self.push(
             matrix.or(formula).unwrap_or(term),
-            Body::Scaled(factor, sparse(&elements)),
+            Body::Scaled(factor, self.evened(term, &elements)),
             on,
         );
         Ok(())
@@ -336,6 +336,13 @@ impl<'a> Builder<'a> {
 
     fn unit(&self) -> Vec<Complex64> {
         spread(vec![Complex64::ONE], self.frame.channels)
+    }
+
+    /// A term that has the symmetry to rounding gets it exactly, so that no sample needs checking.
+    fn evened(&self, node: &Node, elements: &[Complex64]) -> Constant {
+        let (mut even, blamed) = (elements.to_vec(), ("", &node.span));
+        let evened = (self.symmetry).enforce(&mut even, self.frame.channels, blamed, |_| String::new());
+        sparse(if evened.is_ok() { &even } else { elements })
     }
 
     fn push(&mut self, node: &Node, body: Body, on: [f64; 2]) {

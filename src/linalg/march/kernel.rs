@@ -2,7 +2,7 @@
 
 use super::segment::{BLOCK, Pattern};
 use super::step::Step;
-use crate::linalg::lanes::{Eight, vectorised};
+use crate::linalg::lanes::{Eight, vectorised, widest};
 
 /// The exact flow of Φ″ = r·Φ: Φ → cΦ + sΦ′ and Φ′ → dΦ + cΦ′, as [c, s, d].
 /// Lane k belongs to the rule with k + 1 parts.
@@ -28,10 +28,9 @@ impl Drift {
         references: &[f64],
         length: f64,
         rate: f64,
-        width: usize,
         drifts: &mut Vec<Self>,
     ) {
-        match width {
+        match widest() {
             8 => Self::tabulate_in::<8>(references, length, rate, drifts),
             4 => Self::tabulate_in::<4>(references, length, rate, drifts),
             _ => Self::tabulate_in::<1>(references, length, rate, drifts),
@@ -140,10 +139,9 @@ impl Strip {
         pattern: &Pattern,
         step: &Step,
         weights: &[f64],
-        width: usize,
         workspace: &mut Workspace,
     ) -> f64 {
-        match width {
+        match widest() {
             8 => self.combine_in::<8>(pattern, step, weights, workspace),
             4 => self.combine_in::<4>(pattern, step, weights, workspace),
             _ => self.combine_in::<1>(pattern, step, weights, workspace),

@@ -7,41 +7,60 @@
 //! potential, which may be sparse, and all columns at all energies go through them side by side.
 
 mod bundle;
+mod direct;
+mod fronts;
+mod interpolated;
 mod kernel;
 mod segment;
 mod step;
 
-use super::{Front, Scalar, widest};
-use bundle::Bundle;
+use rayon::prelude::*;
+
+use super::{Front, Scalar};
 pub use segment::Segment;
-use step::Stepper;
+
+/// The energies that share their steps when a transfer matrix is interpolated.
+const MOST_INTERPOLATED: usize = 1024;
 
 /// The energies that are best marched together: enough to pay for a step's tables, and no more,
 /// since they share one reference potential.
-pub fn energies_per_march(channels: usize) -> usize {
+fn energies_per_march(channels: usize) -> usize {
     (512 / channels).clamp(1, 64)
 }
 
+fn range(energies: &[f64]) -> [f64; 2] {
+    [f64::min, f64::max].map(|pick| energies.iter().copied().reduce(pick).unwrap_or(0.0))
+}
+
+/// Equal shares of at most `most` energies, with their fronts.
+fn shares<'a, T: Scalar>(
+    fronts: &'a mut [Front<T>],
+    energies: &'a [f64],
+    most: usize,
+) -> impl ParallelIterator<Item = (&'a mut [Front<T>], &'a [f64])> {
+    let size = energies.len().div_ceil(energies.len().div_ceil(most));
+    fronts.par_chunks_mut(size).zip(energies.par_chunks(size))
+}
+
 /// Advances each front at its energy across consecutive segments. The pivots are not tallied.
-pub fn march<T: Scalar>(fronts: &mut [Front<T>], energies: &[f64], segments: &[Segment<T>]) {
-    let Some(first) = segments.first() else {
-        return;
-    };
-    let width = widest();
-    let mut bundle = Bundle::new(fronts, energies, first);
-    let mut stepper = Stepper::new(energies, width);
-    for segment in segments {
-        bundle.enter(segment);
-        stepper.enter(segment);
-        while let Some(step) = stepper.next(segment) {
-            // Rounding errors grow with the fastest solution, until the columns are made independent again.
-            if bundle.advance(segment, step, width) > segment.most_growth() {
-                bundle.settle(fronts, None);
-            }
+/// `done` hears of each batch of energies.
+pub fn march<T: Scalar>(
+    fronts: &mut [Front<T>],
+    energies: &[f64],
+    segments: &[Segment<T>],
+    done: &(dyn Fn(usize) + Sync),
+) {
+    shares(fronts, energies, MOST_INTERPOLATED).for_each(|(fronts, energies)| {
+        let [low, high] = range(energies);
+        let is_spread = high - low > 1e-10 * low.abs().max(high.abs());
+        if let Some(nodes) = interpolated::nodes_for(fronts, segments).filter(|_| is_spread) {
+            interpolated::march(fronts, energies, segments, nodes);
+            return done(energies.len());
         }
-        if let Some(rotation) = &segment.rotation {
-            bundle.settle(fronts, Some(rotation));
-        }
-    }
-    bundle.settle(fronts, None);
+        let most = energies_per_march(segments[0].channels);
+        shares(fronts, energies, most).for_each(|(fronts, energies)| {
+            direct::march(fronts, energies, segments);
+            done(energies.len());
+        });
+    });
 }

@@ -16,12 +16,17 @@ pub(super) struct Step {
     pub drifts: Vec<Drift>,
     /// The mean energy.
     pub energy: f64,
+    /// For each row, the square root of about its wave number.
+    pub roots: Vec<f64>,
+    /// Of the channel that grows least.
+    pub least_growth: f64,
+    /// It ends the segment.
+    pub is_last: bool,
 }
 
 /// Tries each step on a few scrambled columns first, at energies across the range.
 pub(super) struct Stepper {
     step: Step,
-    width: usize,
     /// The weights less those of the next lower order.
     differences: Vec<f64>,
     /// Of each kick, as a share of the step.
@@ -46,9 +51,8 @@ fn extrapolation(first: usize, last: usize) -> impl Iterator<Item = f64> {
 }
 
 impl Stepper {
-    pub fn new(energies: &[f64], width: usize) -> Self {
-        let [low, high] =
-            [f64::min, f64::max].map(|pick| energies.iter().copied().reduce(pick).unwrap_or(0.0));
+    pub fn new(energies: &[f64]) -> Self {
+        let [low, high] = super::range(energies);
         let mut probe = Strip::new(0, 1);
         let shares = [-1.0, 1.0, -1.0, 1.0, -0.5, 0.5, -0.8, 0.0];
         probe.energies[0] =
@@ -60,6 +64,9 @@ impl Stepper {
                 table: Matrix::zeros(0, 0),
                 drifts: Vec::new(),
                 energy: low.midpoint(high),
+                roots: Vec::new(),
+                least_growth: 1.0,
+                is_last: false,
             },
             differences: Vec::new(),
             nodes: Vec::new(),
@@ -68,7 +75,6 @@ impl Stepper {
             workspace: Workspace::default(),
             position: 1.0,
             stride: f64::INFINITY,
-            width,
             probe,
         }
     }
@@ -80,7 +86,6 @@ impl Stepper {
             1e-11.. => 6,
             _ => 7,
         };
-        let rules = std::env::var("KR").map_or(rules, |v| v.parse().unwrap());
         if self.step.weights.len() != rules {
             self.step.weights = extrapolation(1, rules).collect();
             let pairs = self.step.weights.iter().zip(extrapolation(2, rules));
@@ -137,7 +142,8 @@ impl Stepper {
                 false => wanted,
             };
             if is_taken {
-                self.position = if steps == 1.0 {
+                self.step.is_last = steps == 1.0;
+                self.position = if self.step.is_last {
                     1.0
                 } else {
                     self.position + self.step.length
@@ -189,36 +195,38 @@ impl Stepper {
             &self.references,
             step.length,
             rates[0].max(rates[1]),
-            self.width,
             &mut step.drifts,
         );
+        let root = |reference: &f64| (reference.abs().sqrt() + 1.0 / step.length).sqrt();
+        let used = pattern.diagonal.len();
+        step.roots.clear();
+        step.roots.extend(self.references[..used].iter().map(root));
+        let growths = step.drifts[..used].iter().map(Drift::growth);
+        step.least_growth = growths.fold(f64::INFINITY, f64::min);
         rates
     }
 
     /// The largest change that the last order makes, in units of a wave of unit flux.
     fn error<T: Scalar>(&mut self, segment: &Segment<T>) -> f64 {
         let (step, used) = (&self.step, segment.pattern.diagonal.len());
-        let root = |row: usize| (self.references[row].abs().sqrt() + 1.0 / step.length).sqrt();
         // What grows fastest within the step is least present at its start.
         let growth = |row: usize| step.drifts[row].growth();
-        let least = (0..used).map(growth).fold(f64::INFINITY, f64::min);
         for row in 0..used {
-            let (root, share) = (root(row), (least / growth(row)).sqrt());
+            let (root, share) = (step.roots[row], (step.least_growth / growth(row)).sqrt());
             let [value, slope] = self.signs[row];
-            self.probe.values[row] = Eight(value.0.map(|sign| sign * (share / root)));
-            self.probe.slopes[row] = Eight(slope.0.map(|sign| sign * (share * root)));
+            self.probe.values[row] = value.scaled::<1>(share / root);
+            self.probe.slopes[row] = slope.scaled::<1>(share * root);
         }
         self.probe.combine(
             &segment.pattern,
             step,
             &self.differences,
-            self.width,
             &mut self.workspace,
         );
         let error = |row: usize| {
             let [value, slope] = [&self.probe.values, &self.probe.slopes]
                 .map(|all| crate::linalg::largest(&all[row].0));
-            let root = root(row);
+            let root = step.roots[row];
             (value * root).max(slope / root) / growth(row)
         };
         let errors = (0..used).map(error);

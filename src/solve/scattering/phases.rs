@@ -2,12 +2,31 @@
 
 use std::f64::consts::PI;
 
+use num_complex::Complex64 as C;
+
 use super::scan::Point;
-use crate::linalg::general_eigen;
+use crate::linalg::{Factor, Matrix, general_eigen, symmetric_eigenvalues};
 
 /// The multiple of π that brings `phase` nearest to `target`, added to it.
 pub fn nearest_branch(phase: f64, target: f64) -> f64 {
     phase + PI * ((target - phase) / PI).round()
+}
+
+/// If S is symmetric and unitary to within `error`, i(1 − S)/(1 + S) is real and symmetric, with
+/// the eigenvalues tan δ. S is turned until no δ is near π/2.
+fn of_unitary(s: &Matrix<C>, error: f64) -> Option<Vec<f64>> {
+    let unit = Matrix::identity(s.rows());
+    let turned = |turn: f64| {
+        let factor = C::cis(-2.0 * turn);
+        let ratio = Factor::new(&unit.clone().plus(factor, s)).solve(unit.clone().plus(-factor, s));
+        let mut tangent = ratio.map(|entry| -entry.im);
+        let (size, stray) = (tangent.largest(), ratio.map(|entry| entry.re).largest());
+        tangent.symmetrise();
+        let is_sound = size * (s.rows() as f64) * f64::EPSILON <= 0.1 * error && stray <= error;
+        let tangents = symmetric_eigenvalues(&tangent).filter(|_| is_sound)?;
+        Some(tangents.iter().map(|tangent| nearest_branch(tangent.atan() + turn, 0.0)).collect())
+    };
+    [0.0, 0.7].into_iter().find_map(turned)
 }
 
 /// Half the phases of the eigenvalues of S, between −π/2 and π/2 and ascending.
@@ -15,12 +34,11 @@ pub fn principal(point: &Point, half_axis: bool) -> Vec<f64> {
     let Some(answer) = &point.answer else {
         return Vec::new();
     };
-    let values = general_eigen(&answer.solution.s(half_axis)).map(|(values, _)| values);
-    let mut phases: Vec<f64> = values
-        .unwrap_or_default()
-        .iter()
-        .map(|value| 0.5 * value.arg())
-        .collect();
+    let s = answer.solution.s(half_axis);
+    let is_lossless = answer.solution.absorbed.iter().all(|&flux| flux == 0.0);
+    let general = || general_eigen(&s).map(|(values, _)| values.iter().map(|value| 0.5 * value.arg()).collect());
+    let quick = (is_lossless && s.rows() > 2).then(|| of_unitary(&s, answer.error()));
+    let mut phases = quick.flatten().or_else(general).unwrap_or_default();
     phases.sort_by(f64::total_cmp);
     phases
 }

@@ -10,7 +10,7 @@ use super::Setting;
 use super::solution::{Remains, Solution};
 use crate::fem::{Assembler, Boundary, Design, Mesh, design_mesh, given_mesh};
 use crate::linalg::{
-    Closure, Front, Link, Matrix, Scalar, Segment, Start, energies_per_march, march,
+    Closure, Front, Link, Matrix, Scalar, Segment, Start, march,
 };
 use crate::model::{Fault, Progress, Side};
 use crate::solve::tails::{Matching, Port, Radius};
@@ -37,7 +37,6 @@ impl<T: Scalar> Block<T> {
         &self,
         fronts: &mut [Front<T>],
         energies: &[T],
-        channels: usize,
         progress: &dyn Progress,
     ) {
         match self {
@@ -48,16 +47,9 @@ impl<T: Scalar> Block<T> {
                 })
             }
             Self::Segments(segments) => {
-                let marches = energies.len().div_ceil(energies_per_march(channels));
-                let size = energies.len().div_ceil(marches);
-                (fronts.par_chunks_mut(size).zip(energies.par_chunks(size))).for_each(
-                    |(fronts, energies)| {
-                        let energies: Vec<f64> =
-                            energies.iter().map(|energy| energy.real()).collect();
-                        march(fronts, &energies, segments);
-                        progress.advance(segments.len() * energies.len());
-                    },
-                );
+                let energies: Vec<f64> = energies.iter().map(|energy| energy.real()).collect();
+                let done = |count: usize| progress.advance(segments.len() * count);
+                march(fronts, &energies, segments, &done);
             }
         }
     }
@@ -182,8 +174,8 @@ impl<'a> Layout<'a> {
                 .collect::<Result<_, _>>()?;
             for (index, elements) in blocks.iter().enumerate() {
                 match kept.get(index) {
-                    Some(block) => block.advance(&mut fronts, batch, n, progress),
-                    None => assemble(elements)?.advance(&mut fronts, batch, n, progress),
+                    Some(block) => block.advance(&mut fronts, batch, progress),
+                    None => assemble(elements)?.advance(&mut fronts, batch, progress),
                 }
             }
             let finished: Vec<Result<R, Fault>> = (fronts.into_par_iter().zip(batch))
@@ -203,7 +195,8 @@ impl<'a> Layout<'a> {
             self.mesh.degrees[element] + 1,
         );
         match self.mesh.marched.get(&element) {
-            Some(march) => march.samples * n * n,
+            // Few matrices are full, and a piece of a scan cannot reach beyond its block.
+            Some(march) => march.samples * n * n / 8,
             None => 2 * (shapes * n).pow(2),
         }
     }

@@ -1,6 +1,7 @@
 //! The scan as tables, with what the user should be told about it.
 
 use num_complex::Complex64 as C;
+use rayon::prelude::*;
 
 use super::Setting;
 use super::phases::along_scan;
@@ -87,7 +88,7 @@ fn k_matrix(answers: &[(f64, &Answer)], complex: bool) -> Table {
         };
         (Matrix::from_fn(k.rows(), k.cols(), error), k)
     };
-    let matrices: Vec<_> = answers.iter().map(with_errors).collect();
+    let matrices: Vec<_> = answers.par_iter().map(with_errors).collect();
     let rows = elements(answers);
     let number = |index: usize, place: usize| answers[index].1.solution.channels[place].index + 1;
     Table::new("k-matrix")
@@ -129,8 +130,8 @@ fn summary(setting: &Setting, scan: &Scan, phases: &[Vec<f64>], half_axis: bool)
         matrix
             .entries()
             .iter()
-            .map(|entry| entry.norm())
-            .fold(0.0, f64::max)
+            .map(|entry| entry.norm_sqr())
+            .fold(0.0, f64::max).sqrt()
     };
     let row = |(point, phases): (&super::scan::Point, &Vec<f64>)| match &point.answer {
         Some(answer) => {
@@ -149,7 +150,7 @@ fn summary(setting: &Setting, scan: &Scan, phases: &[Vec<f64>], half_axis: bool)
         None if open(point.energy) == 0 => [0.0; 4],
         None => [f64::NAN; 4],
     };
-    let rows: Vec<[f64; 4]> = scan.points.iter().zip(phases).map(row).collect();
+    let rows: Vec<[f64; 4]> = scan.points.par_iter().zip(phases).map(row).collect();
     let table = Table::new("scattering")
         .with_reals("energy", scan.points.iter().map(|point| point.energy))
         .with_indices("open", scan.points.iter().map(|point| open(point.energy)));

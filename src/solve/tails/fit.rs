@@ -201,10 +201,11 @@ impl<'a> Tail<'a> {
         let mut terms = [(); 3].map(|()| Matrix::zeros(n, n));
         let mut term_errors = [(); 3].map(|()| Matrix::zeros(n, n));
         for (i, j) in (0..n).flat_map(|j| (0..=j).map(move |i| (i, j))) {
-            let found = inverse_powers(
-                &radii,
-                (0..radii.len()).map(|k| samples[(j * n + i, k)]).collect(),
-            );
+            let values = (0..radii.len()).map(|k| samples[(j * n + i, k)]);
+            if values.clone().all(|value| value == C::ZERO) {
+                continue;
+            }
+            let found = inverse_powers(&radii, values.collect());
             // Between channels a slow term is harmless, unless they share their threshold.
             if found[0].is_none() || (i == j && found[1].is_none()) {
                 return Err(no_limit(problem, side, "the potential"));

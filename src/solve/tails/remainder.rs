@@ -82,8 +82,16 @@ impl Tail<'_> {
             slowness * significant(value - threshold - decaying, noise) + change * decaying
                 - over(over(self.slowness[1] * coulomb))
         };
+        let mut rest = Matrix::zeros(n, n);
+        let terms = self.terms.each_ref().map(Matrix::entries);
+        for (k, &value) in potential.iter().enumerate() {
+            let is_zero = |entries: &[C]| entries[k] == C::ZERO;
+            if value != C::ZERO || !(is_zero(terms[0]) && is_zero(terms[1]) && is_zero(terms[2])) {
+                rest.entries_mut()[k] = entry(k % n, k / n);
+            }
+        }
         Remainder {
-            potential: Matrix::from_fn(n, n, entry),
+            potential: rest,
             coupling: coupling
                 .map(|q| Matrix::from_fn(n, n, |i, j| q[j * n + i] * self.side.outward())),
             slowness: significant(change - over(self.slowness[1].into()), blur),
