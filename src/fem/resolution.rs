@@ -257,14 +257,20 @@ impl Judge<'_> {
         let (a, b) = (points[0].z, points[points.len() - 1].z);
         let cut = |perturbation: f64| {
             // A slope of V counts with the cube of the length.
-            let pieces = (1.1 * (perturbation / MOST_PERTURBATION).cbrt()).ceil().min(64.0);
-            Ok(Verdict::CutAt(a + (b - a) * (pieces / 2.0).floor() / pieces))
+            let pieces = (1.1 * (perturbation / MOST_PERTURBATION).cbrt())
+                .ceil()
+                .min(64.0);
+            Ok(Verdict::CutAt(
+                a + (b - a) * (pieces / 2.0).floor() / pieces,
+            ))
         };
         let seen = &self.profile.samples[self.envelope.inside(a, b)];
-        let spread = seen.iter().fold([f64::INFINITY, -f64::INFINITY], |[low, high], at| {
-            let level = at.levels[0] * at.slowness();
-            [low.min(level), high.max(level)]
-        });
+        let spread = seen
+            .iter()
+            .fold([f64::INFINITY, -f64::INFINITY], |[low, high], at| {
+                let level = at.levels[0] * at.slowness();
+                [low.min(level), high.max(level)]
+            });
         let least = (spread[1] - spread[0]) * (b - a).powi(2) / 8.0;
         if least > MOST_PERTURBATION {
             return cut(least);
@@ -296,7 +302,6 @@ impl Judge<'_> {
             .set(self.suspects.get() + u32::from(degree.is_none() && variation.faint));
         degree
     }
-
 }
 
 /// The point before which this share of the phase lies, kept away from the ends.

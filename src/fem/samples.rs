@@ -116,7 +116,9 @@ fn levels(matrix: &Matrix<f64>) -> SmallVec<[f64; 2]> {
         diagonal.sort_by(f64::total_cmp);
         return diagonal;
     }
-    if let [a, c] = diagonal[..] && matrix.largest().is_finite() {
+    if let [a, c] = diagonal[..]
+        && matrix.largest().is_finite()
+    {
         // One Jacobi rotation.
         let (b, gap) = (matrix[(0, 1)], 0.5 * (a - c).abs());
         let shift = b * (b / (gap + gap.hypot(b)));

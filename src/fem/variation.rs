@@ -93,7 +93,11 @@ fn distinct_entries(entries: Matrix<f64>, channels: usize) -> Matrix<f64> {
             let pairs = bits.iter_mut().zip(&entries.col(point)[first..]);
             pairs.for_each(|(bits, entry)| *bits |= entry.to_bits());
         }
-        rows.extend((0..bits.len()).filter(|&k| bits[k] << 1 != 0).map(|k| first + k));
+        rows.extend(
+            (0..bits.len())
+                .filter(|&k| bits[k] << 1 != 0)
+                .map(|k| first + k),
+        );
     }
     entries.select_rows(&rows)
 }
@@ -138,7 +142,11 @@ impl Judge<'_> {
                 None => Matrix::from_columns(1, PROBES, vec![1.0; PROBES]),
             };
             for (k, terms) in probed.iter().enumerate() {
-                let blend = if term < 2 { signature(entries.col(k)) } else { 1.0 };
+                let blend = if term < 2 {
+                    signature(entries.col(k))
+                } else {
+                    1.0
+                };
                 variation.signatures[(k, term)] = terms[term] * blend;
             }
             let channels = if term < 2 { coefficients.channels() } else { 1 };

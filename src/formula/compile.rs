@@ -1,13 +1,11 @@
 //! Resolves a formula's names and gathers many formulas into one program.
 
-use std::collections::HashMap;
-
 use num_complex::Complex64;
 
 use super::definitions::Mentions;
 use super::graph::{Graph, Id, Op, Relation, Site, Term};
 use super::lexer::canonical;
-use super::lower::Lowering;
+use super::lower::{Calls, Lowering};
 use super::wording::suggestion;
 use super::{Error, Formula, Location, Program, Scope, builtins, constants};
 
@@ -233,6 +231,8 @@ pub struct Compiler<'a> {
     locations: Vec<Location>,
     /// The last formula checked, with its bindings' names: a matrix repeats one formula many times.
     checked: Option<(Formula, Vec<String>, Traits)>,
+    /// The calls in that formula that no binding changes.
+    unbound_calls: Calls,
     steps: usize,
 }
 
@@ -257,6 +257,7 @@ impl<'a> Compiler<'a> {
             outputs: Vec::new(),
             locations: Vec::new(),
             checked: None,
+            unbound_calls: Calls::new(),
             steps: 0,
         }
     }
@@ -347,6 +348,7 @@ impl<'a> Compiler<'a> {
             Some((last, names, traits)) if last.is(formula) && bound().eq(names) => *traits,
             _ => {
                 let traits = self.names.check(formula, bindings)?;
+                self.unbound_calls.clear();
                 self.checked = Some((
                     formula.clone(),
                     bound().map(str::to_owned).collect(),
@@ -360,7 +362,9 @@ impl<'a> Compiler<'a> {
             names: &self.names,
             bindings,
             graph: &mut self.graph,
-            expanded: HashMap::new(),
+            unbound_calls: &mut self.unbound_calls,
+            bound_calls: Calls::new(),
+            bindings_read: 0,
             depth: 0,
             steps: 0,
             earlier_steps: self.steps,

@@ -45,13 +45,19 @@ impl Frame<'_> {
     }
 }
 
+/// Calls seen before, so that nested functions and the elements of a matrix do not repeat work.
+pub(super) type Calls = HashMap<(usize, Vec<Term>), Term>;
+const MOST_SHARED_CALLS: usize = 100_000;
+
 /// The expansion of one output, whose names and calls have been checked.
 pub(super) struct Lowering<'a> {
     pub names: &'a Names<'a>,
     pub bindings: &'a [(&'a str, f64)],
     pub graph: &'a mut Graph,
-    /// Calls seen before, so that nested functions do not multiply the work.
-    pub expanded: HashMap<(usize, Vec<Term>), Term>,
+    /// Calls whose value holds for other bindings too, and the rest.
+    pub unbound_calls: &'a mut Calls,
+    pub bound_calls: Calls,
+    pub bindings_read: usize,
     pub depth: usize,
     pub steps: usize,
     pub earlier_steps: usize,
@@ -131,7 +137,11 @@ impl<'a> Lowering<'a> {
             return Ok(local.1);
         }
         match self.names.meaning(name, self.bindings) {
-            Some(Meaning::Number(value)) => Ok(number(value)),
+            Some(Meaning::Number(value)) => {
+                let is_bound = self.bindings.iter().any(|binding| binding.0 == name);
+                self.bindings_read += usize::from(is_bound);
+                Ok(number(value))
+            }
             Some(Meaning::Variable(index)) => Ok(self
                 .graph
                 .variable(index, self.names.variables[index].complex)),
@@ -351,9 +361,14 @@ impl<'a> Lowering<'a> {
         site: &dyn Fn() -> Site,
     ) -> Result<Term, Error> {
         let key = (index, arguments);
-        if let Some(&term) = self.expanded.get(&key) {
+        if let Some(&term) = self.unbound_calls.get(&key) {
             return Ok(term);
         }
+        if let Some(&term) = self.bound_calls.get(&key) {
+            self.bindings_read += 1;
+            return Ok(term);
+        }
+        let read_before = self.bindings_read;
         let definition = &self.names.scope.library.definitions.items[index];
         let term = match &definition.body {
             Body::Parameter(body) | Body::Function(body) => {
@@ -375,7 +390,10 @@ impl<'a> Lowering<'a> {
                 self.graph.apply(Op::Add, &[sum, product], site)
             }),
         };
-        self.expanded.insert(key, term);
+        match self.bindings_read == read_before && self.unbound_calls.len() < MOST_SHARED_CALLS {
+            true => self.unbound_calls.insert(key, term),
+            false => self.bound_calls.insert(key, term),
+        };
         Ok(term)
     }
 

@@ -17,6 +17,7 @@ mod limits;
 mod metastable;
 mod parametric;
 mod plots;
+mod propagators;
 mod reduction;
 mod regions;
 #[cfg(unix)]

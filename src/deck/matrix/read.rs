@@ -341,7 +341,8 @@ impl<'a> Builder<'a> {
     /// A term that has the symmetry to rounding gets it exactly, so that no sample needs checking.
     fn evened(&self, node: &Node, elements: &[Complex64]) -> Constant {
         let (mut even, blamed) = (elements.to_vec(), ("", &node.span));
-        let evened = (self.symmetry).enforce(&mut even, self.frame.channels, blamed, |_| String::new());
+        let evened =
+            (self.symmetry).enforce(&mut even, self.frame.channels, blamed, |_| String::new());
         sparse(if evened.is_ok() { &even } else { elements })
     }
 

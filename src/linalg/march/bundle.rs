@@ -21,7 +21,10 @@ pub(super) struct Bundle {
 
 impl Bundle {
     /// Room for so many solutions at each energy.
-    pub fn new<T: Scalar>(energies: impl Iterator<Item = (f64, usize)>, first: &Segment<T>) -> Self {
+    pub fn new<T: Scalar>(
+        energies: impl Iterator<Item = (f64, usize)>,
+        first: &Segment<T>,
+    ) -> Self {
         let (mut columns, mut starts) = (Vec::new(), vec![0]);
         for (energy, count) in energies {
             columns.resize(columns.len() + count, energy);
@@ -83,11 +86,20 @@ impl Bundle {
     /// Sets the solutions at one energy from rows that hold Φ, and then the flux.
     pub fn set<T: Scalar>(&mut self, energy: usize, solutions: &Matrix<T>) {
         let (n, count) = (self.channels, solutions.rows());
-        for (solution, &(strip, lane)) in self.places[self.starts[energy]..][..count].iter().enumerate() {
+        for (solution, &(strip, lane)) in self.places[self.starts[energy]..][..count]
+            .iter()
+            .enumerate()
+        {
             let strip = &mut self.strips[strip];
             let vectors = strip.energies.len();
-            for (part, all, unit) in [(0, &mut strip.values, 1.0), (n, &mut strip.slopes, self.unit)] {
-                let (all, given) = (&mut all[lane / 8..], &solutions.entries()[part * count + solution..]);
+            for (part, all, unit) in [
+                (0, &mut strip.values, 1.0),
+                (n, &mut strip.slopes, self.unit),
+            ] {
+                let (all, given) = (
+                    &mut all[lane / 8..],
+                    &solutions.entries()[part * count + solution..],
+                );
                 for channel in 0..n {
                     let entry: Complex64 = (given[channel * count] * unit).into();
                     all[channel * vectors].0[lane % 8] = entry.re;
@@ -107,8 +119,14 @@ impl Bundle {
         for (solution, &(strip, lane)) in places.iter().enumerate() {
             let strip = &self.strips[strip];
             let vectors = strip.energies.len();
-            for (part, all, unit) in [(0, &strip.values, 1.0), (n, &strip.slopes, self.unit.recip())] {
-                let (all, found) = (&all[lane / 8..], &mut solutions.entries_mut()[part * count + solution..]);
+            for (part, all, unit) in [
+                (0, &strip.values, 1.0),
+                (n, &strip.slopes, self.unit.recip()),
+            ] {
+                let (all, found) = (
+                    &all[lane / 8..],
+                    &mut solutions.entries_mut()[part * count + solution..],
+                );
                 for channel in 0..n {
                     let mut entry = Complex64::from(all[channel * vectors].0[lane % 8]);
                     if T::IS_COMPLEX {

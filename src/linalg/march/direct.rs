@@ -15,7 +15,9 @@ struct Direct<'a, T: Scalar> {
 
 impl<'a, T: Scalar> Direct<'a, T> {
     fn new(fronts: &'a mut [Front<T>], energies: &[f64], first: &Segment<T>) -> Self {
-        let counts = fronts.iter().map(|front| solution_count(front, first.channels));
+        let counts = fronts
+            .iter()
+            .map(|front| solution_count(front, first.channels));
         let mut direct = Self {
             bundle: Bundle::new(energies.iter().copied().zip(counts), first),
             channels: first.channels,

@@ -81,7 +81,10 @@ pub(super) fn move_on<T: Scalar>(front: &mut Front<T>, later: &Matrix<T>, first_
 
 /// Takes Φ and the flux of each solution to another basis of the channels.
 pub(super) fn rotated<T: Scalar>(solutions: &Matrix<T>, rotation: &Matrix<T>) -> Matrix<T> {
-    let (n, mut result) = (rotation.rows(), Matrix::zeros(solutions.rows(), solutions.cols()));
+    let (n, mut result) = (
+        rotation.rows(),
+        Matrix::zeros(solutions.rows(), solutions.cols()),
+    );
     for first in [0, n] {
         let (sum, part) = (result.view_mut(), solutions.view().subcols(first, n));
         multiply_add(sum.subcols_mut(first, n), T::ONE, part, rotation.t());

@@ -46,12 +46,21 @@ struct Piece {
 impl Piece {
     fn new<T: Scalar>(energies: &[f64], nodes: usize, first: &Segment<T>) -> Self {
         let [low, high] = super::range(energies);
-        let angles: Vec<f64> = (0..nodes).map(|k| PI * (k as f64 + 0.5) / nodes as f64).collect();
+        let angles: Vec<f64> = (0..nodes)
+            .map(|k| PI * (k as f64 + 0.5) / nodes as f64)
+            .collect();
         let (middle, half) = (low.midpoint(high), 0.5 * (high - low));
-        let points: Vec<f64> = angles.iter().map(|angle| middle + half * angle.cos()).collect();
+        let points: Vec<f64> = angles
+            .iter()
+            .map(|angle| middle + half * angle.cos())
+            .collect();
         let lagrange = |own: usize, energy: usize| {
-            let others = (0..nodes).filter(|&other| other != own).map(|other| points[other]);
-            others.map(|point| (energies[energy] - point) / (points[own] - point)).product()
+            let others = (0..nodes)
+                .filter(|&other| other != own)
+                .map(|other| points[other]);
+            others
+                .map(|point| (energies[energy] - point) / (points[own] - point))
+                .product()
         };
         let bundle = |count: usize| Bundle::new(points.iter().map(|&point| (point, count)), first);
         Self {
@@ -93,7 +102,11 @@ impl Piece {
             }
         }
         let allowed = self.allowance * self.growth;
-        let is_small = |k: usize| tails.iter().all(|tail| tail[(0, k)].size() <= allowed * size(k));
+        let is_small = |k: usize| {
+            tails
+                .iter()
+                .all(|tail| tail[(0, k)].size() <= allowed * size(k))
+        };
         if !(0..2 * n).all(is_small) || self.growth > 1e30 {
             return false;
         }
@@ -107,7 +120,12 @@ impl Piece {
     }
 
     /// Moves the fronts to the end of the piece, where the next one starts.
-    fn apply<T: Scalar>(&mut self, fronts: &mut [Front<T>], rotation: Option<&Matrix<T>>, first_flux: f64) {
+    fn apply<T: Scalar>(
+        &mut self,
+        fronts: &mut [Front<T>],
+        rotation: Option<&Matrix<T>>,
+        first_flux: f64,
+    ) {
         if std::mem::take(&mut self.steps) == 0 {
             return;
         }
@@ -120,23 +138,32 @@ impl Piece {
             table.append_cols(&transfer.reshaped(4 * n * n, 1));
         }
         const BATCH: usize = 8;
-        fronts.par_chunks_mut(BATCH).enumerate().for_each(|(batch, fronts)| {
-            let shares = self.shares.select_cols((batch * BATCH..).take(fronts.len()));
-            let transfers = table.times(&shares.map(T::from));
-            for (index, front) in fronts.iter_mut().enumerate() {
-                let transfer = faer::MatRef::from_column_major_slice(transfers.col(index), 2 * n, 2 * n);
-                let start = solutions(front, n, first_flux);
-                let mut later = Matrix::zeros(start.rows(), 2 * n);
-                // Unless the node is bare, Φ is the unit matrix above zeros.
-                let first = if front.is_bare() { 0 } else { n };
-                for (col, given) in transfers.col(index).chunks_exact(2 * n).enumerate() {
-                    later.col_mut(col)[..first].copy_from_slice(&given[..first]);
+        fronts
+            .par_chunks_mut(BATCH)
+            .enumerate()
+            .for_each(|(batch, fronts)| {
+                let shares = self
+                    .shares
+                    .select_cols((batch * BATCH..).take(fronts.len()));
+                let transfers = table.times(&shares.map(T::from));
+                for (index, front) in fronts.iter_mut().enumerate() {
+                    let transfer =
+                        faer::MatRef::from_column_major_slice(transfers.col(index), 2 * n, 2 * n);
+                    let start = solutions(front, n, first_flux);
+                    let mut later = Matrix::zeros(start.rows(), 2 * n);
+                    // Unless the node is bare, Φ is the unit matrix above zeros.
+                    let first = if front.is_bare() { 0 } else { n };
+                    for (col, given) in transfers.col(index).chunks_exact(2 * n).enumerate() {
+                        later.col_mut(col)[..first].copy_from_slice(&given[..first]);
+                    }
+                    let (left, right) = (
+                        start.view().subcols(first, 2 * n - first),
+                        transfer.subrows(first, 2 * n - first),
+                    );
+                    multiply_add(later.view_mut(), T::ONE, left, right);
+                    move_on(front, &later, first_flux);
                 }
-                let (left, right) = (start.view().subcols(first, 2 * n - first), transfer.subrows(first, 2 * n - first));
-                multiply_add(later.view_mut(), T::ONE, left, right);
-                move_on(front, &later, first_flux);
-            }
-        });
+            });
     }
 }
 

@@ -24,12 +24,7 @@ pub(super) struct Workspace(Vec<Eight>);
 
 impl Drift {
     /// `rate` bounds the square roots of the references.
-    pub fn tabulate(
-        references: &[f64],
-        length: f64,
-        rate: f64,
-        drifts: &mut Vec<Self>,
-    ) {
+    pub fn tabulate(references: &[f64], length: f64, rate: f64, drifts: &mut Vec<Self>) {
         match widest() {
             8 => Self::tabulate_in::<8>(references, length, rate, drifts),
             4 => Self::tabulate_in::<4>(references, length, rate, drifts),

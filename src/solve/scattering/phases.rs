@@ -24,7 +24,12 @@ fn of_unitary(s: &Matrix<C>, error: f64) -> Option<Vec<f64>> {
         tangent.symmetrise();
         let is_sound = size * (s.rows() as f64) * f64::EPSILON <= 0.1 * error && stray <= error;
         let tangents = symmetric_eigenvalues(&tangent).filter(|_| is_sound)?;
-        Some(tangents.iter().map(|tangent| nearest_branch(tangent.atan() + turn, 0.0)).collect())
+        Some(
+            tangents
+                .iter()
+                .map(|tangent| nearest_branch(tangent.atan() + turn, 0.0))
+                .collect(),
+        )
     };
     [0.0, 0.7].into_iter().find_map(turned)
 }
@@ -36,7 +41,9 @@ pub fn principal(point: &Point, half_axis: bool) -> Vec<f64> {
     };
     let s = answer.solution.s(half_axis);
     let is_lossless = answer.solution.absorbed.iter().all(|&flux| flux == 0.0);
-    let general = || general_eigen(&s).map(|(values, _)| values.iter().map(|value| 0.5 * value.arg()).collect());
+    let general = || {
+        general_eigen(&s).map(|(values, _)| values.iter().map(|value| 0.5 * value.arg()).collect())
+    };
     let quick = (is_lossless && s.rows() > 2).then(|| of_unitary(&s, answer.error()));
     let mut phases = quick.flatten().or_else(general).unwrap_or_default();
     phases.sort_by(f64::total_cmp);

@@ -9,9 +9,7 @@ use rayon::prelude::*;
 use super::Setting;
 use super::solution::{Remains, Solution};
 use crate::fem::{Assembler, Boundary, Design, Mesh, design_mesh, given_mesh};
-use crate::linalg::{
-    Closure, Front, Link, Matrix, Scalar, Segment, Start, march,
-};
+use crate::linalg::{Closure, Front, Link, Matrix, Scalar, Segment, Start, march};
 use crate::model::{Fault, Progress, Side};
 use crate::solve::tails::{Matching, Port, Radius};
 
@@ -33,12 +31,7 @@ enum Block<T> {
 }
 
 impl<T: Scalar> Block<T> {
-    fn advance(
-        &self,
-        fronts: &mut [Front<T>],
-        energies: &[T],
-        progress: &dyn Progress,
-    ) {
+    fn advance(&self, fronts: &mut [Front<T>], energies: &[T], progress: &dyn Progress) {
         match self {
             Self::Links(links) => {
                 (fronts.par_iter_mut().zip(energies)).for_each(|(front, &energy)| {

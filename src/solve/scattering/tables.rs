@@ -131,7 +131,8 @@ fn summary(setting: &Setting, scan: &Scan, phases: &[Vec<f64>], half_axis: bool)
             .entries()
             .iter()
             .map(|entry| entry.norm_sqr())
-            .fold(0.0, f64::max).sqrt()
+            .fold(0.0, f64::max)
+            .sqrt()
     };
     let row = |(point, phases): (&super::scan::Point, &Vec<f64>)| match &point.answer {
         Some(answer) => {
