@@ -222,6 +222,8 @@ impl Judge<'_> {
             .pinned
             .as_ref()
             .is_some_and(|pinned| gap(pinned, a, b) > 0.0);
+        // Elements have the smaller rounding errors.
+        let is_free = is_free && self.design.step_accuracy() >= 1e-14;
         if !(is_free && fastest <= MOST_STIFFNESS * (phase.min(MOST_PHASE) + 3.0) + phase) {
             return Ok(None);
         }

@@ -115,7 +115,7 @@ impl<T: Scalar> Segment<T> {
         Self {
             channels: n,
             series: values.times(expansion),
-            allowance: allowance.clamp(2e-14, 1e-3),
+            allowance: allowance.clamp(1e-13, 1e-3),
             pattern,
             unit,
             rotation,

@@ -36,6 +36,7 @@ pub(super) struct Stepper {
     signs: Vec<[Eight; 2]>,
     workspace: Workspace,
     position: f64,
+    allowance: f64,
     /// The length to try next, times the segment's unit.
     stride: f64,
 }
@@ -74,6 +75,7 @@ impl Stepper {
             signs: Vec::new(),
             workspace: Workspace::default(),
             position: 1.0,
+            allowance: 0.0,
             stride: f64::INFINITY,
             probe,
         }
@@ -108,7 +110,7 @@ impl Stepper {
             self.references = vec![0.0; rows];
         }
         self.step.table = Matrix::zeros(segment.series.rows(), self.nodes.len());
-        self.position = -1.0;
+        (self.position, self.allowance) = (-1.0, segment.allowance);
     }
 
     /// `None` at the end of the segment.
@@ -119,6 +121,7 @@ impl Stepper {
         if rest <= 0.0 {
             return None;
         }
+        let mut refused = f64::INFINITY;
         loop {
             let steps = (rest * segment.unit / self.stride).ceil().max(1.0);
             self.step.length = rest / steps;
@@ -130,8 +133,18 @@ impl Stepper {
                 true => (0.9 / excess).min(0.8),
                 false => {
                     let order = (2 * self.step.weights.len() - 1) as f64;
-                    let factor = (segment.allowance / self.error(segment)).powf(order.recip());
-                    factor.clamp(0.2, 3.0).min(1.0 / excess)
+                    let error = self.error(segment);
+                    // A small error that a shorter step does not reduce is rounding.
+                    if error < 1e-10 && error > 0.7 * std::mem::replace(&mut refused, error) {
+                        self.allowance = self.allowance.max(10.0 * error);
+                    }
+                    let factor = (self.allowance / error).powf(order.recip());
+                    let least = if error < self.allowance.min(1e-12) {
+                        1.12
+                    } else {
+                        0.2
+                    };
+                    factor.clamp(least, 3.0).min(1.0 / excess)
                 }
             };
             let is_taken = factor >= 1.0 || self.step.length <= SHORTEST;

@@ -187,14 +187,18 @@ impl<'a> Matching<'a> {
                 )
             }
         };
-        let mut term =
-            Matrix::from_fn(n, n, |i, j| -self.stiffness * solutions[j].flux[i]).times(&inverse);
+        let flux = |i: usize, j: usize| -self.stiffness * solutions[j].flux[i];
+        let mut term = match self.grid {
+            Some(_) => Matrix::from_fn(n, n, flux).times(&inverse),
+            None => Matrix::from_fn(n, n, |i, j| flux(i, j) * inverse[(j, j)]),
+        };
         term.symmetrise();
         let exponent = |j: usize| solutions[j].wave.exponent;
         let root = self.stiffness.sqrt();
-        let mut readout = Matrix::from_fn(n, open.len(), |i, k| {
-            root * inverse[(open[k], i)] * (-exponent(open[k])).exp()
-        });
+        let mut readout = Matrix::from_fn(n, open.len(), |i, k| inverse[(open[k], i)]);
+        for (k, &j) in open.iter().enumerate() {
+            readout.scale_col(k, root * (-exponent(j)).exp());
+        }
         if let Some(basis) = &self.tail.basis {
             (term, readout) = (
                 basis.times(&term).times(&basis.transposed()),
@@ -235,7 +239,13 @@ impl<'a> Matching<'a> {
             (0..n).for_each(|i| differences[(i, k)] = outgoing.value[i] - incoming[i]);
             port.phase += port.channels[j].phase(self.radius.re, outgoing.wave.value);
         }
-        let mixed = inverse.select_rows(&port.open).times(&differences);
+        let (open, count) = (&port.open, port.open.len());
+        let mixed = match self.grid {
+            Some(_) => inverse.select_rows(open).times(&differences),
+            None => Matrix::from_fn(count, count, |i, k| {
+                inverse[(open[i], open[i])] * differences[(open[i], k)]
+            }),
+        };
         port.regular = Matrix::from_fn(mixed.rows(), mixed.cols(), |i, j| match mixed[(i, j)] {
             C::ZERO => C::ZERO,
             entry => entry * (exponent(port.open[j]) - exponent(port.open[i])).exp(),
