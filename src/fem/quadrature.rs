@@ -3,6 +3,8 @@
 use std::f64::consts::PI;
 use std::sync::OnceLock;
 
+use crate::linalg::Matrix;
+
 pub struct Rule {
     /// Ascending.
     pub points: Vec<f64>,
@@ -35,6 +37,20 @@ pub fn legendre(x: f64) -> impl Iterator<Item = f64> {
     })
 }
 
+/// A Legendre series at each of `places`, by Clenshaw's rule.
+pub fn legendre_sums(series: &[f64], places: &[f64]) -> Vec<f64> {
+    let (mut sums, mut before) = (vec![0.0; places.len()], vec![0.0; places.len()]);
+    for (n, &coefficient) in series.iter().enumerate().rev() {
+        let n = n as f64;
+        let (rising, falling) = ((2.0 * n + 1.0) / (n + 1.0), (n + 1.0) / (n + 2.0));
+        for ((next, sum), x) in before.iter_mut().zip(&sums).zip(places) {
+            *next = coefficient + rising * x * sum - falling * *next;
+        }
+        std::mem::swap(&mut sums, &mut before);
+    }
+    sums
+}
+
 const MOST_POINTS: usize = 256;
 
 /// The rule with `count` points, or with the most there are.
@@ -60,6 +76,20 @@ pub fn gauss(count: usize) -> &'static Rule {
             (weights[k], weights[count - 1 - k]) = (weight, weight);
         }
         Rule { points, weights }
+    })
+}
+
+/// Takes a row of values at the Gauss points to Legendre coefficients.
+pub fn expansion(count: usize) -> &'static Matrix<f64> {
+    static MATRICES: [OnceLock<Matrix<f64>>; MOST_POINTS] =
+        [const { OnceLock::new() }; MOST_POINTS];
+    MATRICES[count - 1].get_or_init(|| {
+        let rule = gauss(count);
+        let values = rule.points.iter().flat_map(|&x| legendre(x).take(count));
+        let values = Matrix::from_columns(count, count, values.collect());
+        Matrix::from_fn(count, count, |k, n| {
+            (n as f64 + 0.5) * rule.weights[k] * values[(n, k)]
+        })
     })
 }
 

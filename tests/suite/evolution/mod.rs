@@ -3,9 +3,11 @@
 mod bad_input;
 mod ends;
 mod papers;
+mod planar;
 mod reduced;
 mod reports;
 mod schemes;
+mod strip;
 
 use crate::common::Run;
 
