@@ -34,6 +34,7 @@ COMPARISONS: dict[str, Callable[[Programs], list[Comparison]]] = {
 }
 LIMITS: dict[str, Callable[[Programs], list[limits.Limit]]] = {
     "threads": limits.two_threads,
+    "product-rate": limits.share_of_product_rate,
     "range": limits.growth_with_range,
     "channels": limits.growth_with_channels,
     "start-up": limits.start_up,

@@ -101,7 +101,8 @@ class Problem:
     solves: int = 1
 
     def run(self, kantor: Path, tolerance: float, repeats: int = 1) -> Result:
-        run = measure(kantor, self.deck, {**self.settings, "tolerance": tolerance}, repeats=repeats)
+        settings = {**self.settings, "tolerance": tolerance, "output.plots": False}
+        run = measure(kantor, self.deck, settings, repeats=repeats)
         return Result("kantor", run.cpu_seconds, run.peak_megabytes, self.read(run))
 
     def converged(self, kantor: Path, known: Mapping[int, complex] | None = None, within: float = 0.0) -> Values:

@@ -1,12 +1,12 @@
-"""kantor against its own limits: threads, growth with the size of a problem, and start-up."""
+"""kantor against its own limits: threads, the rate of arithmetic, growth with the size of a problem, and start-up."""
 
 import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from harness import DECKS, Measurement, measure
+from harness import DECKS, Measurement, measure, run_process
 
-from .contest import Programs
+from .contest import MissingPeer, Programs
 
 # Every part of the range is equally hard, and the mesh hardly depends on the number of channels.
 LATTICE = """
@@ -60,6 +60,24 @@ def two_threads(programs: Programs) -> list[Limit]:
     runs = [measure(programs.kantor, LATTICE, {"N": 150}, threads=threads, repeats=2) for threads in (1, 2)]
     one, two = (run.wall_seconds for run in runs)
     return [Limit("150 channels, one energy: gain in wall time from a second thread", [one, two], runs, one / two, 1.6)]
+
+
+def share_of_product_rate(programs: Programs) -> list[Limit]:
+    """The time of 24 more elements in a fixed mesh, assembly included, against their elimination's operations."""
+    reference = programs.kantor.parent / "examples" / "product_rate"
+    if not reference.is_file():
+        raise MissingPeer("run `cargo build --release --example product_rate`")
+    channels, degree, counts = 128, 8, (8, 32)
+    meshes = [f"{{ points = [0, 2], elements = {count}, order = {degree} }}" for count in counts]
+    runs = [measure(programs.kantor, LATTICE, {"N": channels, "length": 2, "axis.x.mesh": mesh}) for mesh in meshes]
+    seconds = [run.cpu_seconds for run in runs]
+    inner, ends = (degree - 1) * channels, 2 * channels
+    # The interior's LDLᵀ, two triangular solves and a product for its Schur complement, and then a node.
+    operations = inner**3 / 3 + 2 * inner**2 * ends + 2 * inner * ends**2 + 13 / 3 * channels**3
+    rate = (counts[1] - counts[0]) * operations / (seconds[1] - seconds[0])
+    best = float(run_process([str(reference)]).output)
+    what = f"the chain of {channels} channels over faer's matrix product, at {best / 1e9:.0f} Gflop/s"
+    return [Limit(what, seconds, runs, rate / best, least=0.5)]
 
 
 def growth_with_range(programs: Programs) -> list[Limit]:

@@ -67,6 +67,7 @@ impl<'a> Discrete<'a> {
         let problem = self.search.problem;
         let accuracy = match self.search.needs_functions {
             true => 1e-2 * problem.tolerance,
+            false if self.search.wants_energies_alone() => 1e-2 * problem.tolerance.sqrt(),
             false => 1e-3 * problem.tolerance.sqrt(),
         };
         Slicer {

@@ -166,12 +166,17 @@ impl<'a> Search<'a> {
         }
     }
 
+    pub fn wants_energies_alone(&self) -> bool {
+        !self.needs_functions && self.problem.output.wavefunctions == Some(false)
+    }
+
     pub fn design(&self, level: usize) -> Design {
         // A richer mesh is nearly free with few channels, and sharpens the wave functions.
-        let margin = if self.problem.coefficients.channels() <= 8 {
-            0.01
-        } else {
-            0.1
+        // The mesher's bounds are a few hundred times what the energies err by.
+        let margin = match self.problem.coefficients.channels() {
+            0..=8 => 0.01,
+            _ if self.wants_energies_alone() => 30.0,
+            _ => 0.1,
         };
         Design {
             energies: self.energies,

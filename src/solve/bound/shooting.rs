@@ -18,8 +18,7 @@ fn is_suited(search: &Search) -> bool {
         end => !matches!(end, End::Periodic),
     };
     let is_singular = |reach: &Reach| matches!(reach, Reach::Short(end) if !end.is_regular());
-    problem.output.wavefunctions == Some(false)
-        && problem.observables.is_empty()
+    search.wants_energies_alone()
         && !problem.is_complex()
         && coefficients.channels() == 1
         && coefficients.has_constant_weights()
