@@ -1,12 +1,15 @@
 //! kantor solves Schrödinger-type equations that a TOML deck describes.
 //!
-//! ```no_run
+//! ```
 //! let mut deck = kantor::Deck::load("decks/hydrogen.toml")?;
 //! deck.set("l", "2")?;
 //! let results = deck.run()?;
 //! let energies = results.table("eigenvalues").and_then(|table| table.reals("energy"));
+//! # assert!((energies.unwrap()[0] + 1.0 / 18.0).abs() < 1e-9);
 //! # Ok::<(), kantor::Error>(())
 //! ```
+
+#![warn(missing_docs)]
 
 mod cli;
 mod deck;

@@ -1,13 +1,19 @@
 //! `kantor converge`: a line for each quantity, with its changes and observed orders.
 
 use super::arguments::{ConvergeOptions, Refined};
-use super::{Status, load, progress, run, summary, terminal};
+use super::{Status, destination, load, messages, progress, summary, terminal};
 use crate::deck::{Dimension, Error};
 use crate::output::orders::Series;
 
 pub fn converge(options: &ConvergeOptions) -> Result<Status, Error> {
     let deck = load(&options.deck, &options.settings)?;
-    let default = || format!("{}.convergence.out", run::stem(&options.deck).display()).into();
+    let default = || {
+        format!(
+            "{}.convergence.out",
+            destination::stem(&options.deck).display()
+        )
+        .into()
+    };
     let out = options.out.clone().unwrap_or_else(default);
     let only = options.only.map(|only| match only {
         Refined::Mesh => Dimension::Space,
@@ -19,7 +25,7 @@ pub fn converge(options: &ConvergeOptions) -> Result<Status, Error> {
     })?;
 
     let record = &study.record;
-    let mut lines = vec![record.title.as_ref().unwrap_or(&record.source).clone()];
+    let mut lines = vec![record.heading().to_owned()];
     lines.push(format!("h is halved through {}", study.keys.join(", ")));
     for table in study.series.chunk_by(|a, b| a.table == b.table) {
         let mut columns = vec![vec![format!("{}.csv", table[0].table)]];
@@ -36,10 +42,8 @@ pub fn converge(options: &ConvergeOptions) -> Result<Status, Error> {
     }
     lines.push(summary::files(record, &out));
     terminal::print_lines(&lines)?;
-    for note in &record.notes {
-        terminal::message(&format!("note: {note}"));
-    }
-    Ok(run::verdict(record))
+    messages::notes(&record.notes);
+    Ok(messages::verdict(record))
 }
 
 fn cells(series: &Series) -> Vec<String> {

@@ -1,7 +1,7 @@
 //! `kantor merge`: joins the shards of a sweep.
 
 use super::arguments::MergeOptions;
-use super::{Status, run, summary, terminal};
+use super::{Status, messages, summary, terminal};
 use crate::deck::Error;
 use crate::output::{self, Extras};
 
@@ -15,5 +15,5 @@ pub fn merge(options: &MergeOptions) -> Result<Status, Error> {
         let (shards, files) = (options.shards.len(), summary::files(&record, &options.out));
         terminal::print_lines(&[format!("Merged {shards} shards. {files}")])?;
     }
-    Ok(run::verdict(&record))
+    Ok(messages::verdict(&record))
 }

@@ -3,10 +3,12 @@
 mod arguments;
 mod compare;
 mod converge;
+mod destination;
 mod examples;
 mod integration;
 mod interrupt;
 mod merge;
+mod messages;
 mod progress;
 mod run;
 mod summary;
@@ -79,9 +81,7 @@ fn import(options: &ImportOptions) -> Result<Status, Error> {
     };
     let (deck, notes) = import.deck()?;
     terminal::print(&deck)?;
-    for note in notes {
-        terminal::message(&format!("note: {note}"));
-    }
+    messages::notes(&notes);
     Ok(Status::Done)
 }
 

@@ -1,7 +1,6 @@
 //! `kantor run`: solves the decks side by side, and reports on them in the order given.
 
 use std::collections::BTreeMap;
-use std::ffi::OsStr;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
@@ -9,16 +8,16 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::arguments::RunOptions;
+use super::destination::{folders, scratch_folder};
+use super::messages::{notes, verdict};
 use super::{Status, interrupt, load, progress, settle, summary, terminal};
 use crate::deck::Error;
-use crate::model::{Fault, Progress, Shard};
+use crate::model::{Fault, Progress};
 use crate::output::{Extras, Folder, Record};
 use crate::run::{Job, Options, Results, share_out};
 
 /// As much as the first thread has.
 const STACK_BYTES: usize = 8 << 20;
-/// Of a sweep's warnings and of its failures, so many are printed.
-const MOST_MESSAGES: usize = 5;
 /// Results that took longer are kept when --stdout names none of their tables.
 const WORTH_KEEPING: Duration = Duration::from_secs(5);
 
@@ -117,41 +116,9 @@ fn report(results: &Results, folder: &Path, options: &RunOptions) -> Result<Stat
     }
     if !options.quiet {
         terminal::print_lines(&summary::lines(results, folder))?;
-        for note in &record.notes {
-            terminal::message(&format!("note: {note}"));
-        }
+        notes(&record.notes);
     }
     Ok(verdict(record))
-}
-
-/// Prints the warnings and the failed points of a run, and gives the status that they call for.
-pub fn verdict(record: &Record) -> Status {
-    let source = &record.source;
-    let shown = record.sweep.as_ref().map_or(usize::MAX, |_| MOST_MESSAGES);
-    for warning in record.warnings.iter().take(shown) {
-        terminal::message(&format!("warning: {source}: {warning}"));
-    }
-    if record.warnings.len() > shown {
-        terminal::message(&format!(
-            "warning: {source}: there are more in warnings.csv"
-        ));
-    }
-    if let Some(tally) = record.sweep.as_ref().map(|sweep| &sweep.tally)
-        && tally.failed > 0
-    {
-        for failure in tally.failures.iter().take(shown) {
-            terminal::message(&format!("error: {source}: {failure}"));
-        }
-        let (failed, points) = (tally.failed, tally.failed + tally.solved);
-        terminal::message(&format!(
-            "error: {source}: {failed} of {points} points failed; failures.csv lists them"
-        ));
-        return Status::Failed;
-    }
-    match record.missed_tolerance {
-        true => Status::MissedTolerance,
-        false => Status::Done,
-    }
 }
 
 fn print_table(table: &str, record: &Record, folder: &Path) -> Result<(), Error> {
@@ -163,67 +130,6 @@ fn print_table(table: &str, record: &Record, folder: &Path) -> Result<(), Error>
         return Err(Error::unplaced(Fault::bad_input("", message, help)));
     }
     terminal::print_file(&folder.join(format!("{table}.csv")))
-}
-
-/// Where results go that are wanted only on standard output.
-fn scratch_folder(options: &RunOptions) -> Result<Option<tempfile::TempDir>, Fault> {
-    let refuse = |message: &str, help: &str| Err(Fault::bad_input("", message, help));
-    match (&options.stdout, &options.out) {
-        (_, Some(out)) if out == "-" => refuse(
-            "--out needs a folder",
-            "to print one table, write --stdout with its name, such as --stdout eigenvalues",
-        ),
-        (Some(_), _) if options.decks.paths.len() > 1 => refuse(
-            "--stdout prints a table of one deck",
-            "run the decks one by one",
-        ),
-        (Some(_), None) if options.resume => refuse(
-            "without a result folder there is nothing to resume",
-            "add --out DIR",
-        ),
-        (Some(_), None) => tempfile::tempdir().map(Some).map_err(|error| {
-            let message = format!("cannot make a temporary folder: {error}");
-            Fault::failed(message, "add --out DIR")
-        }),
-        _ => Ok(None),
-    }
-}
-
-/// What a deck's result folder is named after.
-pub fn stem(deck: &Path) -> &OsStr {
-    let stem = deck.file_stem().filter(|_| deck != "-");
-    stem.unwrap_or("stdin".as_ref())
-}
-
-/// The result folder of each deck.
-fn folders(options: &RunOptions) -> Result<Vec<PathBuf>, Fault> {
-    let decks = &options.decks.paths;
-    let mut folders = Vec::new();
-    for deck in decks {
-        let mut name = stem(deck).to_owned();
-        let folder = match &options.out {
-            Some(out) if decks.len() == 1 => out.clone(),
-            Some(out) => out.join(name),
-            None => {
-                if let Some(Shard { part, of }) = options.shard {
-                    name.push(format!(".{part}-of-{of}"));
-                }
-                name.push(".out");
-                name.into()
-            }
-        };
-        if let Some(other) = folders.iter().position(|taken| *taken == folder) {
-            let (first, second, folder) =
-                (decks[other].display(), deck.display(), folder.display());
-            return Err(Fault::bad_input(
-                "",
-                format!("{first} and {second} would both write into {folder}"),
-                "rename one of them, or run them one by one with --out",
-            ));
-        }
-        folders.push(folder);
-    }
-    Ok(folders)
 }
 
 fn start_threads(threads: usize) -> Result<(), Fault> {

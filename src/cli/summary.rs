@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::model::{Cells, Column, Table};
 use crate::output::plots::REPORT;
-use crate::output::{Layout, Record, Tally, key_text};
+use crate::output::{Layout, Record, Scale, Tally, key_text};
 use crate::run::Results;
 
 /// A longer table loses its middle.
@@ -16,15 +16,9 @@ const MOST_PLAIN_DIGITS: f64 = 6.0;
 
 pub fn lines(results: &Results, folder: &Path) -> Vec<String> {
     let record = &results.record;
-    let mut lines = vec![record.title.as_ref().unwrap_or(&record.source).clone()];
-    for name in record
-        .stages
-        .iter()
-        .filter_map(|stage| stage.table.as_ref())
-    {
-        if let Some(table) = results.table(name) {
-            lines.extend(table_lines(table, record));
-        }
+    let mut lines = vec![record.heading().to_owned()];
+    for table in record.main_tables().filter_map(|name| results.table(name)) {
+        lines.extend(table_lines(table, record));
     }
     let time = match record.seconds {
         seconds if seconds < 1.0 => format!("{:.1} ms", 1e3 * seconds),
@@ -121,15 +115,29 @@ fn cell(layout: &Layout, column: &Column, row: usize) -> String {
         significant(value, error)
     } else {
         // No better than the row's main value, whose size is that of its column.
-        let main = layout
+        let peak = |name: &str| {
+            layout
+                .reals(name)
+                .into_iter()
+                .flatten()
+                .fold(0.0, |most, x| x.abs().max(most))
+        };
+        let size = layout
             .declared
             .estimated
             .iter()
-            .filter_map(|name| layout.reals(name));
-        let size = main.flatten().fold(0.0, |size, x| x.abs().max(size));
+            .map(|name| peak(name))
+            .fold(0.0, f64::max);
         let digits = (size / error).log10().floor().clamp(1.0, MOST_PLAIN_DIGITS);
-        let digits = digits.min(MOST_PLAIN_DIGITS);
-        significant(value, value.abs() * 10f64.powf(-digits))
+        // What is measured on a packet errs by a share of its largest value, not of its own.
+        let floor = match layout.scale(column.name()) {
+            Scale::Expectation => {
+                peak(layout.own_name(column.name())) * error / peak("norm").sqrt()
+            }
+            _ => 0.0,
+        };
+        let rounding = value.abs() * 10f64.powf(-digits.min(MOST_PLAIN_DIGITS));
+        significant(value, rounding.max(floor))
     }
 }
 

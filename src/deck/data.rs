@@ -42,7 +42,7 @@ impl DataFiles {
                 let message = format!("there is no file {}", path.display());
                 return Err(file.fault(message, "a path is relative to the deck's folder"));
             }
-            NumberTable::read(&path).map_err(|error| data_fault(file, error))
+            super::text::read_table(&path).map_err(|error| data_fault(file, error))
         })
     }
 

@@ -1,30 +1,14 @@
-//! A deck as it was understood: in words for `kantor check`, and as JSON for run.json.
+//! A deck as it was understood, in words for `kantor check`.
 
-use serde_json::Value as Json;
-
-use super::node::{Node, Value, number_to_json};
+use super::node::{Node, Value};
 use super::reader::{show, show_complex};
-use super::{Deck, FORMAT, Instance};
+use super::{Deck, Instance};
 use crate::model::{End, MeshOptions, Problem, Side, Space};
 
 /// A longer list is cut short.
 const MOST_ITEMS: usize = 8;
 
 impl Deck {
-    /// The deck with its overrides applied, its parameters evaluated and its defaults filled in.
-    pub(crate) fn resolved(&self, instance: &Instance) -> Json {
-        let mut deck = self.root.to_json();
-        deck["format"] = FORMAT.into();
-        deck["tolerance"] = instance.problem.tolerance.into();
-        for (name, value) in instance.scope.parameters() {
-            deck["parameters"][name] = match value.im {
-                0.0 => number_to_json(value.re),
-                _ => show_complex(value).into(),
-            };
-        }
-        deck
-    }
-
     /// A deck whose stage brings its own equation.
     fn describe_box(&self, stage: &Node, instance: &Instance) -> Vec<String> {
         let mut lines: Vec<_> = self.title().map(str::to_owned).into_iter().collect();
@@ -148,18 +132,14 @@ impl Deck {
 fn operator(problem: &Problem) -> String {
     let coefficients = &problem.coefficients;
     let coupling = coefficients.coupling();
-    let has_complex_end = problem
-        .axis
-        .ends
-        .iter()
-        .any(|end| matches!(end, End::Robin(r) if r.is_complex()));
-    let is_complex = has_complex_end
-        || coefficients.potential().is_complex()
-        || coupling.is_some_and(|q| q.is_complex());
     format!(
         "−(c/w)(sΦ′)′ + VΦ{} = EΦ, {}, {}",
         coupling.map_or("", |_| " + (c/w)(sQΦ′ + (sQΦ)′)"),
-        if is_complex { "complex" } else { "real" },
+        if problem.is_complex() {
+            "complex"
+        } else {
+            "real"
+        },
         match coefficients.channels() {
             1 => "1 channel".to_owned(),
             channels => format!("{channels} channels"),

@@ -6,6 +6,7 @@ use std::ops::Range;
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
 use super::source::{Source, Span};
+use crate::formula::DataError;
 use crate::model::{Fault, FaultKind, Place};
 
 /// Why a deck was not read or not solved. It displays as the command line would print it.
@@ -38,6 +39,15 @@ impl Error {
             origin: None,
             quote: None,
         }))
+    }
+
+    pub(super) fn unreadable(what: &str, error: DataError) -> Self {
+        let message = format!("cannot read {what}: {error}");
+        Self::unplaced(Fault::bad_input(
+            "",
+            message,
+            error.help.unwrap_or_default(),
+        ))
     }
 
     pub(super) fn new(fault: Fault, source: &Source) -> Self {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::matrix::{Frame, Matrix, Symmetry};
-use super::node::Node;
+use super::node::{Node, Value};
 use super::reader::{Reader, agree, show};
 use super::space::{self, Freedom};
 use super::stage::classical;
@@ -31,7 +31,7 @@ pub struct Instance {
 /// Checks the top-level keys, before any formula is looked at.
 pub fn check_outline(root: &Node) -> Result<(), Fault> {
     if let Some(format) = root.get("format")
-        && format.to_json() != FORMAT
+        && !matches!(format.value, Value::Number(number) if number == FORMAT as f64)
     {
         let message = format!("this version of kantor reads only decks of format {FORMAT}");
         let help = format!("update kantor, or write `format = {FORMAT}`");

@@ -21,12 +21,14 @@ mod reader;
 mod reduction;
 mod refine;
 mod region;
+mod resolved;
 mod source;
 mod space;
 mod stage;
 mod sweep;
 #[cfg(test)]
 mod tests;
+mod text;
 mod values;
 
 use std::path::Path;
@@ -38,14 +40,16 @@ pub use error::Error;
 pub use import::Import;
 pub use instance::{DEFAULT_TOLERANCE, Instance};
 pub use refine::{Dimension, FixedChoice, fixed_choices};
+pub use resolved::Resolved;
 pub use stage::Stage;
 
-use crate::formula::{self, Scope, nearest};
+use crate::formula::{Scope, nearest};
 use crate::model::{Fault, Place};
 use data::DataFiles;
 use node::Node;
 use reader::Reader;
 use source::{Source, Span};
+use text::unpasted;
 
 /// The version of the deck format and of the result files.
 pub const FORMAT: usize = 1;
@@ -64,14 +68,10 @@ impl Deck {
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         let name = path.display().to_string();
-        let text = formula::read_text(path).map_err(|error| {
+        let text = text::read_text(path).map_err(|mut error| {
             let help = "`kantor new` lists example decks to start from";
-            let message = format!("cannot read the deck {name}: {error}");
-            Error::unplaced(Fault::bad_input(
-                "",
-                message,
-                error.help.unwrap_or(help.into()),
-            ))
+            error.help.get_or_insert(help.into());
+            Error::unreadable(&format!("the deck {name}"), error)
         })?;
         Self::new(&name, &text, path.parent().unwrap_or(Path::new("")))
     }
@@ -83,14 +83,8 @@ impl Deck {
 
     /// Reads a deck from standard input. Its paths are relative to the working directory.
     pub(crate) fn from_standard_input() -> Result<Self, Error> {
-        let text = formula::read_stream(std::io::stdin()).map_err(|error| {
-            let message = format!("cannot read a deck from standard input: {error}");
-            Error::unplaced(Fault::bad_input(
-                "",
-                message,
-                error.help.unwrap_or_default(),
-            ))
-        })?;
+        let text = text::read_stream(std::io::stdin())
+            .map_err(|error| Error::unreadable("a deck from standard input", error))?;
         Self::new("stdin", &text, Path::new(""))
     }
 
@@ -175,15 +169,4 @@ impl Deck {
         }
         Some(node.span.clone())
     }
-}
-
-/// The text without what copying from a page brings along, and TOML does not allow: spaces of other
-/// widths, and the fences of a code block. Lines keep their numbers.
-fn unpasted(text: &str) -> String {
-    let is_odd = |c: char| !c.is_ascii() && (c.is_whitespace() || c == '\u{200b}');
-    let lines = text.split('\n').map(|line| match line.starts_with("```") {
-        true => String::new(),
-        false => line.replace(is_odd, " "),
-    });
-    lines.collect::<Vec<_>>().join("\n")
 }

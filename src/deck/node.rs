@@ -1,6 +1,5 @@
 //! A deck as a tree of TOML values that remember where they were written.
 
-use serde_json::Value as Json;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
@@ -231,27 +230,6 @@ impl Node {
     pub fn find(&self, test: &impl Fn(&Node) -> bool) -> Option<&Node> {
         let mut inner = self.items().unwrap_or(self.entries()).iter();
         inner.find_map(|node| node.find(test).or(test(node).then_some(node)))
-    }
-
-    pub fn to_json(&self) -> Json {
-        match &self.value {
-            Value::Number(number) => number_to_json(*number),
-            Value::Flag(flag) => (*flag).into(),
-            Value::Text { text, .. } => text.as_str().into(),
-            Value::List(items) => items.iter().map(Node::to_json).collect(),
-            Value::Table(entries) => entries.iter().map(|e| (&e.key, e.to_json())).collect(),
-        }
-    }
-}
-
-/// JSON has no infinity, so that becomes the formula "inf".
-pub fn number_to_json(number: f64) -> Json {
-    if !number.is_finite() {
-        number.to_string().into()
-    } else if number.fract() == 0.0 && number.abs() < 1e15 {
-        (number as i64).into()
-    } else {
-        number.into()
     }
 }
 

@@ -2,6 +2,8 @@
 
 use serde_json::Value as Json;
 
+use super::Resolved;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dimension {
     Space,
@@ -15,21 +17,18 @@ pub struct FixedChoice {
     pub key: String,
     pub dimension: Dimension,
     value: Json,
-    /// The value is a length, and not a count.
-    is_length: bool,
 }
 
-/// The choices in a deck as run.json has it.
-pub fn fixed_choices(deck: &Json) -> Vec<FixedChoice> {
+pub fn fixed_choices(deck: &Resolved) -> Vec<FixedChoice> {
+    let deck = deck.json();
     let mut choices = Vec::new();
-    let mut note = |key: String, value: &Json, dimension, is_length| {
+    let mut note = |key: String, value: &Json, dimension| {
         if !value.is_null() {
             let value = value.clone();
             choices.push(FixedChoice {
                 key,
                 dimension,
                 value,
-                is_length,
             });
         }
     };
@@ -42,35 +41,14 @@ pub fn fixed_choices(deck: &Json) -> Vec<FixedChoice> {
             (Json::Null, _) => &Json::from(1),
             (elements, _) => elements,
         };
-        note(
-            format!("{path}.mesh.elements"),
-            elements,
-            Dimension::Space,
-            false,
-        );
-        note(
-            format!("{path}.mesh.size"),
-            &mesh["size"],
-            Dimension::Space,
-            true,
-        );
+        note(format!("{path}.mesh.elements"), elements, Dimension::Space);
     }
     for (name, stage) in deck.as_object().into_iter().flatten() {
         if ["burgers", "helmholtz", "wave"].contains(&name.as_str()) {
-            note(
-                format!("{name}.cells"),
-                &stage["cells"],
-                Dimension::Space,
-                false,
-            );
+            note(format!("{name}.cells"), &stage["cells"], Dimension::Space);
         }
         if ["evolution", "burgers"].contains(&name.as_str()) {
-            note(
-                format!("{name}.step"),
-                &stage["step"],
-                Dimension::Time,
-                true,
-            );
+            note(format!("{name}.step"), &stage["step"], Dimension::Time);
         }
     }
     choices
@@ -79,7 +57,11 @@ pub fn fixed_choices(deck: &Json) -> Vec<FixedChoice> {
 impl FixedChoice {
     /// The value, as `--set` takes it, that makes the elements or the step `factor` times smaller.
     pub fn refined(&self, factor: usize) -> String {
-        let sign = if self.is_length { '/' } else { '*' };
+        // Space is divided into a number of parts, and time into steps of a length.
+        let sign = match self.dimension {
+            Dimension::Space => '*',
+            Dimension::Time => '/',
+        };
         let scale = |value: &Json| {
             let formula = value.as_str().map_or(value.to_string(), str::to_owned);
             Json::from(format!("({formula}){sign}{factor}"))

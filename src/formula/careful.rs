@@ -94,11 +94,7 @@ pub(super) fn explain(nodes: &[Node], values: &[Wide], mut id: Id, place: &str) 
             "give the value for this case with `if(test, value, …)`".to_owned(),
         ),
     };
-    let error = Error::new(node.site.at.clone(), message).help(help);
-    match &node.site.definition {
-        Some(name) => error.inside(name),
-        None => error,
-    }
+    Error::new(node.site.clone(), message).help(help)
 }
 
 /// The operation with its operands' values filled in.

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use num_complex::Complex64;
 
 use super::definitions::Mentions;
-use super::graph::{Graph, Id, Op, Relation, Site, Term};
+use super::graph::{Graph, Id, Op, Relation, Term};
 use super::lexer::canonical;
 use super::lower::Lowering;
 use super::wording::suggestion;
@@ -120,8 +120,7 @@ impl Names<'_> {
                 traits.complex |= self.scope.values[index].complex;
                 traits.infinite |= self.scope.values[index].number.is_infinite();
             } else {
-                self.check_free(&library.mentions[index], bindings, &mut traits)
-                    .map_err(|error| error.inside(&library.definitions.items[index].name))?;
+                self.check_free(&library.mentions[index], bindings, &mut traits)?;
             }
         }
         Ok(traits)
@@ -264,9 +263,7 @@ impl<'a> Compiler<'a> {
     /// Adds an output and returns its index. `bindings` are constants such as `row` and `col`; the
     /// scope's own names win over them.
     pub fn push(&mut self, formula: &Formula, bindings: &[(&str, f64)]) -> Result<usize, Error> {
-        let (term, _) = self
-            .term(formula, bindings)
-            .map_err(|error| error.used_by(formula.location()))?;
+        let (term, _) = self.term(formula, bindings)?;
         self.outputs.push(self.graph.node(term));
         self.locations.push(formula.location());
         Ok(self.outputs.len() - 1)
@@ -297,13 +294,8 @@ impl<'a> Compiler<'a> {
         formula: &Formula,
         change: impl Fn(Term, Term, &mut dyn FnMut(Op, &[Term]) -> Term) -> Term,
     ) -> Result<(), Error> {
-        let (term, _) = self
-            .term(formula, &[])
-            .map_err(|error| error.used_by(formula.location()))?;
-        let site = || Site {
-            at: formula.location(),
-            definition: None,
-        };
+        let (term, _) = self.term(formula, &[])?;
+        let site = || formula.location();
         if let Some(id) = self.outputs.pop() {
             let last = match self.graph.nodes[id].op {
                 Op::Constant(value) => Term::Constant(value),
@@ -328,9 +320,7 @@ impl<'a> Compiler<'a> {
 
     /// The value of a formula, for a compiler without variables.
     pub(super) fn constant(mut self, formula: &Formula) -> Result<(Complex64, Traits), Error> {
-        let (term, traits) = self
-            .term(formula, &[])
-            .map_err(|error| error.used_by(formula.location()))?;
+        let (term, traits) = self.term(formula, &[])?;
         let value = term
             .constant()
             .ok_or_else(|| Error::new(formula.location(), "this formula must be a constant"))?;

@@ -229,8 +229,7 @@ impl Definitions {
                 formula.location().source,
                 &mut locals,
                 &mut mentions,
-            )
-            .map_err(|error| error.inside(&definition.name))?;
+            )?;
         }
         Ok(mentions)
     }

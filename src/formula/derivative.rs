@@ -4,13 +4,13 @@ use std::f64::consts::{FRAC_2_SQRT_PI, LN_10};
 use std::sync::Arc;
 
 use super::builtins::{self, Shape};
-use super::graph::{Graph, Id, Node, Op, Relation, Site, Table, Term, bit};
+use super::graph::{Graph, Id, Node, Op, Relation, Table, Term, bit};
 use super::{Input, Location, Program};
 
 /// Adds operations to a graph on behalf of one place in a formula.
 pub(super) struct Writer<'a> {
     pub graph: &'a mut Graph,
-    pub site: &'a Site,
+    pub site: &'a Location,
 }
 
 fn number(value: f64) -> Term {

@@ -16,10 +16,6 @@ pub struct Location {
 #[error("{message}")]
 pub struct Error {
     pub at: Location,
-    /// The parameter, function or table whose definition holds `at`.
-    pub definition: Option<Box<str>>,
-    /// The formula that was being compiled or evaluated, if `at` lies in another one.
-    pub used_at: Option<Box<Location>>,
     pub message: String,
     pub help: Option<String>,
 }
@@ -28,8 +24,6 @@ impl Error {
     pub(super) fn new(at: Location, message: impl Into<String>) -> Self {
         Self {
             at,
-            definition: None,
-            used_at: None,
             message: message.into(),
             help: None,
         }
@@ -37,19 +31,6 @@ impl Error {
 
     pub(super) fn help(mut self, help: impl Into<String>) -> Self {
         self.help = Some(help.into());
-        self
-    }
-
-    /// Names the definition that holds the fault, unless an inner one is named already.
-    pub(super) fn inside(mut self, definition: &str) -> Self {
-        self.definition.get_or_insert_with(|| definition.into());
-        self
-    }
-
-    pub(super) fn used_by(mut self, formula: Location) -> Self {
-        if formula.source != self.at.source {
-            self.used_at = Some(Box::new(formula));
-        }
         self
     }
 }
@@ -65,7 +46,7 @@ pub struct DataError {
 }
 
 impl DataError {
-    pub(super) fn new(line: Option<usize>, message: impl Into<String>) -> Self {
+    pub fn new(line: Option<usize>, message: impl Into<String>) -> Self {
         Self {
             line,
             message: message.into(),
@@ -73,7 +54,7 @@ impl DataError {
         }
     }
 
-    pub(super) fn help(mut self, help: impl Into<String>) -> Self {
+    pub fn help(mut self, help: impl Into<String>) -> Self {
         self.help = Some(help.into());
         self
     }

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use num_complex::Complex64;
 
 use super::builtins::Shape;
+use super::course::{Course, courses};
 use super::graph::{self, Id, Node, Op, bit};
 use super::roots::{self, Levels, MAX_CROSSINGS, Sample};
 use super::wide::Wide;
@@ -28,61 +29,6 @@ pub struct Features {
     pub knots: Vec<f64>,
     /// There are too many breaks to list, as for `floor(x)` on an infinite range.
     pub truncated: bool,
-}
-
-/// How a node depends on the variable x.
-#[derive(Clone, Copy)]
-enum Course {
-    Flat(Complex64),
-    /// slope·(x − root). In this form (x − R)/a keeps the root R exactly.
-    Line {
-        slope: Complex64,
-        root: Complex64,
-    },
-    Curved,
-}
-
-impl Course {
-    fn scaled(self, factor: Complex64) -> Self {
-        match self {
-            Self::Flat(value) => Self::Flat(value * factor),
-            Self::Line { .. } if factor == Complex64::ZERO => Self::Flat(factor),
-            Self::Line { slope, root } => Self::Line {
-                slope: slope * factor,
-                root,
-            },
-            Self::Curved => self,
-        }
-    }
-
-    fn plus(self, other: Self) -> Self {
-        use Course::{Curved, Flat, Line};
-        match (self, other) {
-            (Flat(a), Flat(b)) => Flat(a + b),
-            (Line { slope, root }, Flat(c)) | (Flat(c), Line { slope, root }) => Line {
-                slope,
-                root: root - divide(c, slope),
-            },
-            (Line { slope: a, root: p }, Line { slope: b, root: q })
-                if a + b == Complex64::ZERO =>
-            {
-                Flat(a * (q - p))
-            }
-            (Line { slope: a, root: p }, Line { slope: b, root: q }) => Line {
-                slope: a + b,
-                root: p + divide(b * (q - p), a + b),
-            },
-            _ => Curved,
-        }
-    }
-
-    fn minus(self, other: Self) -> Self {
-        self.plus(other.scaled((-1.0).into()))
-    }
-}
-
-fn divide(a: Complex64, b: Complex64) -> Complex64 {
-    (Wide::from(a) / b.into()).value()
 }
 
 /// A branch of an `if`, within the branch `parent`. Guard 0 is the whole formula.
@@ -169,31 +115,6 @@ fn tidy(points: &mut Vec<f64>, [low, high]: [f64; 2]) {
     points.iter_mut().for_each(|x| *x += 0.0);
     points.sort_by(f64::total_cmp);
     points.dedup_by(|a, b| close(*a, *b));
-}
-
-fn courses(nodes: &[Node], variable: usize, fixed: &[f64]) -> Vec<Course> {
-    let mut values = Vec::new();
-    careful::evaluate(nodes, |index| fixed[index].into(), &mut values);
-    let mut courses: Vec<Course> = Vec::with_capacity(nodes.len());
-    for (node, value) in nodes.iter().zip(values) {
-        let operand = |place: usize| node.operands.get(place).map(|&id| courses[id]);
-        courses.push(match (&node.op, operand(0), operand(1)) {
-            _ if node.variables & bit(variable) == 0 => Course::Flat(value.value()),
-            (Op::Variable(_), ..) => Course::Line {
-                slope: Complex64::ONE,
-                root: Complex64::ZERO,
-            },
-            (Op::Negate, Some(a), _) => a.scaled((-1.0).into()),
-            (Op::Add, Some(a), Some(b)) => a.plus(b),
-            (Op::Subtract, Some(a), Some(b)) => a.minus(b),
-            // A factor of unknown size leaves the root where it is: its NaN stays in the slope.
-            (Op::Multiply, Some(a), Some(Course::Flat(c)))
-            | (Op::Multiply, Some(Course::Flat(c)), Some(a)) => a.scaled(c),
-            (Op::Divide, Some(a), Some(Course::Flat(c))) => a.scaled(divide(Complex64::ONE, c)),
-            _ => Course::Curved,
-        });
-    }
-    courses
 }
 
 fn guards(program: &Program) -> (Vec<Guard>, Vec<usize>) {

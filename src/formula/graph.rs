@@ -124,13 +124,6 @@ impl Op {
     }
 }
 
-/// Where an operation was first written.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Site {
-    pub at: Location,
-    pub definition: Option<Arc<str>>,
-}
-
 #[derive(Clone, Debug)]
 pub(super) struct Node {
     pub op: Op,
@@ -142,7 +135,8 @@ pub(super) struct Node {
     pub nonnegative: bool,
     /// The variables it depends on, as a union of `bit`s.
     pub variables: u64,
-    pub site: Site,
+    /// Where the operation was first written.
+    pub site: Location,
 }
 
 /// Variables past the 63rd share a bit, which errs toward dependence.
@@ -194,7 +188,7 @@ pub(super) struct Graph {
 
 impl Graph {
     pub fn variable(&mut self, index: usize, complex: bool) -> Term {
-        Term::Node(self.insert(Op::Variable(index), Vec::new(), complex, &Site::default))
+        Term::Node(self.insert(Op::Variable(index), Vec::new(), complex, &Location::default))
     }
 
     pub fn node(&mut self, term: Term) -> Id {
@@ -204,13 +198,13 @@ impl Graph {
                 Op::Constant(value),
                 Vec::new(),
                 !value.is_real(),
-                &Site::default,
+                &Location::default,
             ),
         }
     }
 
     /// `op` of `operands`. An undefined constant stays a node: it is an error only if it counts.
-    pub fn apply(&mut self, op: Op, operands: &[Term], site: &dyn Fn() -> Site) -> Term {
+    pub fn apply(&mut self, op: Op, operands: &[Term], site: &dyn Fn() -> Location) -> Term {
         if let Some(value) = self.fold(&op, operands) {
             return Term::Constant(value);
         }
@@ -257,7 +251,12 @@ impl Graph {
         (!value.is_nan()).then_some(value)
     }
 
-    fn simplify(&mut self, op: &Op, operands: &[Term], site: &dyn Fn() -> Site) -> Option<Term> {
+    fn simplify(
+        &mut self,
+        op: &Op,
+        operands: &[Term],
+        site: &dyn Fn() -> Location,
+    ) -> Option<Term> {
         let (zero, one) = (Term::ZERO, Term::ONE);
         Some(match (op, operands) {
             // A term switched off by a zero is gone, even where the rest of it has no value.
@@ -295,7 +294,7 @@ impl Graph {
     }
 
     /// `term` − 1, if `term` is a real exponential.
-    fn expm1(&mut self, term: Term, site: &dyn Fn() -> Site) -> Option<Term> {
+    fn expm1(&mut self, term: Term, site: &dyn Fn() -> Location) -> Option<Term> {
         let Term::Node(id) = term else {
             return None;
         };
@@ -312,7 +311,7 @@ impl Graph {
         op: Op,
         operands: Vec<Id>,
         complex_arithmetic: bool,
-        site: &dyn Fn() -> Site,
+        site: &dyn Fn() -> Location,
     ) -> Id {
         let nodes = &mut self.nodes;
         let entry = self.known.entry((op, operands, complex_arithmetic));

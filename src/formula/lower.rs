@@ -9,7 +9,7 @@ use num_complex::Complex64;
 use super::builtins::{self, Builtin, Form};
 use super::compile::{Meaning, Names};
 use super::definitions::{Body, Callee, Continuation, Definition};
-use super::graph::{Graph, Op, Relation, Site, Table, Term};
+use super::graph::{Graph, Op, Relation, Table, Term};
 use super::parse::{Expr, Infix, Kind};
 use super::wording::show;
 use super::{Error, Formula, Location, Spline};
@@ -24,19 +24,11 @@ const MAX_NODES: usize = 3_000_000;
 /// The formula whose tree is being walked.
 struct Frame<'a> {
     source: usize,
-    definition: Option<&'a Arc<str>>,
     /// Arguments and indices of sums; a later one hides an earlier one.
     locals: Vec<(&'a str, Term)>,
 }
 
 impl Frame<'_> {
-    fn site(&self, span: &Range<usize>) -> Site {
-        Site {
-            at: self.at(span),
-            definition: self.definition.cloned(),
-        }
-    }
-
     fn at(&self, span: &Range<usize>) -> Location {
         Location {
             source: self.source,
@@ -75,14 +67,9 @@ impl<'a> Lowering<'a> {
             .map(String::as_str);
         let mut frame = Frame {
             source: formula.location().source,
-            definition: definition.map(|item| &item.name),
             locals: names.zip(arguments).collect(),
         };
         self.expr(formula.root(), &mut frame)
-            .map_err(|error| match definition {
-                Some(item) => error.inside(&item.name),
-                None => error,
-            })
     }
 
     fn expr(&mut self, expr: &'a Expr, frame: &mut Frame<'a>) -> Result<Term, Error> {
@@ -96,11 +83,11 @@ impl<'a> Lowering<'a> {
             Kind::Negate(inner) => {
                 let inner = self.expr(inner, frame)?;
                 self.graph
-                    .apply(Op::Negate, &[inner], &|| frame.site(&expr.span))
+                    .apply(Op::Negate, &[inner], &|| frame.at(&expr.span))
             }
             Kind::Not(inner) => {
                 let inner = self.expr(inner, frame)?;
-                self.infix(Infix::Equal, inner, Term::ZERO, &|| frame.site(&expr.span))
+                self.infix(Infix::Equal, inner, Term::ZERO, &|| frame.at(&expr.span))
             }
             Kind::Chain(first, links) => self.chain(first, links, frame)?,
             Kind::Comparison(first, links) => self.comparison(first, links, frame)?,
@@ -138,9 +125,7 @@ impl<'a> Lowering<'a> {
             Some(Meaning::Definition(index)) if self.names.is_fixed(index) => {
                 Ok(number(self.names.scope.values[index].number))
             }
-            Some(Meaning::Definition(index)) => {
-                self.expand(index, Vec::new(), &|| frame.site(span))
-            }
+            Some(Meaning::Definition(index)) => self.expand(index, Vec::new(), &|| frame.at(span)),
             None => Err(self.names.unknown(name, frame.at(span), self.bindings)),
         }
     }
@@ -155,7 +140,7 @@ impl<'a> Lowering<'a> {
         for (operator, operand) in links {
             let right = self.expr(operand, frame)?;
             left = self.infix(*operator, left, right, &|| {
-                frame.site(&(first.span.start..operand.span.end))
+                frame.at(&(first.span.start..operand.span.end))
             });
         }
         Ok(left)
@@ -170,7 +155,7 @@ impl<'a> Lowering<'a> {
         let (mut left, mut all) = (self.expr(first, frame)?, Term::ONE);
         for (operator, operand) in links {
             let right = self.expr(operand, frame)?;
-            let site = || frame.site(&(first.span.start..operand.span.end));
+            let site = || frame.at(&(first.span.start..operand.span.end));
             let link = self.infix(*operator, left, right, &site);
             all = self
                 .graph
@@ -180,7 +165,7 @@ impl<'a> Lowering<'a> {
         Ok(all)
     }
 
-    fn infix(&mut self, operator: Infix, a: Term, b: Term, site: &dyn Fn() -> Site) -> Term {
+    fn infix(&mut self, operator: Infix, a: Term, b: Term, site: &dyn Fn() -> Location) -> Term {
         let (op, operands) = match operator {
             // As with `if`, the right side counts only where the left leaves the answer open.
             Infix::And | Infix::Or => {
@@ -237,8 +222,8 @@ impl<'a> Lowering<'a> {
             terms.push(self.expr(argument, frame)?);
         }
         match callee {
-            Callee::Definition(index) => self.expand(index, terms, &|| frame.site(span)),
-            Callee::Builtin(builtin) => Ok(self.builtin(builtin, &terms, &|| frame.site(span))),
+            Callee::Definition(index) => self.expand(index, terms, &|| frame.at(span)),
+            Callee::Builtin(builtin) => Ok(self.builtin(builtin, &terms, &|| frame.at(span))),
         }
     }
 
@@ -246,7 +231,7 @@ impl<'a> Lowering<'a> {
         &mut self,
         builtin: &'static Builtin,
         terms: &[Term],
-        site: &dyn Fn() -> Site,
+        site: &dyn Fn() -> Location,
     ) -> Term {
         let mut apply = |op: Op, operands: &[Term]| self.graph.apply(op, operands, site);
         match builtin.form {
@@ -283,7 +268,7 @@ impl<'a> Lowering<'a> {
         ];
         Ok(self
             .graph
-            .apply(Op::Select, &operands, &|| frame.site(&arguments[0].span)))
+            .apply(Op::Select, &operands, &|| frame.at(&arguments[0].span)))
     }
 
     fn sum(
@@ -318,7 +303,7 @@ impl<'a> Lowering<'a> {
             frame.locals.pop();
             total = self
                 .graph
-                .apply(Op::Add, &[total, term], &|| frame.site(span));
+                .apply(Op::Add, &[total, term], &|| frame.at(span));
         }
         Ok(total)
     }
@@ -342,7 +327,7 @@ impl<'a> Lowering<'a> {
         &mut self,
         index: usize,
         arguments: Vec<Term>,
-        site: &dyn Fn() -> Site,
+        site: &dyn Fn() -> Location,
     ) -> Result<Term, Error> {
         let key = (index, arguments);
         if let Some(&term) = self.expanded.get(&key) {
@@ -379,7 +364,7 @@ impl<'a> Lowering<'a> {
         spline: &Arc<Spline>,
         ends: &'a [Continuation; 2],
         x: Term,
-        site: &dyn Fn() -> Site,
+        site: &dyn Fn() -> Location,
     ) -> Result<Term, Error> {
         let table = Table {
             name: definition.name.clone(),

@@ -3,13 +3,14 @@
 //!
 //! Text goes through `lexer` and `parse` to a tree. `compile` checks its names, and `lower` expands
 //! it into a `graph` of shared operations. The `tape` runs that in floats; points where floats fall
-//! short are redone by `careful` in `wide` numbers. Nothing here depends on the rest of the crate.
+//! short are redone by `careful` in `wide` numbers. Nothing here opens a file.
 
 mod builtins;
 mod careful;
 mod compile;
 mod constants;
 mod continuation;
+mod course;
 mod definitions;
 mod derivative;
 mod error;
@@ -29,7 +30,6 @@ mod spline;
 mod tape;
 #[cfg(test)]
 mod tests;
-mod text;
 mod wide;
 mod wording;
 
@@ -45,5 +45,4 @@ pub use parse::Formula;
 pub use program::{Input, Program};
 pub use scope::Scope;
 pub use spline::Spline;
-pub use text::{read_stream, read_text};
 pub use wording::{nearest, show, show_complex};

@@ -1,8 +1,6 @@
 //! Reads a table of numbers in whatever dialect a program or spreadsheet wrote it.
 
-use std::path::Path;
-
-use super::{DataError, lexer, text};
+use super::{DataError, lexer};
 
 /// A rectangular table of numbers from a text file.
 #[derive(Clone, Debug)]
@@ -25,11 +23,6 @@ const SHEET_ERRORS: &[&str] = &[
 type Line<'a> = (usize, &'a str);
 
 impl NumberTable {
-    /// Titles and comments may be in any encoding.
-    pub fn read(path: &Path) -> Result<Self, DataError> {
-        Self::parse(&text::read_lossy(path)?.0)
-    }
-
     pub fn parse(text: &str) -> Result<Self, DataError> {
         let lines: Vec<Line> = (1..)
             .zip(text.lines().map(without_comment))

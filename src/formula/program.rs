@@ -175,13 +175,12 @@ impl Program {
         convert: impl Fn(Complex64) -> T,
     ) -> Result<Vec<T>, Error> {
         self.run(inputs, convert, |point, output, values| {
-            let error = careful::explain(
+            Err(careful::explain(
                 &self.nodes,
                 values,
                 self.roots[output],
                 &self.place(inputs, point, output),
-            );
-            Err(error.used_by(self.locations[output].clone()))
+            ))
         })
     }
 

@@ -100,9 +100,7 @@ impl Scope {
         for &index in library.order.iter().filter(|&&index| stale[index]) {
             let item = &library.definitions.items[index];
             if let (Body::Parameter(formula), false) = (&item.body, self.values[index].set) {
-                let value = self
-                    .value(formula)
-                    .map_err(|error| error.inside(&item.name))?;
+                let value = self.value(formula)?;
                 Arc::make_mut(&mut self.values)[index] = value;
             }
         }
@@ -261,8 +259,7 @@ fn dependence_order(definitions: &Definitions, mentions: &[Mentions]) -> Result<
                         at.clone(),
                         format!("circular definition: {}", names.join(" → ")),
                     )
-                    .help("a definition cannot use itself, directly or through others")
-                    .inside(name(index)));
+                    .help("a definition cannot use itself, directly or through others"));
                 }
                 Some((used, _)) => {
                     entered[*used] = true;

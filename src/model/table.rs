@@ -4,12 +4,15 @@
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Cells {
+    /// Counts, such as the numbers of states.
     Integers(Vec<i64>),
     /// NaN stands for a value that does not exist, and is written as an empty cell.
     Reals(Vec<f64>),
+    /// Words, such as `left` and `right`.
     Text(Vec<String>),
 }
 
+/// One column of a [`Table`].
 #[derive(Clone, Debug, PartialEq)]
 pub struct Column {
     name: String,
@@ -17,12 +20,25 @@ pub struct Column {
 }
 
 impl Column {
+    /// Its heading in the CSV file.
     pub fn name(&self) -> &str {
         &self.name
     }
 
+    /// Its values, one for each row.
     pub fn cells(&self) -> &Cells {
         &self.cells
+    }
+
+    /// Adds the cells if they are of the column's type, and says whether they are.
+    fn extend(&mut self, more: &Cells) -> bool {
+        match (&mut self.cells, more) {
+            (Cells::Integers(own), Cells::Integers(more)) => own.extend(more),
+            (Cells::Reals(own), Cells::Reals(more)) => own.extend(more),
+            (Cells::Text(own), Cells::Text(more)) => own.extend_from_slice(more),
+            _ => return false,
+        }
+        true
     }
 
     fn len(&self) -> usize {
@@ -42,14 +58,17 @@ pub struct Table {
 }
 
 impl Table {
+    /// The name of its file, without `.csv`.
     pub fn name(&self) -> &str {
         &self.name
     }
 
+    /// In the order of the file. Later versions may add some, so find them by name.
     pub fn columns(&self) -> &[Column] {
         &self.columns
     }
 
+    /// The number of rows.
     pub fn rows(&self) -> usize {
         self.columns.first().map_or(0, Column::len)
     }
@@ -101,13 +120,7 @@ impl Table {
     pub(crate) fn followed_by(mut self, more: Self) -> Self {
         self.columns.retain_mut(|own| {
             let other = more.columns.iter().find(|other| other.name == own.name);
-            match (&mut own.cells, other.map(|other| &other.cells)) {
-                (Cells::Integers(own), Some(Cells::Integers(more))) => own.extend(more),
-                (Cells::Reals(own), Some(Cells::Reals(more))) => own.extend(more),
-                (Cells::Text(own), Some(Cells::Text(more))) => own.extend_from_slice(more),
-                _ => return false,
-            }
-            true
+            other.is_some_and(|other| own.extend(&other.cells))
         });
         self
     }
@@ -132,12 +145,12 @@ impl Table {
     /// Adds the rows of a table with the same columns.
     pub(crate) fn append(&mut self, more: Table) {
         for (column, more) in self.columns.iter_mut().zip(more.columns) {
-            match (&mut column.cells, more.cells) {
-                (Cells::Integers(own), Cells::Integers(more)) => own.extend(more),
-                (Cells::Reals(own), Cells::Reals(more)) => own.extend(more),
-                (Cells::Text(own), Cells::Text(more)) => own.extend(more),
-                _ => unreachable!("the column `{}` has changed its type", column.name),
-            }
+            let is_alike = column.extend(&more.cells);
+            assert!(
+                is_alike,
+                "the column `{}` has changed its type",
+                column.name
+            );
         }
     }
 

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::deck::Resolved;
 use crate::model::Shard;
 
 /// A sweep's record keeps so many messages of each kind. Its tables have all of them.
@@ -25,8 +26,7 @@ pub struct Record {
     pub title: Option<String>,
     /// The deck's path as it was given.
     pub source: String,
-    /// The deck with its overrides applied and its parameters evaluated.
-    pub deck: Value,
+    pub deck: Resolved,
     pub fingerprint: String,
     pub tolerance: f64,
     pub missed_tolerance: bool,
@@ -74,6 +74,11 @@ pub struct Tally {
 }
 
 impl Record {
+    /// The title, or else the deck's path.
+    pub fn heading(&self) -> &str {
+        self.title.as_ref().unwrap_or(&self.source)
+    }
+
     pub fn shard(&self) -> Option<Shard> {
         self.sweep.as_ref()?.shard
     }
@@ -85,6 +90,13 @@ impl Record {
     /// The names of the tables that are files of this run.
     pub fn tables(&self) -> impl Iterator<Item = &str> {
         (self.files.iter()).filter_map(|file| file.strip_suffix(".csv"))
+    }
+
+    /// The name of each stage's main table.
+    pub fn main_tables(&self) -> impl Iterator<Item = &str> {
+        self.stages
+            .iter()
+            .filter_map(|stage| stage.table.as_deref())
     }
 
     /// Takes in how later points of the same sweep went. Meshes and notes stay those of the

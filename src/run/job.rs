@@ -3,9 +3,9 @@
 use std::path::Path;
 use std::time::Instant;
 
-use super::{Muted, Results, solve, sweep};
+use super::{Proxy, Results, solve, sweep};
 use crate::deck::{Deck, Error, FORMAT, Instance};
-use crate::model::{Fault, Progress, Shard, Spool, Sweep};
+use crate::model::{Fault, Progress, Shard, Sweep};
 use crate::output::{Draft, Extras, Folder, Record, Streams, SweepRecord, csv, vtk};
 
 /// Of results that are on disk alone, so many rows of each main table are read back.
@@ -105,12 +105,16 @@ impl Job {
         if let Some(sweep) = &self.sweep {
             return preview(out, self.run_sweep(sweep, &folder, progress)?);
         }
-        let muted = Muted(progress);
-        let spooling = Spooling(if alone { progress } else { &muted }, Streams::new(&folder));
-        let results = self.solve_once(&spooling);
+        let streams = Streams::new(&folder);
+        let proxy = if alone {
+            Proxy::new(progress)
+        } else {
+            Proxy::muted(progress)
+        };
+        let results = self.solve_once(&proxy.with_spool(&streams));
         progress.advance(usize::from(!alone));
         let mut results = results?;
-        match self.write(&mut results, &folder, spooling.1) {
+        match self.write(&mut results, &folder, streams) {
             Ok(streamed) if streamed.is_empty() => Ok(results),
             Ok(_) => preview(out, results.record),
             Err(fault) => Err(Error::unplaced(fault)),
@@ -128,11 +132,7 @@ impl Job {
         })?;
         let record = self.run(scratch.path(), progress, true)?.record;
         let tables = read_back(scratch.path(), record.tables(), usize::MAX)?;
-        Ok(Results {
-            record,
-            tables,
-            pictures: Vec::new(),
-        })
+        Ok(Results::of_tables(record, tables))
     }
 
     fn solve_once(&self, progress: &dyn Progress) -> Result<Results, Error> {
@@ -189,40 +189,14 @@ impl Job {
     }
 }
 
-/// Offers the stages a place on disk for their rows.
-struct Spooling<'a>(&'a dyn Progress, Streams<'a>);
-
-impl Progress for Spooling<'_> {
-    fn begin(&self, task: &str, steps: usize) {
-        self.0.begin(task, steps);
-    }
-
-    fn advance(&self, steps: usize) {
-        self.0.advance(steps);
-    }
-
-    fn is_interrupted(&self) -> bool {
-        self.0.is_interrupted()
-    }
-
-    fn spool(&self) -> Option<&dyn Spool> {
-        Some(&self.1)
-    }
-}
-
 fn preview(out: &Path, record: Record) -> Result<Results, Error> {
-    let main = record.stages.iter().filter_map(|s| s.table.as_deref());
     let rows = if record.sweep.is_some() {
         PREVIEW_ROWS
     } else {
         usize::MAX
     };
-    let tables = read_back(out, main, rows)?;
-    Ok(Results {
-        record,
-        tables,
-        pictures: Vec::new(),
-    })
+    let tables = read_back(out, record.main_tables(), rows)?;
+    Ok(Results::of_tables(record, tables))
 }
 
 fn read_back<'a>(

@@ -1,8 +1,10 @@
 //! Runs the stages of a deck: once, or at each point of its sweep.
 
+mod coarsest;
 mod converge;
 mod job;
 mod reduced;
+mod proxy;
 mod results;
 mod several;
 mod stage;
@@ -12,10 +14,11 @@ mod threads;
 pub use converge::converge;
 pub use job::{Job, Options};
 pub use results::{Results, StageResult};
-pub use threads::{Muted, share_out};
+pub use threads::share_out;
 
 use crate::deck::{Deck, Error, Instance};
 use crate::model::{Fault, Progress};
+use proxy::Proxy;
 
 impl Deck {
     /// Solves every stage of the deck, at every point of its sweep. Nothing is printed, and no

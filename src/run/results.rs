@@ -19,6 +19,7 @@ pub struct StageResult {
 }
 
 impl Results {
+    /// Every table of every stage.
     pub fn tables(&self) -> impl Iterator<Item = &Table> {
         self.tables.iter()
     }
@@ -28,6 +29,7 @@ impl Results {
         self.tables().find(|table| table.name() == name)
     }
 
+    /// The warnings that the command line would print.
     pub fn warnings(&self) -> impl Iterator<Item = &str> {
         self.record.warnings.iter().map(String::as_str)
     }
@@ -35,6 +37,14 @@ impl Results {
     /// Whether an automatic mesh or step fell short of the tolerance. A warning says where.
     pub fn missed_tolerance(&self) -> bool {
         self.record.missed_tolerance
+    }
+
+    pub(super) fn of_tables(record: Record, tables: Vec<Table>) -> Self {
+        Self {
+            record,
+            tables,
+            pictures: Vec::new(),
+        }
     }
 
     /// Gathers what the stages found for one set of parameter values.

@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, PoisonError};
 
-use super::{Muted, Results, share_out, solve};
+use super::{Proxy, Results, share_out, solve};
 use crate::deck::Deck;
 use crate::model::{Fault, FaultKind, Progress, Shard, Sweep, Table};
 use crate::output::{Draft, Entry, Folder, Journal, Record};
@@ -34,7 +34,7 @@ pub fn run<'a>(
             return Ok(());
         }
         let cells = labels.cells(number);
-        let found = match attempt(deck, sweep, number, &Muted(progress)) {
+        let found = match attempt(deck, sweep, number, &Proxy::muted(progress)) {
             Ok(found) => solved(found, || labels.describe(number)),
             Err(fault) if fault.kind == FaultKind::Interrupted => return Err(fault),
             Err(fault) => failed(&fault, &labels.describe(number)),
@@ -110,11 +110,7 @@ fn failed(fault: &Fault, point: &str) -> Results {
     let table = Table::new("failures")
         .with_text("message", [fault.message.as_str()])
         .with_text("help", [fault.help.as_str()]);
-    Results {
-        pictures: Vec::new(),
-        record,
-        tables: vec![table],
-    }
+    Results::of_tables(record, vec![table])
 }
 
 /// The swept values as text. A parameter whose values are all whole is written as integers.

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::model::{Fault, Progress};
+use crate::model::Fault;
 
 /// Begins the tasks in order, each on the next free thread, and no more after a fault. Threads
 /// with no task left help inside those that remain.
@@ -33,17 +33,4 @@ pub fn share_out(
         }
     });
     fault.into_inner().map_or(Ok(()), Err)
-}
-
-/// For one task of many: its own steps are not shown, but it still hears of an interruption.
-pub struct Muted<'a>(pub &'a dyn Progress);
-
-impl Progress for Muted<'_> {
-    fn begin(&self, _: &str, _: usize) {}
-
-    fn advance(&self, _: usize) {}
-
-    fn is_interrupted(&self) -> bool {
-        self.0.is_interrupted()
-    }
 }

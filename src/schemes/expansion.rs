@@ -4,8 +4,9 @@ use num_complex::Complex64;
 
 use super::grid::combinations;
 use super::modes::Mode;
-use super::tensor::{Map, Tensor, for_each_index, largest, size};
+use super::tensor::{Map, Tensor, for_each_index};
 use crate::fem::{gauss, legendre};
+use crate::linalg::{Scalar, largest};
 use crate::model::{Data, Fault};
 
 /// The samples on a panel, and the most terms of its series.
@@ -53,7 +54,7 @@ impl Expansion {
             let (coefficients, height) = analyse(data, extents, &panels)?;
             let mut peaks: Vec<_> = coefficients.shape.iter().map(|&n| vec![0.0; n]).collect();
             for_each_index(&coefficients.shape, |place, index| {
-                let size = size(coefficients.values[place]) / height;
+                let size = coefficients.values[place].size() / height;
                 peaks
                     .iter_mut()
                     .zip(index)
@@ -151,7 +152,7 @@ impl Panels {
     pub fn bandwidth(&self) -> f64 {
         let widths: Vec<_> = self.cuts.windows(2).map(|ends| ends[1] - ends[0]).collect();
         let of_run = |run: &[f64]| {
-            let widest = super::grid::largest(run);
+            let widest = largest(run);
             let is_even = run.iter().all(|&width| width > 0.49 * widest);
             if is_even {
                 self.terms as f64 / (2.0 * widest)
@@ -299,7 +300,7 @@ pub fn moments(z: Complex64) -> [Complex64; TERMS] {
         (2..TERMS).for_each(|l| j[l] = odd(l - 1) * inverse * j[l - 1] - j[l - 2]);
     } else {
         // Ratios from the top down, scaled by Σ (2l + 1)(±i)ˡ jₗ = exp(±iz).
-        let top = MOST_TERMS.min(TERMS + 8 + (1.6 * size(z)) as usize);
+        let top = MOST_TERMS.min(TERMS + 8 + (1.6 * z.size()) as usize);
         let mut ratio = Complex64::ZERO;
         for l in (1..top).rev() {
             ratio = z / (odd(l) - z * ratio + 1e-100);

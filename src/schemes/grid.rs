@@ -145,8 +145,3 @@ pub fn lagrange(nodes: usize, x: f64, derivative: usize) -> Vec<f64> {
     };
     (0..nodes).map(weight).collect()
 }
-
-/// The largest magnitude.
-pub fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |most, value| value.abs().max(most))
-}

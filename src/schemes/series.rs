@@ -6,7 +6,8 @@
 use num_complex::Complex64;
 
 use super::modes::{Mode, Profile};
-use super::tensor::{Map, Tensor, for_each_index, size};
+use super::tensor::{Map, Tensor, for_each_index};
+use crate::linalg::Scalar;
 
 /// The modes of one axis at the points of that axis.
 pub struct Basis {
@@ -84,7 +85,7 @@ pub fn add(sums: &mut [Sum], coefficients: &Tensor, bases: &[Option<&Basis>]) {
         values: coefficients
             .values
             .iter()
-            .map(|&z| size(z).into())
+            .map(|&z| z.size().into())
             .collect(),
     };
     let bounds = sizes.mapped(&maps(|basis| &basis.heights));

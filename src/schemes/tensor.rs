@@ -44,16 +44,6 @@ impl Tensor {
     }
 }
 
-/// The largest magnitude.
-pub fn largest(values: &[Complex64]) -> f64 {
-    values.iter().fold(0.0, |most, z| size(*z).max(most))
-}
-
-/// A cheap norm that neither overflows nor underflows.
-pub fn size(z: Complex64) -> f64 {
-    z.re.abs() + z.im.abs()
-}
-
 /// Calls `visit` with the place and the indices of each entry of an array of this shape.
 pub fn for_each_index(shape: &[usize], mut visit: impl FnMut(usize, &[usize])) {
     let mut index = vec![0; shape.len()];

@@ -3,10 +3,11 @@
 use num_complex::Complex64;
 
 use super::solution::Frame;
+use crate::linalg::largest;
 use crate::model::{Condition, Domain, Face, Fault};
 use crate::schemes::grid::{combinations, events};
 use crate::schemes::series::{Limit, Sum};
-use crate::schemes::tensor::{for_each_index, largest};
+use crate::schemes::tensor::for_each_index;
 
 /// Values and errors at all combinations of the times and the points.
 pub struct Field {

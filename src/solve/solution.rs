@@ -2,8 +2,9 @@
 
 use num_complex::Complex64;
 
+use crate::linalg::largest;
 use crate::model::{Domain, Fault, MeshRecord, Outcome, Table};
-use crate::schemes::grid::{Grid, combinations, divide, events, largest};
+use crate::schemes::grid::{Grid, combinations, divide, events};
 
 const MOST_ROWS: f64 = 1e7;
 

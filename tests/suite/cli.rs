@@ -259,15 +259,29 @@ fn run_finds_the_same_levels_in_every_form_of_a_matrix() {
 }
 
 #[test]
-fn run_is_also_a_library_call() {
-    let mut deck = kantor::Deck::parse(BOX).unwrap();
-    deck.set("shift", "1/2").unwrap();
-    let results = deck.run().unwrap();
-    let energies = results
-        .table("eigenvalues")
-        .unwrap()
-        .reals("energy")
-        .unwrap();
-    assert_close(energies, &[1.5, 4.5, 9.5], 1e-8);
-    assert!(deck.set("shfit", "1").unwrap_err().is_bad_input());
+fn the_record_keeps_the_order_of_the_deck() {
+    let deck = "axis.y.range = [0, 1]\naxis.x.range = [0, 2]\nbound.count = 1\noutput.wavefunctions = false";
+    let run = solve(deck, &[]);
+    for (file, y, x) in [
+        ("run.json", "\"y\": {", "\"x\": {"),
+        ("report.html", "[axis.y]", "[axis.x]"),
+    ] {
+        let text = fs::read_to_string(run.scratch.path(&format!("out/{file}"))).unwrap();
+        assert!(text.find(y).unwrap() < text.find(x).unwrap(), "{text}");
+    }
+}
+
+#[test]
+fn the_summary_of_a_packet_shows_no_digits_below_its_error() {
+    let deck = "tolerance = 1e-5\naxis.x.range = [-inf, inf]\nobservables.beyond.on = [5, inf]\n\
+        evolution = { initial = 'exp(-x^2/2 + 2i*x)', normalize = true, times = [0, 2] }";
+    let summary = solve(deck, &[]).exit.stdout;
+    let rows: Vec<Vec<_>> = summary
+        .lines()
+        .map(|line| line.split_whitespace().collect())
+        .collect();
+    let column = rows[1].iter().position(|&name| name == "beyond").unwrap();
+    // erfc(5)/2 is 7.7e-13, and erfc(-3/√17)/2 is 0.84826.
+    assert!(rows[2][column].len() <= "7.7e-13".len(), "{summary}");
+    assert!(rows[3][column].starts_with("0.848"), "{summary}");
 }

@@ -8,7 +8,7 @@ use assert_cmd::cargo::cargo_bin_cmd;
 use tempfile::TempDir;
 
 /// Turns a hang into a failure. It is no measure of speed.
-const PATIENCE: Duration = Duration::from_secs(300);
+pub const PATIENCE: Duration = Duration::from_secs(300);
 
 /// Solves a deck, given as text, with these `--set` options. Exit status 0 is asserted.
 #[track_caller]
@@ -40,6 +40,23 @@ pub fn attempt(deck: &str, settings: &[&str]) -> Run {
 
 pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+/// The files at any depth in a folder of the repository whose names have this ending, in order.
+/// Results that someone has left there do not count.
+pub fn files(folder: impl AsRef<Path>, ending: &str) -> Vec<PathBuf> {
+    let mut found = Vec::new();
+    for entry in fs::read_dir(repository().join(folder)).unwrap() {
+        let path = entry.unwrap().path();
+        let name = path.to_str().unwrap();
+        match path.is_dir() {
+            true if !name.ends_with(".out") => found.extend(files(&path, ending)),
+            false if name.ends_with(ending) => found.push(path),
+            _ => {}
+        }
+    }
+    found.sort_by_key(|path| path.with_extension(""));
+    found
 }
 
 /// A working directory that is removed on drop.

@@ -6,13 +6,29 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use crate::common::{Scratch, repository};
+use crate::common::{Scratch, files};
 
-struct Schema(Value);
+pub struct Schema(Value);
 
 impl Schema {
-    fn new() -> Self {
+    pub fn new() -> Self {
         Self(serde_json::from_str(&Scratch::new().kantor(&["schema"]).stdout).unwrap())
+    }
+
+    /// Whether a part of a deck has only known keys, with values of their forms. It may lack any key.
+    pub fn allows_part(mut self, part: &Value) -> bool {
+        fn relax(rule: &mut Value) {
+            match rule {
+                Value::Object(keywords) => {
+                    keywords.remove("required");
+                    keywords.values_mut().for_each(relax);
+                }
+                Value::Array(rules) => rules.iter_mut().for_each(relax),
+                _ => {}
+            }
+        }
+        relax(&mut self.0);
+        self.allows(&self.0, part)
     }
 
     /// The plain forms that a rule allows.
@@ -101,7 +117,7 @@ fn entry_rule<'a>(form: &'a Value, key: &str) -> &'a Value {
 }
 
 /// JSON has no infinity, so a large number stands for it.
-fn to_json(value: &toml::Value) -> Value {
+pub fn to_json(value: &toml::Value) -> Value {
     match value {
         toml::Value::Float(number) => json!(number.clamp(f64::MIN, f64::MAX)),
         toml::Value::Array(items) => items.iter().map(to_json).collect(),
@@ -121,10 +137,7 @@ const RARE: &[&str] = &[
 ];
 
 fn examples() -> Vec<(String, toml::Value)> {
-    let files = fs::read_dir(repository().join("decks")).unwrap();
-    let mut paths: Vec<_> = files.map(|file| file.unwrap().path()).collect();
-    paths.retain(|path| path.extension().is_some_and(|kind| kind == "toml"));
-    paths.sort();
+    let paths = files("decks", "toml");
     let read = |path| toml::from_str(&fs::read_to_string(path).unwrap()).unwrap();
     let rare = RARE
         .iter()

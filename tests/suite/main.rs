@@ -6,10 +6,14 @@ mod burgers;
 mod cli;
 mod common;
 mod compare;
+#[cfg(unix)]
+mod docs;
 mod evolution;
 mod honest_errors;
 mod import;
 mod integration;
+mod layers;
+mod library;
 mod metastable;
 mod parametric;
 mod plots;

@@ -9,7 +9,8 @@ use std::path::Path;
 use super::Error;
 use super::error::fault_at;
 use super::source::Source;
-use crate::formula::{read_text, show};
+use super::text::read_text;
+use crate::formula::show;
 use crate::model::Fault;
 use namelist::{Entry, Namelist};
 
@@ -36,14 +37,7 @@ impl Import<'_> {
     /// The deck's text, and what the user should know about it.
     pub fn deck(&self) -> Result<(String, Vec<String>), Error> {
         let name = self.path.display().to_string();
-        let text = read_text(self.path).map_err(|error| {
-            let message = format!("cannot read {name}: {error}");
-            Error::unplaced(Fault::bad_input(
-                "",
-                message,
-                error.help.unwrap_or_default(),
-            ))
-        })?;
+        let text = read_text(self.path).map_err(|error| Error::unreadable(&name, error))?;
         let mut source = Source::default();
         source.push(&name, &text);
         self.translate(&text)

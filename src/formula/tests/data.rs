@@ -1,4 +1,4 @@
-//! Text files, tables of numbers and splines.
+//! Tables of numbers and splines.
 
 use super::*;
 
@@ -71,43 +71,6 @@ fn bad_tables_name_the_line() {
             .expect_err(text);
         assert!(error.to_string().contains(words), "{text}: {error}");
     }
-}
-
-#[test]
-fn encodings_and_line_endings() {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("table.txt");
-    let marked = "\u{feff}r Å\r\n1 2\r3 4\r\n";
-    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
-        text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
-    };
-    for bytes in [
-        marked.into(),
-        utf16(marked, u16::to_le_bytes),
-        utf16(marked, u16::to_be_bytes),
-        utf16(&marked[3..], u16::to_le_bytes),
-    ] {
-        std::fs::write(&path, bytes).unwrap();
-        assert_eq!(read_text(&path).unwrap(), "r Å\n1 2\n3 4\n");
-    }
-    std::fs::write(&path, b"1 2\n# \xc5ngstr\xf6m\n3 4").unwrap();
-    assert_eq!(
-        read_text(&path).unwrap_err().to_string(),
-        "line 2: the text is not UTF-8"
-    );
-    assert_eq!(
-        NumberTable::read(&path).unwrap().values,
-        [1.0, 2.0, 3.0, 4.0]
-    );
-    std::fs::write(&path, b"PK\x03\x04\0\0").unwrap();
-    assert_eq!(
-        read_text(&path).unwrap_err().message,
-        "this is not a text file"
-    );
-    assert_eq!(
-        read_text(&folder.path().join("other")).unwrap_err().message,
-        "there is no such file"
-    );
 }
 
 /// The largest error on [0, 1] of the spline through `function` and its negative, on an uneven,

@@ -132,11 +132,7 @@ fn parameters_come_in_any_order_and_follow_a_change() {
     assert_says(&first.with(&[("mas", 1.0.into())]).unwrap_err(), "`mass`");
 
     let error = first.with(&[("mass", (-1.0).into())]).unwrap_err();
-    assert_eq!(
-        (error.at.source, error.definition.as_deref()),
-        (2, Some("scale"))
-    );
-    assert_eq!(error.used_at.unwrap().source, 1);
+    assert_eq!(error.at.source, 2);
 }
 
 #[test]
@@ -193,14 +189,11 @@ fn which_name_wins() {
 
     let error = scope.real(&parse("f(1)")).unwrap_err();
     assert_eq!(
-        (error.at, error.definition),
-        (
-            Location {
-                source: 3,
-                span: 2..3
-            },
-            Some("g".into())
-        )
+        error.at,
+        Location {
+            source: 3,
+            span: 2..3
+        }
     );
     assert!(scope.uses(&parse("f(1)"), "x") && !scope.uses(&parse("sum(x, 1, 2, x)"), "x"));
     assert!(

@@ -108,7 +108,7 @@ impl<'a> Pair<'a> {
             !run.record.program.is_empty() && written.is_none_or(|&rows| rows == sheet.table.rows())
         };
         self.sheets[0].layout.declared.is_drawn
-            && (self.runs.iter()).any(|run| run.record.deck["output"]["points"].is_null())
+            && (self.runs.iter()).any(|run| run.record.deck.json()["output"]["points"].is_null())
             && self.runs.iter().zip(&self.sheets).all(is_as_written)
     }
 

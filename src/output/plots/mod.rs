@@ -39,7 +39,7 @@ struct Setting<'a> {
 
 /// Whether the deck wants plots. A shard leaves them to the merge.
 pub fn are_wanted(record: &Record) -> bool {
-    record.shard().is_none() && record.deck["output"]["plots"] != false
+    record.shard().is_none() && record.deck.json()["output"]["plots"] != false
 }
 
 /// The names and contents of the files that show the record's tables, which are in `folder`.
@@ -57,7 +57,7 @@ pub fn draw(
     };
     let (mut tables, mut previews) = (Vec::new(), Vec::new());
     for table in record.tables() {
-        let is_main = (record.stages.iter()).any(|stage| stage.table.as_deref() == Some(table));
+        let is_main = record.main_tables().any(|main| main == table);
         let is_field = fields::is_field(table);
         let is_drawn = curves::has_recipe(table) || is_field && record.sweep.is_none();
         let path = folder.join(format!("{table}.csv"));

@@ -75,10 +75,9 @@ pub fn page(setting: &Setting, figures: &[Figure], previews: &[Table]) -> String
         .map(|table| link(&format!("{table}.csv")))
         .collect();
     page += &format!("<h2>Tables in full</h2>\n<p>{}</p>\n", files.join(", "));
-    let deck = toml::to_string(&record.deck).unwrap_or_else(|_| record.deck.to_string());
     page + &format!(
-        "<h2>The deck as resolved, with its keys sorted</h2>\n<pre>{}</pre>\n</html>\n",
-        escape(&deck)
+        "<h2>The deck as resolved</h2>\n<pre>{}</pre>\n</html>\n",
+        escape(&record.deck.to_string())
     )
 }
 

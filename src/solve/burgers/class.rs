@@ -2,9 +2,10 @@
 
 use super::flow::Flow;
 use super::{Estimated, Task};
+use crate::linalg::largest;
 use crate::model::{Burgers, Fault};
 use crate::schemes::cole_hopf::potential;
-use crate::schemes::grid::{Grid, combinations, events, largest};
+use crate::schemes::grid::{Grid, combinations, events};
 
 /// The initial flow must have no curl, or depend on x + y alone if it has one component.
 pub fn check_initial(problem: &Burgers, flow: &Flow) -> Result<(), Fault> {

@@ -2,7 +2,8 @@
 
 use super::flow::Flow;
 use super::march::Run;
-use crate::schemes::grid::{combinations, largest};
+use crate::linalg::largest;
+use crate::schemes::grid::combinations;
 
 /// Errors are told apart by blocks of the box, this many along an axis. A block answers for its
 /// neighbours too, since a difference may vanish by chance at one point but not over a stretch.

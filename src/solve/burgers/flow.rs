@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use crate::linalg::largest;
 use crate::model::{Burgers, Data, Datum, Fault, Features};
 use crate::schemes::cole_hopf::dot;
-use crate::schemes::grid::{Grid, divide, events, lagrange, largest};
+use crate::schemes::grid::{Grid, divide, events, lagrange};
 use crate::schemes::heat::Scheme;
 
 pub struct Flow {

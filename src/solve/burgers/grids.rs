@@ -3,8 +3,9 @@
 use super::estimate::Errors;
 use super::march::{self, Run, Trouble, work};
 use super::{Estimated, Task, class};
+use crate::linalg::largest;
 use crate::model::{Burgers, Fault, Progress};
-use crate::schemes::grid::{Grid, largest};
+use crate::schemes::grid::Grid;
 
 /// In the units of `work`: some ten seconds for a grid that we choose, and minutes for the deck's.
 const MOST_WORK: f64 = 2e10;

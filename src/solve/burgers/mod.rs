@@ -7,8 +7,9 @@ mod grids;
 mod march;
 
 use super::solution::{self, Frame, Solution, distinct};
+use crate::linalg::largest;
 use crate::model::{Burgers, Fault, Outcome, Progress};
-use crate::schemes::grid::{Grid, combinations, events, largest};
+use crate::schemes::grid::{Grid, combinations, events};
 use crate::schemes::heat::Scheme;
 use estimate::Errors;
 use flow::Flow;

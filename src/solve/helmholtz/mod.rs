@@ -5,10 +5,10 @@ mod five_point;
 
 use super::modal::{self, converge, given_values, has_complex_faces};
 use super::solution::{self, Solution};
+use crate::linalg::largest;
 use crate::model::{Condition, Fault, Helmholtz, HelmholtzScheme, Outcome};
 use crate::schemes::grid::Grid;
 use crate::schemes::modes::root;
-use crate::schemes::tensor::largest;
 use exact::Exact;
 
 pub fn solve(problem: &Helmholtz) -> Result<Outcome, Fault> {

@@ -4,10 +4,9 @@
 
 use num_complex::Complex64;
 
+use crate::linalg::{Scalar, largest};
 use crate::model::{Condition, Fault, Side, Wave};
 use crate::schemes::expansion::{Expansion, Extent};
-use crate::schemes::grid::largest;
-use crate::schemes::tensor::size;
 use crate::solve::modal::Field;
 
 /// Of all rays together. For a longer run the modes are quicker.
@@ -90,7 +89,7 @@ impl Line<'_> {
         let ([from, to], c) = (self.range, self.problem.speed);
         let mut sums = vec![(Complex64::ZERO, 0.0); points.len()];
         let mut add =
-            |k: usize, term: Complex64| sums[k] = (sums[k].0 + term, sums[k].1 + size(term));
+            |k: usize, term: Complex64| sums[k] = (sums[k].0 + term, sums[k].1 + term.size());
         for mut side in Side::BOTH {
             // The wave that comes from `side`, and the factor that its reflections have given it.
             let (origin, mut factor) = (self.range[side as usize], 1.0);

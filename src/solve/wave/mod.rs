@@ -7,9 +7,9 @@ use num_complex::Complex64;
 
 use super::modal::{self, converge, given_values, has_complex_faces};
 use super::solution::{self, Solution, distinct};
+use crate::linalg::largest;
 use crate::model::{Fault, Outcome, Wave};
-use crate::schemes::grid::{self, divide, events};
-use crate::schemes::tensor::largest;
+use crate::schemes::grid::{divide, events};
 use oscillators::Oscillators;
 
 pub fn solve(problem: &Wave) -> Result<Outcome, Fault> {
@@ -91,7 +91,7 @@ fn data_size(problem: &Wave) -> Result<f64, Fault> {
         .iter()
         .map(|[from, to]| to - from)
         .fold(f64::INFINITY, f64::min);
-    let time = (0.01 * shortest / problem.speed).min(grid::largest(&problem.times));
+    let time = (0.01 * shortest / problem.speed).min(largest(&problem.times));
     Ok(largest(&problem.initial.complex(&start)?)
         .max(time * largest(&problem.velocity.complex(&start)?)))
 }

@@ -3,12 +3,12 @@
 
 use num_complex::Complex64;
 
+use crate::linalg::largest;
 use crate::model::{Condition, Datum, Fault, Side, Wave};
 use crate::schemes::expansion::{Expansion, Extent, TERMS, moments};
-use crate::schemes::grid::largest;
 use crate::schemes::modes::{Profile, Spectrum, root};
 use crate::schemes::series::{self, Basis, Sum};
-use crate::schemes::tensor::{self, Map, Tensor, for_each_index};
+use crate::schemes::tensor::{Map, Tensor, for_each_index};
 use crate::solve::modal::Series;
 use crate::solve::solution::distinct;
 
@@ -135,7 +135,7 @@ impl<'a> Oscillators<'a> {
         });
         let sizes = starts
             .chain(drives)
-            .map(|(data, scale)| scale * tensor::largest(&data.coefficients.values));
+            .map(|(data, scale)| scale * largest(&data.coefficients.values));
         sizes.sum::<f64>() * (rate * end).min(700.0).exp_m1()
     }
 

@@ -1,21 +1,37 @@
-//! Reads text files as editors and spreadsheets on any system write them.
+//! Reads text files as editors, spreadsheets and browsers on any system leave them.
 
 use std::fs::File;
 use std::io::{ErrorKind, Read};
 use std::path::Path;
 
-use super::DataError;
+use crate::formula::{DataError, NumberTable};
 
 const MAX_BYTES: u64 = 1 << 30;
 
 /// Reads UTF-8 or UTF-16, drops a byte order mark, and turns every line ending into `\n`.
 pub fn read_text(path: &Path) -> Result<String, DataError> {
-    strict(read_lossy(path)?)
+    strict(drain(File::open(path))?)
 }
 
 /// As `read_text`, up to the end of a stream.
 pub fn read_stream(stream: impl Read) -> Result<String, DataError> {
     strict(drain(Ok(stream))?)
+}
+
+/// Its titles and comments may be in any encoding.
+pub fn read_table(path: &Path) -> Result<NumberTable, DataError> {
+    NumberTable::parse(&drain(File::open(path))?.0)
+}
+
+/// The text without what copying from a page brings along, and TOML does not allow: spaces of other
+/// widths, and the fences of a code block. Lines keep their numbers.
+pub fn unpasted(text: &str) -> String {
+    let is_odd = |c: char| !c.is_ascii() && (c.is_whitespace() || c == '\u{200b}');
+    let lines = text.split('\n').map(|line| match line.starts_with("```") {
+        true => String::new(),
+        false => line.replace(is_odd, " "),
+    });
+    lines.collect::<Vec<_>>().join("\n")
 }
 
 fn strict(decoded: (String, bool)) -> Result<String, DataError> {
@@ -34,10 +50,6 @@ fn strict(decoded: (String, bool)) -> Result<String, DataError> {
 }
 
 /// The text with a replacement for each byte that cannot be decoded, and whether all could.
-pub(super) fn read_lossy(path: &Path) -> Result<(String, bool), DataError> {
-    drain(File::open(path))
-}
-
 fn drain(stream: std::io::Result<impl Read>) -> Result<(String, bool), DataError> {
     let mut bytes = Vec::new();
     let read = stream.and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes));
@@ -82,5 +94,44 @@ fn decode(bytes: &[u8]) -> (String, bool) {
     match String::from_utf16(&units) {
         Ok(text) => (text, rest.is_empty()),
         Err(_) => (String::from_utf16_lossy(&units), false),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn encodings_and_line_endings() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("table.txt");
+        let marked = "\u{feff}r Å\r\n1 2\r3 4\r\n";
+        let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
+            text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
+        };
+        for bytes in [
+            marked.into(),
+            utf16(marked, u16::to_le_bytes),
+            utf16(marked, u16::to_be_bytes),
+            utf16(&marked[3..], u16::to_le_bytes),
+        ] {
+            std::fs::write(&path, bytes).unwrap();
+            assert_eq!(read_text(&path).unwrap(), "r Å\n1 2\n3 4\n");
+        }
+        std::fs::write(&path, b"1 2\n# \xc5ngstr\xf6m\n3 4").unwrap();
+        assert_eq!(
+            read_text(&path).unwrap_err().to_string(),
+            "line 2: the text is not UTF-8"
+        );
+        assert_eq!(read_table(&path).unwrap().values, [1.0, 2.0, 3.0, 4.0]);
+        std::fs::write(&path, b"PK\x03\x04\0\0").unwrap();
+        assert_eq!(
+            read_text(&path).unwrap_err().message,
+            "this is not a text file"
+        );
+        assert_eq!(
+            read_text(&folder.path().join("other")).unwrap_err().message,
+            "there is no such file"
+        );
     }
 }
