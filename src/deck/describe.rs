@@ -2,49 +2,48 @@
 
 use super::node::{Node, Value};
 use super::reader::{show, show_complex};
-use super::{Deck, Instance};
+use super::{Deck, Instance, Subject};
 use crate::model::{End, MeshOptions, Problem, Side, Space};
 
 /// A longer list is cut short.
 const MOST_ITEMS: usize = 8;
 
 impl Deck {
-    /// A deck whose stage brings its own equation.
-    fn describe_box(&self, stage: &Node, instance: &Instance) -> Vec<String> {
-        let mut lines: Vec<_> = self.title().map(str::to_owned).into_iter().collect();
+    /// The box and the keys of a stage that brings its own equation.
+    fn on_box(&self, name: &str) -> Vec<String> {
+        let mut lines = Vec::new();
+        let of_stage = |key| self.root.get(name)?.get(key);
         for axis in self.root.get("axis").map_or(&[][..], Node::entries) {
             lines.extend(
                 axis.get("range")
                     .map(|range| format!("{} in {}", axis.key, brief(range))),
             );
             for side in Side::BOTH.map(Side::name) {
-                let condition = axis.get(side).or(stage.get("boundary"));
+                let condition = axis.get(side).or(of_stage("boundary"));
                 lines.push(format!(
                     "  {side} end: {}",
                     condition.map_or("u = 0".to_owned(), brief)
                 ));
             }
         }
-        let own = stage.entries().iter().filter(|node| node.key != "boundary");
+        let own = self
+            .root
+            .get(name)
+            .map_or(&[][..], Node::entries)
+            .iter()
+            .filter(|node| node.key != "boundary");
         lines.extend(own.map(|node| format!("{} = {}", node.key, brief(node))));
-        for (name, value) in instance.scope.parameters() {
-            lines.push(format!("parameter {name} = {}", show_complex(value)));
-        }
-        lines.push(format!("tolerance: {:e}", instance.problem.tolerance));
         lines
     }
 
     /// The equation, a line for each part.
     pub(crate) fn describe(&self, instance: &Instance) -> Vec<String> {
-        if let Some(stage) = super::stage::classical::table(&self.root) {
-            return self.describe_box(stage, instance);
-        }
-
         let entries = |key| self.root.get(key).map_or(&[][..], Node::entries);
         let mut lines: Vec<_> = self.title().map(str::to_owned).into_iter().collect();
-        lines.extend(match &instance.space {
-            Some(space) => self.several_variables(space),
-            None => self.one_axis(&instance.problem),
+        lines.extend(match &instance.subject {
+            Subject::OneAxis(problem) => self.one_axis(problem),
+            Subject::Several(space) => self.several_variables(space),
+            Subject::Classical(problem) => self.on_box(problem.name()),
         });
         for (name, value) in instance.scope.parameters() {
             lines.push(format!("parameter {name} = {}", show_complex(value)));
@@ -57,10 +56,14 @@ impl Deck {
             );
         }
         lines.extend(instance.reduction.iter().map(super::reduction::describe));
-        if instance.space.is_none() {
-            lines.push(format!("mesh: {}", mesh(&instance.problem.axis.mesh)));
+        if let Some(problem) = instance.problem() {
+            lines.push(format!("mesh: {}", mesh(&problem.axis.mesh)));
         }
-        lines.push(format!("tolerance: {:e}", instance.problem.tolerance));
+        lines.push(format!("tolerance: {:e}", instance.tolerance));
+        if let Subject::Classical(problem) = &instance.subject {
+            let equation = super::stage::classical::describe(problem);
+            lines.push(format!("[{}] {equation}", problem.name()));
+        }
         lines
     }
 

@@ -10,16 +10,22 @@ use super::stage::classical;
 use super::{Deck, FORMAT, Stage, axis, equation, keys, reduction};
 use crate::formula::Scope;
 use crate::model::{
-    Axis, Evolution, Fault, Observable, Output, Problem, Projector, Reduction, Space,
+    Axis, Classical, Evolution, Fault, Observable, Output, Problem, Projector, Reduction, Space,
 };
 
 pub const DEFAULT_TOLERANCE: f64 = 1e-9;
 
+/// The equation of a deck.
+pub enum Subject {
+    OneAxis(Box<Problem>),
+    Several(Box<Space>),
+    /// `[burgers]`, `[helmholtz]` or `[wave]`, which is its own question: there are no `stages`.
+    Classical(Box<Classical>),
+}
+
 pub struct Instance {
-    /// With several axes, this is only a section along one of them.
-    pub problem: Problem,
-    /// The equation, if it has several axes.
-    pub space: Option<Space>,
+    pub subject: Subject,
+    pub tolerance: f64,
     pub reduction: Option<Reduction>,
     /// In the order written.
     pub stages: Vec<Stage>,
@@ -74,13 +80,17 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
         ));
     }
     check_observable_names(root, &stages)?;
-    let problem = match &space {
-        None => one_axis(&reader)?,
-        Some(space) => space.section(remaining.unwrap_or(0), &space.inner_point(0)?)?,
+    let subject = match space {
+        None => Subject::OneAxis(one_axis(&reader)?.into()),
+        Some(space) => {
+            // An empty range or a kinetic factor of the wrong sign shows on any section.
+            space.section(remaining.unwrap_or(0), &space.inner_point(0)?)?;
+            Subject::Several(space.into())
+        }
     };
     Ok(Instance {
-        problem,
-        space,
+        subject,
+        tolerance: tolerance(&reader)?,
         reduction,
         stages,
         warnings: reader.warnings.into_inner(),
@@ -92,9 +102,9 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
 /// A deck whose stage brings its own equation.
 fn on_box(deck: &Deck, reader: Reader, table: &Node) -> Result<Instance, Fault> {
     Ok(Instance {
-        stages: vec![Stage::Classical(classical::read(&reader, table)?.into())],
-        problem: classical::empty_problem(&reader, table)?,
-        space: None,
+        subject: Subject::Classical(classical::read(&reader, table)?.into()),
+        tolerance: tolerance(&reader)?,
+        stages: Vec::new(),
         reduction: None,
         warnings: reader.warnings.into_inner(),
         scope: reader.scope,
@@ -125,9 +135,18 @@ fn one_axis(reader: &Reader) -> Result<Problem, Fault> {
 }
 
 impl Instance {
-    /// The problem with other values for some parameters.
+    /// The equation, if it is a Schrödinger equation on one axis.
+    pub fn problem(&self) -> Option<&Problem> {
+        match &self.subject {
+            Subject::OneAxis(problem) => Some(problem),
+            _ => None,
+        }
+    }
+
+    /// The problem on one axis, with other values for some parameters.
     pub fn vary(&self, values: &[(&str, f64)]) -> Result<Problem, Fault> {
-        Ok(self.varied(values)?.problem)
+        let problem = self.varied(values)?.problem().cloned();
+        Ok(problem.expect("no parameter changes the number of axes"))
     }
 
     /// The whole deck with other values for some parameters.
@@ -158,15 +177,16 @@ impl Instance {
         const POINTS: usize = 61;
         /// How far to go toward an infinite end.
         const REACH: f64 = 10.0;
-        if let Some(space) = &self.space {
-            return (0..POINTS).try_for_each(|k| space.probe(k));
-        }
         let Problem {
             axis,
             coefficients,
             observables,
             ..
-        } = &self.problem;
+        } = match &self.subject {
+            Subject::OneAxis(problem) => &**problem,
+            Subject::Several(space) => return (0..POINTS).try_for_each(|k| space.probe(k)),
+            Subject::Classical(_) => return Ok(()),
+        };
         let [from, to] = Frame::new(axis, coefficients.channels()).extent;
         let centre = 0f64.clamp(from, to);
         let [from, to] = [from, to].map(|end| match end.is_finite() {

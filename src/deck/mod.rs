@@ -38,7 +38,7 @@ use num_complex::Complex64;
 
 pub use error::Error;
 pub use import::Import;
-pub use instance::{DEFAULT_TOLERANCE, Instance};
+pub use instance::{DEFAULT_TOLERANCE, Instance, Subject};
 pub use refine::{Dimension, FixedChoice, fixed_choices};
 pub use resolved::Resolved;
 pub use stage::Stage;

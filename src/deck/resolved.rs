@@ -31,7 +31,7 @@ impl Deck {
     pub(crate) fn resolved(&self, instance: &Instance) -> Resolved {
         let mut deck = table(self.root.entries());
         deck.insert("format".into(), number(FORMAT as f64));
-        deck.insert("tolerance".into(), instance.problem.tolerance.into());
+        deck.insert("tolerance".into(), instance.tolerance.into());
         if let Some(Toml::Table(parameters)) = deck.get_mut("parameters") {
             for (name, value) in instance.scope.parameters() {
                 let value = match value.im {

@@ -13,7 +13,7 @@ fn deck(rest: &str) -> String {
 
 fn problem(rest: &str) -> Problem {
     let deck = Deck::parse(&deck(rest)).unwrap();
-    deck.instantiate(&[]).unwrap().problem
+    deck.instantiate(&[]).unwrap().problem().unwrap().clone()
 }
 
 /// The problem of a deck that reads `table` as t.csv.
@@ -21,7 +21,7 @@ fn problem_with_file(rest: &str, table: &str) -> Problem {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("t.csv"), table).unwrap();
     let deck = Deck::new("deck", &deck(rest), folder.path()).unwrap();
-    deck.instantiate(&[]).unwrap().problem
+    deck.instantiate(&[]).unwrap().problem().unwrap().clone()
 }
 
 fn reals(matrix: &dyn MatrixFunction, points: &[f64]) -> Vec<f64> {
@@ -152,7 +152,13 @@ fn a_robin_end_knows_its_place_and_the_energy() {
 fn one_deck_serves_many_parameter_values() {
     let deck = Deck::parse(&deck("kinetic = 'b'\nstiffness = 'x'")).unwrap();
     for (parameters, expected) in [(&[("a", 5.0.into())][..], 30.0), (&[], 6.0)] {
-        let coefficients = deck.instantiate(parameters).unwrap().problem.coefficients;
+        let coefficients = deck
+            .instantiate(parameters)
+            .unwrap()
+            .problem()
+            .unwrap()
+            .coefficients
+            .clone();
         assert_eq!(coefficients.weights(&[3.0]).unwrap().stiffness, [expected]);
     }
 }

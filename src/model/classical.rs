@@ -23,12 +23,6 @@ impl Classical {
     }
 }
 
-impl std::fmt::Debug for Classical {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        f.write_str(self.name())
-    }
-}
-
 /// A function of the box's variables and then of time, which is always its last variable.
 pub trait Data: Send + Sync {
     /// Finite values. `points` has a list for each variable; a list of one holds for all points.

@@ -52,7 +52,7 @@ impl Job {
             source: deck.name().to_owned(),
             deck: deck.resolved(&instance),
             fingerprint: deck.fingerprint(),
-            tolerance: instance.problem.tolerance,
+            tolerance: instance.tolerance,
             sweep: sweep.as_ref().map(|sweep| SweepRecord {
                 names: sweep.names(),
                 points: sweep.points(),
@@ -158,7 +158,7 @@ impl Job {
                 draft.add_table(table)?;
             }
         }
-        draft.problem = (self.instance.space.is_none()).then(|| self.instance.problem.clone());
+        draft.problem = self.instance.problem().cloned();
         for picture in &results.pictures {
             draft.add(&format!("{}.vtk", picture.name), |file| {
                 vtk::write(picture, file)

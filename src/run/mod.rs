@@ -1,10 +1,11 @@
 //! Runs the stages of a deck: once, or at each point of its sweep.
 
+mod classical;
 mod coarsest;
 mod converge;
 mod job;
-mod reduced;
 mod proxy;
+mod reduced;
 mod results;
 mod several;
 mod stage;
@@ -16,7 +17,7 @@ pub use job::{Job, Options};
 pub use results::{Results, StageResult};
 pub use threads::share_out;
 
-use crate::deck::{Deck, Error, Instance};
+use crate::deck::{Deck, Error, Instance, Subject};
 use crate::model::{Fault, Progress};
 use proxy::Proxy;
 
@@ -30,23 +31,17 @@ impl Deck {
 
 /// Solves the stages for one set of parameter values.
 fn solve(instance: &Instance, progress: &dyn Progress) -> Result<Results, Fault> {
-    if let Some(request) = &instance.reduction {
-        let stages = reduced::solve(instance, request, progress)?;
-        return Ok(Results::new(stages, &instance.warnings));
-    }
-    let stages = instance
-        .stages
-        .iter()
-        .map(|stage| match &instance.space {
-            Some(space) => several::solve(stage, space, progress),
-            None => stage::solve(
-                stage,
-                &instance.problem,
-                &|values| instance.vary(values),
-                progress,
-            ),
-        })
-        .collect::<Result<_, _>>()?;
+    let stages = instance.stages.iter();
+    let stages = match (&instance.subject, &instance.reduction) {
+        (_, Some(request)) => reduced::solve(instance, request, progress)?,
+        (Subject::OneAxis(problem), _) => stages
+            .map(|stage| stage::solve(stage, problem, &|values| instance.vary(values), progress))
+            .collect::<Result<_, _>>()?,
+        (Subject::Several(space), _) => stages
+            .map(|stage| several::solve(stage, space, progress))
+            .collect::<Result<_, _>>()?,
+        (Subject::Classical(problem), _) => vec![classical::solve(problem, progress)?],
+    };
     Ok(Results::new(stages, &instance.warnings))
 }
 
@@ -69,14 +64,17 @@ fn examine(deck: &Deck, instance: Instance) -> Result<Vec<String>, Fault> {
     if let Some(request) = &instance.reduction {
         crate::solve::reduction::examine(request)?;
     }
+    let indented = |findings: Vec<String>| findings.into_iter().map(|line| format!("  {line}"));
+    if let Subject::Classical(problem) = &instance.subject {
+        lines.extend(indented(classical::examine(problem)?));
+    }
     for stage in &instance.stages {
         lines.push(format!("[{}] {stage}", stage.name()));
-        let findings = match &instance.space {
-            Some(_) if instance.reduction.is_some() => Vec::new(),
-            Some(space) => several::examine(stage, space)?,
-            None => stage::examine(stage, &instance.problem)?,
-        };
-        lines.extend(findings.iter().map(|line| format!("  {line}")));
+        lines.extend(indented(match (&instance.subject, &instance.reduction) {
+            (Subject::OneAxis(problem), _) => stage::examine(stage, problem)?,
+            (Subject::Several(space), None) => several::examine(stage, space)?,
+            _ => Vec::new(),
+        }));
     }
     lines.extend(instance.warnings.iter().map(|w| format!("warning: {w}")));
     Ok(lines)

@@ -85,12 +85,7 @@ pub fn solve(
     let elsewhere: f64 = results.iter().map(|stage| stage.seconds).sum();
     let seconds = start.elapsed().as_secs_f64() - elsewhere;
     for stage in free {
-        results.push(stage::solve(
-            stage,
-            &instance.problem,
-            &|values| instance.vary(values),
-            progress,
-        )?);
+        results.push(super::several::solve(stage, &request.space, progress)?);
     }
     results.push(StageResult {
         name: "reduction",

@@ -1,13 +1,11 @@
-//! Hands each stage to its solver.
+//! Hands each stage on one axis to its solver.
 
 use std::time::Instant;
 
 use super::StageResult;
 use crate::deck::Stage;
-use crate::model::{Classical, Fault, Problem, Progress, Variations};
-use crate::solve::{
-    bound, burgers, evolution, helmholtz, metastable, parametric, scattering, wave,
-};
+use crate::model::{Fault, Problem, Progress, Variations};
+use crate::solve::{bound, evolution, metastable, parametric, scattering};
 
 pub fn solve(
     stage: &Stage,
@@ -17,11 +15,6 @@ pub fn solve(
 ) -> Result<StageResult, Fault> {
     let start = Instant::now();
     let outcome = match stage {
-        Stage::Classical(problem) => match &**problem {
-            Classical::Burgers(problem) => burgers::solve(problem, progress)?,
-            Classical::Helmholtz(problem) => helmholtz::solve(problem)?,
-            Classical::Wave(problem) => wave::solve(problem)?,
-        },
         Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
         Stage::Evolution(request) => evolution::solve(problem, request, progress)?,
         Stage::Scattering(request) => scattering::solve(problem, request, variations, progress)?,
@@ -37,11 +30,6 @@ pub fn solve(
 
 pub fn examine(stage: &Stage, problem: &Problem) -> Result<Vec<String>, Fault> {
     match stage {
-        Stage::Classical(problem) => match &**problem {
-            Classical::Burgers(problem) => burgers::examine(problem),
-            Classical::Helmholtz(problem) => helmholtz::examine(problem),
-            Classical::Wave(problem) => wave::examine(problem),
-        },
         Stage::Bound(selection) => bound::examine(problem, *selection),
         Stage::Evolution(request) => evolution::examine(problem, request),
         Stage::Scattering(_) | Stage::Metastable(_) => scattering::examine(problem),

@@ -13,15 +13,12 @@ pub(super) use evolution::{check_time, read as read_evolution, several};
 
 use super::node::Node;
 use super::reader::Reader;
-use crate::model::{
-    Classical, Evolution, Fault, Parametric, Poles, Reduction, Scattering, Selection, Space,
-};
+use crate::model::{Evolution, Fault, Parametric, Poles, Reduction, Scattering, Selection, Space};
 
 #[derive(Clone, Debug)]
 pub enum Stage {
     Bound(Selection),
     Evolution(Box<Evolution>),
-    Classical(Box<Classical>),
     Scattering(Scattering),
     Metastable(Poles),
     Parametric(Box<Parametric>),
@@ -63,7 +60,6 @@ impl Stage {
         match self {
             Self::Bound(_) => "bound",
             Self::Evolution(_) => "evolution",
-            Self::Classical(problem) => problem.name(),
             Self::Scattering(_) => "scattering",
             Self::Metastable(_) => "metastable",
             Self::Parametric(_) => "parametric",
@@ -75,7 +71,6 @@ impl Stage {
         match self {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
             Self::Evolution(_) => evolution::COLUMNS,
-            Self::Classical(_) => &[],
             Self::Scattering(_) | Self::Metastable(_) | Self::Parametric(_) => &[],
         }
     }
@@ -87,7 +82,6 @@ impl fmt::Display for Stage {
         f.write_str(&match self {
             Self::Bound(selection) => bound::describe(*selection),
             Self::Evolution(request) => evolution::describe(request),
-            Self::Classical(problem) => classical::describe(problem),
             Self::Scattering(request) => scattering::describe(request),
             Self::Metastable(request) => metastable::describe(request),
             Self::Parametric(request) => format!("{request:?}"),

@@ -35,22 +35,24 @@ fn section(deck: &toml::Table) -> usize {
 }
 
 fn list() -> String {
-    let mut sections = HEADINGS
-        .map(|heading| format!("\n## {heading}\n\n| Deck | Problem | Stages |\n|---|---|---|\n"));
+    let mut sections = HEADINGS.map(|_| String::new());
     for path in files("decks", "toml") {
         let name = path.file_stem().unwrap().display();
         let deck: toml::Table = fs::read_to_string(&path).unwrap().parse().unwrap();
         let title = deck.get("title").and_then(toml::Value::as_str);
-        let title = title.unwrap_or_else(|| panic!("decks/{name}.toml has no title"));
+        let title = title.unwrap_or_else(|| panic!("give decks/{name}.toml a `title`"));
         let (title, stages) = (title.replace('|', "\\|"), stages(&deck).join(", "));
         sections[section(&deck)] +=
             &format!("| [{name}](../decks/{name}.toml) | {title} | {stages} |\n");
     }
-    sections.concat()
+    let filled = HEADINGS.iter().zip(sections).filter(|s| !s.1.is_empty());
+    let table = "| Deck | Problem | Stages |\n|---|---|---|";
+    filled
+        .map(|(heading, rows)| format!("\n## {heading}\n\n{table}\n{rows}"))
+        .collect()
 }
 
 #[test]
-#[ignore = "the decks are in flux"]
 fn the_gallery_lists_every_deck() {
     let path = repository().join("docs/gallery.md");
     let page = fs::read_to_string(&path).unwrap();
@@ -62,8 +64,15 @@ fn the_gallery_lists_every_deck() {
     if is_updating() {
         return fs::write(path, whole).unwrap();
     }
+    let only_in = |one: &str, other: &str, mark: &str| -> String {
+        let own = one.lines().filter(|line| !other.contains(line));
+        own.map(|line| format!("{mark} {line}\n")).collect()
+    };
     assert!(
         page == whole,
-        "the decks have changed: run `UPDATE_DOCS=1 cargo test --test suite gallery`"
+        "docs/gallery.md does not list the decks as they are now:\n{}{}\
+         `UPDATE_DOCS=1 cargo test --test suite gallery` rewrites the list",
+        only_in(&page, &whole, "-"),
+        only_in(&whole, &page, "+"),
     );
 }

@@ -1,5 +1,6 @@
 //! The manual is true: its decks and commands run and print what it shows, and its links lead somewhere.
 //! With `UPDATE_DOCS=1` these tests also redraw its pictures and rewrite the gallery's list.
+//! `PAGE=tutorial` follows that page alone.
 
 mod gallery;
 mod page;
@@ -60,13 +61,20 @@ fn every_deck_and_command_runs_and_prints_what_is_shown() {
         let mut reader = Reader::new();
         reader.follow(page).map(|()| reader.runs)
     };
-    let results: Vec<_> = pages().par_iter().map(follow).collect();
+    let (mut pages, only) = (pages(), env::var_os("PAGE"));
+    pages.retain(|page| only.is_none() || page.path.file_stem() == only.as_deref());
+    assert!(!pages.is_empty(), "PAGE names no page, as `tutorial` does");
+    let results: Vec<_> = pages.par_iter().map(follow).collect();
     let faults: Vec<_> = results
         .iter()
         .filter_map(|result| result.clone().err())
         .collect();
-    assert!(faults.is_empty(), "{}", faults.join("\n\n"));
-    assert!(results.into_iter().flatten().sum::<usize>() > 40);
+    assert!(
+        faults.is_empty(),
+        "{}\n\ndocs/architecture.md says how a page is tested; PAGE=NAME follows one alone",
+        faults.join("\n\n")
+    );
+    assert!(only.is_some() || results.into_iter().flatten().sum::<usize>() > 40);
 }
 
 #[test]
@@ -105,8 +113,8 @@ fn the_readme_links_every_page() {
         let is_linked = readme.links().any(|link| page.path.ends_with(link.target));
         assert!(
             is_linked,
-            "README.md has no link to {}",
-            page.path.display()
+            "add a link to docs/{} to the table of pages in README.md",
+            page.path.file_name().unwrap().display()
         );
     }
 }

@@ -4,13 +4,10 @@ mod burgers;
 mod datum;
 mod linear;
 
-use std::sync::Arc;
-
-use crate::deck::matrix::Frame;
 use crate::deck::node::{Node, quoted_list};
 use crate::deck::reader::{Reader, show};
-use crate::deck::{Stage, axis, equation, instance, keys};
-use crate::model::{Axis, Classical, Domain, End, Fault, Output, Problem, Side};
+use crate::deck::{Stage, axis, instance, keys};
+use crate::model::{Classical, Domain, Fault, Side};
 
 const NAMES: &[&str] = &["burgers", "helmholtz", "wave"];
 /// The other columns of the solution.
@@ -32,24 +29,6 @@ pub fn read(reader: &Reader, table: &Node) -> Result<Classical, Fault> {
         "helmholtz" => linear::helmholtz(&deck).map(Classical::Helmholtz),
         _ => linear::wave(&deck).map(Classical::Wave),
     }
-}
-
-/// The deck's first axis with nothing on it, for such a deck has no Schrödinger equation.
-pub fn empty_problem(reader: &Reader, table: &Node) -> Result<Problem, Fault> {
-    let first = &BoxDeck::new(reader, table)?.axes[0];
-    let axis = Axis {
-        name: first.key.clone(),
-        range: axis::range(reader, first)?,
-        ends: [End::Unstated, End::Unstated],
-        mesh: Default::default(),
-    };
-    Ok(Problem {
-        coefficients: Arc::new(equation::read(reader, first, &Frame::new(&axis, 1))?),
-        observables: Vec::new(),
-        tolerance: instance::tolerance(reader)?,
-        output: Output::default(),
-        axis,
-    })
 }
 
 pub fn describe(problem: &Classical) -> String {
