@@ -13,15 +13,14 @@ mod progress;
 mod run;
 mod summary;
 mod terminal;
+mod usage;
 
 use std::path::Path;
 use std::process::ExitCode;
 
-use clap::Parser;
-
 use crate::deck::{Deck, Error, Import};
 use crate::model::FaultKind;
-use arguments::{Arguments, Command, Decks, ImportOptions};
+use arguments::{Command, Decks, ImportOptions};
 
 /// How a command ended, from best to worst. Of several decks the worst counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -35,7 +34,7 @@ enum Status {
 
 /// Runs the `kantor` program on the arguments of this process.
 pub fn command_line() -> ExitCode {
-    let status = match Arguments::parse().command {
+    let status = match usage::arguments().command {
         Command::Run(options) => settle(run::run(&options)),
         Command::Merge(options) => settle(merge::merge(&options)),
         Command::Compare(options) => settle(compare::compare(&options)),
@@ -88,7 +87,10 @@ fn import(options: &ImportOptions) -> Result<Status, Error> {
 fn load(path: &Path, settings: &[(String, String)]) -> Result<Deck, Error> {
     let mut deck = match path == "-" {
         true => Deck::from_standard_input()?,
-        false => Deck::load(path)?,
+        false => {
+            usage::check_deck_name(path).map_err(Error::unplaced)?;
+            Deck::load(path)?
+        }
     };
     for (key, value) in settings {
         deck.set(key, value)?;

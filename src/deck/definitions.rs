@@ -17,6 +17,14 @@ pub fn read(reader: &Reader) -> Result<Scope, Fault> {
     };
     let mut definitions = Definitions::default();
     for node in entries("parameters")? {
+        if let Value::List(_) | Value::Table(_) = node.value {
+            let name = &node.key;
+            let help = format!(
+                "to run through several values, give one here and all in [sweep], \
+                 or --set 'sweep.{name}=[1, 2, 3]'"
+            );
+            return Err(node.mismatch("a number or a formula", help));
+        }
         let value = reader.formula(node)?;
         reader.locate(definitions.add_parameter(&node.key, node.key_span.start, value))?;
     }

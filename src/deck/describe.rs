@@ -46,7 +46,14 @@ impl Deck {
             Subject::Classical(problem) => self.on_box(problem.name()),
         });
         for (name, value) in instance.scope.parameters() {
-            lines.push(format!("parameter {name} = {}", show_complex(value)));
+            let remark = match self.mentions(name) {
+                true => "",
+                false => ", which no formula uses",
+            };
+            lines.push(format!(
+                "parameter {name} = {}{remark}",
+                show_complex(value)
+            ));
         }
         for (kind, key) in [("function", "functions"), ("observable", "observables")] {
             lines.extend(
@@ -65,6 +72,17 @@ impl Deck {
             lines.push(format!("[{}] {equation}", problem.name()));
         }
         lines
+    }
+
+    /// Whether a name is in any text but the title. A parameter `mass` does nothing by itself.
+    fn mentions(&self, name: &str) -> bool {
+        let has_name = |node: &Node| {
+            let text = node.as_text().filter(|_| node.key != "title").unwrap_or("");
+            let mut words = text.split(|c: char| !(c.is_ascii_alphanumeric() || c == '_'));
+            // Other alphabets have several spellings of one name.
+            !name.is_ascii() || words.any(|word| word == name)
+        };
+        self.root.find(&has_name).is_some()
     }
 
     fn several_variables(&self, space: &Space) -> Vec<String> {

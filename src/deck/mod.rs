@@ -26,6 +26,7 @@ mod source;
 mod space;
 mod stage;
 mod sweep;
+mod syntax;
 #[cfg(test)]
 mod tests;
 mod text;

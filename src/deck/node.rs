@@ -37,7 +37,7 @@ pub enum Value {
 impl Node {
     /// Reads a whole deck, which starts its source.
     pub fn document(text: &str) -> Result<Self, Fault> {
-        let table = DeTable::parse(text).map_err(|error| syntax_fault(&error, text))?;
+        let table = DeTable::parse(text).map_err(|error| super::syntax::fault(&error, text))?;
         let value = Spanned::new(0..0, DeValue::Table(table.into_inner()));
         Self::convert(&value, ("", 0..0), text, 0)
     }
@@ -157,6 +157,9 @@ impl Node {
             "" => format!("unknown key `{}`", entry.key),
             table => format!("unknown key `{}` in `{table}`", entry.key),
         };
+        if let Some(advice) = super::keys::advice_on(&entry.key, known) {
+            return Err(entry.key_fault(message, advice));
+        }
         let guess = nearest(&entry.key, known.iter().copied());
         let help = match (super::keys::home_of(&entry.key), guess) {
             (Some(home), Some(key)) => {
@@ -255,27 +258,4 @@ fn stretches(text: &str, written: &str, start: usize) -> Vec<(usize, usize)> {
         }
     }
     stretches
-}
-
-fn syntax_fault(error: &toml::de::Error, text: &str) -> Fault {
-    let span = error.span().unwrap_or(0..0);
-    let before = &text[..text.floor_char_boundary(span.start)];
-    let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
-    let line = text[line_start..].lines().next().unwrap_or("");
-    let help = if error.message().contains("duplicate") {
-        "give each key and each table once; every term has its own [[equation.terms]]"
-    } else if line.contains(['“', '”', '‘', '’']) {
-        "use straight quotes (\") in place of curly ones"
-    } else if line
-        .split('=')
-        .next()
-        .is_some_and(|key| key.contains('(') && !key.contains('"'))
-    {
-        "a function's name and arguments go in quotes: \"f(x)\" = \"x^2\""
-    } else if before[line_start..].contains('=') {
-        "a formula goes in quotes, such as \"1/2\"; a bare number is written like 0.5 or 1.0e-3"
-    } else {
-        "a deck is TOML: each line is `key = value`, a `[table]` or a `# comment`"
-    };
-    fault_at(&span, format!("not valid TOML: {}", error.message()), help)
 }

@@ -212,6 +212,7 @@ fn hint(name: &str) -> Option<&'static str> {
         "alpha" | "α" => {
             "define it in [parameters]; the fine-structure constant is `fine_structure`"
         }
+        "ground" => "define it in [parameters]; to start in the ground state, write { state = 1 }",
         "infinity" | "Infinity" => "infinity is `inf`",
         _ => return None,
     })

@@ -7,7 +7,7 @@ use super::builtins::{self, BUILTINS, Builtin, Form};
 use super::gridded::Products;
 use super::lexer::{canonical, is_name};
 use super::parse::{Expr, Kind};
-use super::wording::suggestion;
+use super::wording::{substitute, suggestion};
 use super::{Error, Formula, Location, Spline};
 
 /// How a table goes on past one of its ends.
@@ -326,7 +326,9 @@ impl Definitions {
             .iter()
             .filter(|item| !item.is_parameter())
             .map(|item| &*item.name);
-        let help = suggestion(name, own.chain(BUILTINS.iter().map(|builtin| builtin.name)))
+        let known = own.chain(BUILTINS.iter().map(|builtin| builtin.name));
+        let help = (substitute(name).map(str::to_owned))
+            .or_else(|| suggestion(name, known))
             .unwrap_or_else(|| {
                 format!("define it in [functions], or write `{name}*(…)` for a product")
             });

@@ -2,14 +2,11 @@
 
 use std::collections::HashMap;
 
-use num_complex::Complex64;
-
 use super::builtins::Shape;
 use super::course::{Course, courses};
 use super::graph::{self, Id, Node, Op, bit};
 use super::roots::{self, Levels, MAX_CROSSINGS, Sample};
-use super::wide::Wide;
-use super::{Input, Program, careful};
+use super::{Input, Program};
 
 /// Numerical searches for one program. Landmarks are only hints, so they get few.
 const MAX_BREAK_SEARCHES: usize = 5000;

@@ -88,7 +88,7 @@ pub(super) fn tokens(text: &str, source: usize) -> Result<Vec<(Token, Range<usiz
         } else if let Some((spelling, plain)) = SYMBOLS.iter().find(|s| rest.starts_with(s.0)) {
             (Token::Symbol(plain), spelling.len())
         } else {
-            return Err(stray(first, at(first.len_utf8())));
+            return Err(stray(first, text, at(first.len_utf8())));
         };
         tokens.push((token, start..start + length));
         rest = rest[length..].trim_start();
@@ -149,7 +149,8 @@ fn superscript(raised: &str) -> Option<f64> {
         .ok()
 }
 
-fn stray(character: char, at: Location) -> Error {
+fn stray(character: char, text: &str, at: Location) -> Error {
+    let (before, after) = (&text[..at.span.start], &text[at.span.end..]);
     let shown = if character.is_ascii_graphic() {
         character.to_string()
     } else {
@@ -166,9 +167,18 @@ fn stray(character: char, at: Location) -> Error {
         '!' => "write `factorial(n)`, or `not` before a test",
         '%' => "write `mod(a, b)`",
         '√' => "write `sqrt(x)`",
-        '?' | ':' => "write `if(test, a, b)`",
+        '?' => "write `if(test, a, b)`",
+        ':' => "a list of values is written like { from = 1, to = 5, count = 41 }, without quotes",
         ';' => "separate arguments with commas",
         '\\' => "write functions without a backslash, as in `exp(-x)`",
+        '.' if ["csv", "dat", "txt"].contains(&after) => "a table in a file is { file = \"NAME\" }",
+        '.' if ["np", "numpy", "math"]
+            .iter()
+            .any(|module| before.ends_with(module)) =>
+        {
+            "write functions and constants without a module, as in `exp(-pi*x)`"
+        }
+        '.' if after.starts_with(['^', '*', '/']) => "write the operator without the dot",
         '.' => "a decimal point needs a digit next to it; the operators are + - * / ^",
         _ => "a formula has numbers, names, round brackets, comparisons and + - * / ^",
     })

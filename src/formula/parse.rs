@@ -298,6 +298,16 @@ impl Parser<'_> {
         }
     }
 
+    /// The function, if the last tokens are like `cosh^2`.
+    fn raised_function(&self) -> Option<&str> {
+        match &self.tokens[..self.next] {
+            [.., (Token::Name(name), _), (Token::Symbol("^"), _), _] => {
+                super::builtins::find(name).map(|_| name.as_str())
+            }
+            _ => None,
+        }
+    }
+
     /// The error for a token that cannot follow a complete value.
     fn unexpected(&self) -> Error {
         let (before, found) = (&self.text[self.previous()], &self.text[self.span()]);
@@ -314,6 +324,14 @@ impl Parser<'_> {
                 let help = match (&self.tokens[self.next - 1].0, token) {
                     (Token::Number(_), _) if touching && found == "j" => {
                         format!("write `{before}i` for an imaginary number, or `{before}*j`")
+                    }
+                    _ if found == "if" && !self.text[self.span().end..].starts_with('(') => {
+                        "a choice is written `if(test, a, b)`".to_owned()
+                    }
+                    _ if found == "("
+                        && let Some(name) = self.raised_function() =>
+                    {
+                        format!("a function's power goes after its bracket: `{name}(…)^{before}`")
                     }
                     (Token::Name(name), _) if super::builtins::find(name).is_some() => {
                         format!("write `{before}(…)` to call a function, or `{before}*{found}`")

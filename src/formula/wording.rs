@@ -36,3 +36,20 @@ pub(super) fn suggestion<'a>(name: &str, known: impl Iterator<Item = &'a str>) -
     let guess = nearest(name, known.filter(|other| *other != name))?;
     Some(format!("did you mean `{guess}`?"))
 }
+
+/// What takes the place of a function that users know from elsewhere.
+pub(super) fn substitute(function: &str) -> Option<&'static str> {
+    Some(match function.to_lowercase().as_str() {
+        "delta" | "δ" | "dirac" | "diracdelta" => {
+            "g·δ(x − a) is a table [[equation.terms]] with `formula = g` and `at = a`; \
+             a product is `delta*(…)`"
+        }
+        "heaviside" | "heavisidetheta" | "step" | "where" | "piecewise" => {
+            "write `if(x > 0, a, b)`; a comparison alone is 1 or 0"
+        }
+        "diff" | "derivative" => {
+            "formulas take no derivatives: the kinetic term comes with the axis"
+        }
+        _ => return None,
+    })
+}

@@ -15,6 +15,7 @@ mod integration;
 mod layers;
 mod library;
 mod metastable;
+mod newcomer;
 mod parametric;
 mod plots;
 mod reduction;

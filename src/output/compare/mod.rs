@@ -92,7 +92,11 @@ impl<'a> Run<'a> {
             let message = format!("cannot compare {}: {reason}", path.display());
             Fault::bad_input("", message, "name two folders that `kantor run` wrote")
         };
-        let entries = fs::read_dir(path).map_err(|error| refuse(error.to_string()))?;
+        let entries = fs::read_dir(path).map_err(|error| match error.kind() {
+            ErrorKind::NotFound => refuse("there is no such folder".to_owned()),
+            ErrorKind::NotADirectory => refuse("this is a file, not a folder".to_owned()),
+            _ => refuse(error.to_string()),
+        })?;
         let record = match Folder::read_record(path) {
             Ok(record) => record,
             Err(error) if error.kind() == ErrorKind::NotFound => Record {
