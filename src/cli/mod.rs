@@ -3,23 +3,24 @@
 mod arguments;
 mod compare;
 mod converge;
+mod destination;
 mod examples;
 mod integration;
 mod interrupt;
 mod merge;
+mod messages;
 mod progress;
 mod run;
 mod summary;
 mod terminal;
+mod usage;
 
 use std::path::Path;
 use std::process::ExitCode;
 
-use clap::Parser;
-
 use crate::deck::{Deck, Error, Import};
 use crate::model::FaultKind;
-use arguments::{Arguments, Command, Decks, ImportOptions};
+use arguments::{Command, Decks, ImportOptions};
 
 /// How a command ended, from best to worst. Of several decks the worst counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,7 +34,7 @@ enum Status {
 
 /// Runs the `kantor` program on the arguments of this process.
 pub fn command_line() -> ExitCode {
-    let status = match Arguments::parse().command {
+    let status = match usage::arguments().command {
         Command::Run(options) => settle(run::run(&options)),
         Command::Merge(options) => settle(merge::merge(&options)),
         Command::Compare(options) => settle(compare::compare(&options)),
@@ -79,16 +80,17 @@ fn import(options: &ImportOptions) -> Result<Status, Error> {
     };
     let (deck, notes) = import.deck()?;
     terminal::print(&deck)?;
-    for note in notes {
-        terminal::message(&format!("note: {note}"));
-    }
+    messages::notes(&notes);
     Ok(Status::Done)
 }
 
 fn load(path: &Path, settings: &[(String, String)]) -> Result<Deck, Error> {
     let mut deck = match path == "-" {
         true => Deck::from_standard_input()?,
-        false => Deck::load(path)?,
+        false => {
+            usage::check_deck_name(path).map_err(Error::unplaced)?;
+            Deck::load(path)?
+        }
     };
     for (key, value) in settings {
         deck.set(key, value)?;

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::node::Node;
-use crate::formula::{DataError, NumberTable, Spline, read_lossy};
+use super::text::read_lossy;
+use crate::formula::{DataError, NumberTable, Spline};
 use crate::model::Fault;
 
 type Cache<T> = Mutex<HashMap<PathBuf, Arc<T>>>;
@@ -51,7 +52,7 @@ impl DataFiles {
     /// The numbers in the file whose path is the value `file`.
     pub fn table(&self, file: &Node) -> Result<Arc<NumberTable>, Fault> {
         cached(&self.tables, &self.folder.join(file.text()?), || {
-            NumberTable::read(&self.existing(file)?).map_err(|error| data_fault(file, error))
+            NumberTable::parse(&self.text(file)?).map_err(|error| data_fault(file, error))
         })
     }
 

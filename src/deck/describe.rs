@@ -1,69 +1,59 @@
-//! A deck as it was understood: in words for `kantor check`, and as JSON for run.json.
+//! A deck as it was understood, in words for `kantor check`.
 
-use serde_json::Value as Json;
-
-use super::node::{Node, Value, number_to_json};
+use super::node::{Node, Value};
 use super::reader::{show, show_complex};
-use super::{Deck, FORMAT, Instance};
+use super::{Deck, Instance, Subject};
 use crate::model::{End, MeshOptions, Problem, Side, Space};
 
 /// A longer list is cut short.
 const MOST_ITEMS: usize = 8;
 
 impl Deck {
-    /// The deck with its overrides applied, its parameters evaluated and its defaults filled in.
-    pub(crate) fn resolved(&self, instance: &Instance) -> Json {
-        let mut deck = self.root.to_json();
-        deck["format"] = FORMAT.into();
-        deck["tolerance"] = instance.problem.tolerance.into();
-        for (name, value) in instance.scope.parameters() {
-            deck["parameters"][name] = match value.im {
-                0.0 => number_to_json(value.re),
-                _ => show_complex(value).into(),
-            };
-        }
-        deck
-    }
-
-    /// A deck whose stage brings its own equation.
-    fn describe_box(&self, stage: &Node, instance: &Instance) -> Vec<String> {
-        let mut lines: Vec<_> = self.title().map(str::to_owned).into_iter().collect();
+    /// The box and the keys of a stage that brings its own equation.
+    fn on_box(&self, name: &str) -> Vec<String> {
+        let mut lines = Vec::new();
+        let of_stage = |key| self.root.get(name)?.get(key);
         for axis in self.root.get("axis").map_or(&[][..], Node::entries) {
             lines.extend(
                 axis.get("range")
                     .map(|range| format!("{} in {}", axis.key, brief(range))),
             );
             for side in Side::BOTH.map(Side::name) {
-                let condition = axis.get(side).or(stage.get("boundary"));
+                let condition = axis.get(side).or(of_stage("boundary"));
                 lines.push(format!(
                     "  {side} end: {}",
                     condition.map_or("u = 0".to_owned(), brief)
                 ));
             }
         }
-        let own = stage.entries().iter().filter(|node| node.key != "boundary");
+        let own = self
+            .root
+            .get(name)
+            .map_or(&[][..], Node::entries)
+            .iter()
+            .filter(|node| node.key != "boundary");
         lines.extend(own.map(|node| format!("{} = {}", node.key, brief(node))));
-        for (name, value) in instance.scope.parameters() {
-            lines.push(format!("parameter {name} = {}", show_complex(value)));
-        }
-        lines.push(format!("tolerance: {:e}", instance.problem.tolerance));
         lines
     }
 
     /// The equation, a line for each part.
     pub(crate) fn describe(&self, instance: &Instance) -> Vec<String> {
-        if let Some(stage) = super::stage::classical::table(&self.root) {
-            return self.describe_box(stage, instance);
-        }
-
         let entries = |key| self.root.get(key).map_or(&[][..], Node::entries);
         let mut lines: Vec<_> = self.title().map(str::to_owned).into_iter().collect();
-        lines.extend(match &instance.space {
-            Some(space) => self.several_variables(space),
-            None => self.one_axis(&instance.problem),
+        lines.extend(match &instance.subject {
+            Subject::OneAxis(problem) => self.one_axis(problem),
+            Subject::Several(space) => self.several_variables(space),
+            Subject::Classical(problem) => self.on_box(problem.name()),
         });
         for (name, value) in instance.scope.parameters() {
-            lines.push(format!("parameter {name} = {}", show_complex(value)));
+            let remark = match self.mentions(name) {
+                true => "",
+                false => ", which no formula uses",
+            };
+            lines.push(format!(
+                "parameter {name} = {}{remark}",
+                show_complex(value)
+            ));
         }
         for (kind, key) in [("function", "functions"), ("observable", "observables")] {
             lines.extend(
@@ -73,11 +63,26 @@ impl Deck {
             );
         }
         lines.extend(instance.reduction.iter().map(super::reduction::describe));
-        if instance.space.is_none() {
-            lines.push(format!("mesh: {}", mesh(&instance.problem.axis.mesh)));
+        if let Some(problem) = instance.problem() {
+            lines.push(format!("mesh: {}", mesh(&problem.axis.mesh)));
         }
-        lines.push(format!("tolerance: {:e}", instance.problem.tolerance));
+        lines.push(format!("tolerance: {:e}", instance.tolerance));
+        if let Subject::Classical(problem) = &instance.subject {
+            let equation = super::stage::classical::describe(problem);
+            lines.push(format!("[{}] {equation}", problem.name()));
+        }
         lines
+    }
+
+    /// Whether a name is in any text but the title. A parameter `mass` does nothing by itself.
+    fn mentions(&self, name: &str) -> bool {
+        let has_name = |node: &Node| {
+            let text = node.as_text().filter(|_| node.key != "title").unwrap_or("");
+            let mut words = text.split(|c: char| !(c.is_ascii_alphanumeric() || c == '_'));
+            // Other alphabets have several spellings of one name.
+            !name.is_ascii() || words.any(|word| word == name)
+        };
+        self.root.find(&has_name).is_some()
     }
 
     fn several_variables(&self, space: &Space) -> Vec<String> {
@@ -148,18 +153,14 @@ impl Deck {
 fn operator(problem: &Problem) -> String {
     let coefficients = &problem.coefficients;
     let coupling = coefficients.coupling();
-    let has_complex_end = problem
-        .axis
-        .ends
-        .iter()
-        .any(|end| matches!(end, End::Robin(r) if r.is_complex()));
-    let is_complex = has_complex_end
-        || coefficients.potential().is_complex()
-        || coupling.is_some_and(|q| q.is_complex());
     format!(
         "−(c/w)(sΦ′)′ + VΦ{} = EΦ, {}, {}",
         coupling.map_or("", |_| " + (c/w)(sQΦ′ + (sQΦ)′)"),
-        if is_complex { "complex" } else { "real" },
+        if problem.is_complex() {
+            "complex"
+        } else {
+            "real"
+        },
         match coefficients.channels() {
             1 => "1 channel".to_owned(),
             channels => format!("{channels} channels"),
