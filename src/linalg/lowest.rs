@@ -203,7 +203,7 @@ impl<'a> Solver<'a> {
     ) -> Option<Remainder> {
         let (rows, free) = (start.rows(), start.rows() - self.values.len());
         let capacity = (90 + 3 * wanted)
-            .max(6 * start.cols())
+            .max(9 * start.cols())
             .min((60_000_000 / rows).max(48));
         let mut basis = Basis::empty(rows);
         let mut fresh = self.split(&basis, start).2;

@@ -1,5 +1,8 @@
 //! The lowest eigenpairs of a pencil that is too large to factorise: Knyazev's locally optimal
 //! block preconditioned conjugate gradients, with a diagonal preconditioner.
+//!
+//! The states are counted without a factorisation. If A − σM becomes positive definite by a change
+//! of rank k, then at most k eigenvalues lie below σ, and the k that were found are all of them.
 
 use super::{Eigenpairs, Matrix, multiply_add, symmetric_eigen};
 
@@ -71,14 +74,113 @@ fn rayleigh_ritz(blocks: &[&Block]) -> Option<(Vec<f64>, Matrix<f64>)> {
     Some((values, basis.times(&rotation)))
 }
 
+pub struct Iterated {
+    pub pairs: Eigenpairs,
+    /// An estimate of each value's error.
+    pub errors: Vec<f64>,
+    pub is_converged: bool,
+    /// False if a count was asked for and came to no end.
+    pub is_counted: bool,
+}
+
+enum Count {
+    Complete,
+    /// A vector outside those found, with an energy below σ.
+    Short(Matrix<f64>),
+    Undecided,
+}
+
+/// Counts the eigenvalues below a gap that lies above the first `wanted`.
+///
+/// Conjugate gradients run on A − σM with the known states lifted, from a random right-hand side.
+/// While every curvature is positive, the residual along a negative direction cannot shrink. So a
+/// tiny residual shows that there is none, unless the start happened to have no part along it.
+fn count(pencil: &dyn NearlyDiagonal, pairs: &Eigenpairs, wanted: usize, (seed, most_steps): (u64, usize)) -> Count {
+    /// About the chance that a missing state goes unnoticed.
+    const RESIDUAL: f64 = 1e-5;
+    let (values, diagonal) = (&pairs.values, pencil.diagonal());
+    if values.len() == diagonal.len() {
+        return Count::Complete;
+    }
+    let last = values.len() - 1;
+    let spread = (values[last] - values[0]).max(1e-3 * values[0].abs());
+    let gap = |k: usize| if k == 0 { spread } else { values[k] - values[k - 1] };
+    let merit = |k: &usize| gap(*k) * 0.7f64.powi(*k as i32);
+    let above = (wanted.max(1)..=last).max_by(|a, b| merit(a).total_cmp(&merit(b)));
+    let (below, cut) = match above.filter(|&k| gap(k) > 1e-4 * spread) {
+        Some(k) => (k, values[k - 1] + 0.2 * gap(k)),
+        // The last level goes on beyond the vectors, so that any of its copies will do.
+        None => {
+            let k = (0..=last).rfind(|&k| gap(k) > 1e-4 * spread).unwrap_or(0);
+            (k, values[k] - 0.02 * gap(k))
+        }
+    };
+    let known = pairs.vectors.select_cols(0..below);
+    let duals = pencil.mass_times(&known).unwrap_or(known);
+    let floor = diagonal.iter().copied().fold(f64::INFINITY, f64::min);
+    let inverses: Vec<f64> = diagonal.iter().map(|entry| (entry - floor + 0.5 * spread).recip()).collect();
+    let precondition = |mut vector: Matrix<f64>| {
+        vector.scale_rows(&inverses);
+        vector
+    };
+    let mut residual = Matrix::scrambled(diagonal.len(), 1, 1000 + seed);
+    residual.scale_rows(&inverses.iter().map(|d| d.sqrt().recip()).collect::<Vec<_>>());
+    let mut direction = precondition(residual.clone());
+    let mut square = residual.dot(&direction)[(0, 0)];
+    for _ in 0..10 * most_steps {
+        let weighted = pencil.mass_times(&direction);
+        let mut image = (pencil.times(&direction)).plus(-cut, weighted.as_ref().unwrap_or(&direction));
+        let lift = cut - values[0] + spread;
+        multiply_add(image.view_mut(), lift, duals.view(), duals.dot(&direction).view());
+        let curvature = image.dot(&direction)[(0, 0)];
+        if curvature <= 0.0 {
+            return Count::Short(direction);
+        }
+        residual = residual.plus(-square / curvature, &image);
+        let next = precondition(residual.clone());
+        let before = std::mem::replace(&mut square, residual.dot(&next)[(0, 0)]);
+        if square <= RESIDUAL * RESIDUAL {
+            return Count::Complete;
+        }
+        direction = next.plus(square / before, &direction);
+    }
+    Count::Undecided
+}
+
+/// Improves `start` until the first values err by no more than `allowed`. With `counted`, no state
+/// is missing among that many.
+pub fn iterate_lowest(
+    pencil: &dyn NearlyDiagonal,
+    mut start: Matrix<f64>,
+    allowed: &dyn Fn(&[f64]) -> Vec<f64>,
+    (counted, most_steps): (Option<usize>, usize),
+) -> Option<Iterated> {
+    const MOST_RETURNS: u64 = 24;
+    for round in 0.. {
+        let (pairs, errors, is_converged) = improve(pencil, start, allowed, most_steps)?;
+        let verdict = counted.map_or(Count::Complete, |wanted| count(pencil, &pairs, wanted, (round, most_steps)));
+        match verdict {
+            Count::Short(missing) if round < MOST_RETURNS => {
+                start = pairs.vectors;
+                start.append_cols(&missing);
+            }
+            verdict => {
+                let is_counted = matches!(verdict, Count::Complete);
+                return Some(Iterated { pairs, errors, is_converged, is_counted });
+            }
+        }
+    }
+    None
+}
+
 /// Improves `start` until the first values err by no more than `allowed`, or progress ends. The
 /// other columns only speed that up. Also returns an estimate of each value's error.
-pub fn iterate_lowest(
+fn improve(
     pencil: &dyn NearlyDiagonal,
     start: Matrix<f64>,
     allowed: &dyn Fn(&[f64]) -> Vec<f64>,
-) -> Option<(Eigenpairs, Vec<f64>)> {
-    const MOST_STEPS: usize = 300;
+    most_steps: usize,
+) -> Option<(Eigenpairs, Vec<f64>, bool)> {
     let (diagonal, rows) = (pencil.diagonal(), start.rows());
     let floor = diagonal.iter().copied().fold(f64::INFINITY, f64::min);
     let mut current = Block::new(pencil, start);
@@ -112,9 +214,10 @@ pub fn iterate_lowest(
                 active.push(col);
             }
         }
-        if active.first().is_none_or(|&col| col >= limits.len()) || step == MOST_STEPS {
+        let is_converged = active.first().is_none_or(|&col| col >= limits.len());
+        if is_converged || step == most_steps {
             let vectors = current.0.swap_remove(0);
-            return Some((Eigenpairs { values, vectors }, errors));
+            return Some((Eigenpairs { values, vectors }, errors, is_converged));
         }
         let shares = current.weighted().dot(&search);
         multiply_add(search.view_mut(), -1.0, current.0[0].view(), shares.view());
@@ -137,4 +240,38 @@ pub fn iterate_lowest(
         }
     }
     None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct Diagonal(Vec<f64>);
+
+    impl NearlyDiagonal for Diagonal {
+        fn diagonal(&self) -> &[f64] {
+            &self.0
+        }
+
+        fn times(&self, vectors: &Matrix<f64>) -> Matrix<f64> {
+            let mut images = vectors.clone();
+            images.scale_rows(&self.0);
+            images
+        }
+
+        fn mass_times(&self, _: &Matrix<f64>) -> Option<Matrix<f64>> {
+            None
+        }
+    }
+
+    #[test]
+    fn the_count_finds_a_copy_that_the_start_lacks() {
+        let levels = [1.0, 2.0, 2.0, 2.0].into_iter().chain((3..200).map(f64::from));
+        let pencil = Diagonal(levels.collect());
+        let start = Matrix::from_fn(201, 6, |row, col| f64::from(row == col + usize::from(col > 2)));
+        for (counted, fourth) in [(None, 3.0), (Some(4), 2.0)] {
+            let found = iterate_lowest(&pencil, start.clone(), &|_| vec![1e-14; 4], (counted, 50)).unwrap();
+            assert!(found.is_counted && (found.pairs.values[3] - fourth).abs() < 1e-10);
+        }
+    }
 }

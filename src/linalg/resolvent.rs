@@ -8,6 +8,13 @@ use super::{Matrix, SparsePencil, multiply_add};
 /// The states that share a factorisation.
 const GROUP: usize = 8;
 
+/// x less its parts `along` some vectors, whose duals are `measured_by`.
+pub fn without(mut x: Matrix<f64>, along: &Matrix<f64>, measured_by: &Matrix<f64>) -> Matrix<f64> {
+    let parts = measured_by.dot(&x);
+    multiply_add(x.view_mut(), -1.0, along.view(), parts.view());
+    x
+}
+
 /// `vectors` are the lowest eigenvectors, and `loads` has a column for each. `None` on a breakdown.
 pub fn reduced_resolvent(
     pencil: &SparsePencil,
@@ -17,11 +24,6 @@ pub fn reduced_resolvent(
     accuracy: f64,
 ) -> Option<Matrix<f64>> {
     let (duals, count) = (pencil.mass_times(vectors), energies.len());
-    let without = |mut x: Matrix<f64>, along: &Matrix<f64>, measured_by: &Matrix<f64>| {
-        let parts = measured_by.dot(&x);
-        multiply_add(x.view_mut(), -1.0, along.view(), parts.view());
-        x
-    };
     let mut solutions = Matrix::zeros(loads.rows(), 0);
     let size = count.div_ceil(count.div_ceil(GROUP));
     for first in (0..count).step_by(size) {

@@ -123,7 +123,7 @@ impl SparsePencil {
                     (places.iter().zip(rest.col(col))).for_each(|(&row, v)| target[row] += v);
                 }
             }
-            let pivot = Factor::new(&front.block(0..inner, 0..inner));
+            let pivot = Factor::quickly(|| front.block(0..inner, 0..inner), 20.0);
             pivot.tally(&mut tally);
             let multipliers = pivot.solve(front.block(0..inner, inner..size));
             if !multipliers.largest().is_finite() {

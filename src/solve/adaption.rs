@@ -29,16 +29,6 @@ pub struct Solution {
     pub bound: usize,
 }
 
-impl Solution {
-    #[must_use]
-    pub fn without_matrices(self) -> Self {
-        Self {
-            states: self.states.without_matrices(),
-            ..self
-        }
-    }
-}
-
 pub struct Adaption<'a> {
     problem: &'a SpatialProblem,
     selection: Selection,
@@ -52,6 +42,8 @@ pub struct Adaption<'a> {
     pub needs_functions: bool,
     /// The matrices must be formed and kept.
     pub needs_pencil: bool,
+    /// No eigenvector needs a smaller residual than this.
+    pub finest: f64,
     /// The states of the last mesh.
     latest: Option<States>,
     /// How many of them were bound.
@@ -89,6 +81,7 @@ impl<'a> Adaption<'a> {
         Ok(Self {
             needs_functions: !problem.observables.is_empty(),
             needs_pencil: false,
+            finest: 1e-12,
             latest: None,
             bound: 0,
             strictness: 1.0,
@@ -104,14 +97,13 @@ impl<'a> Adaption<'a> {
         })
     }
 
-    /// What the tolerance of an energy is relative to. A constant function has no energy at all.
     pub fn scale(&self, state: &Measures) -> f64 {
-        match state.energy.abs().max(state.kinetic) {
-            scale if scale < 1e-6 * self.survey.scale() && state.rims.is_empty() => {
-                self.survey.scale()
-            }
-            scale => scale,
-        }
+        state.scale(&self.survey)
+    }
+
+    /// Starts from the mesh and the states of a similar problem on the same domain.
+    pub fn go_on_from(&mut self, earlier: Adaption) {
+        (self.layout, self.latest) = (earlier.layout, earlier.latest);
     }
 
     /// How many of the lowest states the selection takes in. It may be more than there are.
@@ -128,7 +120,7 @@ impl<'a> Adaption<'a> {
     fn accuracy(&self) -> f64 {
         let tolerance = self.problem.tolerance;
         match self.needs_functions {
-            true => (0.03 * tolerance).max(1e-12),
+            true => (0.03 * tolerance).max(self.finest),
             false => (1e-4 * tolerance).sqrt().max(1e-8),
         }
     }

@@ -1,6 +1,7 @@
 //! States in several variables on a grid: their signs, their table, and their picture.
 
 use super::adaption::Solution;
+use crate::fem::spatial::Measures;
 use crate::fem::spatial::Sampling;
 use crate::linalg::Matrix;
 use crate::model::spatial::{Domain, SpatialProblem, digits, grid};
@@ -56,12 +57,14 @@ fn probes(ranges: &[[f64; 2]], total: f64) -> Vec<Vec<f64>> {
 
 /// The box in which these states can be seen. Finite ends stay unless the states are far from them.
 pub fn extent(problem: &SpatialProblem, solution: &Solution, chosen: &[usize]) -> Vec<[f64; 2]> {
+    extent_of(problem, chosen.iter().map(|&state| &solution.measures[state]))
+}
+
+pub fn extent_of<'a>(problem: &SpatialProblem, states: impl Iterator<Item = &'a Measures> + Clone) -> Vec<[f64; 2]> {
     let mut ranges = problem.ranges();
     if let Domain::Box(_) = problem.domain {
         for (axis, range) in ranges.iter_mut().enumerate() {
-            let spreads = chosen
-                .iter()
-                .map(|&state| solution.measures[state].spread(axis));
+            let spreads = states.clone().map(|state| state.spread(axis));
             let reach = spreads.map(|[mean, width]| [mean - 4.5 * width, mean + 4.5 * width]);
             let [low, high] = reach
                 .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])

@@ -521,3 +521,38 @@ fn mistakes_are_explained() {
         attempt(&deck, &[setting]).exit.assert(2, &[phrase]);
     }
 }
+
+#[test]
+fn doublets_that_drift_apart_give_the_levels_of_each_parity() {
+    let deck = |half: &str| {
+        format!(
+            "tolerance = 1e-6\n[axis.z]\nrange = [0, inf]\nleft = \"neumann\"\n[axis.x]\n{half}\n\
+             [equation]\npotential = \"z^2 + (x^2 - 1 - z^2)^2\"\n[reduction]\nover = \"x\"\nchannels = 2\n\
+             [bound]\ncount = 2\n[output]\nwavefunctions = false"
+        )
+    };
+    let both = solve(&deck("range = [-inf, inf]"), &["reduction.channels=4"]).energies();
+    let halves = ["neumann", "dirichlet"]
+        .map(|end| solve(&deck(&format!("range = [0, inf]\nleft = \"{end}\"")), &[]).energies()[0]);
+    assert_close(&both, &halves, 1e-8);
+}
+
+#[test]
+fn a_periodic_angle_gives_the_levels_of_an_oscillator() {
+    let deck = "tolerance = 1e-5\n[axis.r]\nrange = [0, inf]\nweight = \"r\"\nstiffness = \"r\"\n\
+                [axis.phi]\nrange = [0, \"2*pi\"]\nkinetic = \"1/r^2\"\nleft = \"periodic\"\nright = \"periodic\"\n\
+                [equation]\npotential = \"r^2*(cos(phi)^2 + 1.21*sin(phi)^2)\"\n\
+                [reduction]\nover = \"phi\"\nchannels = 11\n[bound]\ncount = 3\n[output]\nwavefunctions = false";
+    assert_close(&solve(deck, &[]).energies(), &[2.1, 4.1, 4.3], 1e-6);
+}
+
+#[test]
+fn a_broad_pole_is_reached_by_complex_scaling() {
+    // The second pole of 7.5·r²·exp(−r) in atomic units, raised by the ground level of x.
+    let deck = "[axis.r]\nrange = [0, inf]\nkinetic = 0.5\n[axis.x]\nrange = [-inf, inf]\n\
+                [equation]\npotential = \"x^2 + 7.5*r^2*exp(-r)\"\n[reduction]\nover = \"x\"\nchannels = 1\n\
+                [metastable]\nnear = [\"5.8 - 1.1i\"]\n[output]\nwavefunctions = false";
+    let poles = solve(deck, &["tolerance=1e-6"]).table("resonances");
+    assert_close(&poles.column("energy"), &[5.834806841], 1e-5);
+    assert_close(&poles.column("width"), &[2.0 * 1.117876669], 1e-5);
+}

@@ -9,10 +9,13 @@ use rayon::prelude::*;
 use super::patch::{Patch, Term};
 use super::{FunctionSpace, Survey, boxes};
 use crate::linalg::{
-    Dissection, ElementMatrices, Matrix, Request, SparsePencil, lowest_eigenpairs,
+    Dissection, ElementMatrices, Iterated, Matrix, Request, SparsePencil, lowest_eigenpairs,
 };
 use crate::model::Fault;
 use crate::model::spatial::{Points, SpatialMatrix, SpatialProblem};
+
+/// Of the iteration, where nothing else will do.
+const MOST_STEPS: usize = 300;
 
 /// The coefficients at the points of a patch, each times the quadrature weight.
 pub struct Densities {
@@ -186,6 +189,10 @@ pub struct States {
     pub unconverged: Vec<f64>,
     /// The relative residual that the vectors were asked to have.
     pub accuracy: f64,
+    /// False if a count was asked for, and could not show that no state is missing.
+    pub is_counted: bool,
+    /// The iteration has been too slow on this mesh or an earlier one.
+    pub is_stubborn: bool,
     /// The matrices, if they were formed.
     pub pencil: Option<Arc<SparsePencil>>,
 }
@@ -195,6 +202,8 @@ pub struct Solver {
     space: Arc<dyn FunctionSpace>,
     /// `None` for the iteration that uses the tensor structure of a box.
     dissection: Option<Dissection>,
+    /// The steps for which the iteration is tried before a factorisation.
+    trial_steps: usize,
     pub unknowns: usize,
     pub bytes: f64,
     /// A rough count of floating-point operations.
@@ -210,10 +219,10 @@ impl Solver {
         needs_pencil: bool,
     ) -> Self {
         let (n, size, count) = (problem.channels, space.size(), states as f64);
-        let unknowns = size.saturating_mul(n);
+        let (unknowns, is_solid) = (size.saturating_mul(n), problem.dimension() > 2);
         let iterative = space
             .as_box()
-            .filter(|_| problem.dimension() > 2 && !needs_pencil);
+            .filter(|_| !needs_pencil);
         let iterative = iterative.map(|space| boxes::iteration_cost(problem, space, states));
         let entries = match space.as_box() {
             Some(space) => space.matrix_entries(),
@@ -228,10 +237,11 @@ impl Solver {
             bytes: 32.0 * entries + vectors,
             operations: f64::INFINITY,
             dissection: None,
+            trial_steps: 0,
             space: space.clone(),
         };
         // Past this not even the lists of unknowns are drawn up.
-        if entries < if iterative.is_some() { 3e8 } else { 4e9 } {
+        if entries < if iterative.is_some() && is_solid { 3e8 } else { 4e9 } {
             let lists = (0..space.cells()).map(|cell| {
                 let shapes = space.shapes(cell);
                 let channel = |channel: usize| shapes.iter().map(move |s| s + channel * size);
@@ -246,11 +256,13 @@ impl Solver {
         // A factorisation proves the count of states, which is worth some time. And the iteration
         // is slow where the kinetic term is far from a sum over the axes.
         let penalty = if problem.is_curvilinear { 300.0 } else { 1.0 };
-        if let Some([bytes, operations]) = iterative
-            && solver.operations > (penalty * operations).max(1e9)
-        {
-            (solver.dissection, solver.bytes, solver.operations) =
-                (None, bytes, penalty * operations);
+        if let Some([bytes, step]) = iterative {
+            let operations = penalty * 20.0 * step;
+            if is_solid && solver.operations > operations.max(1e9) {
+                (solver.dissection, solver.bytes, solver.operations) = (None, bytes, operations);
+            } else if !problem.is_curvilinear && solver.operations > 6.0 * step && bytes < solver.bytes.max(1e8) {
+                solver.trial_steps = (2.0 * solver.operations / step).min(60.0) as usize;
+            }
         }
         solver
     }
@@ -264,6 +276,16 @@ impl Solver {
         })
     }
 
+    /// The matrices of a space that was planned with `needs_pencil`.
+    pub fn pencil(self, problem: &SpatialProblem) -> Result<SparsePencil, Fault> {
+        let dissection = self.dissection.ok_or_else(|| {
+            Fault::failed("the mesh is too large for its matrices to be formed", "loosen `tolerance`")
+        })?;
+        let cells = (0..self.space.cells()).into_par_iter();
+        let elements: Vec<_> = cells.map(|cell| element(problem, &*self.space, cell)).collect();
+        Ok(SparsePencil::new(dissection, elements.into_iter().collect::<Result<_, _>>()?))
+    }
+
     /// `request.count` states or more, or all that there are. Those of an `earlier` mesh speed it up.
     pub fn solve(
         self,
@@ -272,43 +294,46 @@ impl Solver {
         request: Request,
         earlier: Option<&States>,
     ) -> Result<States, Fault> {
-        let space = self.space;
-        if self.unknowns == 0 {
+        let (space, unknowns) = (self.space.clone(), self.unknowns);
+        if unknowns == 0 {
             let help = "take more `elements`, or a higher `order`";
             return Err(Fault::bad_input("", "the mesh has no unknowns", help));
         }
         let guess = earlier.and_then(|earlier| {
-            let functions = space
-                .as_box()?
-                .adopt(earlier.space.as_box()?, &earlier.functions)?;
-            Some(functions.reshaped(self.unknowns, earlier.len()))
+            let functions = match Arc::ptr_eq(&space, &earlier.space) {
+                true => earlier.functions.clone(),
+                false => (space.as_box()?).adopt(earlier.space.as_box()?, &earlier.functions)?,
+            };
+            Some(functions.reshaped(unknowns, earlier.len()))
                 .filter(|guess| guess.largest().is_finite())
         });
-        let (pairs, pencil) = match (self.dissection, space.as_box()) {
-            (Some(dissection), _) => {
-                let cells = (0..space.cells()).into_par_iter();
-                let elements: Vec<_> = cells.map(|cell| element(problem, &*space, cell)).collect();
-                let elements = elements.into_iter().collect::<Result<_, _>>()?;
-                let pencil = SparsePencil::new(dissection, elements);
-
-                let pairs = lowest_eigenpairs(&pencil, request, guess);
-                (
-                    pairs.map(|pairs| (pairs, Vec::new())),
-                    Some(Arc::new(pencil)),
-                )
-            }
-            (None, Some(space)) => (
-                boxes::iterate(problem, space, survey, request, guess)?,
-                None,
-            ),
-            (None, None) => (None, None),
+        let is_only_way = self.dissection.is_none();
+        let mut is_stubborn = earlier.is_some_and(|earlier| earlier.is_stubborn);
+        let steps = match is_only_way {
+            true => MOST_STEPS,
+            // The iteration judges by energies, which rounding blurs before it does the functions.
+            false if is_stubborn || request.accuracy < 1e-8 => 0,
+            false => self.trial_steps,
         };
-        let (pairs, mut unconverged) = pairs.ok_or_else(|| {
+        let (mut found, mut pencil) = (None, None);
+        if let Some(space) = space.as_box().filter(|_| steps > 0) {
+            found = boxes::iterate(problem, space, survey, request, (guess.as_ref(), steps))?
+                .filter(|found| is_only_way || (found.is_converged && found.is_counted));
+            is_stubborn |= found.is_none();
+        }
+        if found.is_none() && !is_only_way {
+            let matrices = self.pencil(problem)?;
+            found = lowest_eigenpairs(&matrices, request, guess).map(|pairs| Iterated {
+                errors: Vec::new(),
+                is_converged: true,
+                is_counted: true,
+                pairs,
+            });
+            pencil = Some(Arc::new(matrices));
+        }
+        let Iterated { pairs, errors: mut unconverged, is_counted, .. } = found.ok_or_else(|| {
             Fault::failed(
-                format!(
-                    "the eigensolver failed on a mesh of {} unknowns",
-                    self.unknowns
-                ),
+                format!("the eigensolver failed on a mesh of {unknowns} unknowns"),
                 "check that the spectrum has a bottom, and that no coefficient is huge",
             )
         })?;
@@ -318,6 +343,8 @@ impl Solver {
             functions: pairs.vectors.reshaped(space.size(), columns),
             accuracy: request.accuracy,
             unconverged,
+            is_counted,
+            is_stubborn,
             pencil,
             space,
         })

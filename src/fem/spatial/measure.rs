@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::assembly::{Densities, apply_form, gradient_pairs, robin_density, weighted};
 use super::need::Need;
 use super::patch::{Patch, RANKS, expand};
-use super::{FunctionSpace, Rim, States};
+use super::{FunctionSpace, Rim, States, Survey};
 use crate::linalg::{Matrix, multiply_add};
 use crate::model::Fault;
 use crate::model::spatial::{SpatialMatrix, SpatialProblem};
@@ -30,14 +30,9 @@ pub struct Measures {
 
 /// Σ density·left·right over the points and channels, for each state.
 fn sums(n: usize, left: &Matrix<f64>, right: &Matrix<f64>, density: &[f64]) -> Vec<f64> {
-    let mut rows = vec![0.0; left.rows()];
-    let pairs =
-        (left.entries().chunks_exact(left.rows())).zip(right.entries().chunks_exact(left.rows()));
-    for ((left, right), share) in pairs.zip(density) {
-        for ((sum, a), b) in rows.iter_mut().zip(left).zip(right) {
-            *sum += share * a * b;
-        }
-    }
+    let terms: Vec<f64> = (left.entries().iter().zip(right.entries())).map(|(a, b)| a * b).collect();
+    let terms = Matrix::from_columns(left.rows(), left.cols(), terms);
+    let rows = terms.times(&Matrix::from_columns(density.len(), 1, density.to_vec())).into_entries();
     rows.chunks(n).map(|state| state.iter().sum()).collect()
 }
 
@@ -119,6 +114,14 @@ impl Measures {
         Ok(totals)
     }
 
+    /// What the tolerance of the energy is relative to. A constant function has no energy at all.
+    pub fn scale(&self, survey: &Survey) -> f64 {
+        match self.energy.abs().max(self.kinetic) {
+            scale if scale < 1e-6 * survey.scale() && self.rims.is_empty() => survey.scale(),
+            scale => scale,
+        }
+    }
+
     pub fn rounding(&self) -> f64 {
         32.0 * f64::EPSILON * self.magnitude
     }
@@ -168,18 +171,18 @@ impl Measures {
                 part.magnitude += term.abs();
             }
         }
-        for coordinates in patch.points.iter().filter(|_| space.as_box().is_some()) {
-            let [first, second] = [1, 2].map(|power| {
+        if space.as_box().is_some() {
+            let levers = patch.points.iter().flat_map(|x| [1, 2].map(|power| (x, power)));
+            let mut weights = Vec::new();
+            for (coordinates, power) in levers {
                 let pairs = densities.weight.iter().zip(coordinates);
-                sums(
-                    n,
-                    &values,
-                    &values,
-                    &pairs.map(|(w, x)| w * x.powi(power)).collect::<Vec<_>>(),
-                )
-            });
-            for ((part, first), second) in parts.iter_mut().zip(first).zip(second) {
-                part.moments.push([first, second]);
+                weights.extend(pairs.map(|(w, x)| if power == 1 { w * x } else { w * x * x }));
+            }
+            let weights = Matrix::from_columns(values.cols(), 2 * patch.points.len(), weights);
+            let moments = values.map(|value| value * value).times(&weights);
+            for (state, part) in parts.iter_mut().enumerate() {
+                let sum = |col: usize| moments.col(col)[state * n..][..n].iter().sum();
+                part.moments = (0..patch.points.len()).map(|axis| [sum(2 * axis), sum(2 * axis + 1)]).collect();
             }
         }
         for rim in rims {
@@ -284,6 +287,8 @@ impl States {
                 .map(|&state| self.unconverged[state])
                 .collect(),
             accuracy: self.accuracy,
+            is_counted: self.is_counted,
+            is_stubborn: self.is_stubborn,
             pencil: self.pencil.clone(),
         }
     }

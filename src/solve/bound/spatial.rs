@@ -163,6 +163,9 @@ pub fn solve(
             reach.fold(0.0, f64::max)
         ));
     }
+    if !solution.states.is_counted {
+        outcome.warnings.push("the count of the states came to no end, so a copy of a degenerate level may be missing; a looser `tolerance` makes the mesh small enough for an exact count".to_owned());
+    }
     let advice = "the mesh cannot follow a jump or a singularity that is not along an axis or a side, \
                   nor grow past about 4 GB; change the variables, use a symmetry, or loosen `tolerance`";
     tables::warn(&criteria, &best, advice, &mut outcome);

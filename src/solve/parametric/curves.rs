@@ -132,7 +132,7 @@ impl Tracer<'_> {
             groups
                 .iter_mut()
                 .for_each(|group| group.end = group.end.min(known));
-            Frame::follow(basis.clone(), &groups, last, last)
+            Frame::follow(basis.clone(), &groups, last, Some(last))
         };
         let groups = self.groups(&**basis);
         let frame = follow(groups.clone())?;

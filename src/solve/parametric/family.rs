@@ -14,6 +14,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use super::chebyshev::Span;
 use crate::linalg::Matrix;
 use crate::model::{Fault, MeshRecord, Multivariate};
 
@@ -23,9 +24,28 @@ pub trait Family: Send + Sync {
     /// discrete problem. Level 0 should meet the space's tolerance, and each level is richer
     /// than the one before. The result may depend on nothing but the arguments.
     fn solve(&self, parameter: f64, count: usize, level: usize) -> Result<Arc<dyn Basis>, Fault>;
+
+    /// A family that gives these states much faster at many points of a span. `nodes` gives the
+    /// span's points of a degree.
+    fn within(
+        &self,
+        _span: Span,
+        _nodes: &dyn Fn(usize) -> Vec<f64>,
+        _count_and_level: (usize, usize),
+    ) -> Result<Arc<dyn Family>, Refusal> {
+        Err(Refusal::Unsuited)
+    }
+}
+
+/// Why a span has no family of its own.
+pub enum Refusal {
+    /// Its parts may have.
+    TooWide,
+    Unsuited,
 }
 
 /// The numbers of one solution, with an entry, a row and a column for each state.
+#[derive(Clone)]
 pub struct Levels {
     /// Ascending.
     pub energies: Vec<f64>,
@@ -39,6 +59,35 @@ pub struct Levels {
     pub drift_overlaps: Matrix<f64>,
     /// ⟨Yᵢ|Yⱼ⟩
     pub drift_products: Matrix<f64>,
+}
+
+/// F and the drift on the moving mesh, from the loads ∂A·B and ∂M·B. `resolve` solves for each
+/// column X in the complement of the states.
+pub fn respond(
+    energies: &[f64],
+    vectors: &Matrix<f64>,
+    [stiff, heavy]: [Matrix<f64>; 2],
+    resolve: impl FnOnce(&Matrix<f64>) -> Option<Matrix<f64>>,
+) -> Result<[Matrix<f64>; 2], Fault> {
+    let (direct, weighted) = (vectors.dot(&stiff), vectors.dot(&heavy));
+    let mut forces = Matrix::from_fn(energies.len(), energies.len(), |i, j| {
+        direct[(i, j)] - 0.5 * (energies[i] + energies[j]) * weighted[(i, j)]
+    });
+    forces.symmetrise();
+    let loads = heavy.times(&Matrix::diagonal(energies)).plus(-1.0, &stiff);
+    let response = resolve(&loads).ok_or_else(|| {
+        let help = "check that the derivative of the equation by the parameter is finite";
+        Fault::failed("the derivatives of the eigenfunctions were not found", help)
+    })?;
+    Ok([forces, response.plus(-0.5, &vectors.times(&weighted))])
+}
+
+/// Where the states of a basis on one axis lie.
+pub struct Positions {
+    /// ⟨Bᵢ|x|Bⱼ⟩ and ⟨Yᵢ|x|Bⱼ⟩. On a periodic axis a cosine stands for x.
+    pub moments: [Matrix<f64>; 2],
+    /// √w·B at ascending points, with a column for each state.
+    pub samples: Matrix<f64>,
 }
 
 /// Orthonormal eigenfunctions at one value of the parameter. Their signs may be any, but the
@@ -62,6 +111,10 @@ pub trait Basis: Any + Send + Sync {
 
     /// The drifts Y, laid out like `values`, if the family can give them.
     fn drifts(&self, _grid: &[Vec<f64>]) -> Option<Matrix<f64>> {
+        None
+    }
+
+    fn positions(&self) -> Option<&Positions> {
         None
     }
 

@@ -3,13 +3,14 @@
 //! A level that stands apart only needs its sign kept. Close levels form a group, whose
 //! eigenfunctions may turn sharply or at random while the space that they span stays smooth. There
 //! W is the orthogonal matrix that brings them nearest to reference functions, and no gap inside
-//! the group is ever divided by.
+//! the group is ever divided by. Functions that drift far from any reference, as on two centres,
+//! are fixed mixtures of those that diagonalise the position within the group.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::family::{Basis, Levels};
-use crate::linalg::{Matrix, symmetric_eigen};
+use crate::linalg::{Matrix, largest, symmetric_eigen};
 use crate::model::Fault;
 
 /// For each state, whether it belongs to one group with the next. Missing entries are false.
@@ -107,6 +108,83 @@ pub fn polar(matrix: &Matrix<f64>) -> Option<(Matrix<f64>, Vec<f64>, Matrix<f64>
     Some((unit, sizes, axes))
 }
 
+/// The mixtures of a group that diagonalise the position, each positive in its last large lobe,
+/// and their positions. `None` if two of them lie in one place.
+fn localise(basis: &dyn Basis, group: &Range<usize>) -> Option<(Vec<f64>, Matrix<f64>)> {
+    let positions = basis.positions().filter(|found| group.end <= found.samples.cols())?;
+    let mut block = positions.moments[0].block(group.clone(), group.clone());
+    block.symmetrise();
+    let (places, mut axes) = symmetric_eigen(&block)?;
+    let functions = positions.samples.select_cols(group.clone()).times(&axes);
+    for col in 0..group.len() {
+        let values = functions.col(col);
+        let large = 0.3 * largest(values);
+        axes.scale_col(col, values.iter().rfind(|v| v.abs() > large)?.signum());
+    }
+    let least = 1e-4 * positions.moments[0].largest();
+    (places.windows(2).all(|pair| pair[1] - pair[0] > least)).then_some((places, axes))
+}
+
+/// The block of W for one group, and Ω in ∂W = W·Ω.
+struct Turning {
+    unit: Matrix<f64>,
+    spin: Matrix<f64>,
+    likeness: f64,
+}
+
+impl Turning {
+    /// From the overlaps of B and of Y with the reference functions.
+    fn toward(
+        [overlaps, drifts]: &[Matrix<f64>; 2],
+        mixing: &Matrix<f64>,
+        group: &Range<usize>,
+    ) -> Option<Self> {
+        let block = |matrix: &Matrix<f64>| matrix.block(group.clone(), group.clone());
+        let (unit, sizes, axes) = polar(&block(overlaps))?;
+        // ⟨C|reference⟩ = P stays symmetric, which fixes the turning Ω by ΩP + PΩ = X − Xᵀ.
+        let moved = block(&mixing.dot(overlaps)).plus(1.0, &block(drifts));
+        let moved = axes.dot(&unit.dot(&moved).times(&axes));
+        let own = Matrix::from_fn(sizes.len(), sizes.len(), |i, j| {
+            (moved[(i, j)] - moved[(j, i)]) / (sizes[i] + sizes[j])
+        });
+        Some(Self {
+            spin: axes.times(&own).times(&axes.transposed()),
+            likeness: sizes[0],
+            unit,
+        })
+    }
+
+    /// The same mixtures of localised functions as the neighbour has.
+    fn riding(
+        basis: &dyn Basis,
+        neighbour: &Frame,
+        overlaps: &Matrix<f64>,
+        mixing: &Matrix<f64>,
+        group: &Range<usize>,
+    ) -> Option<Self> {
+        let block = |matrix: &Matrix<f64>| matrix.block(group.clone(), group.clone());
+        let (places, mut axes) = localise(basis, group)?;
+        let mixtures = localise(&*neighbour.basis, group)?.1.dot(&block(&neighbour.padded(group.end)));
+        let (mixtures, sizes, _) = polar(&mixtures)?;
+        let alike = axes.dot(&block(overlaps)).times(&mixtures.transposed());
+        for k in (0..group.len()).filter(|&k| alike[(k, k)] < -0.5) {
+            axes.scale_col(k, -1.0);
+        }
+        let [moments, drifts] = &basis.positions()?.moments;
+        let moved = block(&mixing.dot(moments)).plus(1.0, &block(drifts));
+        let moved = axes.dot(&moved.times(&axes));
+        let own = Matrix::from_fn(group.len(), group.len(), |i, j| match i == j {
+            true => 0.0,
+            false => (moved[(i, j)] + moved[(j, i)]) / (places[j] - places[i]),
+        });
+        Some(Self {
+            unit: axes.times(&mixtures),
+            spin: mixtures.dot(&own.times(&mixtures)),
+            likeness: if sizes[0] > 1.0 - 1e-6 { 1.0 } else { 0.0 },
+        })
+    }
+}
+
 impl Frame {
     /// The eigenfunctions of these groups as they are. Those of a group do not turn.
     pub fn plain(basis: Arc<dyn Basis>, groups: &[Range<usize>]) -> Self {
@@ -129,13 +207,14 @@ impl Frame {
         })
     }
 
-    /// Lone states take their signs from `neighbour`, and groups turn toward `reference`. A state
-    /// that has moved clear of its neighbour keeps the sign that its family gives it.
+    /// Lone states take their signs from `neighbour`. Groups turn toward `reference`, or without
+    /// one ride on their positions. A state that has moved clear of its neighbour keeps the sign
+    /// that its family gives it.
     pub fn follow(
         basis: Arc<dyn Basis>,
         groups: &[Range<usize>],
         neighbour: &Frame,
-        reference: &Frame,
+        reference: Option<&Frame>,
     ) -> Result<Self, Fault> {
         let mut frame = Self::plain(basis, groups);
         let (mixing, columns) = (frame.rate.clone(), frame.turn.cols());
@@ -143,40 +222,31 @@ impl Frame {
             let overlaps = frame.basis.overlaps(&*other.basis)?;
             Ok::<_, Fault>(overlaps.map(|matrix| matrix.times(&other.padded(columns))))
         };
-        let [near, _] = against(neighbour)?;
-        let far = (groups.len() < columns)
-            .then(|| against(reference))
-            .transpose()?;
+        let near = against(neighbour)?;
+        let far = reference.filter(|&other| groups.len() < columns && !std::ptr::eq(other, neighbour));
+        let far = far.map(against).transpose()?;
         let mut spin = Matrix::zeros(columns, columns);
         for group in groups {
             let first = group.start;
-            let Some([overlaps, drifts]) = far.as_ref().filter(|_| group.len() > 1) else {
-                let overlap = near[(first, first)];
+            if group.len() == 1 {
+                let overlap = near[0][(first, first)];
                 let kept = neighbour.padded(first + 1)[(first, first)];
                 frame.turn[(first, first)] =
                     1f64.copysign(if overlap.abs() > 0.5 { overlap } else { kept });
                 frame.likeness[0] = frame.likeness[0].min(overlap.abs());
                 continue;
+            }
+            let turning = match reference {
+                Some(_) => Turning::toward(far.as_ref().unwrap_or(&near), &mixing, group),
+                None => Turning::riding(&*frame.basis, neighbour, &near[0], &mixing, group),
             };
-            let block = |matrix: &Matrix<f64>| matrix.block(group.clone(), group.clone());
-            let Some((unit, sizes, axes)) = polar(&block(overlaps)) else {
+            let Some(turning) = turning else {
                 frame.likeness[1] = 0.0;
                 continue;
             };
-            frame.likeness[1] = frame.likeness[1].min(sizes[0]);
-            // ⟨C|reference⟩ = P stays symmetric, which fixes the turning Ω by ΩP + PΩ = X − Xᵀ.
-            let moved = block(&mixing.dot(overlaps)).plus(1.0, &block(drifts));
-            let moved = axes.dot(&unit.dot(&moved).times(&axes));
-            let own = Matrix::from_fn(sizes.len(), sizes.len(), |i, j| {
-                (moved[(i, j)] - moved[(j, i)]) / (sizes[i] + sizes[j])
-            });
-            spin.add_block(
-                first,
-                first,
-                1.0,
-                &axes.times(&own).times(&axes.transposed()),
-            );
-            let change = unit.plus(-1.0, &Matrix::identity(group.len()));
+            frame.likeness[1] = frame.likeness[1].min(turning.likeness);
+            spin.add_block(first, first, 1.0, &turning.spin);
+            let change = turning.unit.plus(-1.0, &Matrix::identity(group.len()));
             frame.turn.add_block(first, first, 1.0, &change);
         }
         frame.rate = mixing.times(&frame.turn.block(0..columns, 0..columns));

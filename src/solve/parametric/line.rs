@@ -1,18 +1,20 @@
 //! The family of eigenproblems on one axis.
 
 use std::any::Any;
-use std::sync::Arc;
+use std::f64::consts::TAU;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use num_complex::Complex64;
 
-use super::family::{Basis, Family, Levels};
+use super::family::{Basis, Family, Levels, Positions, respond};
 use super::loads::{Loads, Stretch, stretches};
 use super::motion::{Flow, Motion};
 use crate::fem::Field;
-use crate::linalg::{Matrix, multiply_add};
-use crate::model::{Fault, MeshRecord, Multivariate, Observable, Problem, Space};
+use crate::linalg::{Matrix, multiply_add, without};
+use crate::model::{End, Fault, MeshRecord, Multivariate, Observable, Problem, Space};
 use crate::solve::bound::{Lowest, lowest};
-use crate::solve::observables::integrate;
+use crate::solve::observables::{Pieces, integrate_again};
 use crate::solve::wavefunctions::{drawing_points, sign_factors};
 
 /// States beyond those asked for, which show how close the next levels are.
@@ -33,6 +35,10 @@ struct LineBasis {
     /// The drift at points that move with the mesh.
     riding: Field<f64>,
     flow: Flow,
+    positions: OnceLock<Option<Positions>>,
+    /// A fixed basis is integrated at every point of a reduction, and then keeps its values.
+    integrals: AtomicUsize,
+    pieces: Pieces<f64>,
 }
 
 impl LineFamily {
@@ -71,7 +77,8 @@ impl Family for LineFamily {
             chain: &states.chain,
             field: &states.spectrum.field,
         };
-        let (forces, riding) = respond(&states, loads.assemble()?);
+        let (energies, loads) = (&states.spectrum.energies, loads.assemble()?);
+        let [forces, riding] = respond(energies, &states.vectors, loads, |loads| Some(resolve(&states, loads)))?;
         let spectrum = states.spectrum;
         let mut basis = LineBasis {
             riding: Field::new(&spectrum.field.mesh, &states.chain, &riding),
@@ -89,46 +96,49 @@ impl Family for LineFamily {
             axis: self.axis,
             problem,
             flow,
+            positions: OnceLock::new(),
+            integrals: AtomicUsize::new(0),
+            pieces: Pieces::default(),
         };
         basis.integrate_drift()?;
         Ok(Arc::new(basis))
     }
 }
 
-/// F and the drift on the moving mesh, from ∂A·B and ∂M·B.
-fn respond(states: &Lowest, [stiff, heavy]: [Matrix<f64>; 2]) -> (Matrix<f64>, Matrix<f64>) {
+/// Solves (A − εⱼM)·xⱼ = bⱼ in the complement of the states.
+fn resolve(states: &Lowest, loads: &Matrix<f64>) -> Matrix<f64> {
     let (chain, vectors, spectrum) = (&states.chain, &states.vectors, &states.spectrum);
     let (energies, count) = (&spectrum.energies, vectors.cols());
-    let (direct, weighted) = (vectors.dot(&stiff), vectors.dot(&heavy));
-    let mut forces = Matrix::from_fn(count, count, |i, j| {
-        direct[(i, j)] - 0.5 * (energies[i] + energies[j]) * weighted[(i, j)]
-    });
-    forces.symmetrise();
     let duals = chain.mass_times(vectors);
-    let without = |mut x: Matrix<f64>, along: &Matrix<f64>, measured_by: &Matrix<f64>| {
-        let parts = measured_by.dot(&x);
-        multiply_add(x.view_mut(), -1.0, along.view(), parts.view());
-        x
-    };
-    let mut drift = vectors.times(&weighted).scaled(-0.5);
+    let loads = without(loads.clone(), &duals, vectors);
+    let mut responses = Matrix::zeros(loads.rows(), 0);
     for (state, &energy) in energies.iter().enumerate() {
-        let load =
-            (heavy.select_cols([state]).scaled(energy)).plus(-1.0, &stiff.select_cols([state]));
-        let load = without(load, &duals, vectors);
+        let load = loads.select_cols([state]);
+        if load.largest() == 0.0 {
+            responses.append_cols(&load);
+            continue;
+        }
         // The matrix is singular at the energy itself. Each pass gains the ratio of this offset
         // to the distance of the states that were not computed.
         let room = (energies[count - 1] - energies[0]).min(spectrum.scale(state));
         let offset = (1e-8 * room).max(100.0 * spectrum.rounding[state]);
         let factors = chain.factorise(energy - offset, &states.closure);
-        let mut response = Matrix::zeros(load.rows(), 1);
-        for _ in 0..3 {
-            let mut next = load.clone().plus(offset, &chain.mass_times(&response));
-            factors.solve(&mut next);
-            response = without(next, vectors, &duals);
+        let solve = |mut rhs: Matrix<f64>| {
+            factors.solve(&mut rhs);
+            without(rhs, vectors, &duals)
+        };
+        let mut response = solve(load.clone());
+        for _ in 0..2 {
+            let next = solve(load.clone().plus(offset, &chain.mass_times(&response)));
+            let change = response.plus(-1.0, &next).largest();
+            response = next;
+            if change <= 1e-7 * response.largest() {
+                break;
+            }
         }
-        drift.add_block(0, state, 1.0, &response);
+        responses.append_cols(&response);
     }
-    (forces, drift)
+    responses
 }
 
 /// Multiplies the rows of each point by its factor.
@@ -223,7 +233,8 @@ impl Basis for LineBasis {
         point: &[f64],
     ) -> Result<Matrix<Complex64>, Fault> {
         let observable = Observable::along(function, self.axis, self.problem.axis.range, point);
-        Ok(integrate(&self.problem, &observable, [&self.field; 2], 1)?.values)
+        let kept = (self.integrals.fetch_add(1, Ordering::Relaxed) > 8).then_some(&self.pieces);
+        Ok(integrate_again(&self.problem, &observable, [&self.field; 2], 1, kept)?.values)
     }
 
     fn values(&self, grid: &[Vec<f64>]) -> Matrix<f64> {
@@ -241,6 +252,34 @@ impl Basis for LineBasis {
             }
         }
         Some(drifts)
+    }
+
+    fn positions(&self) -> Option<&Positions> {
+        let (axis, [low, high]) = (&self.problem.axis, self.problem.axis.range);
+        // The phase keeps clear of the symmetries that a potential is likely to have.
+        let lever = |&x: &f64| match axis.ends[0] {
+            End::Periodic => (TAU * (x - low) / (high - low) - 0.4).cos(),
+            _ => x,
+        };
+        let find = || {
+            let count = self.field.functions();
+            let mut moments = [(); 2].map(|()| Matrix::zeros(count, count));
+            let mut samples = Matrix::zeros(count, 0);
+            for stretch in stretches(&self.field.mesh, &self.problem.coefficients.features().breaks, 5) {
+                let (own, shares) = self.on(&stretch).ok()?;
+                let pairs = shares.iter().zip(&stretch.points);
+                let levers: Vec<f64> = pairs.map(|(share, x)| share * lever(x)).collect();
+                let weighted = scale_points(own[0].clone(), &levers);
+                for (sum, values) in moments.iter_mut().zip(&own) {
+                    multiply_add(sum.view_mut(), 1.0, values.t(), weighted.view());
+                }
+                let pairs = shares.iter().zip(&stretch.shares);
+                let roots: Vec<f64> = pairs.map(|(full, bare)| (full / bare).sqrt()).collect();
+                samples.append_cols(&scale_points(own[0].clone(), &roots).transposed());
+            }
+            Some(Positions { moments, samples: samples.transposed() })
+        };
+        self.positions.get_or_init(find).as_ref()
     }
 
     fn extent(&self, count: usize) -> Vec<[f64; 2]> {

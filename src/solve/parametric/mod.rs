@@ -1,11 +1,13 @@
 //! Eigenvalues and eigenfunctions along a parameter, with their derivatives.
 
+pub mod chebyshev;
 mod curves;
 pub mod family;
 pub mod frame;
 mod line;
 mod loads;
 mod motion;
+mod sector;
 mod spatial;
 mod tables;
 

@@ -5,25 +5,28 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::family::{Basis, Family, Levels};
-use crate::fem::spatial::{Change, Flow, Measures, Moving, integrate};
+use super::chebyshev::Span;
+use super::family::{Basis, Family, Levels, Refusal, respond};
+use super::sector::{DEGREE, Sector, SectorBasis};
+use crate::fem::spatial::{Change, Flow, FunctionSpace, Measures, Moving, integrate};
 use crate::linalg::{Matrix, reduced_resolvent};
 use crate::model::spatial::SpatialProblem;
 use crate::model::{Fault, MeshRecord, Multivariate, Selection, Space};
 use crate::solve::adaption::{Adaption, Solution};
-use crate::solve::drawing::{extent, fix_signs, tabulate};
+use crate::solve::drawing::{extent_of, fix_signs, tabulate};
 
+#[derive(Clone)]
 pub struct SpatialFamily {
     space: Arc<Space>,
     axes: Vec<usize>,
     parameter: usize,
 }
 
-struct SpatialBasis {
+pub struct SpatialBasis {
     space: Arc<Space>,
     axes: Vec<usize>,
     problem: SpatialProblem,
-    solution: Solution,
+    measures: Vec<Measures>,
     moving: Moving,
     levels: Levels,
 }
@@ -38,6 +41,31 @@ impl SpatialFamily {
             space: Arc::new(space),
             axes: axes.to_vec(),
             parameter,
+        }
+    }
+
+    pub fn tolerance(&self) -> f64 {
+        self.space.tolerance
+    }
+
+    fn point(&self, parameter: f64) -> Vec<f64> {
+        let mut point = vec![0.0; self.space.variables.len()];
+        point[self.parameter] = parameter;
+        point
+    }
+
+    pub fn problem(&self, parameter: f64) -> Result<SpatialProblem, Fault> {
+        self.space.slice(&self.axes, &self.point(parameter))
+    }
+
+    pub fn basis(&self, problem: SpatialProblem, moving: Moving, measures: Vec<Measures>, levels: Levels) -> SpatialBasis {
+        SpatialBasis {
+            space: self.space.clone(),
+            axes: self.axes.clone(),
+            problem,
+            measures,
+            moving,
+            levels,
         }
     }
 
@@ -69,15 +97,15 @@ impl SpatialFamily {
     }
 
     /// Refuses a jump that moves against the mesh, whose share of the derivative would be missed.
-    fn require_still_breaks(
+    pub fn require_still_breaks(
         &self,
-        point: &[f64],
+        parameter: f64,
         flows: &[Flow],
         spans: &[[f64; 2]],
     ) -> Result<(), Fault> {
-        let (space, step) = (&*self.space, 1e-6 * point[self.parameter].abs().max(1e-6));
+        let (space, step) = (&*self.space, 1e-6 * parameter.abs().max(1e-6));
         let places = |axis: usize, share: f64, step: f64| {
-            let mut at = point.to_vec();
+            let mut at = self.point(parameter);
             for (&variable, [low, high]) in self.axes.iter().zip(spans) {
                 at[variable] = low + share * (high - low);
             }
@@ -129,9 +157,7 @@ impl SpatialFamily {
 
 impl Family for SpatialFamily {
     fn solve(&self, parameter: f64, count: usize, level: usize) -> Result<Arc<dyn Basis>, Fault> {
-        let mut point = vec![0.0; self.space.variables.len()];
-        point[self.parameter] = parameter;
-        let problem = self.space.slice(&self.axes, &point)?;
+        let problem = self.problem(parameter)?;
         let mut adaption = Adaption::new(
             &problem,
             Selection::Indices {
@@ -156,13 +182,10 @@ impl Family for SpatialFamily {
         } else {
             solution.measures.len()
         };
-        let (flows, all) = (
-            self.flows(&point)?,
-            (0..solution.measures.len()).collect::<Vec<_>>(),
-        );
-        self.require_still_breaks(&point, &flows, &extent(&problem, &solution, &all))?;
+        let flows = self.flows(&self.point(parameter))?;
+        self.require_still_breaks(parameter, &flows, &extent_of(&problem, solution.measures.iter()))?;
         let loads = Change::new(&problem, self.parameter, &flows)?.loads(&solution.states)?;
-        let (forces, riding) = respond(&problem, &solution, loads)?;
+        let (forces, riding) = respond_on(&problem, &solution, loads)?;
         let moving = Moving {
             states: solution.states.clone(),
             riding,
@@ -178,18 +201,31 @@ impl Family for SpatialFamily {
             drift_overlaps,
             drift_products,
         };
-        Ok(Arc::new(SpatialBasis {
-            space: self.space.clone(),
-            axes: self.axes.clone(),
-            solution: solution.without_matrices(),
-            moving: Moving {
-                states: moving.states.without_matrices(),
-                ..moving
-            },
-            levels,
-            problem,
-        }))
+        let moving = Moving {
+            states: moving.states.without_matrices(),
+            ..moving
+        };
+        Ok(Arc::new(self.basis(problem, moving, solution.measures, levels)))
     }
+
+    fn within(
+        &self,
+        span: Span,
+        nodes: &dyn Fn(usize) -> Vec<f64>,
+        count_and_level: (usize, usize),
+    ) -> Result<Arc<dyn Family>, Refusal> {
+        let axes = self.axes.iter().map(|&axis| &self.space.axes[axis]);
+        if axes.flat_map(|axis| [&axis.range, &axis.weight]).any(|f| f.depends_on(self.parameter)) {
+            return Err(Refusal::Unsuited);
+        }
+        Ok(Arc::new(Sector::new(self, span, &nodes(DEGREE), count_and_level)?))
+    }
+}
+
+/// Functions on a grid, laid out as by `Basis::values`.
+pub fn values_on(problem: &SpatialProblem, space: &dyn FunctionSpace, functions: &Matrix<f64>, grid: &[Vec<f64>]) -> Matrix<f64> {
+    let values = tabulate(&space.on_grid(functions, grid), grid, problem.channels);
+    values.map(|value| if value.is_nan() { 0.0 } else { value })
 }
 
 /// The rounding of an energy. A mesh splits a degenerate level by up to its own error, and picks
@@ -209,8 +245,8 @@ fn blur(states: &[Measures], index: usize) -> f64 {
         .fold(own.rounding(), f64::max)
 }
 
-/// F and the drift on the moving mesh, from ∂A·B and ∂M·B.
-fn respond(
+/// F and the drift on the moving mesh.
+fn respond_on(
     problem: &SpatialProblem,
     solution: &Solution,
     loads: [Matrix<f64>; 2],
@@ -218,22 +254,12 @@ fn respond(
     let (states, count) = (&solution.states, solution.measures.len());
     let (rows, cols) = (states.functions.rows(), states.functions.cols());
     let stacked = |matrix: Matrix<f64>| matrix.reshaped(rows * problem.channels, count);
-    let (vectors, [stiff, heavy]) = (stacked(states.functions.clone()), loads.map(stacked));
+    let vectors = stacked(states.functions.clone());
     let energies: Vec<f64> = solution.measures.iter().map(|state| state.energy).collect();
-    let (direct, weighted) = (vectors.dot(&stiff), vectors.dot(&heavy));
-    let mut forces = Matrix::from_fn(count, count, |i, j| {
-        direct[(i, j)] - 0.5 * (energies[i] + energies[j]) * weighted[(i, j)]
-    });
-    forces.symmetrise();
-    let loads = heavy.times(&Matrix::diagonal(&energies)).plus(-1.0, &stiff);
     let accuracy = (0.03 * problem.tolerance).max(1e-13);
-    let pencil = states.pencil.as_ref();
-    let response = pencil.and_then(|p| reduced_resolvent(p, &energies, &vectors, &loads, accuracy));
-    let response = response.ok_or_else(|| {
-        let help = "check that the derivative of the equation by the parameter is finite";
-        Fault::failed("the derivatives of the eigenfunctions were not found", help)
+    let [forces, drift] = respond(&energies, &vectors, loads.map(stacked), |loads| {
+        reduced_resolvent(states.pencil.as_ref()?, &energies, &vectors, loads, accuracy)
     })?;
-    let drift = response.plus(-0.5, &vectors.times(&weighted));
     Ok((forces, drift.reshaped(rows, cols)))
 }
 
@@ -243,11 +269,11 @@ impl Basis for SpatialBasis {
     }
 
     fn overlaps(&self, other: &dyn Basis) -> Result<[Matrix<f64>; 2], Fault> {
-        let other: &Self = (other as &dyn Any)
-            .downcast_ref()
-            .expect("a basis of the same family");
-        self.moving
-            .overlaps(&self.problem, Some(&other.moving.states))
+        let other = other as &dyn Any;
+        let projected = other.downcast_ref().map(SectorBasis::moving);
+        let moving = projected.as_ref().or(other.downcast_ref().map(|other: &Self| &other.moving));
+        let states = &moving.expect("a basis of the same family").states;
+        self.moving.overlaps(&self.problem, Some(states))
     }
 
     fn matrix_elements(
@@ -273,35 +299,16 @@ impl Basis for SpatialBasis {
 
     fn values(&self, grid: &[Vec<f64>]) -> Matrix<f64> {
         let states = &self.moving.states;
-        let values = tabulate(
-            &states.space.on_grid(&states.functions, grid),
-            grid,
-            self.problem.channels,
-        );
-        values.map(|value| if value.is_nan() { 0.0 } else { value })
+        values_on(&self.problem, &*states.space, &states.functions, grid)
     }
 
     fn drifts(&self, grid: &[Vec<f64>]) -> Option<Matrix<f64>> {
-        let Moving {
-            states,
-            riding,
-            flows,
-        } = &self.moving;
-        let values = flows
-            .is_empty()
-            .then(|| states.space.on_grid(riding, grid))?;
-        Some(
-            tabulate(&values, grid, self.problem.channels)
-                .map(|v| if v.is_nan() { 0.0 } else { v }),
-        )
+        let (moving, space) = (&self.moving, &*self.moving.states.space);
+        (moving.flows.is_empty()).then(|| values_on(&self.problem, space, &moving.riding, grid))
     }
 
     fn extent(&self, count: usize) -> Vec<[f64; 2]> {
-        extent(
-            &self.problem,
-            &self.solution,
-            &(0..count).collect::<Vec<_>>(),
-        )
+        extent_of(&self.problem, self.measures.iter().take(count))
     }
 
     fn meshes(&self) -> Vec<MeshRecord> {

@@ -201,9 +201,11 @@ impl March<'_> {
             }
             (self.level, unsettled) = (self.level + 1, next);
         }
-        let (before, mut pending) = (self.panels.len(), vec![(whole, 0)]);
-        while let Some((span, depth)) = pending.pop() {
-            let mut panel = Panel::fit(channels, span, self.breaks, self.frame(), self.level)?;
+        let parts = channels.sources(whole, self.breaks, self.level);
+        let mut pending: Vec<_> = parts.iter().rev().map(|(span, source)| (*span, source, 0)).collect();
+        let before = self.panels.len();
+        while let Some((span, source, depth)) = pending.pop() {
+            let mut panel = Panel::fit(channels, span, self.breaks, self.frame(), source)?;
             // An error on a sliver counts only by its area.
             panel.excess *= (256.0 * span.width() / whole.width()).min(1.0);
             let is_last =
@@ -213,7 +215,7 @@ impl March<'_> {
                     span.halves()
                         .into_iter()
                         .rev()
-                        .map(|half| (half, depth + 1)),
+                        .map(|half| (half, source, depth + 1)),
                 );
                 continue;
             }
@@ -304,6 +306,10 @@ impl March<'_> {
                 }
                 Err(fault) => return Err(fault),
             }
+            if !is_outward && stage == 0 && self.reach_end(marks[0], end) {
+                let last = &self.panels[self.panels.len() - 1].samples;
+                return Ok((Tail::level(&last[last.len() - 1]), end));
+            }
             marks.push(self.panels.len());
             if let [.., inner, outer, _] = marks[..]
                 && let Some(found) = self.series(origin, is_outward, inner, outer)
@@ -335,6 +341,39 @@ impl March<'_> {
             Tail::guess(approach, samples.each_ref()),
             if is_outward { last.z } else { end },
         ))
+    }
+
+    /// Tries one panel right up to a finite end, if the stage from the panel `first` on has shown
+    /// nothing singular there.
+    fn reach_end(&mut self, first: usize, end: f64) -> bool {
+        let (channels, samples) = (self.channels, &self.panels[self.panels.len() - 1].samples);
+        let (outer, inner) = (&self.panels[first].samples[0], &samples[samples.len() - 1]);
+        let rows = channels.diagonal(Part::Energy).unwrap_or_default();
+        let size = |at: &Sample| rows.iter().map(|&row| at.values[row].abs()).sum::<f64>();
+        let is_regular = channels.request.line.weights(&[end]).is_ok_and(|at| {
+            at.weight[0].is_normal() && at.stiffness[0].is_normal()
+        });
+        if !is_regular || size(inner) > 3.0 * size(outer) {
+            return false;
+        }
+        let span = Span {
+            ends: [self.panels[self.panels.len() - 1].span().ends[1], end],
+            origin: None,
+        };
+        let (breaks, before) = ([self.breaks, &[end]].concat(), self.panels.len());
+        for (part, source) in channels.sources(span, &breaks, self.level) {
+            match Panel::fit(channels, part, &breaks, self.frame(), &source) {
+                Ok(mut panel) if panel.excess <= 1.0 => {
+                    panel.excess = panel.excess.max(self.panels[before - 1].excess);
+                    self.panels.push(panel);
+                }
+                _ => {
+                    self.panels.truncate(before);
+                    return false;
+                }
+            }
+        }
+        true
     }
 
     /// The series through the panels from `inner` on, if it also holds at points far beyond them.

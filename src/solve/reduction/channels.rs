@@ -6,11 +6,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use num_complex::Complex64;
 
-use super::chebyshev::Sample;
+use super::chebyshev::{Sample, Span};
+use super::panel::nodes;
 use super::splitting::Splitting;
 use crate::linalg::Matrix;
 use crate::model::{Fault, Reduction};
-use crate::solve::parametric::family::{Basis, Family};
+use crate::solve::parametric::family::{Basis, Family, Refusal};
 use crate::solve::parametric::frame::{Bonds, Frame};
 use crate::solve::parametric::{family_of, judge_of, solve_fully};
 
@@ -33,6 +34,33 @@ pub struct Node {
     energy: Option<Matrix<Complex64>>,
 }
 
+/// Where the nodes of a panel come from: the meshes of a level, or a faster family within a span.
+#[derive(Clone)]
+pub struct Source {
+    level: usize,
+    sector: Option<(Span, Arc<dyn Family>)>,
+}
+
+impl Source {
+    pub fn level(level: usize) -> Self {
+        Self { level, sector: None }
+    }
+
+    fn sector_at(&self, z: f64) -> Option<&(Span, Arc<dyn Family>)> {
+        self.sector.as_ref().filter(|(span, _)| {
+            let [low, high] = span.ascending();
+            (low..=high).contains(&z)
+        })
+    }
+
+    fn key(&self, z: f64) -> Key {
+        let ends = self.sector_at(z).map(|sector| sector.0.ends.map(f64::to_bits));
+        (z.to_bits(), self.level, ends)
+    }
+}
+
+type Key = (u64, usize, Option<[u64; 2]>);
+
 pub struct Channels {
     pub request: Reduction,
     pub count: usize,
@@ -46,7 +74,7 @@ pub struct Channels {
     scout: Box<dyn Family>,
     /// The one basis, if it is the same at every z, with the matrix of its own potential.
     fixed: Option<(Frame, Matrix<Complex64>)>,
-    nodes: Mutex<HashMap<(u64, usize), Arc<Node>>>,
+    nodes: Mutex<HashMap<Key, Arc<Node>>>,
 }
 
 /// A fixed basis is found once, and narrow potentials see its values point by point.
@@ -127,26 +155,54 @@ impl Channels {
         )
     }
 
-    pub fn basis(&self, z: f64, level: usize) -> Result<Arc<dyn Basis>, Fault> {
-        match (self.fixed_frame(), self.known(z, level)) {
+    /// The parts of a span in order, each with the fastest source of its nodes.
+    pub fn sources(&self, whole: Span, breaks: &[f64], level: usize) -> Vec<(Span, Source)> {
+        const MOST_HALVINGS: usize = 3;
+        let (mut parts, mut pending) = (Vec::new(), vec![(whole, 0)]);
+        while let Some((span, depth)) = pending.pop() {
+            let nodes = |degree: usize| nodes(span, degree, breaks);
+            let found = match self.fixed {
+                Some(_) => Err(Refusal::Unsuited),
+                None => self.family.within(span, &nodes, (self.count, level)),
+            };
+            match found {
+                Err(Refusal::TooWide) if depth < MOST_HALVINGS => {
+                    pending.extend(span.halves().into_iter().rev().map(|half| (half, depth + 1)));
+                }
+                found => {
+                    let sector = found.ok().map(|family| (span, family));
+                    parts.push((span, Source { level, sector }));
+                }
+            }
+        }
+        parts
+    }
+
+    pub fn basis(&self, z: f64, source: &Source) -> Result<Arc<dyn Basis>, Fault> {
+        let family = source.sector_at(z).map_or(&*self.family, |sector| &*sector.1);
+        match (self.fixed_frame(), self.known(source.key(z))) {
             (Some(frame), _) => Ok(frame.basis.clone()),
             (_, Some(node)) => Ok(node.basis.clone()),
-            _ => self.solve(&*self.family, z, level),
+            _ => self.solve(family, z, source.level),
         }
     }
 
-    fn known(&self, z: f64, level: usize) -> Option<Arc<Node>> {
+    fn known(&self, key: Key) -> Option<Arc<Node>> {
         let nodes = self.nodes.lock().unwrap_or_else(PoisonError::into_inner);
-        nodes.get(&(z.to_bits(), level)).cloned()
+        nodes.get(&key).cloned()
     }
 
     pub fn node(&self, z: f64, level: usize) -> Result<Arc<Node>, Fault> {
-        if let Some(node) = self.known(z, level) {
+        self.node_from(z, &Source::level(level))
+    }
+
+    pub fn node_from(&self, z: f64, source: &Source) -> Result<Arc<Node>, Fault> {
+        if let Some(node) = self.known(source.key(z)) {
             return Ok(node);
         }
-        let node = Arc::new(self.node_of(z, self.basis(z, level)?)?);
+        let node = Arc::new(self.node_of(z, self.basis(z, source)?)?);
         let mut nodes = self.nodes.lock().unwrap_or_else(PoisonError::into_inner);
-        nodes.insert((z.to_bits(), level), node.clone());
+        nodes.insert(source.key(z), node.clone());
         Ok(node)
     }
 

@@ -6,6 +6,7 @@ use num_complex::Complex64;
 
 use super::Reduced;
 use super::channels::Part;
+use super::continuation::Continuations;
 use super::evolution::Change;
 use crate::linalg::Matrix;
 use crate::model::{
@@ -17,8 +18,8 @@ pub struct Equation {
     coupling: Option<Coupling>,
 }
 
-struct Potential(Arc<Reduced>, Vec<Delta>, Option<Change>);
-struct Coupling(Arc<Reduced>);
+struct Potential(Arc<Reduced>, Vec<Delta>, Option<Change>, [Continuations; 2]);
+struct Coupling(Arc<Reduced>, Continuations);
 
 impl Equation {
     pub fn new(reduced: &Arc<Reduced>) -> Result<Self, Fault> {
@@ -48,8 +49,8 @@ impl Equation {
         let is_diagonal = request.approximation.is_some();
         let change = Change::new(reduced, &*request.space.potential, "equation", is_diagonal)?;
         Ok(Self {
-            potential: Potential(reduced.clone(), deltas, change),
-            coupling: is_coupled.then(|| Coupling(reduced.clone())),
+            potential: Potential(reduced.clone(), deltas, change, Default::default()),
+            coupling: is_coupled.then(|| Coupling(reduced.clone(), Continuations::default())),
         })
     }
 }
@@ -115,6 +116,16 @@ impl MatrixFunction for Potential {
         ))
     }
 
+    fn continued(&self, from: f64, points: &[Complex64]) -> Option<Vec<Complex64>> {
+        let (reduced, ray) = (&*self.0, (from, points));
+        let real = self.3[0].at(reduced, &|z| reduced.potential(z).ok(), ray)?;
+        if !reduced.channels.splitting.is_complex {
+            return Some(real);
+        }
+        let imaginary = self.3[1].at(reduced, &|z| Some(reduced.part(Part::Imaginary, z)), ray)?;
+        Some((real.into_iter().zip(imaginary)).map(|(re, im)| re + Complex64::I * im).collect())
+    }
+
     fn deltas(&self) -> &[Delta] {
         &self.1
     }
@@ -132,6 +143,11 @@ impl MatrixFunction for Coupling {
     fn sample(&self, points: &[f64]) -> Result<Values, Fault> {
         Ok(Values::Real(self.0.part(Part::Coupling, points)))
     }
+
+    fn continued(&self, from: f64, points: &[Complex64]) -> Option<Vec<Complex64>> {
+        let sample = |z: &[f64]| Some(self.0.part(Part::Coupling, z));
+        self.1.at(&self.0, &sample, (from, points))
+    }
 }
 
 impl Coefficients for Equation {
@@ -141,6 +157,11 @@ impl Coefficients for Equation {
 
     fn weights(&self, points: &[f64]) -> Result<Weights, Fault> {
         self.potential.0.channels.request.line.weights(points)
+    }
+
+    fn continued_weights(&self, from: f64, points: &[Complex64]) -> Option<[Vec<Complex64>; 2]> {
+        let line = &self.potential.0.channels.request.line;
+        line.continued_weights(from, points)
     }
 
     fn has_constant_weights(&self) -> bool {

@@ -4,7 +4,7 @@
 mod amplitudes;
 mod atlas;
 mod channels;
-mod chebyshev;
+mod continuation;
 mod equation;
 mod evolution;
 mod panel;
@@ -18,6 +18,7 @@ use std::sync::{Arc, Mutex};
 
 use num_complex::Complex64;
 
+use super::parametric::chebyshev;
 use super::parametric::frame::Frame;
 use crate::linalg::Matrix;
 use crate::model::{

@@ -2,14 +2,15 @@
 //!
 //! Channels are the eigenfunctions themselves wherever those are smooth. Through a sharp crossing
 //! they follow the functions at the start of the panel, and are turned back evenly so as to be
-//! eigenfunctions again at its end. Both frames span one space, so the results are the same.
+//! eigenfunctions again at its end. Where they drift too far for that, they ride on their
+//! positions. All these frames span one space, so the results are the same.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::channels::{Channels, Node};
+use super::channels::{Channels, Node, Source};
 use super::chebyshev::{Interpolant, Sample, Span};
 use crate::linalg::Matrix;
 use crate::model::Fault;
@@ -22,13 +23,14 @@ pub struct Panel {
     pub samples: Vec<Sample>,
     /// One for each sample.
     pub frames: Vec<Frame>,
-    pub level: usize,
+    source: Source,
     /// The error in units of what is allowed.
     pub excess: f64,
     groups: Vec<Range<usize>>,
     /// Pairs of functions, and the angle by which they have turned at the end.
     rotations: Vec<([usize; 2], f64)>,
-    reference: Frame,
+    /// `None` if the groups ride on their positions.
+    reference: Option<Frame>,
 }
 
 /// The nodes of a span, of which the ends are moved off a break by a little more than rounding.
@@ -50,26 +52,34 @@ impl Panel {
         span: Span,
         breaks: &[f64],
         reference: &Frame,
-        level: usize,
+        source: &Source,
     ) -> Result<Self, Fault> {
         let attempt = |degree: usize| {
-            let solve = |z: f64| channels.node(z, level);
+            let solve = |z: f64| channels.node_from(z, source);
             let nodes: Vec<_> = nodes(span, degree, breaks)
                 .into_par_iter()
                 .map(solve)
                 .collect();
             let nodes = nodes.into_iter().collect::<Result<Vec<_>, _>>()?;
             let [tight, wide] = groupings(channels, &nodes, reference);
-            let panel = Self::new(channels, span, &nodes, reference, &tight, level)?;
-            if panel.excess <= 1.0 || wide == tight {
-                return Ok(panel);
+            let frame = |groups: &[Range<usize>], rides: bool| {
+                Self::new(channels, span, &nodes, reference, (groups, rides), source)
+            };
+            let mut best = frame(&tight, false)?;
+            let drifts = best.frames.iter().any(|frame| frame.likeness[1] < 0.9)
+                && reference.basis.positions().is_some();
+            let is_wider = wide != tight;
+            let others = [(&tight, true, drifts), (&wide, false, is_wider), (&wide, true, drifts && is_wider)];
+            for (groups, rides, _) in others.into_iter().filter(|other| other.2) {
+                if best.excess <= 1.0 {
+                    break;
+                }
+                let other = frame(groups, rides)?;
+                if other.excess < best.excess {
+                    best = other;
+                }
             }
-            let turned = Self::new(channels, span, &nodes, reference, &wide, level)?;
-            Ok::<_, Fault>(if turned.excess < panel.excess {
-                turned
-            } else {
-                panel
-            })
+            Ok::<_, Fault>(best)
         };
         let mut panel = attempt(DEGREES[0])?;
         for pair in DEGREES.windows(2) {
@@ -94,23 +104,26 @@ impl Panel {
         channels: &Channels,
         span: Span,
         nodes: &[Arc<Node>],
-        reference: &Frame,
-        groups: &[Range<usize>],
-        level: usize,
+        start: &Frame,
+        (groups, rides): (&[Range<usize>], bool),
+        source: &Source,
     ) -> Result<Self, Fault> {
+        // The first frame is `start` again, on a mesh that is nearer to those of the others.
+        let mut reference = (!rides).then(|| start.clone());
         let mut frames: Vec<Frame> = Vec::with_capacity(nodes.len());
         let mut rotations = Vec::new();
         if let Some(fixed) = channels.fixed_frame() {
             frames.resize(nodes.len(), fixed.clone());
         } else {
             for node in nodes {
-                let neighbour = frames.last().unwrap_or(reference);
-                frames.push(Frame::follow(
-                    node.basis.clone(),
-                    groups,
-                    neighbour,
-                    reference,
-                )?);
+                let neighbour = frames.last().unwrap_or(start);
+                let is_first = frames.len() < 2;
+                let toward = reference.as_ref().map(|own| if is_first { neighbour } else { own });
+                let frame = Frame::follow(node.basis.clone(), groups, neighbour, toward)?;
+                if let Some(reference) = reference.as_mut().filter(|_| frames.is_empty()) {
+                    *reference = frame.clone();
+                }
+                frames.push(frame);
             }
             rotations = turn_back(&frames[nodes.len() - 1], groups);
             (frames.iter_mut().zip(nodes))
@@ -128,11 +141,11 @@ impl Panel {
                 interpolant.excess
             },
             groups: groups.to_vec(),
-            reference: reference.clone(),
+            reference,
             interpolant,
             samples,
             frames,
-            level,
+            source: source.clone(),
             rotations,
         })
     }
@@ -166,7 +179,7 @@ impl Panel {
             return Ok(self.frames[nearest].clone());
         }
         let (basis, neighbour, share) = (
-            channels.basis(z, self.level)?,
+            channels.basis(z, &self.source)?,
             &self.frames[nearest],
             self.span().share(z),
         );
@@ -174,9 +187,13 @@ impl Panel {
         if share[0] > 1.0 || self.groups[self.groups.len() - 1].end > states {
             let bonds = Bonds::tight(basis.levels());
             let groups = bonds.groups(bonds.cover(channels.count, states));
-            return Frame::follow(basis, &groups, neighbour, neighbour);
+            let reference = self.reference.as_ref().map(|_| neighbour);
+            return Frame::follow(basis, &groups, neighbour, reference);
         }
-        let mut frame = Frame::follow(basis, &self.groups, neighbour, &self.reference)?;
+        let mut unturned = neighbour.clone();
+        let undo = self.rotations.iter().rev().map(|&(pair, angle)| (pair, -angle));
+        rotate(&mut unturned, &undo.collect::<Vec<_>>(), self.span().share(self.samples[nearest].z));
+        let mut frame = Frame::follow(basis, &self.groups, &unturned, self.reference.as_ref())?;
         rotate(&mut frame, &self.rotations, share);
         Ok(frame)
     }

@@ -91,6 +91,15 @@ impl Tail {
         Some(Self { approach, series })
     }
 
+    /// The values at a regular end, which the panels reach.
+    pub fn level(end: &Sample) -> Self {
+        let level = |&constant: &f64| Series { constant, ..Series::default() };
+        Self {
+            approach: Approach { origin: end.z, is_outward: false, unit: 1.0 },
+            series: end.values.iter().map(level).collect(),
+        }
+    }
+
     /// A constant and one power through three samples at distances in geometric progression.
     pub fn guess(approach: Approach, samples: [&Sample; 3]) -> Self {
         let [u, before] = [2, 1].map(|k| approach.u(samples[k].z));

@@ -1,4 +1,4 @@
-//! The equation on a box as an operator that is never formed, for three dimensions and more.
+//! The equation on a box as an operator that is never formed.
 //!
 //! Each axis gets the eigenfunctions of its own kinetic term and mean potential. In their products
 //! the separable part of the equation is diagonal, and the rest is applied on the quadrature grid.
@@ -11,7 +11,7 @@ use crate::fem::spatial::assembly::{Densities, apply_form, gradient_pairs, weigh
 use crate::fem::spatial::patch::{collect, expand};
 use crate::fem::spatial::{FunctionSpace, Survey};
 use crate::linalg::{
-    Eigenpairs, Matrix, NearlyDiagonal, Request, invert, iterate_lowest, symmetric_pencil_eigen,
+    Iterated, Matrix, NearlyDiagonal, Request, invert, iterate_lowest, symmetric_pencil_eigen,
 };
 use crate::model::Fault;
 use crate::model::spatial::{SpatialProblem, grid};
@@ -48,7 +48,7 @@ fn block_size(states: usize) -> usize {
     states + 2 + states / 4
 }
 
-/// The bytes and the operations that `iterate` takes.
+/// The bytes that `iterate` takes, and the operations of one step.
 pub fn iteration_cost(problem: &SpatialProblem, space: &BoxSpace, states: usize) -> [f64; 2] {
     let count = |line: &Line| {
         line.pieces
@@ -65,18 +65,18 @@ pub fn iteration_cost(problem: &SpatialProblem, space: &BoxSpace, states: usize)
     let step = block * (3.0 * n * points * lengths + 60.0 * unknowns * block);
     [
         8.0 * (11.0 * unknowns * block + arrays * points),
-        20.0 * step,
+        step,
     ]
 }
 
-/// The lowest states, and the error that the iteration leaves in each energy.
+/// The lowest states, as coefficients of the shapes.
 pub fn iterate(
     problem: &SpatialProblem,
     space: &BoxSpace,
     survey: &Survey,
     request: Request,
-    guess: Option<Matrix<f64>>,
-) -> Result<Option<(Eigenpairs, Vec<f64>)>, Fault> {
+    (guess, most_steps): (Option<&Matrix<f64>>, usize),
+) -> Result<Option<Iterated>, Fault> {
     let Some((operator, bases)) = Operator::new(problem, space, survey, request)? else {
         return Ok(None);
     };
@@ -101,7 +101,7 @@ pub fn iterate(
             .map(|basis| Some(invert(basis)?.0.transposed()))
             .collect();
         let guess_columns = guess.cols();
-        let functions = guess.reshaped(space.size(), guess_columns * problem.channels);
+        let functions = guess.clone().reshaped(space.size(), guess_columns * problem.channels);
         if let Some(inverses) = inverses {
             let known = expand(&functions, inverses.iter())
                 .transposed()
@@ -128,16 +128,15 @@ pub fn iterate(
         };
         values[..count].iter().enumerate().map(limit).collect()
     };
-    Ok(
-        iterate_lowest(&operator, start, &allowed).map(|(mut pairs, errors)| {
-            let columns = count * problem.channels;
-            let functions = (pairs.vectors.select_cols(0..count)).reshaped(space.size(), columns);
-            let transposed: Vec<_> = bases.iter().map(Matrix::transposed).collect();
-            pairs.vectors = expand(&functions, transposed.iter()).transposed();
-            pairs.values.truncate(count);
-            (pairs, errors)
-        }),
-    )
+    let proved = request.needs_proof.then_some(request.strict);
+    Ok(iterate_lowest(&operator, start, &allowed, (proved, most_steps)).map(|mut found| {
+        let (pairs, columns) = (&mut found.pairs, count * problem.channels);
+        let functions = (pairs.vectors.select_cols(0..count)).reshaped(space.size(), columns);
+        let transposed: Vec<_> = bases.iter().map(Matrix::transposed).collect();
+        pairs.vectors = expand(&functions, transposed.iter()).transposed();
+        pairs.values.truncate(count);
+        found
+    }))
 }
 
 /// The coefficients on the whole grid, sampled one layer of the last axis at a time.

@@ -3,7 +3,9 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use crate::linalg::Matrix;
+use num_complex::Complex64;
+
+use crate::linalg::{Matrix, largest};
 
 /// An interval, traversed from its first end to its second as t goes from 0 to 1.
 #[derive(Clone, Copy, Debug)]
@@ -131,6 +133,42 @@ impl Interpolant {
             excess,
             coefficients,
         }
+    }
+
+    pub fn degree(&self) -> usize {
+        self.coefficients.cols() - 1
+    }
+
+    /// Drops the highest degrees as far as all their coefficients are below `least`.
+    pub fn truncate(&mut self, least: f64) {
+        let last = (0..=self.degree()).rfind(|&n| largest(self.coefficients.col(n)) > least);
+        self.coefficients = self.coefficients.select_cols(0..=last.unwrap_or(0));
+    }
+
+    /// All the functions at a complex t, and the factor by which their errors have grown there.
+    pub fn continued(&self, share: Complex64) -> (Vec<Complex64>, f64) {
+        let x = 1.0 - 2.0 * share;
+        let (mut pair, mut growth) = ((Complex64::ONE, x), 1.0f64);
+        let mut values = vec![Complex64::ZERO; self.coefficients.rows()];
+        for n in 0..=self.degree() {
+            (values.iter_mut().zip(self.coefficients.col(n))).for_each(|(sum, c)| *sum += pair.0 * c);
+            growth = growth.max(pair.0.l1_norm());
+            pair = (pair.1, 2.0 * x * pair.1 - pair.0);
+        }
+        (values, growth)
+    }
+
+    /// The derivatives of all the functions at a point.
+    pub fn slopes(&self, z: f64) -> Matrix<f64> {
+        let [share, rate] = self.span.share(z);
+        let (x, mut pair) = (1.0 - 2.0 * share, (0.0, 1.0));
+        // Tₙ′ = n·Uₙ₋₁
+        let mut slopes = Matrix::zeros(self.coefficients.cols(), 1);
+        for (n, slope) in slopes.col_mut(0).iter_mut().enumerate() {
+            *slope = -2.0 * rate * n as f64 * pair.0;
+            pair = (pair.1, 2.0 * x * pair.1 - pair.0);
+        }
+        self.coefficients.times(&slopes)
     }
 
     /// Some of the functions, with a column for each point.
