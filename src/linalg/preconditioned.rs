@@ -95,7 +95,12 @@ enum Count {
 /// Conjugate gradients run on A − σM with the known states lifted, from a random right-hand side.
 /// While every curvature is positive, the residual along a negative direction cannot shrink. So a
 /// tiny residual shows that there is none, unless the start happened to have no part along it.
-fn count(pencil: &dyn NearlyDiagonal, pairs: &Eigenpairs, wanted: usize, (seed, most_steps): (u64, usize)) -> Count {
+fn count(
+    pencil: &dyn NearlyDiagonal,
+    pairs: &Eigenpairs,
+    wanted: usize,
+    (seed, most_steps): (u64, usize),
+) -> Count {
     /// About the chance that a missing state goes unnoticed.
     const RESIDUAL: f64 = 1e-5;
     let (values, diagonal) = (&pairs.values, pencil.diagonal());
@@ -104,7 +109,13 @@ fn count(pencil: &dyn NearlyDiagonal, pairs: &Eigenpairs, wanted: usize, (seed, 
     }
     let last = values.len() - 1;
     let spread = (values[last] - values[0]).max(1e-3 * values[0].abs());
-    let gap = |k: usize| if k == 0 { spread } else { values[k] - values[k - 1] };
+    let gap = |k: usize| {
+        if k == 0 {
+            spread
+        } else {
+            values[k] - values[k - 1]
+        }
+    };
     let merit = |k: &usize| gap(*k) * 0.7f64.powi(*k as i32);
     let above = (wanted.max(1)..=last).max_by(|a, b| merit(a).total_cmp(&merit(b)));
     let (below, cut) = match above.filter(|&k| gap(k) > 1e-4 * spread) {
@@ -118,20 +129,34 @@ fn count(pencil: &dyn NearlyDiagonal, pairs: &Eigenpairs, wanted: usize, (seed, 
     let known = pairs.vectors.select_cols(0..below);
     let duals = pencil.mass_times(&known).unwrap_or(known);
     let floor = diagonal.iter().copied().fold(f64::INFINITY, f64::min);
-    let inverses: Vec<f64> = diagonal.iter().map(|entry| (entry - floor + 0.5 * spread).recip()).collect();
+    let inverses: Vec<f64> = diagonal
+        .iter()
+        .map(|entry| (entry - floor + 0.5 * spread).recip())
+        .collect();
     let precondition = |mut vector: Matrix<f64>| {
         vector.scale_rows(&inverses);
         vector
     };
     let mut residual = Matrix::scrambled(diagonal.len(), 1, 1000 + seed);
-    residual.scale_rows(&inverses.iter().map(|d| d.sqrt().recip()).collect::<Vec<_>>());
+    residual.scale_rows(
+        &inverses
+            .iter()
+            .map(|d| d.sqrt().recip())
+            .collect::<Vec<_>>(),
+    );
     let mut direction = precondition(residual.clone());
     let mut square = residual.dot(&direction)[(0, 0)];
     for _ in 0..10 * most_steps {
         let weighted = pencil.mass_times(&direction);
-        let mut image = (pencil.times(&direction)).plus(-cut, weighted.as_ref().unwrap_or(&direction));
+        let mut image =
+            (pencil.times(&direction)).plus(-cut, weighted.as_ref().unwrap_or(&direction));
         let lift = cut - values[0] + spread;
-        multiply_add(image.view_mut(), lift, duals.view(), duals.dot(&direction).view());
+        multiply_add(
+            image.view_mut(),
+            lift,
+            duals.view(),
+            duals.dot(&direction).view(),
+        );
         let curvature = image.dot(&direction)[(0, 0)];
         if curvature <= 0.0 {
             return Count::Short(direction);
@@ -158,7 +183,9 @@ pub fn iterate_lowest(
     const MOST_RETURNS: u64 = 24;
     for round in 0.. {
         let (pairs, errors, is_converged) = improve(pencil, start, allowed, most_steps)?;
-        let verdict = counted.map_or(Count::Complete, |wanted| count(pencil, &pairs, wanted, (round, most_steps)));
+        let verdict = counted.map_or(Count::Complete, |wanted| {
+            count(pencil, &pairs, wanted, (round, most_steps))
+        });
         match verdict {
             Count::Short(missing) if round < MOST_RETURNS => {
                 start = pairs.vectors;
@@ -166,7 +193,12 @@ pub fn iterate_lowest(
             }
             verdict => {
                 let is_counted = matches!(verdict, Count::Complete);
-                return Some(Iterated { pairs, errors, is_converged, is_counted });
+                return Some(Iterated {
+                    pairs,
+                    errors,
+                    is_converged,
+                    is_counted,
+                });
             }
         }
     }
@@ -266,11 +298,16 @@ mod tests {
 
     #[test]
     fn the_count_finds_a_copy_that_the_start_lacks() {
-        let levels = [1.0, 2.0, 2.0, 2.0].into_iter().chain((3..200).map(f64::from));
+        let levels = [1.0, 2.0, 2.0, 2.0]
+            .into_iter()
+            .chain((3..200).map(f64::from));
         let pencil = Diagonal(levels.collect());
-        let start = Matrix::from_fn(201, 6, |row, col| f64::from(row == col + usize::from(col > 2)));
+        let start = Matrix::from_fn(201, 6, |row, col| {
+            f64::from(row == col + usize::from(col > 2))
+        });
         for (counted, fourth) in [(None, 3.0), (Some(4), 2.0)] {
-            let found = iterate_lowest(&pencil, start.clone(), &|_| vec![1e-14; 4], (counted, 50)).unwrap();
+            let found =
+                iterate_lowest(&pencil, start.clone(), &|_| vec![1e-14; 4], (counted, 50)).unwrap();
             assert!(found.is_counted && (found.pairs.values[3] - fourth).abs() < 1e-10);
         }
     }

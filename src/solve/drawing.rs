@@ -57,10 +57,16 @@ fn probes(ranges: &[[f64; 2]], total: f64) -> Vec<Vec<f64>> {
 
 /// The box in which these states can be seen. Finite ends stay unless the states are far from them.
 pub fn extent(problem: &SpatialProblem, solution: &Solution, chosen: &[usize]) -> Vec<[f64; 2]> {
-    extent_of(problem, chosen.iter().map(|&state| &solution.measures[state]))
+    extent_of(
+        problem,
+        chosen.iter().map(|&state| &solution.measures[state]),
+    )
 }
 
-pub fn extent_of<'a>(problem: &SpatialProblem, states: impl Iterator<Item = &'a Measures> + Clone) -> Vec<[f64; 2]> {
+pub fn extent_of<'a>(
+    problem: &SpatialProblem,
+    states: impl Iterator<Item = &'a Measures> + Clone,
+) -> Vec<[f64; 2]> {
     let mut ranges = problem.ranges();
     if let Domain::Box(_) = problem.domain {
         for (axis, range) in ranges.iter_mut().enumerate() {

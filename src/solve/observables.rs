@@ -135,7 +135,8 @@ impl<T: Scalar> Piece<T> {
             true => left.clone(),
             false => fields[1].at(&points),
         };
-        let blend = |terms: &Matrix<T>, seed| terms.times(&Matrix::scrambled(terms.cols(), 1, seed));
+        let blend =
+            |terms: &Matrix<T>, seed| terms.times(&Matrix::scrambled(terms.cols(), 1, seed));
         Self {
             blends: [blend(&left, 1), blend(&right, 2)],
             values: [left, right],
@@ -154,7 +155,8 @@ impl<T: Scalar> Terms<T> {
         if n == 1 {
             for col in 0..values.cols() {
                 let (target, source) = (applied.col_mut(col), values.col(col));
-                let (entries, shares) = (&operator.entries()[..source.len()], &shares[..source.len()]);
+                let (entries, shares) =
+                    (&operator.entries()[..source.len()], &shares[..source.len()]);
                 (0..source.len()).for_each(|k| target[k] = entries[k] * shares[k] * source[k]);
             }
             return applied;
@@ -230,12 +232,16 @@ impl<T: Scalar> Integrand<'_, T> {
             return false;
         };
         let values = matrices::<T>(values, self.fields[0].channels);
-        let weights: Vec<f64> = angles.zip([1.0, -1.0].iter().cycle()).map(|(angle, sign)| sign * angle.sin()).collect();
+        let weights: Vec<f64> = angles
+            .zip([1.0, -1.0].iter().cycle())
+            .map(|(angle, sign)| sign * angle.sin())
+            .collect();
         let mut misses = Matrix::zeros(points.len(), points.len() - NODES);
         for (col, z) in points[NODES..].iter().enumerate() {
             let terms = weights.iter().zip(&points).map(|(w, node)| w / (z - node));
             let sum: f64 = terms.clone().sum();
-            (misses.col_mut(col).iter_mut().zip(terms)).for_each(|(entry, term)| *entry = T::ONE * (term / sum));
+            (misses.col_mut(col).iter_mut().zip(terms))
+                .for_each(|(entry, term)| *entry = T::ONE * (term / sum));
             misses[(NODES + col, col)] = -T::ONE;
         }
         let allowed = (1e-2 * self.problem.tolerance).max(1e-13) * values.largest();

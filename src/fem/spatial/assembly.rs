@@ -220,9 +220,7 @@ impl Solver {
     ) -> Self {
         let (n, size, count) = (problem.channels, space.size(), states as f64);
         let (unknowns, is_solid) = (size.saturating_mul(n), problem.dimension() > 2);
-        let iterative = space
-            .as_box()
-            .filter(|_| !needs_pencil);
+        let iterative = space.as_box().filter(|_| !needs_pencil);
         let iterative = iterative.map(|space| boxes::iteration_cost(problem, space, states));
         let entries = match space.as_box() {
             Some(space) => space.matrix_entries(),
@@ -241,7 +239,13 @@ impl Solver {
             space: space.clone(),
         };
         // Past this not even the lists of unknowns are drawn up.
-        if entries < if iterative.is_some() && is_solid { 3e8 } else { 4e9 } {
+        if entries
+            < if iterative.is_some() && is_solid {
+                3e8
+            } else {
+                4e9
+            }
+        {
             let lists = (0..space.cells()).map(|cell| {
                 let shapes = space.shapes(cell);
                 let channel = |channel: usize| shapes.iter().map(move |s| s + channel * size);
@@ -260,7 +264,10 @@ impl Solver {
             let operations = penalty * 20.0 * step;
             if is_solid && solver.operations > operations.max(1e9) {
                 (solver.dissection, solver.bytes, solver.operations) = (None, bytes, operations);
-            } else if !problem.is_curvilinear && solver.operations > 6.0 * step && bytes < solver.bytes.max(1e8) {
+            } else if !problem.is_curvilinear
+                && solver.operations > 6.0 * step
+                && bytes < solver.bytes.max(1e8)
+            {
                 solver.trial_steps = (2.0 * solver.operations / step).min(60.0) as usize;
             }
         }
@@ -279,11 +286,19 @@ impl Solver {
     /// The matrices of a space that was planned with `needs_pencil`.
     pub fn pencil(self, problem: &SpatialProblem) -> Result<SparsePencil, Fault> {
         let dissection = self.dissection.ok_or_else(|| {
-            Fault::failed("the mesh is too large for its matrices to be formed", "loosen `tolerance`")
+            Fault::failed(
+                "the mesh is too large for its matrices to be formed",
+                "loosen `tolerance`",
+            )
         })?;
         let cells = (0..self.space.cells()).into_par_iter();
-        let elements: Vec<_> = cells.map(|cell| element(problem, &*self.space, cell)).collect();
-        Ok(SparsePencil::new(dissection, elements.into_iter().collect::<Result<_, _>>()?))
+        let elements: Vec<_> = cells
+            .map(|cell| element(problem, &*self.space, cell))
+            .collect();
+        Ok(SparsePencil::new(
+            dissection,
+            elements.into_iter().collect::<Result<_, _>>()?,
+        ))
     }
 
     /// `request.count` states or more, or all that there are. Those of an `earlier` mesh speed it up.
@@ -331,7 +346,12 @@ impl Solver {
             });
             pencil = Some(Arc::new(matrices));
         }
-        let Iterated { pairs, errors: mut unconverged, is_counted, .. } = found.ok_or_else(|| {
+        let Iterated {
+            pairs,
+            errors: mut unconverged,
+            is_counted,
+            ..
+        } = found.ok_or_else(|| {
             Fault::failed(
                 format!("the eigensolver failed on a mesh of {unknowns} unknowns"),
                 "check that the spectrum has a bottom, and that no coefficient is huge",

@@ -30,9 +30,13 @@ pub struct Measures {
 
 /// Σ density·left·right over the points and channels, for each state.
 fn sums(n: usize, left: &Matrix<f64>, right: &Matrix<f64>, density: &[f64]) -> Vec<f64> {
-    let terms: Vec<f64> = (left.entries().iter().zip(right.entries())).map(|(a, b)| a * b).collect();
+    let terms: Vec<f64> = (left.entries().iter().zip(right.entries()))
+        .map(|(a, b)| a * b)
+        .collect();
     let terms = Matrix::from_columns(left.rows(), left.cols(), terms);
-    let rows = terms.times(&Matrix::from_columns(density.len(), 1, density.to_vec())).into_entries();
+    let rows = terms
+        .times(&Matrix::from_columns(density.len(), 1, density.to_vec()))
+        .into_entries();
     rows.chunks(n).map(|state| state.iter().sum()).collect()
 }
 
@@ -172,7 +176,10 @@ impl Measures {
             }
         }
         if space.as_box().is_some() {
-            let levers = patch.points.iter().flat_map(|x| [1, 2].map(|power| (x, power)));
+            let levers = patch
+                .points
+                .iter()
+                .flat_map(|x| [1, 2].map(|power| (x, power)));
             let mut weights = Vec::new();
             for (coordinates, power) in levers {
                 let pairs = densities.weight.iter().zip(coordinates);
@@ -182,7 +189,9 @@ impl Measures {
             let moments = values.map(|value| value * value).times(&weights);
             for (state, part) in parts.iter_mut().enumerate() {
                 let sum = |col: usize| moments.col(col)[state * n..][..n].iter().sum();
-                part.moments = (0..patch.points.len()).map(|axis| [sum(2 * axis), sum(2 * axis + 1)]).collect();
+                part.moments = (0..patch.points.len())
+                    .map(|axis| [sum(2 * axis), sum(2 * axis + 1)])
+                    .collect();
             }
         }
         for rim in rims {

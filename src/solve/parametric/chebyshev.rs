@@ -151,7 +151,8 @@ impl Interpolant {
         let (mut pair, mut growth) = ((Complex64::ONE, x), 1.0f64);
         let mut values = vec![Complex64::ZERO; self.coefficients.rows()];
         for n in 0..=self.degree() {
-            (values.iter_mut().zip(self.coefficients.col(n))).for_each(|(sum, c)| *sum += pair.0 * c);
+            (values.iter_mut().zip(self.coefficients.col(n)))
+                .for_each(|(sum, c)| *sum += pair.0 * c);
             growth = growth.max(pair.0.l1_norm());
             pair = (pair.1, 2.0 * x * pair.1 - pair.0);
         }

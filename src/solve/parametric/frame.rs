@@ -111,7 +111,9 @@ pub fn polar(matrix: &Matrix<f64>) -> Option<(Matrix<f64>, Vec<f64>, Matrix<f64>
 /// The mixtures of a group that diagonalise the position, each positive in its last large lobe,
 /// and their positions. `None` if two of them lie in one place.
 fn localise(basis: &dyn Basis, group: &Range<usize>) -> Option<(Vec<f64>, Matrix<f64>)> {
-    let positions = basis.positions().filter(|found| group.end <= found.samples.cols())?;
+    let positions = basis
+        .positions()
+        .filter(|found| group.end <= found.samples.cols())?;
     let mut block = positions.moments[0].block(group.clone(), group.clone());
     block.symmetrise();
     let (places, mut axes) = symmetric_eigen(&block)?;
@@ -164,7 +166,9 @@ impl Turning {
     ) -> Option<Self> {
         let block = |matrix: &Matrix<f64>| matrix.block(group.clone(), group.clone());
         let (places, mut axes) = localise(basis, group)?;
-        let mixtures = localise(&*neighbour.basis, group)?.1.dot(&block(&neighbour.padded(group.end)));
+        let mixtures = localise(&*neighbour.basis, group)?
+            .1
+            .dot(&block(&neighbour.padded(group.end)));
         let (mixtures, sizes, _) = polar(&mixtures)?;
         let alike = axes.dot(&block(overlaps)).times(&mixtures.transposed());
         for k in (0..group.len()).filter(|&k| alike[(k, k)] < -0.5) {
@@ -223,7 +227,8 @@ impl Frame {
             Ok::<_, Fault>(overlaps.map(|matrix| matrix.times(&other.padded(columns))))
         };
         let near = against(neighbour)?;
-        let far = reference.filter(|&other| groups.len() < columns && !std::ptr::eq(other, neighbour));
+        let far =
+            reference.filter(|&other| groups.len() < columns && !std::ptr::eq(other, neighbour));
         let far = far.map(against).transpose()?;
         let mut spin = Matrix::zeros(columns, columns);
         for group in groups {

@@ -78,7 +78,9 @@ impl Family for LineFamily {
             field: &states.spectrum.field,
         };
         let (energies, loads) = (&states.spectrum.energies, loads.assemble()?);
-        let [forces, riding] = respond(energies, &states.vectors, loads, |loads| Some(resolve(&states, loads)))?;
+        let [forces, riding] = respond(energies, &states.vectors, loads, |loads| {
+            Some(resolve(&states, loads))
+        })?;
         let spectrum = states.spectrum;
         let mut basis = LineBasis {
             riding: Field::new(&spectrum.field.mesh, &states.chain, &riding),
@@ -265,7 +267,11 @@ impl Basis for LineBasis {
             let count = self.field.functions();
             let mut moments = [(); 2].map(|()| Matrix::zeros(count, count));
             let mut samples = Matrix::zeros(count, 0);
-            for stretch in stretches(&self.field.mesh, &self.problem.coefficients.features().breaks, 5) {
+            for stretch in stretches(
+                &self.field.mesh,
+                &self.problem.coefficients.features().breaks,
+                5,
+            ) {
                 let (own, shares) = self.on(&stretch).ok()?;
                 let pairs = shares.iter().zip(&stretch.points);
                 let levers: Vec<f64> = pairs.map(|(share, x)| share * lever(x)).collect();
@@ -277,7 +283,10 @@ impl Basis for LineBasis {
                 let roots: Vec<f64> = pairs.map(|(full, bare)| (full / bare).sqrt()).collect();
                 samples.append_cols(&scale_points(own[0].clone(), &roots).transposed());
             }
-            Some(Positions { moments, samples: samples.transposed() })
+            Some(Positions {
+                moments,
+                samples: samples.transposed(),
+            })
         };
         self.positions.get_or_init(find).as_ref()
     }

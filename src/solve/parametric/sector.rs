@@ -14,7 +14,9 @@ use super::chebyshev::{Interpolant, Sample, Span};
 use super::family::{Basis, Family, Levels, Refusal};
 use super::spatial::{SpatialBasis, SpatialFamily, values_on};
 use crate::fem::spatial::{FunctionSpace, Measures, Moving, Solver, States, Survey};
-use crate::linalg::{Matrix, Request, SparsePencil, symmetric_eigen, symmetric_pencil_eigen, without};
+use crate::linalg::{
+    Matrix, Request, SparsePencil, symmetric_eigen, symmetric_pencil_eigen, without,
+};
 use crate::model::spatial::SpatialProblem;
 use crate::model::{Fault, MeshRecord, Multivariate, Selection};
 use crate::solve::adaption::{Adaption, Solution};
@@ -24,8 +26,18 @@ use crate::solve::drawing::extent_of;
 pub const DEGREE: usize = 32;
 /// Their indices, so that each pair tries two parts of the span.
 const ANCHORS: [[usize; 2]; 12] = [
-    [0, 32], [8, 24], [12, 28], [20, 4], [14, 26], [18, 6],
-    [10, 30], [22, 2], [15, 25], [17, 7], [11, 29], [21, 3],
+    [0, 32],
+    [8, 24],
+    [12, 28],
+    [20, 4],
+    [14, 26],
+    [18, 6],
+    [10, 30],
+    [22, 2],
+    [15, 25],
+    [17, 7],
+    [11, 29],
+    [21, 3],
 ];
 const MOST_VECTORS: usize = 600;
 
@@ -83,7 +95,10 @@ impl<'a> Common<'a> {
         let mut places = [points[0], points[DEGREE]];
         places.sort_by(|a, b| b.abs().total_cmp(&a.abs()));
         let problems = [places[0], places[1], points[DEGREE / 2]].map(|at| family.problem(at));
-        let selection = Selection::Indices { first: 1, last: count };
+        let selection = Selection::Indices {
+            first: 1,
+            last: count,
+        };
         let (mut earlier, mut error) = (None::<(Adaption, Solution)>, 0.0f64);
         for problem in &problems {
             let problem = problem.as_ref().map_err(|_| Refusal::Unsuited)?;
@@ -100,7 +115,9 @@ impl<'a> Common<'a> {
             if solution.bound < count {
                 return Err(Refusal::Unsuited);
             }
-            let errors = solution.measures[..count].iter().map(|state| state.error() / adaption.scale(state));
+            let errors = solution.measures[..count]
+                .iter()
+                .map(|state| state.error() / adaption.scale(state));
             error = errors.fold(error.max(problem.tolerance), f64::max);
             earlier = Some((adaption, solution));
         }
@@ -124,7 +141,11 @@ impl<'a> Common<'a> {
     }
 
     /// The states at one value, from those of a neighbour.
-    fn solve(&self, parameter: f64, (near, states): &(Anchor, States)) -> Result<(Anchor, States), Refusal> {
+    fn solve(
+        &self,
+        parameter: f64,
+        (near, states): &(Anchor, States),
+    ) -> Result<(Anchor, States), Refusal> {
         let (problem, count) = (self.family.problem(parameter)?, self.count);
         let [lowest, highest] = [0, near.measures.len() - 1].map(|k| near.measures[k].energy);
         let request = Request {
@@ -139,7 +160,8 @@ impl<'a> Common<'a> {
         let mut states = solver.solve(&problem, &self.survey, request, Some(states))?;
         let mut measures = Measures::of(&problem, &states)?;
         states.sort_with(&mut measures);
-        self.family.require_still_breaks(parameter, &[], &extent_of(&problem, measures.iter()))?;
+        self.family
+            .require_still_breaks(parameter, &[], &extent_of(&problem, measures.iter()))?;
         let anchor = self.anchor(parameter, measures);
         let mut pairs = anchor.measures.iter().zip(&anchor.scales).take(count);
         let is_resolved = |(state, scale): (&Measures, &f64)| {
@@ -153,7 +175,10 @@ impl<'a> Common<'a> {
 
     fn anchor(&self, parameter: f64, measures: Vec<Measures>) -> Anchor {
         Anchor {
-            scales: measures.iter().map(|state| state.scale(&self.survey)).collect(),
+            scales: measures
+                .iter()
+                .map(|state| state.scale(&self.survey))
+                .collect(),
             parameter,
             measures,
         }
@@ -165,7 +190,9 @@ impl<'a> Common<'a> {
         let pencil = Solver::plan(&problem, self.space.clone(), 1, true).pencil(&problem)?;
         let matrix = vectors.dot(&pencil.times(vectors));
         let pairs = (0..matrix.cols()).flat_map(|j| (0..=j).map(move |i| (i, j)));
-        Ok(pairs.map(|(i, j)| 0.5 * (matrix[(i, j)] + matrix[(j, i)])).collect())
+        Ok(pairs
+            .map(|(i, j)| 0.5 * (matrix[(i, j)] + matrix[(j, i)]))
+            .collect())
     }
 }
 
@@ -186,7 +213,11 @@ impl Hull<'_> {
     /// `count` had outside the vectors.
     fn add(&mut self, states: &States, count: usize, least: f64) -> Option<f64> {
         let mut rest = (states.functions.clone()).reshaped(self.vectors.rows(), states.len());
-        for (col, norm) in rest.column_products(&self.dual(&rest)).into_iter().enumerate() {
+        for (col, norm) in rest
+            .column_products(&self.dual(&rest))
+            .into_iter()
+            .enumerate()
+        {
             // The spare states only have to be near enough to keep their places.
             rest.scale_col(col, if col <= count { 1.0 } else { 0.03 } / norm.sqrt());
         }
@@ -201,7 +232,8 @@ impl Hull<'_> {
             let floor = (1e-8 * squares[squares.len() - 1]).max(least * least);
             let first = squares.partition_point(|&square| square <= floor);
             let mut fresh = rest.times(&axes.select_cols(first..squares.len()));
-            (squares[first..].iter().enumerate()).for_each(|(col, square)| fresh.scale_col(col, square.sqrt().recip()));
+            (squares[first..].iter().enumerate())
+                .for_each(|(col, square)| fresh.scale_col(col, square.sqrt().recip()));
             if fresh.cols() > 0 {
                 let fresh = purge(fresh);
                 self.duals.append_cols(&self.dual(&fresh));
@@ -235,12 +267,16 @@ impl Sector {
         };
         // An energy errs by the square of what its state has outside the subspace.
         let (enough, least) = (tolerance.sqrt(), 1e-2 * tolerance.sqrt());
-        hull.add(&middle.states, count, least).ok_or(Refusal::Unsuited)?;
+        hull.add(&middle.states, count, least)
+            .ok_or(Refusal::Unsuited)?;
         let (mut known, mut calm) = (vec![(anchor, middle.states.without_matrices())], 0);
         for (round, pair) in ANCHORS.iter().enumerate() {
             let solve = |&index: &usize| {
-                let distance = |found: &&(Anchor, States)| (found.0.parameter - points[index]).abs();
-                let near = known.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)));
+                let distance =
+                    |found: &&(Anchor, States)| (found.0.parameter - points[index]).abs();
+                let near = known
+                    .iter()
+                    .min_by(|a, b| distance(a).total_cmp(&distance(b)));
                 common.solve(points[index], near.unwrap_or(&known[0]))
             };
             let mut novelty = 0.0f64;
@@ -271,9 +307,17 @@ impl Sector {
         });
         // On a graded mesh, products with the matrix may lose digits that the anchors have.
         for anchor in &subspace.anchors {
-            let (energies, ..) = subspace.spectrum(anchor.parameter, anchor).ok_or(Refusal::Unsuited)?;
+            let (energies, ..) = subspace
+                .spectrum(anchor.parameter, anchor)
+                .ok_or(Refusal::Unsuited)?;
             let floor = 1e-2 * (anchor.measures[0].energy + anchor.shift());
-            for ((state, scale), energy) in anchor.measures.iter().zip(&anchor.scales).zip(energies).take(count) {
+            for ((state, scale), energy) in anchor
+                .measures
+                .iter()
+                .zip(&anchor.scales)
+                .zip(energies)
+                .take(count)
+            {
                 let allowed = tolerance * scale.max(floor) + state.error() + state.rounding();
                 if (energy - state.energy).abs() > allowed {
                     return Err(Refusal::Unsuited);
@@ -285,17 +329,29 @@ impl Sector {
 }
 
 /// The projected matrix, whose entries are of order 1 near the middle of the span.
-fn interpolate(common: &Common, span: Span, points: &[f64], vectors: &Matrix<f64>) -> Result<Interpolant, Refusal> {
+fn interpolate(
+    common: &Common,
+    span: Span,
+    points: &[f64],
+    vectors: &Matrix<f64>,
+) -> Result<Interpolant, Refusal> {
     let mut samples: Vec<Option<Sample>> = vec![None; DEGREE + 1];
     let allowed = (0.03 * common.family.tolerance()).max(3e-14);
     for step in [2, 1] {
         let missing = samples.par_iter_mut().zip(points).step_by(step);
-        missing.filter(|(sample, _)| sample.is_none()).try_for_each(|(sample, &z)| {
-            let values = common.project(z, vectors)?;
-            *sample = Some(Sample { allowed: vec![allowed; values.len()], values, z });
-            Ok::<_, Fault>(())
-        })?;
-        let interpolant = Interpolant::new(span, &samples.iter().flatten().cloned().collect::<Vec<_>>());
+        missing
+            .filter(|(sample, _)| sample.is_none())
+            .try_for_each(|(sample, &z)| {
+                let values = common.project(z, vectors)?;
+                *sample = Some(Sample {
+                    allowed: vec![allowed; values.len()],
+                    values,
+                    z,
+                });
+                Ok::<_, Fault>(())
+            })?;
+        let interpolant =
+            Interpolant::new(span, &samples.iter().flatten().cloned().collect::<Vec<_>>());
         if interpolant.excess <= 1.0 {
             return Ok(interpolant);
         }
@@ -317,12 +373,17 @@ impl Anchor {
 impl Subspace {
     fn unpack(&self, triangle: &Matrix<f64>) -> Matrix<f64> {
         let (size, entries) = (self.mass.rows(), triangle.entries());
-        Matrix::from_fn(size, size, |i, j| entries[i.max(j) * (i.max(j) + 1) / 2 + i.min(j)])
+        Matrix::from_fn(size, size, |i, j| {
+            entries[i.max(j) * (i.max(j) + 1) / 2 + i.min(j)]
+        })
     }
 
     fn nearest(&self, parameter: f64) -> &Anchor {
         let distance = |anchor: &&Anchor| (anchor.parameter - parameter).abs();
-        let nearest = self.anchors.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let nearest = self
+            .anchors
+            .iter()
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
         nearest.unwrap_or(&self.anchors[0])
     }
 
@@ -338,7 +399,11 @@ impl Subspace {
             let (inverses, vectors) = symmetric_pencil_eigen(&self.mass, &raised)?;
             let floor = f64::EPSILON * inverses[size - 1];
             let energies = inverses.iter().rev().map(|mu| 1.0 / mu.max(floor) - shift);
-            Some((energies.collect(), vectors.select_cols((0..size).rev()), shift))
+            Some((
+                energies.collect(),
+                vectors.select_cols((0..size).rev()),
+                shift,
+            ))
         })
     }
 }
@@ -347,14 +412,19 @@ impl Family for Sector {
     fn solve(&self, parameter: f64, count: usize, _: usize) -> Result<Arc<dyn Basis>, Fault> {
         let (subspace, near) = (&self.0, self.0.nearest(parameter));
         let (mut energies, all, shift) = subspace.spectrum(parameter, near).ok_or_else(|| {
-            Fault::failed("the eigensolver failed", "check that no coefficient is huge")
+            Fault::failed(
+                "the eigensolver failed",
+                "check that no coefficient is huge",
+            )
         })?;
         let (size, width) = (energies.len(), energies[0] + shift);
         let is_apart = |&k: &usize| energies[k] - energies[k - 1] > 1e-4 * width;
         let kept = (count + 2..size).find(is_apart).unwrap_or(size);
         let mut states = all.select_cols(0..kept);
         (0..kept).for_each(|col| states.scale_col(col, (energies[col] + shift).sqrt()));
-        let loads = subspace.unpack(&subspace.matrix.slopes(parameter)).times(&states);
+        let loads = subspace
+            .unpack(&subspace.matrix.slopes(parameter))
+            .times(&states);
         let mut forces = states.dot(&loads);
         forces.symmetrise();
         let parts = all.dot(&loads);
@@ -404,13 +474,22 @@ impl SectorBasis {
             pencil: None,
             functions,
         };
-        Moving { flows: Vec::new(), states, riding }
+        Moving {
+            flows: Vec::new(),
+            states,
+            riding,
+        }
     }
 
     fn on_mesh(&self) -> Result<SpatialBasis, Fault> {
         let measures = self.subspace.nearest(self.parameter).measures.clone();
         let (family, levels) = (&self.subspace.family, self.levels.clone());
-        Ok(family.basis(family.problem(self.parameter)?, self.moving(), measures, levels))
+        Ok(family.basis(
+            family.problem(self.parameter)?,
+            self.moving(),
+            measures,
+            levels,
+        ))
     }
 }
 
@@ -429,13 +508,22 @@ impl Basis for SectorBasis {
         }
     }
 
-    fn matrix_elements(&self, function: &Arc<dyn Multivariate>, point: &[f64]) -> Result<Matrix<Complex64>, Fault> {
+    fn matrix_elements(
+        &self,
+        function: &Arc<dyn Multivariate>,
+        point: &[f64],
+    ) -> Result<Matrix<Complex64>, Fault> {
         self.on_mesh()?.matrix_elements(function, point)
     }
 
     fn values(&self, grid: &[Vec<f64>]) -> Matrix<f64> {
         let states = self.moving().states;
-        values_on(&self.subspace.middle, &*states.space, &states.functions, grid)
+        values_on(
+            &self.subspace.middle,
+            &*states.space,
+            &states.functions,
+            grid,
+        )
     }
 
     fn extent(&self, count: usize) -> Vec<[f64; 2]> {

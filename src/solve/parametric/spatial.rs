@@ -58,7 +58,13 @@ impl SpatialFamily {
         self.space.slice(&self.axes, &self.point(parameter))
     }
 
-    pub fn basis(&self, problem: SpatialProblem, moving: Moving, measures: Vec<Measures>, levels: Levels) -> SpatialBasis {
+    pub fn basis(
+        &self,
+        problem: SpatialProblem,
+        moving: Moving,
+        measures: Vec<Measures>,
+        levels: Levels,
+    ) -> SpatialBasis {
         SpatialBasis {
             space: self.space.clone(),
             axes: self.axes.clone(),
@@ -183,7 +189,11 @@ impl Family for SpatialFamily {
             solution.measures.len()
         };
         let flows = self.flows(&self.point(parameter))?;
-        self.require_still_breaks(parameter, &flows, &extent_of(&problem, solution.measures.iter()))?;
+        self.require_still_breaks(
+            parameter,
+            &flows,
+            &extent_of(&problem, solution.measures.iter()),
+        )?;
         let loads = Change::new(&problem, self.parameter, &flows)?.loads(&solution.states)?;
         let (forces, riding) = respond_on(&problem, &solution, loads)?;
         let moving = Moving {
@@ -205,7 +215,12 @@ impl Family for SpatialFamily {
             states: moving.states.without_matrices(),
             ..moving
         };
-        Ok(Arc::new(self.basis(problem, moving, solution.measures, levels)))
+        Ok(Arc::new(self.basis(
+            problem,
+            moving,
+            solution.measures,
+            levels,
+        )))
     }
 
     fn within(
@@ -215,15 +230,28 @@ impl Family for SpatialFamily {
         count_and_level: (usize, usize),
     ) -> Result<Arc<dyn Family>, Refusal> {
         let axes = self.axes.iter().map(|&axis| &self.space.axes[axis]);
-        if axes.flat_map(|axis| [&axis.range, &axis.weight]).any(|f| f.depends_on(self.parameter)) {
+        if axes
+            .flat_map(|axis| [&axis.range, &axis.weight])
+            .any(|f| f.depends_on(self.parameter))
+        {
             return Err(Refusal::Unsuited);
         }
-        Ok(Arc::new(Sector::new(self, span, &nodes(DEGREE), count_and_level)?))
+        Ok(Arc::new(Sector::new(
+            self,
+            span,
+            &nodes(DEGREE),
+            count_and_level,
+        )?))
     }
 }
 
 /// Functions on a grid, laid out as by `Basis::values`.
-pub fn values_on(problem: &SpatialProblem, space: &dyn FunctionSpace, functions: &Matrix<f64>, grid: &[Vec<f64>]) -> Matrix<f64> {
+pub fn values_on(
+    problem: &SpatialProblem,
+    space: &dyn FunctionSpace,
+    functions: &Matrix<f64>,
+    grid: &[Vec<f64>],
+) -> Matrix<f64> {
     let values = tabulate(&space.on_grid(functions, grid), grid, problem.channels);
     values.map(|value| if value.is_nan() { 0.0 } else { value })
 }
@@ -258,7 +286,13 @@ fn respond_on(
     let energies: Vec<f64> = solution.measures.iter().map(|state| state.energy).collect();
     let accuracy = (0.03 * problem.tolerance).max(1e-13);
     let [forces, drift] = respond(&energies, &vectors, loads.map(stacked), |loads| {
-        reduced_resolvent(states.pencil.as_ref()?, &energies, &vectors, loads, accuracy)
+        reduced_resolvent(
+            states.pencil.as_ref()?,
+            &energies,
+            &vectors,
+            loads,
+            accuracy,
+        )
     })?;
     Ok((forces, drift.reshaped(rows, cols)))
 }
@@ -271,7 +305,9 @@ impl Basis for SpatialBasis {
     fn overlaps(&self, other: &dyn Basis) -> Result<[Matrix<f64>; 2], Fault> {
         let other = other as &dyn Any;
         let projected = other.downcast_ref().map(SectorBasis::moving);
-        let moving = projected.as_ref().or(other.downcast_ref().map(|other: &Self| &other.moving));
+        let moving = projected
+            .as_ref()
+            .or(other.downcast_ref().map(|other: &Self| &other.moving));
         let states = &moving.expect("a basis of the same family").states;
         self.moving.overlaps(&self.problem, Some(states))
     }

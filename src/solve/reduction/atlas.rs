@@ -202,7 +202,11 @@ impl March<'_> {
             (self.level, unsettled) = (self.level + 1, next);
         }
         let parts = channels.sources(whole, self.breaks, self.level);
-        let mut pending: Vec<_> = parts.iter().rev().map(|(span, source)| (*span, source, 0)).collect();
+        let mut pending: Vec<_> = parts
+            .iter()
+            .rev()
+            .map(|(span, source)| (*span, source, 0))
+            .collect();
         let before = self.panels.len();
         while let Some((span, source, depth)) = pending.pop() {
             let mut panel = Panel::fit(channels, span, self.breaks, self.frame(), source)?;
@@ -350,9 +354,11 @@ impl March<'_> {
         let (outer, inner) = (&self.panels[first].samples[0], &samples[samples.len() - 1]);
         let rows = channels.diagonal(Part::Energy).unwrap_or_default();
         let size = |at: &Sample| rows.iter().map(|&row| at.values[row].abs()).sum::<f64>();
-        let is_regular = channels.request.line.weights(&[end]).is_ok_and(|at| {
-            at.weight[0].is_normal() && at.stiffness[0].is_normal()
-        });
+        let is_regular = channels
+            .request
+            .line
+            .weights(&[end])
+            .is_ok_and(|at| at.weight[0].is_normal() && at.stiffness[0].is_normal());
         if !is_regular || size(inner) > 3.0 * size(outer) {
             return false;
         }

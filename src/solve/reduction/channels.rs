@@ -43,7 +43,10 @@ pub struct Source {
 
 impl Source {
     pub fn level(level: usize) -> Self {
-        Self { level, sector: None }
+        Self {
+            level,
+            sector: None,
+        }
     }
 
     fn sector_at(&self, z: f64) -> Option<&(Span, Arc<dyn Family>)> {
@@ -54,7 +57,9 @@ impl Source {
     }
 
     fn key(&self, z: f64) -> Key {
-        let ends = self.sector_at(z).map(|sector| sector.0.ends.map(f64::to_bits));
+        let ends = self
+            .sector_at(z)
+            .map(|sector| sector.0.ends.map(f64::to_bits));
         (z.to_bits(), self.level, ends)
     }
 }
@@ -167,7 +172,12 @@ impl Channels {
             };
             match found {
                 Err(Refusal::TooWide) if depth < MOST_HALVINGS => {
-                    pending.extend(span.halves().into_iter().rev().map(|half| (half, depth + 1)));
+                    pending.extend(
+                        span.halves()
+                            .into_iter()
+                            .rev()
+                            .map(|half| (half, depth + 1)),
+                    );
                 }
                 found => {
                     let sector = found.ok().map(|family| (span, family));
@@ -179,7 +189,9 @@ impl Channels {
     }
 
     pub fn basis(&self, z: f64, source: &Source) -> Result<Arc<dyn Basis>, Fault> {
-        let family = source.sector_at(z).map_or(&*self.family, |sector| &*sector.1);
+        let family = source
+            .sector_at(z)
+            .map_or(&*self.family, |sector| &*sector.1);
         match (self.fixed_frame(), self.known(source.key(z))) {
             (Some(frame), _) => Ok(frame.basis.clone()),
             (_, Some(node)) => Ok(node.basis.clone()),

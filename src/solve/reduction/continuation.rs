@@ -59,7 +59,10 @@ fn fit(
     if atlas.trusted[side].is_finite() {
         return None;
     }
-    let unit = atlas.panels[atlas.locate(from)].span().width().max(from.abs());
+    let unit = atlas.panels[atlas.locate(from)]
+        .span()
+        .width()
+        .max(from.abs());
     let span = Span {
         ends: [0.0, 1.0],
         origin: None,

@@ -123,7 +123,11 @@ impl MatrixFunction for Potential {
             return Some(real);
         }
         let imaginary = self.3[1].at(reduced, &|z| Some(reduced.part(Part::Imaginary, z)), ray)?;
-        Some((real.into_iter().zip(imaginary)).map(|(re, im)| re + Complex64::I * im).collect())
+        Some(
+            (real.into_iter().zip(imaginary))
+                .map(|(re, im)| re + Complex64::I * im)
+                .collect(),
+        )
     }
 
     fn deltas(&self) -> &[Delta] {

@@ -69,7 +69,11 @@ impl Panel {
             let drifts = best.frames.iter().any(|frame| frame.likeness[1] < 0.9)
                 && reference.basis.positions().is_some();
             let is_wider = wide != tight;
-            let others = [(&tight, true, drifts), (&wide, false, is_wider), (&wide, true, drifts && is_wider)];
+            let others = [
+                (&tight, true, drifts),
+                (&wide, false, is_wider),
+                (&wide, true, drifts && is_wider),
+            ];
             for (groups, rides, _) in others.into_iter().filter(|other| other.2) {
                 if best.excess <= 1.0 {
                     break;
@@ -118,7 +122,9 @@ impl Panel {
             for node in nodes {
                 let neighbour = frames.last().unwrap_or(start);
                 let is_first = frames.len() < 2;
-                let toward = reference.as_ref().map(|own| if is_first { neighbour } else { own });
+                let toward = reference
+                    .as_ref()
+                    .map(|own| if is_first { neighbour } else { own });
                 let frame = Frame::follow(node.basis.clone(), groups, neighbour, toward)?;
                 if let Some(reference) = reference.as_mut().filter(|_| frames.is_empty()) {
                     *reference = frame.clone();
@@ -191,8 +197,16 @@ impl Panel {
             return Frame::follow(basis, &groups, neighbour, reference);
         }
         let mut unturned = neighbour.clone();
-        let undo = self.rotations.iter().rev().map(|&(pair, angle)| (pair, -angle));
-        rotate(&mut unturned, &undo.collect::<Vec<_>>(), self.span().share(self.samples[nearest].z));
+        let undo = self
+            .rotations
+            .iter()
+            .rev()
+            .map(|&(pair, angle)| (pair, -angle));
+        rotate(
+            &mut unturned,
+            &undo.collect::<Vec<_>>(),
+            self.span().share(self.samples[nearest].z),
+        );
         let mut frame = Frame::follow(basis, &self.groups, &unturned, self.reference.as_ref())?;
         rotate(&mut frame, &self.rotations, share);
         Ok(frame)

@@ -93,9 +93,16 @@ impl Tail {
 
     /// The values at a regular end, which the panels reach.
     pub fn level(end: &Sample) -> Self {
-        let level = |&constant: &f64| Series { constant, ..Series::default() };
+        let level = |&constant: &f64| Series {
+            constant,
+            ..Series::default()
+        };
         Self {
-            approach: Approach { origin: end.z, is_outward: false, unit: 1.0 },
+            approach: Approach {
+                origin: end.z,
+                is_outward: false,
+                unit: 1.0,
+            },
             series: end.values.iter().map(level).collect(),
         }
     }

@@ -63,10 +63,7 @@ pub fn iteration_cost(problem: &SpatialProblem, space: &BoxSpace, states: usize)
     let lengths: f64 = space.lines.iter().map(|line| line.size as f64 + 20.0).sum();
     let arrays = problem.medium.entries().len() as f64 + n * n + 6.0 * n + d;
     let step = block * (3.0 * n * points * lengths + 60.0 * unknowns * block);
-    [
-        8.0 * (11.0 * unknowns * block + arrays * points),
-        step,
-    ]
+    [8.0 * (11.0 * unknowns * block + arrays * points), step]
 }
 
 /// The lowest states, as coefficients of the shapes.
@@ -101,7 +98,9 @@ pub fn iterate(
             .map(|basis| Some(invert(basis)?.0.transposed()))
             .collect();
         let guess_columns = guess.cols();
-        let functions = guess.clone().reshaped(space.size(), guess_columns * problem.channels);
+        let functions = guess
+            .clone()
+            .reshaped(space.size(), guess_columns * problem.channels);
         if let Some(inverses) = inverses {
             let known = expand(&functions, inverses.iter())
                 .transposed()
@@ -129,14 +128,16 @@ pub fn iterate(
         values[..count].iter().enumerate().map(limit).collect()
     };
     let proved = request.needs_proof.then_some(request.strict);
-    Ok(iterate_lowest(&operator, start, &allowed, (proved, most_steps)).map(|mut found| {
-        let (pairs, columns) = (&mut found.pairs, count * problem.channels);
-        let functions = (pairs.vectors.select_cols(0..count)).reshaped(space.size(), columns);
-        let transposed: Vec<_> = bases.iter().map(Matrix::transposed).collect();
-        pairs.vectors = expand(&functions, transposed.iter()).transposed();
-        pairs.values.truncate(count);
-        found
-    }))
+    Ok(
+        iterate_lowest(&operator, start, &allowed, (proved, most_steps)).map(|mut found| {
+            let (pairs, columns) = (&mut found.pairs, count * problem.channels);
+            let functions = (pairs.vectors.select_cols(0..count)).reshaped(space.size(), columns);
+            let transposed: Vec<_> = bases.iter().map(Matrix::transposed).collect();
+            pairs.vectors = expand(&functions, transposed.iter()).transposed();
+            pairs.values.truncate(count);
+            found
+        }),
+    )
 }
 
 /// The coefficients on the whole grid, sampled one layer of the last axis at a time.
