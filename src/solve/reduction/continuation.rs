@@ -17,9 +17,11 @@ const DEGREE: usize = 128;
 /// The interpolant in t = (1 + x)/2, and L with the sign of the direction.
 type Fit = (Interpolant, f64);
 
-/// By the bits of the starting point and the direction.
+/// The bits of the starting point, and whether the direction is to the right.
+type Start = (u64, bool);
+
 #[derive(Default)]
-pub struct Continuations(Mutex<HashMap<(u64, bool), Option<Arc<Fit>>>>);
+pub struct Continuations(Mutex<HashMap<Start, Option<Arc<Fit>>>>);
 
 impl Continuations {
     /// The entries that `sample` gives on the real axis, continued from `from` to these points.
