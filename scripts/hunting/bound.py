@@ -169,6 +169,26 @@ def designed(rng: Random) -> Trial:
     return Trial(deck, energies("eigenvalues", [disguise.shift], [abs(disguise.shift) + a * a + 4 * a + 1], disguise.unit))
 
 
+def archipelago(rng: Random) -> Trial:
+    """The least of many parabolas, too far apart to feel each other."""
+    wells = [(decades(rng, 0, 4), 2000 * k * rng.choice([1, 1, 11]) + uniform(rng, -3, 3)) for k in range(-2, rng.randint(0, 6))]
+    grounds = [uniform(rng, 0, 9) for _ in wells]
+    parabolas = [f"({a}*(y - {at!r}))^2 - {a} + {ground}" for (a, at), ground in zip(wells, grounds, strict=True)]
+    levels = sorted(ground + 2 * a * n for (a, _), ground in zip(wells, grounds, strict=True) for n in range(8))[:8]
+    return spectrum(rng, [Well(f"min({', '.join(parabolas)})", levels, max(a for a, _ in wells))], False)
+
+
+def blurred(rng: Random) -> Trial:
+    """Formulas that lose digits: a square that is multiplied out, a large constant, a well very far away."""
+    a, far, large = uniform(rng, 1.2, 3), round(decades(rng, 1, 3.5)), round(decades(rng, 3, 9))
+    wells = [
+        Well(f"y^2 - {2 * far}*y + {far * far}", [1]),
+        Well(f"(y^2 + {large}) - {large}", [1]),
+        Well(f"-{a * (a + 1)!r}*sech(y - {large // 100})^2", [-a * a]),
+    ]
+    return spectrum(rng, [rng.choice(wells)], False)
+
+
 def finite(rng: Random) -> Trial:
     """Singular and periodic ends, away from the origin too."""
     (length, unit), start = rng.choice(UNITS), rng.choice([0.0, 0.0, uniform(rng, -3, 3)])

@@ -43,6 +43,19 @@ def direct(rng: Random) -> Trial:
     return Trial(deck + f"bound.count = {len(exact)}\n", energies("eigenvalues", exact, [abs(e) + 6 for e in exact], unit), DIGITS)
 
 
+def islands(rng: Random) -> Trial:
+    """The least of a few paraboloids, too far apart to feel each other. One range may be finite."""
+    spots = rng.sample([(u, v) for u in (-150, 0, 150, 450) for v in (0, 150)], rng.randint(2, 3))
+    wells = [(decades(rng, 0, 2), uniform(rng, 0, 9), u + uniform(rng, -3, 3), v) for u, v in spots]
+    parts = [f"{a}^2*((x - {u!r})^2 + (y - {v})^2) - {2 * a} + {ground}" for a, ground, u, v in wells]
+    levels = sorted(ground + 2 * a * (m + n) for a, ground, _, _ in wells for m in range(4) for n in range(4))
+    count = rng.choice([k for k in range(1, 7) if levels[k] > levels[k - 1] + 1e-2])
+    deck = f"output.wavefunctions = false\nequation.potential = 'min({', '.join(parts)})'\n"
+    deck += f"axis.x.range = {rng.choice([[-math.inf, math.inf], [-200, 500]])}\naxis.y.range = [-inf, inf]\n"
+    deck += rng.choice([f"bound.count = {count}\n", f"bound.below = {levels[count] - 5e-3!r}\n"])
+    return Trial(deck, energies("eigenvalues", levels[:count], [9 + 3 * max(wells)[0]] * count), (4, 5))
+
+
 def drums(rng: Random) -> Trial:
     """Triangles and rectangles, turned and moved."""
     pairs, side = [(m, n) for m in range(1, 6) for n in range(1, 6)], decades(rng, 0, 2)
