@@ -55,6 +55,8 @@ class Disguise:
         size = uniform(rng, 0.3, 3)
         turns = [("exp(-x^2)", "-2*x*exp(-x^2)"), ("(tanh(x) - 1)", "sech(x)^2")]
         self.angle, self.turn = (f"{size}*{part}" for part in rng.choice(turns[: 1 if is_local and not is_radial else 2]))
+        # Without wave functions kantor may take another method. Some seeds of every family get each.
+        self.draws = "true" if round(1000 * size) % 3 == 0 else "false"
 
     def energy(self, value: float) -> float:
         return self.unit * (value + self.shift)
@@ -62,7 +64,7 @@ class Disguise:
     def deck(self, potentials: list[str], coupling: str = "0") -> str:
         """The equation for one potential in y, or for two and the `coupling` between them."""
         length, unit, x = self.length, self.unit, "position(z)"
-        lines = ["output.wavefunctions = false", "[functions]", f'"position(z)" = "z/{length!r} - {self.origin}"']
+        lines = [f"output.wavefunctions = {self.draws}", "[functions]", f'"position(z)" = "z/{length!r} - {self.origin}"']
         lines += [f'"f(x)" = "{self.y}"', f'"slope(x)" = "{self.slope}"']
         lines += [f'"v{k}(y)" = "{unit!r}*({self.shift} + {potential})"' for k, potential in enumerate(potentials)]
         equation = [f'potential = "v0({self.Y})"']

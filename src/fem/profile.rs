@@ -34,6 +34,7 @@ impl Profile {
         let crowding = |z: f64, end: f64| z != end && (z - end).abs() < 1e-7 * z.abs();
         anchors.retain(|&z| !range.iter().any(|&end| crowding(z, end)));
         anchors.dedup_by(|z, before| *z - *before <= 1e-9 * before.abs());
+        drop_buried(problem, &mut anchors);
         let mut stops = anchors.clone();
         stops.splice(0..0, range[..1].iter().copied().filter(|z| z.is_infinite()));
         stops.extend(range[1..].iter().filter(|z| z.is_infinite()));
@@ -350,18 +351,37 @@ impl Profile {
     }
 }
 
+/// Toward an infinite end, drops the anchors that lie where a wall has already overflowed.
+fn drop_buried(problem: &Problem, anchors: &mut Vec<f64>) {
+    let is_buried = |z: f64, inner: f64| {
+        let beside = [1e-3, 1.0].map(|share| z + share * (z - inner));
+        sample(problem, &beside, &|_| z - inner).is_ok_and(|at| !at.iter().any(Sample::is_finite))
+    };
+    for end in problem.axis.range.iter().rev() {
+        while let [.., inner, outer] = anchors[..]
+            && end.is_infinite()
+            && is_buried(outer, inner)
+        {
+            anchors.pop();
+        }
+        anchors.reverse();
+    }
+}
+
 /// Whether the potential falls beside `z` so fast that its integral diverges.
 fn is_a_pit(problem: &Problem, z: f64) -> bool {
     let near = (1e-11 * z.abs()).max(1e-40);
     [near, -near].into_iter().any(|step| {
         let area = |at: &Sample| -at.levels[0] * (at.z - z).abs();
-        let samples = sample(problem, &[z + step, z + 64.0 * step], &|_| step);
-        samples.is_ok_and(|at| {
+        // Rounding may look like a pit at two points, but not at four.
+        let points = [1.0, 8.0, 64.0, 512.0].map(|steps| z + steps * step);
+        let deepens = |at: &[Sample]| {
             at[0].is_finite()
                 && area(&at[1]) > 0.0
-                && area(&at[0]) > 0.99 * area(&at[1])
-                && at[0].slowness() > 0.1 * at[1].slowness()
-        })
+                && area(&at[0]) > 0.995 * area(&at[1])
+                && at[0].slowness() > 0.3 * at[1].slowness()
+        };
+        sample(problem, &points, &|_| step).is_ok_and(|at| at.windows(2).all(deepens))
     })
 }
 

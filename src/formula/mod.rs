@@ -18,6 +18,7 @@ mod graph;
 mod gridded;
 mod lexer;
 mod lower;
+mod noise;
 mod numbers;
 mod parse;
 mod products;

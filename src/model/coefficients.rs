@@ -83,6 +83,12 @@ pub trait MatrixFunction: Send + Sync {
     /// too large for a float is returned as ±∞, because solvers probe far beyond what they need.
     fn sample(&self, points: &[f64]) -> Result<Values, Fault>;
 
+    /// A draw of the error that rounding inside formulas leaves in the real part of `sample`, where
+    /// that is more than a few units in the last place. Empty if nothing is known of it.
+    fn noise(&self, _points: &[f64]) -> Vec<f64> {
+        Vec::new()
+    }
+
     fn deltas(&self) -> &[Delta] {
         &[]
     }

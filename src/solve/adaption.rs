@@ -70,13 +70,13 @@ impl<'a> Adaption<'a> {
         selection: Selection,
         progress: &'a dyn Progress,
     ) -> Result<Self, Fault> {
-        let count = match selection {
-            Selection::Indices { last, .. } => last,
-            Selection::Below(_) => 4,
-            Selection::Near { count, .. } => count,
+        let (count, energy) = match selection {
+            Selection::Indices { last, .. } => (last, None),
+            Selection::Below(energy) => (4, Some(energy)),
+            Selection::Near { energy, count } => (count, Some(energy.re)),
         };
         check_count(count)?;
-        let (layout, survey) = first_layout(problem, count)?;
+        let (layout, survey) = first_layout(problem, (count, energy))?;
         let (well, d) = (&survey.wells[0], problem.dimension() as f64);
         let request = Request {
             count: count + GUARDS,

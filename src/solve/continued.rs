@@ -127,6 +127,15 @@ impl MatrixFunction for Part {
         self.inner().is_complex()
     }
 
+    fn noise(&self, points: &[f64]) -> Vec<f64> {
+        let mut errors = self.inner().noise(points);
+        let matrices = errors.chunks_mut(self.0.inner.channels().pow(2));
+        for (matrix, _) in (matrices.zip(points)).filter(|(_, z)| self.0.outside(**z).is_some()) {
+            matrix.fill(0.0);
+        }
+        errors
+    }
+
     fn sample(&self, points: &[f64]) -> Result<Values, Fault> {
         let (own, n) = (&self.0, self.0.inner.channels());
         let inside: Vec<f64> = points

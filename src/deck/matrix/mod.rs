@@ -28,6 +28,9 @@ use drive::{Support, Varying};
 use scalar::Scalar;
 use tabulated::Tabulated;
 
+/// Noise is not looked for in more matrix elements than this.
+const MOST_NOISE_ELEMENTS: usize = 1_000_000;
+
 pub struct Matrix {
     frame: Frame,
     terms: Vec<Term>,
@@ -176,6 +179,29 @@ impl MatrixFunction for Matrix {
         } else {
             self.checked(points).map(Values::Real)
         }
+    }
+
+    fn noise(&self, points: &[f64]) -> Vec<f64> {
+        let size = self.frame.channels.pow(2);
+        if size * points.len() > MOST_NOISE_ELEMENTS {
+            return Vec::new();
+        }
+        let mut sum = vec![0.0; points.len() * size];
+        for term in &self.terms {
+            let (Body::Scaled(Some(program), _) | Body::Elements(program)) = &term.body else {
+                continue;
+            };
+            let errors = program.noise(points);
+            let pairs = sum.chunks_mut(size).zip(errors.chunks(program.outputs()));
+            for ((matrix, errors), _) in pairs.zip(points).filter(|(_, z)| term.holds_at(**z)) {
+                match &term.body {
+                    Body::Scaled(_, constant) => (constant.iter())
+                        .for_each(|&(index, element)| matrix[index] += errors[0] * element.re),
+                    _ => (matrix.iter_mut().zip(errors)).for_each(|(sum, error)| *sum += error),
+                }
+            }
+        }
+        sum
     }
 
     fn deltas(&self) -> &[Delta] {

@@ -116,10 +116,10 @@ pub trait Layout: Send + Sync {
     fn given(&self, problem: &SpatialProblem) -> Result<Option<Arc<dyn FunctionSpace>>, Fault>;
 }
 
-/// The first mesh for about `states` states, and the survey that it rests on.
+/// The first mesh for about so many states and all those up to an energy, and the survey that it rests on.
 pub fn first_layout(
     problem: &SpatialProblem,
-    states: usize,
+    states: (usize, Option<f64>),
 ) -> Result<(Box<dyn Layout>, Survey), Fault> {
     Ok(match &problem.domain {
         Domain::Box(intervals) => {

@@ -64,10 +64,11 @@ struct Surveyor<'a> {
 }
 
 impl Survey {
-    /// `inside` tells the points of the bounding box that belong to the domain.
+    /// For about so many `states`, and all those up to `energy`. `inside` tells the points of the
+    /// bounding box that belong to the domain.
     pub fn new(
         problem: &SpatialProblem,
-        states: usize,
+        (states, energy): (usize, Option<f64>),
         inside: &dyn Fn(&[f64]) -> bool,
     ) -> Result<Self, Fault> {
         let (d, ranges) = (problem.dimension(), problem.ranges());
@@ -92,10 +93,12 @@ impl Survey {
             ranges,
         };
         let mut wells = surveyor.around_anchors()?;
+        surveyor.along_finite_axes(&mut wells);
         wells.extend(surveyor.elsewhere(&wells));
         wells.sort_by(|a, b| a.energy().total_cmp(&b.energy()));
         let per_axis = (states as f64).powf(1.0 / d as f64);
-        let ceiling = wells[0].energy() + wells[0].kinetic * (4.0 + 2.0 * per_axis * per_axis);
+        let base = wells[0].energy().max(energy.unwrap_or(f64::MIN));
+        let ceiling = base + wells[0].kinetic * (4.0 + 2.0 * per_axis * per_axis);
         wells.retain(|well| well.potential <= ceiling);
         for (axis, side) in (0..d).flat_map(|axis| [(axis, 0), (axis, 1)]) {
             let (well, end) = (&wells[0], surveyor.ranges[axis][side]);
@@ -354,6 +357,33 @@ impl Surveyor<'_> {
         Ok(wells)
     }
 
+    /// The ladders of an endless box span its finite axes, and so lead to one well on them. This
+    /// adds the others, however narrow, at the anchors.
+    fn along_finite_axes(&self, wells: &mut Vec<Well>) {
+        let (d, anchors, first) = (self.ranges.len(), grid(&self.anchors), wells[0].clone());
+        if (1..d).all(|axis| self.is_endless(axis) == self.is_endless(0)) {
+            return;
+        }
+        let dip = |k: usize| {
+            let sides = |octave: i32| {
+                let side = |axis: usize| {
+                    [-1.0, 1.0].map(|s| anchors[axis][k] + s * first.length(axis) * 2f64.powi(octave))
+                };
+                (0..d).map(side).collect()
+            };
+            let ladder = self.judge((-16..=2).map(sides).collect());
+            let is_dip = |pair: &&[Well]| pair[0].energy() < pair[1].energy();
+            ladder.windows(2).find(is_dip).map(|pair| pair[0].clone())
+        };
+        let mut starts: Vec<Well> = (0..anchors[0].len()).filter_map(dip).collect();
+        starts.sort_by(|a, b| a.energy().total_cmp(&b.energy()));
+        for start in starts.into_iter().take(MOST_WELLS) {
+            if self.is_parted(&start, &first) {
+                self.add(wells, start, true);
+            }
+        }
+    }
+
     /// A box for an equation in which no well shows.
     fn featureless(&self) -> Result<Well, Fault> {
         let spans = self.anchors.iter().map(|anchors| {
@@ -375,24 +405,44 @@ impl Surveyor<'_> {
         }))
     }
 
-    /// Adds the well that `start` leads to, unless it is known.
+    /// Adds the wells that `start` leads to, unless they are known.
     fn add(&self, wells: &mut Vec<Well>, start: Well, may_widen: bool) {
-        let is_known = |well: &Well| {
+        let is_known = |wells: &[Well], well: &Well| {
             let alike = |known: &Well| {
                 (0..well.sides.len()).all(|axis| well.length(axis) > 0.3 * known.length(axis))
             };
             (wells.iter()).any(|known| known.holds(|axis| well.at(axis, 0.47)) && alike(known))
         };
-        if start.energy().is_finite() && !is_known(&start) {
-            let well = self.descend(start, may_widen);
-            if !is_known(&well) {
+        if !start.energy().is_finite() || is_known(wells, &start) {
+            return;
+        }
+        let deepest = self.descend(start.clone(), may_widen, true);
+        // A leap into a deeper well must not lose the one that it came from.
+        let own = (self.is_parted(&start, &deepest))
+            .then(|| self.descend(start, may_widen, false))
+            .filter(|own| self.is_parted(own, &deepest));
+        for well in [deepest].into_iter().chain(own) {
+            if !is_known(wells, &well) {
                 wells.push(well);
             }
         }
     }
 
-    /// Moves the sides of a box, one axis at a time, as long as its energy falls.
-    fn descend(&self, mut well: Well, may_widen: bool) -> Well {
+    /// Whether a barrier stands on the line from one box to another that lies outside it.
+    fn is_parted(&self, from: &Well, to: &Well) -> bool {
+        let line = |axis: usize| {
+            let [a, b] = [from, to].map(|well| well.at(axis, 0.47));
+            (1..32).map(|k| a + (b - a) * f64::from(k) / 32.0).collect()
+        };
+        let points: Vec<Vec<f64>> = (0..from.sides.len()).map(line).collect();
+        let top = from.potential.max(to.potential) + 1e-6 * from.kinetic;
+        !from.holds(|axis| to.at(axis, 0.47))
+            && (self.levels(&points).iter()).any(|level| level.is_nan() || *level > top)
+    }
+
+    /// Moves the sides of a box, one axis at a time, as long as its energy falls. In a leap it
+    /// leaves its place altogether.
+    fn descend(&self, mut well: Well, may_widen: bool, may_leap: bool) -> Well {
         const MOVES: [f64; 7] = [-4.0, -1.0, -0.4, -0.15, 0.15, 0.4, 0.7];
         for _ in 0..12 {
             let before = well.energy();
@@ -415,7 +465,9 @@ impl Surveyor<'_> {
                     sides[axis] = side;
                     sides
                 };
-                let trials = self.judge(moved.chain(centred).map(with_side).collect());
+                let sides = moved.chain(centred);
+                let sides = sides.filter(|side| may_leap || side[0] < high && low < side[1]);
+                let trials = self.judge(sides.map(with_side).collect());
                 // Where the potential no longer changes, a box would widen for ever.
                 let is_held = |trial: &Well| {
                     let change = (trial.potential - well.potential).abs();

@@ -38,6 +38,10 @@ pub struct Measured<T, F = Field<T>> {
 impl<T: Scalar> Measured<T> {
     pub fn new(problem: &Problem, mut spectrum: Spectrum<T>, level: usize) -> Result<Self, Fault> {
         let mut observables = Vec::new();
+        if level > 0 && spectrum.len() > 0 {
+            let noise = super::noise::in_energies(problem, &spectrum.field)?;
+            (spectrum.rounding.iter_mut().zip(noise)).for_each(|(own, more)| *own += more);
+        }
         let drawn = level > 0 && problem.output.wavefunctions != Some(false);
         if spectrum.len() > 0 && (drawn || !problem.observables.is_empty()) {
             spectrum
@@ -174,7 +178,9 @@ impl<T: Scalar, F> Estimate<T, F> {
             Selection::Indices { first, last } => {
                 chosen.retain(|&state| (first..=last).contains(&(spectrum.indices[state] + 1)));
             }
-            Selection::Below(_) => {}
+            Selection::Below(top) => chosen.retain(|&state| {
+                spectrum.energies[state].real() <= top + spectrum.rounding[state]
+            }),
             Selection::Near { energy, count } => {
                 let distance = |state: &usize| {
                     (Into::<Complex64>::into(spectrum.energies[*state]) - energy).norm()

@@ -5,6 +5,7 @@ mod complex;
 mod estimate;
 mod function;
 mod lowest;
+mod noise;
 mod real;
 mod robin;
 mod search;

@@ -84,7 +84,7 @@ pub fn solve(
 ) -> Result<Outcome, Fault> {
     let problem = &space.whole()?;
     if separates(space) {
-        let well = &Survey::new(problem, 1, &|_| true)?.wells[0];
+        let well = &Survey::new(problem, (1, None), &|_| true)?.wells[0];
         let point: Vec<f64> = (0..space.axes.len())
             .map(|axis| well.at(axis, 0.55))
             .collect();
