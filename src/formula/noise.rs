@@ -26,7 +26,9 @@ impl Program {
             for (node, &own) in self.nodes.iter().zip(&exact) {
                 operands.clear();
                 operands.extend(node.operands.iter().map(|&id| shaken[id]));
-                state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+                state = state
+                    .wrapping_mul(6_364_136_223_846_793_005)
+                    .wrapping_add(1);
                 let factor = 1.0 + GAIN * f64::EPSILON * state as i64 as f64 / u64::MAX as f64;
                 shaken.push(match &node.op {
                     _ if node.variables == 0 => own,

@@ -367,7 +367,8 @@ impl Surveyor<'_> {
         let dip = |k: usize| {
             let sides = |octave: i32| {
                 let side = |axis: usize| {
-                    [-1.0, 1.0].map(|s| anchors[axis][k] + s * first.length(axis) * 2f64.powi(octave))
+                    [-1.0, 1.0]
+                        .map(|s| anchors[axis][k] + s * first.length(axis) * 2f64.powi(octave))
                 };
                 (0..d).map(side).collect()
             };

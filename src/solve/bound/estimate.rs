@@ -186,9 +186,8 @@ impl<T: Scalar, F> Estimate<T, F> {
             Selection::Indices { first, last } => {
                 chosen.retain(|&state| (first..=last).contains(&(spectrum.indices[state] + 1)));
             }
-            Selection::Below(top) => chosen.retain(|&state| {
-                spectrum.energies[state].real() <= top + spectrum.rounding[state]
-            }),
+            Selection::Below(top) => chosen
+                .retain(|&state| spectrum.energies[state].real() <= top + spectrum.rounding[state]),
             Selection::Near { energy, count } => {
                 let distance = |state: &usize| {
                     (Into::<Complex64>::into(spectrum.energies[*state]) - energy).norm()

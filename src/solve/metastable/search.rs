@@ -126,7 +126,6 @@ fn agreed_roots(setting: &Setting, tile: &Tile) -> Result<Option<Vec<Root>>, Fau
             level,
             false,
         )?;
-        if std::env::var("HLOG").is_ok() { eprintln!("tile {tile:?} level {level} elements {} exits {:?}", system.layout.mesh.elements(), exits(setting, tile, level, &[])?.iter().flatten().map(|e| (e.radius.at, e.magnification, e.is_makeshift, e.ray.as_ref().map(|r| (r.turn.arg().to_degrees(), r.nodes.len(), r.end())))).collect::<Vec<_>>()); } // HLOG
         let contour = system
             .with_finder(|finder| finder.contour(tile.low, tile.high))
             .ok();
