@@ -84,7 +84,7 @@ pub fn solve(
 ) -> Result<Outcome, Fault> {
     let problem = &space.whole()?;
     if separates(space) {
-        let well = &Survey::new(problem, 1, &|_| true)?.wells[0];
+        let well = &Survey::new(problem, (1, None), &|_| true)?.wells[0];
         let point: Vec<f64> = (0..space.axes.len())
             .map(|axis| well.at(axis, 0.55))
             .collect();
@@ -162,6 +162,9 @@ pub fn solve(
             "the mesh reaches out to {:.1e}; a state that has not decayed by then counts as continuum",
             reach.fold(0.0, f64::max)
         ));
+    }
+    if !solution.states.is_counted {
+        outcome.warnings.push("the count of the states came to no end, so a copy of a degenerate level may be missing; a looser `tolerance` makes the mesh small enough for an exact count".to_owned());
     }
     let advice = "the mesh cannot follow a jump or a singularity that is not along an axis or a side, \
                   nor grow past about 4 GB; change the variables, use a symmetry, or loosen `tolerance`";
