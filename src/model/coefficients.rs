@@ -4,7 +4,7 @@
 
 use num_complex::Complex64;
 
-use super::{Drive, Fault};
+use super::{Drive, Fault, Sparse};
 
 /// N×N matrices at a batch of points: element (row, col) of point k is at `k·N² + col·N + row`.
 #[derive(Clone, Debug)]
@@ -87,6 +87,11 @@ pub trait MatrixFunction: Send + Sync {
     /// that is more than a few units in the last place. Empty if nothing is known of it.
     fn noise(&self, _points: &[f64]) -> Vec<f64> {
         Vec::new()
+    }
+
+    /// The same for `channels` channels, without the elements that vanish at all the points.
+    fn elements(&self, points: &[f64], channels: usize) -> Result<Sparse, Fault> {
+        Ok(Sparse::new(&self.sample(points)?.complex(), channels))
     }
 
     fn deltas(&self) -> &[Delta] {

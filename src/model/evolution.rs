@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::{Fault, Features, Instant, Several};
+use super::{Dipole, Fault, Features, Instant, Several};
 
 /// Something that may depend on the axis variable and on time, and knows where it changes abruptly.
 pub trait Changing: Send + Sync {
@@ -44,6 +44,16 @@ pub trait Drive: Changing {
 
     /// Element j of the pattern at point k is at `k·pattern.len() + j`.
     fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault>;
+
+    /// If it is a sum of products factor(z, t)·shape(z): each shape, laid out as by `sample`.
+    fn shapes(&self, _points: &[f64]) -> Result<Option<Vec<Vec<Complex64>>>, Fault> {
+        Ok(None)
+    }
+
+    /// The factor of each of those shapes, at each point.
+    fn factors(&self, _points: &[f64], _time: f64) -> Result<Vec<Vec<Complex64>>, Fault> {
+        Ok(Vec::new())
+    }
 
     /// The places of δ terms whose strength depends on time.
     fn delta_places(&self) -> Vec<f64> {
@@ -123,6 +133,7 @@ pub struct Evolution {
     pub spectrum: Vec<f64>,
     /// Energies for the distribution of the last state over the continuum.
     pub continuum: Vec<f64>,
+    pub dipole: Option<Dipole>,
     /// Whether to measure the order from runs with halved steps.
     pub runge: bool,
     /// Multiplies the work that a rough solution may take before the tolerance is given up.

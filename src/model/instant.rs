@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Coordinate, Fault, Features, Multivariate, Values, Waveform};
+use super::{Coordinate, Fault, Features, Multivariate, Observable, Values, Waveform};
 
 /// A function whose last variable is the time, as it is at one time.
 #[derive(Clone)]
@@ -82,4 +82,6 @@ pub trait Projector {
     fn channels(&self) -> usize;
 
     fn project(&self, function: Instant, role: Role) -> Result<Arc<dyn Waveform>, Fault>;
+
+    fn observable(&self, name: &str, function: Instant) -> Result<Observable, Fault>;
 }

@@ -1,9 +1,11 @@
 //! The mathematics as types: the equation, the questions asked of it, and the answers.
 
+mod algebra;
 mod channels;
 mod classical;
 mod coefficients;
 mod digest;
+mod dipole;
 mod evolution;
 mod fault;
 mod instant;
@@ -15,16 +17,19 @@ mod request;
 mod section;
 mod slice;
 mod space;
+mod sparse;
 pub mod spatial;
 mod sweep;
 mod table;
 
+pub use algebra::Combination;
 pub use channels::{Approximation, Method, Parametric, Reduction};
 pub use classical::{
     Burgers, Classical, Condition, Data, Datum, Domain, Face, Helmholtz, HelmholtzScheme, Wave,
 };
 pub use coefficients::{Coefficients, Delta, Features, MatrixFunction, Values, Weights};
 pub use digest::Digest;
+pub use dipole::{Dipole, gradient_product, is_cartesian};
 pub use evolution::{
     Absorber, Changing, Drive, Evolution, Impulse, Kicks, Source, State, Waveform,
 };
@@ -38,5 +43,6 @@ pub use problem::{
 };
 pub use request::{InitialState, PartialWaves, Poles, Scattering, Selection, Variations};
 pub use space::{Contact, Coordinate, Multivariate, Region, Space, SpaceAxis, Wall};
+pub use sparse::Sparse;
 pub use sweep::{Shard, Sweep};
 pub use table::{Cells, Column, Table};

@@ -170,6 +170,7 @@ const DECLARATIONS: &[Declaration] = &[
     Declaration { table: "evolution-wavefunctions", inner_key: "t", other_scale: Scale::Pointwise, ..FUNCTIONS },
     Declaration { table: "spectrum", first_value: "density", inner_key: "energy", estimated: &["density"], ..PLAIN },
     Declaration { table: "continuum", first_value: "density", inner_key: "energy", estimated: &["density"], ..PLAIN },
+    Declaration { table: "harmonics", first_value: "power", inner_key: "frequency", estimated: &["power"], ..PLAIN },
     Declaration { table: "runge", first_value: "error_1", inner_key: "t", other_scale: Scale::Ignored, ..PLAIN },
     Declaration { table: "solution", first_value: "u", inner_key: "t", estimated: &["u", "u_im", "v", "exact_error"], ..PLAIN },
 

@@ -6,6 +6,7 @@ mod converge;
 mod job;
 mod proxy;
 mod reduced;
+mod relay;
 mod results;
 mod several;
 mod stage;

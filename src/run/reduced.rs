@@ -5,14 +5,18 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::relay::Ledger;
 use super::{StageResult, stage};
 use crate::deck::{Instance, Stage};
 use crate::model::{End, Fault, FaultKind, Outcome, Progress, Reduction, Table, Wall};
 use crate::output::{Freedom, Layout, Record, Scale};
+use crate::solve::evolution;
 use crate::solve::reduction::{Expansion, Reduced};
 
 /// Even numbers keep the pairs of a double well together. A periodic axis gets one more.
 const COUNTS: [usize; 9] = [2, 4, 8, 12, 18, 26, 38, 56, 80];
+/// An evolution goes on to these where each channel couples to few others.
+const SPARSE_COUNTS: [usize; 3] = [116, 168, 244];
 /// Fewer channels than this prove neither that convergence is slow nor that nothing couples.
 const FAIR_TRIAL: usize = 26;
 
@@ -27,23 +31,6 @@ struct Round {
     excess: f64,
 }
 
-/// Offers no place on disk, since rounds are compared and wave functions rebuilt from their rows.
-struct InMemory<'a>(&'a dyn Progress);
-
-impl Progress for InMemory<'_> {
-    fn begin(&self, task: &str, steps: usize) {
-        self.0.begin(task, steps);
-    }
-
-    fn advance(&self, steps: usize) {
-        self.0.advance(steps);
-    }
-
-    fn is_interrupted(&self) -> bool {
-        self.0.is_interrupted()
-    }
-}
-
 pub fn solve(
     instance: &Instance,
     request: &Reduction,
@@ -54,17 +41,30 @@ pub fn solve(
     let (free, reduced): (Vec<&Stage>, Vec<&Stage>) = instance.stages.iter().partition(is_free);
     let mut rounds: Vec<Round> = Vec::new();
     let mut own = Outcome::default();
-    let round = |count: usize, rounds: &mut Vec<Round>| {
-        let next = Round::new(instance, request, count, &reduced, rounds.last(), progress)?;
+    let is_evolution = matches!(reduced[..], [Stage::Evolution(_)]);
+    let is_alone = is_evolution && free.is_empty();
+    let ledger = Ledger::new(progress, is_alone, request.counts.len() == 1)?;
+    let round = |channels: Arc<Reduced>, rounds: &mut Vec<Round>| {
+        let earlier = rounds.last();
+        let next = Round::new(instance, channels, &reduced, earlier, &ledger, progress)?;
         rounds.push(next);
         Ok(())
     };
     let mut remainder = None;
     if reduced.is_empty() {
     } else if request.counts.is_empty() {
-        remainder = Some(raise(request, round, &mut rounds, &mut own)?);
+        remainder = Some(raise(
+            request,
+            is_evolution,
+            round,
+            &mut rounds,
+            &mut own,
+            progress,
+        )?);
     } else {
-        (request.counts.iter()).try_for_each(|&count| round(count, &mut rounds))?;
+        for &count in &request.counts {
+            round(Reduced::new(request, count, progress)?, &mut rounds)?;
+        }
     }
     let history = if rounds.len() > 1 {
         history(&rounds)
@@ -78,7 +78,7 @@ pub fn solve(
         last.reduced.report(&outcomes, &mut own)?;
         own.tables.splice(0..0, history);
         for stage in &mut last.stages {
-            last.reduced.rebuild(&mut stage.outcome)?;
+            last.reduced.rebuild(&mut stage.outcome, 1)?;
         }
         results = last.stages;
     }
@@ -99,9 +99,11 @@ pub fn solve(
 /// multiple of the last change.
 fn raise(
     request: &Reduction,
-    round: impl Fn(usize, &mut Vec<Round>) -> Result<(), Fault>,
+    is_evolution: bool,
+    round: impl Fn(Arc<Reduced>, &mut Vec<Round>) -> Result<(), Fault>,
     rounds: &mut Vec<Round>,
     outcome: &mut Outcome,
+    progress: &dyn Progress,
 ) -> Result<f64, Fault> {
     let is_periodic = |&axis: &usize| {
         matches!(
@@ -111,15 +113,33 @@ fn raise(
     };
     let odd = usize::from(request.over.iter().any(is_periodic));
     let (mut remainder, mut reason) = (1.0, "more would take too long".to_owned());
-    for count in COUNTS.map(|count| count + odd) {
-        if let Err(fault) = round(count, rounds) {
-            if fault.kind == FaultKind::Interrupted {
+    let reduce = |count: usize| Reduced::new(request, count, progress);
+    let may_go_far = |rounds: &[Round]| {
+        is_evolution && rounds.last().is_some_and(|last| last.reduced.is_sparse())
+    };
+    for count in COUNTS.into_iter().chain(SPARSE_COUNTS) {
+        if count >= SPARSE_COUNTS[0] && !may_go_far(rounds) {
+            break;
+        }
+        let count = count + odd;
+        let channels = reduce(count);
+        let has_channels = channels.is_ok();
+        if let Err(fault) = channels.and_then(|channels| round(channels, rounds)) {
+            let is_evolving = is_evolution && has_channels;
+            // The first few channels may not hold the initial state.
+            let is_early = rounds.is_empty() && count < FAIR_TRIAL;
+            if is_evolving && is_early && fault.kind == FaultKind::BadInput {
+                continue;
+            }
+            // An evolution that fails has overwritten the snapshots of the round before.
+            if fault.kind == FaultKind::Interrupted || is_evolving {
                 return Err(fault);
             }
             // Channels may run out, as in a well with few bound states.
             let tried = rounds.last().map_or(0, |last| last.count);
             let mut fewer = (tried + 1..count).rev().take(4);
-            if !fewer.any(|count| round(count, rounds).is_ok()) && rounds.is_empty() {
+            let mut works = |count| reduce(count).and_then(|own| round(own, rounds)).is_ok();
+            if !fewer.any(&mut works) && rounds.is_empty() {
                 return Err(fault);
             }
             reason = fault.message;
@@ -151,7 +171,8 @@ fn raise(
         let needed = count as f64 * (last.excess * remainder).powf(order.max(0.1).recip());
         let earlier = rounds[rounds.len() - 3].excess;
         let is_steady = ratio > 0.5 * before.excess / earlier && ratio < 1.0 && earlier.is_finite();
-        if count >= FAIR_TRIAL && is_steady && needed > 2.0 * COUNTS[COUNTS.len() - 1] as f64 {
+        let is_hopeless = needed > 2.0 * COUNTS[COUNTS.len() - 1] as f64 && !may_go_far(rounds);
+        if count >= FAIR_TRIAL && is_steady && is_hopeless {
             reason =
                 format!("the error falls only as the number of channels to the power −{order:.1}");
             break;
@@ -189,10 +210,41 @@ fn sizes(table: &Table) -> Option<Vec<f64>> {
         part("energy").hypot(part("energy_im"))
     };
     match layout.scale(layout.declared.estimated[0]) {
+        _ if table.name() == "evolution" => {
+            let largest = table.reals("norm")?.iter().copied().fold(0.0, f64::max);
+            Some(vec![largest.sqrt(); table.rows()])
+        }
         Scale::Phase | Scale::Tangent => None,
         Scale::Own | Scale::Energy => Some((0..table.rows()).map(size).collect()),
         _ => Some(vec![1.0; table.rows()]),
     }
+}
+
+/// For each time, about how far Ψ has moved in L²: by its norm in each channel and by its overlap
+/// with the start. What the channels have once missed stays missed.
+fn distances(table: &Table, earlier: &Table) -> Vec<f64> {
+    let cell = |table: &Table, name: &str, row: usize| table.reals(name).map_or(0.0, |c| c[row]);
+    let mut squares = vec![0.0; table.rows()];
+    for channel in (1..).map(|channel| format!("population_{channel}")) {
+        let (Some(new), old) = (table.reals(&channel), earlier.reals(&channel)) else {
+            break;
+        };
+        for (row, square) in squares.iter_mut().enumerate() {
+            *square += (new[row].sqrt() - old.map_or(0.0, |old| old[row].sqrt())).powi(2);
+        }
+    }
+    let size = sizes(table).map_or(1.0, |sizes| sizes[0].max(f64::MIN_POSITIVE));
+    let distance = |largest: &mut f64, (row, square): (usize, f64)| {
+        let [re, im] = ["autocorrelation_re", "autocorrelation_im"]
+            .map(|name| cell(table, name, row) - cell(earlier, name, row));
+        *largest = largest.max(square.sqrt()).max(re.hypot(im) / size);
+        Some(*largest)
+    };
+    squares
+        .into_iter()
+        .enumerate()
+        .scan(0.0, distance)
+        .collect()
 }
 
 fn changes(table: &Table, earlier: &Table) -> Option<Vec<f64>> {
@@ -203,6 +255,9 @@ fn changes(table: &Table, earlier: &Table) -> Option<Vec<f64>> {
         || table.columns()[..keys] != *earlier.columns().get(..keys)?
     {
         return None;
+    }
+    if table.name() == "evolution" {
+        return Some(distances(table, earlier));
     }
     let mut changes = vec![0.0f64; table.rows()];
     for name in layout.declared.estimated {
@@ -226,13 +281,14 @@ fn changes(table: &Table, earlier: &Table) -> Option<Vec<f64>> {
 impl Round {
     fn new(
         instance: &Instance,
-        request: &Reduction,
-        count: usize,
+        reduced: Arc<Reduced>,
         stages: &[&Stage],
         earlier: Option<&Round>,
+        ledger: &Ledger,
         progress: &dyn Progress,
     ) -> Result<Self, Fault> {
-        let reduced = Reduced::new(request, count, progress)?;
+        let (request, count) = (reduced.request(), reduced.count());
+        let tolerance = request.space.tolerance;
         let problem = reduced.problem()?;
         let vary = |values: &[(&str, f64)]| {
             let varied = instance.varied(values)?.reduction;
@@ -243,10 +299,16 @@ impl Round {
                 return stage::solve(stage, &problem, &vary, progress);
             };
             let expansion = Expansion::new(&reduced);
-            let stage = Stage::Evolution(instance.evolution(&expansion)?.into());
-            let mut result = stage::solve(&stage, &problem, &vary, &InMemory(progress))?;
-            expansion.review(&mut result.outcome)?;
-            Ok(result)
+            let (start, own) = (Instant::now(), instance.evolution(&expansion)?);
+            let evolve = |progress: &dyn Progress| evolution::solve(&problem, &own, progress);
+            let snapshots = evolution::snapshots(&own, problem.output.wavefunctions);
+            let mut outcome = ledger.run(&reduced, snapshots, evolve)?;
+            expansion.review(&mut outcome)?;
+            Ok(StageResult {
+                name: stage.name(),
+                outcome,
+                seconds: start.elapsed().as_secs_f64(),
+            })
         });
         let mut round = Self {
             stages: stages.collect::<Result<_, _>>()?,
@@ -265,8 +327,13 @@ impl Round {
             let Some(changes) = changes else {
                 return Some(f64::INFINITY);
             };
-            let allowed =
-                |row: usize| (request.space.tolerance * sizes[row]).max(4.0 * errors[row]);
+            let allowed = |row: usize| match (tolerance * sizes[row], errors[row]) {
+                // The steps and the mesh of an evolution use up much of the tolerance.
+                (whole, error) if table.name() == "evolution" && error < whole => {
+                    (whole - error).max(0.1 * whole)
+                }
+                (whole, error) => whole.max(4.0 * error),
+            };
             (0..table.rows())
                 .map(|row| changes[row] / allowed(row))
                 .reduce(f64::max)

@@ -82,6 +82,7 @@ const RECIPES: &[Recipe] = &[
     Recipe { table: "evolution", suffix: "-flux", columns: &["flux_"], label: "flux", ..PLAIN },
     Recipe { table: "evolution", suffix: "-passed", columns: &["passed_"], label: "probability that has passed", ..PLAIN },
     Recipe { table: "continuum", columns: &["density"], label: "dP/dE", range: Range::Positive, ..PLAIN },
+    Recipe { table: "harmonics", columns: &["power"], label: "|A(ω)|²", range: Range::Positive, ..PLAIN },
     Recipe { table: "spectrum", columns: &["density"], label: "probability per unit energy", range: Range::Positive, ..PLAIN },
 ];
 

@@ -86,6 +86,8 @@ pub trait Listener<P: Propagator> {
 pub struct Driver<'a, P> {
     pub propagator: &'a mut P,
     pub request: &'a Evolution,
+    /// When the listener hears of Ψ, up to the last of the request's times.
+    pub times: Vec<f64>,
     pub schedule: &'a Schedule<'a>,
     /// Left out, steps are automatic.
     pub step: Option<f64>,
@@ -133,7 +135,7 @@ impl<P: Propagator> Driver<'_, P> {
                 position,
                 listener,
             )?;
-            if position.reports_done == self.request.times.len() || !listener.goes_on(position)? {
+            if position.reports_done == self.times.len() || !listener.goes_on(position)? {
                 return Ok(());
             }
             let (state, time) = match self.step {
@@ -157,7 +159,6 @@ impl<P: Propagator> Driver<'_, P> {
     ) -> Result<(), Fault> {
         let (mut aside, mut reached) = (None, position.time);
         while let Some(&time) = self
-            .request
             .times
             .get(position.reports_done)
             .filter(|&&time| time <= limit)

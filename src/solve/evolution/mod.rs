@@ -3,6 +3,7 @@
 mod collocation;
 mod control;
 mod driver;
+mod harmonics;
 mod line;
 mod propagator;
 mod report;
@@ -13,8 +14,10 @@ mod stretch;
 
 use crate::model::{Evolution, Fault, Outcome, Problem, Progress};
 use driver::{Driver, Position};
+use harmonics::Signal;
 use line::Line;
 use propagator::{Attempt, Demand, Propagator, Step};
+pub use report::snapshots;
 use report::{Reporter, Wishes};
 use schedule::Schedule;
 
@@ -27,14 +30,17 @@ pub fn solve(
     request: &Evolution,
     progress: &dyn Progress,
 ) -> Result<Outcome, Fault> {
+    let mut problem = problem.clone();
+    let more = request.dipole.iter().flat_map(|dipole| &dipole.observables);
+    problem.observables.extend(more.cloned());
     let wishes = Wishes {
         tolerance: problem.tolerance,
         observables: problem.observables.iter().map(|o| o.name.clone()).collect(),
         wavefunctions: problem.output.wavefunctions,
-        most_snapshots: 101,
+        most_snapshots: report::MOST_SNAPSHOTS,
     };
     evolve(
-        &mut Line::new(problem, request)?,
+        &mut Line::new(&problem, request)?,
         &wishes,
         request,
         progress,
@@ -63,32 +69,28 @@ fn evolve<P: Propagator>(
     // No second pass mends an initial state that no mesh holds.
     let is_held = gauge.error <= 0.5 * tolerance * gauge.size;
     let schedule = Schedule::new(request, propagator.moments(&initial)?);
-    let saved = progress
-        .spool()
-        .map(|spool| spool.saved())
-        .transpose()?
-        .flatten();
     let mut reporter = Reporter::new(wishes, request, progress);
+    reporter.signal = Signal::new(request, aim, || propagator.frequency(&initial))?;
     let mut outcome = Outcome::default();
-    let mut position =
-        match saved.and_then(|bytes| serde_json::from_slice::<Position<P::State>>(&bytes).ok()) {
-            Some(position) => {
-                outcome.notes.push(format!(
-                    "the evolution went on from t = {:.6}",
-                    position.time
-                ));
-                position
-            }
-            None => {
-                reporter.clear()?;
-                let expected = expected_size(propagator, request, &schedule, &initial)?;
-                Position::new(request, initial, aim, expected)
-            }
-        };
+    let mut position = match reporter.resume::<P::State>()? {
+        Some(position) => {
+            outcome.notes.push(format!(
+                "the evolution went on from t = {:.6}",
+                position.time
+            ));
+            position
+        }
+        None => {
+            reporter.clear()?;
+            let expected = expected_size(propagator, request, &schedule, &initial)?;
+            Position::new(request, initial, aim, expected)
+        }
+    };
     let is_automatic = request.step.is_none() && !propagator.is_fixed_in_space();
     let mut driver = Driver {
         propagator,
         request,
+        times: Vec::new(),
         schedule: &schedule,
         step: request.step,
         progress,
@@ -100,13 +102,17 @@ fn evolve<P: Propagator>(
             && position.aim > TIGHTEST_AIM
             && !driver.propagator.is_finest();
         reporter.limit = may_repeat.then_some(tolerance);
+        (driver.times, reporter.rows) = reporter.signal.looks(request);
         driver.run("evolution", &mut position, &mut reporter)?;
-        let is_done = position.reports_done == request.times.len();
+        let is_done = position.reports_done == driver.times.len();
         let excess = match is_done {
             true => position.worst / (tolerance * position.largest),
             false => position.worst.max(position.control.error) / (tolerance * position.size()),
         };
-        if is_done && !(may_repeat && position.gave_up.is_none() && excess > 1.0) {
+        let is_accepted = is_done && !(may_repeat && position.gave_up.is_none() && excess > 1.0);
+        let is_sparse =
+            is_done && position.passes < MOST_PASSES && reporter.signal.densify(request, aim);
+        if is_accepted && !is_sparse {
             break;
         }
         let share = if is_done {
@@ -119,7 +125,10 @@ fn evolve<P: Propagator>(
         } else {
             position.size()
         };
-        let aim = (position.aim * (0.2 * share / excess).max(1e-3)).max(TIGHTEST_AIM);
+        let aim = match is_accepted {
+            true => position.aim,
+            false => (position.aim * (0.2 * share / excess).max(1e-3)).max(TIGHTEST_AIM),
+        };
         let passes = position.passes + 1;
         drop(position);
         position = Position::new(request, driver.propagator.start(aim, None)?, aim, expected);
@@ -127,6 +136,7 @@ fn evolve<P: Propagator>(
         reporter.clear()?;
     }
     outcome.tables = reporter.tables;
+    reporter.signal.conclude(request, aim, &mut outcome);
     outcome.notes.push(format!(
         "the evolution took {} steps",
         position.control.steps

@@ -129,6 +129,12 @@ pub trait Propagator {
 
     fn observe(&mut self, state: &Self::State, time: f64) -> Result<Observation, Fault>;
 
+    /// The real part of the last observable.
+    fn last_observable(&mut self, state: &Self::State, time: f64) -> Result<f64, Fault> {
+        let observables = self.observe(state, time)?.observables;
+        Ok(observables.last().map_or(0.0, |value| value.0))
+    }
+
     /// What a report has besides the observation.
     fn extras(&mut self, _state: &Self::State, _time: f64) -> Result<Extras, Fault> {
         Ok(Extras::default())

@@ -2,12 +2,18 @@
 
 use std::time::{Duration, Instant};
 
+use serde::de::DeserializeOwned;
+
 use super::driver::{Listener, Position};
+use super::harmonics::Signal;
 use super::propagator::{Observation, Propagator};
-use crate::model::{Evolution, Fault, Progress, Table};
+use crate::model::{Evolution, Fault, Progress, Spool, Table};
 
 /// The most work that a crash can undo.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30);
+
+/// On one axis, snapshots that are not asked for are taken at no more than this many times.
+pub const MOST_SNAPSHOTS: usize = 101;
 
 /// What the deck asks outside `[evolution]`.
 pub struct Wishes {
@@ -16,6 +22,15 @@ pub struct Wishes {
     pub wavefunctions: Option<bool>,
     /// Snapshots that are not asked for are taken at no more than this many times.
     pub most_snapshots: usize,
+}
+
+/// At most how many snapshots a run takes, where the deck's `wavefunctions` is `asked`.
+pub fn snapshots(request: &Evolution, asked: Option<bool>) -> usize {
+    (request.times.len()).min(if asked.is_some() {
+        usize::MAX
+    } else {
+        MOST_SNAPSHOTS
+    })
 }
 
 pub struct Reporter<'a> {
@@ -27,6 +42,9 @@ pub struct Reporter<'a> {
     saved: Instant,
     /// The pass ends when the error exceeds this, relative to the largest ‖Ψ‖.
     pub limit: Option<f64>,
+    pub signal: Signal,
+    /// For each time that the driver reports, its row; `None` for a sample of the signal.
+    pub rows: Vec<Option<usize>>,
 }
 
 impl<'a> Reporter<'a> {
@@ -38,12 +56,28 @@ impl<'a> Reporter<'a> {
             tables: Vec::new(),
             saved: Instant::now(),
             limit: None,
+            signal: Signal::default(),
+            rows: Vec::new(),
         }
+    }
+
+    /// Takes up a checkpoint, if there is one: a line for the position, and one for the signal.
+    pub fn resume<S: DeserializeOwned>(&mut self) -> Result<Option<Position<S>>, Fault> {
+        let saved = self.progress.spool().map(Spool::saved).transpose()?;
+        Ok(saved.flatten().and_then(|bytes| {
+            let mut lines = bytes.splitn(2, |&byte| byte == b'\n');
+            let position = serde_json::from_slice(lines.next()?).ok()?;
+            if let Some(line) = lines.next() {
+                self.signal = serde_json::from_slice(line).ok()?;
+            }
+            Some(position)
+        }))
     }
 
     /// Drops the rows of a pass that fell short.
     pub fn clear(&mut self) -> Result<(), Fault> {
         self.tables.clear();
+        self.signal.samples.clear();
         self.progress.spool().map_or(Ok(()), |spool| spool.clear())
     }
 
@@ -120,6 +154,15 @@ impl<P: Propagator> Listener<P> for Reporter<'_> {
         index: usize,
         error: f64,
     ) -> Result<(), Fault> {
+        let Some(index) = self.rows[index] else {
+            let time = self.signal.next_time(self.request);
+            let (value, size) = (
+                propagator.last_observable(state, time)?,
+                propagator.glance(state)?.size,
+            );
+            self.signal.samples.push([value, size, error]);
+            return Ok(());
+        };
         let time = self.request.times[index];
         let mut row = self.row(time, propagator.observe(state, time)?, error);
         let (columns, tables) = propagator.extras(state, time)?;
@@ -140,7 +183,10 @@ impl<P: Propagator> Listener<P> for Reporter<'_> {
         if let Some(spool) = self.progress.spool()
             && (is_interrupted || self.saved.elapsed() > CHECKPOINT_INTERVAL)
         {
-            let bytes = serde_json::to_vec(position);
+            let bytes = serde_json::to_vec(position).and_then(|mut bytes| {
+                bytes.push(b'\n');
+                serde_json::to_writer(&mut bytes, &self.signal).map(|()| bytes)
+            });
             spool.save(&bytes.map_err(|error| Fault::failed(error.to_string(), ""))?)?;
             self.saved = Instant::now();
         }

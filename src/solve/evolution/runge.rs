@@ -37,6 +37,7 @@ pub fn table<P: Propagator>(
     /// A tolerance that never calls for a finer mesh.
     const LOOSE: f64 = 1e30;
     let request = driver.request;
+    driver.times.clone_from(&request.times);
     let later = (0..request.times.len()).filter(|&k| request.times[k] > request.start);
     let mut wanted: Vec<usize> = later
         .rev()

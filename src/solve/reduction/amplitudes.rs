@@ -1,6 +1,6 @@
 //! The amplitudes ⟨Cⱼ|f⟩ of a function at one value of the remaining variable.
 
-use std::sync::PoisonError;
+use std::sync::{Arc, PoisonError};
 
 use num_complex::Complex64;
 
@@ -15,6 +15,9 @@ use crate::solve::parametric::frame::Frame;
 const MOST_POINTS: usize = 20_000;
 /// The norm of what counts as zero.
 const NOTHING: f64 = 1e-200;
+
+/// A grid, and the channels on it.
+pub type Shapes = (Vec<Vec<f64>>, Arc<Matrix<f64>>);
 
 /// The pieces of one axis in `over`.
 struct Pieces {
@@ -53,10 +56,31 @@ impl Reduced {
         let frames = || self.frames.lock().unwrap_or_else(PoisonError::into_inner);
         let known = frames().get(&z.to_bits()).cloned();
         let frame = known.map_or_else(|| self.frame_at(z), Ok)?;
-        if frames().len() < MOST_FRAMES {
+        if frames().len() < MOST_FRAMES && self.channels.fixed_frame().is_none() {
             frames().insert(z.to_bits(), frame.clone());
         }
         Ok(frame)
+    }
+
+    /// The channels at the points of a function.
+    fn shapes(&self, frame: &Frame, sampled: &Sampled) -> Arc<Matrix<f64>> {
+        const KEPT: usize = 4;
+        let recent = || self.shapes.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = recent().iter().find(|known| known.0 == sampled.grid) {
+            return known.1.clone();
+        }
+        let mut shapes = frame.basis.values(&sampled.grid);
+        for state in 0..shapes.cols() {
+            let column = shapes.col_mut(state).iter_mut().zip(&sampled.is_on_mesh);
+            column.for_each(|(value, &is_on)| *value = if is_on { *value } else { 0.0 });
+        }
+        let shapes = Arc::new(shapes);
+        if self.channels.fixed_frame().is_some() {
+            let mut recent = recent();
+            recent.insert(0, (sampled.grid.clone(), shapes.clone()));
+            recent.truncate(KEPT);
+        }
+        shapes
     }
 
     /// The mesh of the channels, cut at the function's features and continued toward infinite ends.
@@ -168,11 +192,7 @@ impl Reduced {
         loop {
             let sampled = self.sampled(function, &pieces, z, level)?;
             let (weights, rows) = (&sampled.weights, sampled.values.len());
-            let mut shapes = frame.basis.values(&sampled.grid);
-            for state in 0..shapes.cols() {
-                let column = shapes.col_mut(state).iter_mut().zip(&sampled.is_on_mesh);
-                column.for_each(|(value, &is_on)| *value = if is_on { *value } else { 0.0 });
-            }
+            let shapes = self.shapes(&frame, &sampled);
             let part = |row: usize, k: usize| [sampled.values[row].re, sampled.values[row].im][k];
             let weighted = Matrix::from_fn(rows, 2, |row, k| weights[row] * part(row, k));
             let amplitudes = turn.dot(&shapes.dot(&weighted));

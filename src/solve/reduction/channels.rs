@@ -8,14 +8,14 @@ use num_complex::Complex64;
 
 use super::chebyshev::{Sample, Span};
 use super::panel::nodes;
-use super::splitting::Splitting;
+use super::splitting::{SparseEnergy, Splitting};
 use crate::linalg::Matrix;
 use crate::model::{Fault, Reduction};
 use crate::solve::parametric::family::{Basis, Family, Refusal};
 use crate::solve::parametric::frame::{Bonds, Frame};
 use crate::solve::parametric::{family_of, judge_of, solve_fully};
 
-/// The matrices that are interpolated, each as its upper triangle by columns.
+/// The matrices that are interpolated, each as the elements of `Channels::pattern`.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Part {
     /// ⟨Cᵢ|everything but the remaining kinetic term|Cⱼ⟩, which is diag(ε) for Kantorovich.
@@ -30,8 +30,16 @@ pub enum Part {
 pub struct Node {
     pub z: f64,
     pub basis: Arc<dyn Basis>,
-    /// The energy matrix between the states of the basis, if that is not diag(ε).
-    energy: Option<Matrix<Complex64>>,
+    energy: Energy,
+}
+
+/// The energy matrix between the states of a basis.
+enum Energy {
+    /// diag(ε)
+    Levels,
+    Dense(Matrix<Complex64>),
+    /// The elements of the pattern.
+    Sparse(Vec<Complex64>),
 }
 
 /// Where the nodes of a panel come from: the meshes of a level, or a faster family within a span.
@@ -72,6 +80,9 @@ pub struct Channels {
     /// The relative error allowed in a coefficient.
     pub accuracy: f64,
     pub parts: Vec<Part>,
+    /// The elements of the upper triangle that may differ from zero, by columns.
+    pub pattern: Vec<[usize; 2]>,
+    sparse: Option<SparseEnergy>,
     pub splitting: Splitting,
     family: Box<dyn Family>,
     judge: Option<Box<dyn Family>>,
@@ -108,6 +119,8 @@ impl Channels {
             judge: judge_of(&splitting.inner, &request.over, request.remaining)?,
             request: request.clone(),
             fixed: None,
+            pattern: Vec::from_iter((0..count).flat_map(|j| (0..=j).map(move |i| [i, j]))),
+            sparse: None,
             nodes: Mutex::default(),
             count,
             accuracy,
@@ -121,6 +134,10 @@ impl Channels {
                 .splitting
                 .own_potential(&*basis, &channels.point(z))?;
             let groups = channels.groups(&*basis);
+            channels.sparse = (channels.splitting).sparse_energy(request, &*basis, &own, count);
+            if let Some(sparse) = &channels.sparse {
+                channels.pattern = sparse.pattern.clone();
+            }
             channels.fixed = Some((Frame::plain(basis, &groups), own));
         }
         Ok(channels)
@@ -220,9 +237,14 @@ impl Channels {
 
     fn node_of(&self, z: f64, basis: Arc<dyn Basis>) -> Result<Node, Fault> {
         let own = self.fixed.as_ref().map(|fixed| &fixed.1);
-        let energy = self
-            .splitting
-            .energy(&self.request, &*basis, own, &self.point(z))?;
+        let (splitting, point) = (&self.splitting, self.point(z));
+        let sparse = (self.sparse.as_ref())
+            .map(|sparse| sparse.at(z, splitting.kinetic_ratio(&self.request, &point)?));
+        let energy = match sparse.transpose()? {
+            Some(values) if values.iter().all(|value| value.is_finite()) => Energy::Sparse(values),
+            _ => (splitting.energy(&self.request, &*basis, own, &point)?)
+                .map_or(Energy::Levels, Energy::Dense),
+        };
         Ok(Node { z, basis, energy })
     }
 
@@ -254,7 +276,7 @@ impl Channels {
                 &Node {
                     z,
                     basis,
-                    energy: None,
+                    energy: Energy::Levels,
                 },
                 &frame,
                 f64::INFINITY,
@@ -278,14 +300,17 @@ impl Channels {
     }
 
     pub fn rows(&self, part: Part) -> Option<Range<usize>> {
-        let size = self.count * (self.count + 1) / 2;
+        let size = self.pattern.len();
         let index = self.parts.iter().position(|&own| own == part)?;
         Some(index * size..(index + 1) * size)
     }
 
     pub fn diagonal(&self, part: Part) -> Option<Vec<usize>> {
         let first = self.rows(part)?.start;
-        Some((0..self.count).map(|j| first + j * (j + 3) / 2).collect())
+        let places = (first..).zip(&self.pattern);
+        Some(Vec::from_iter(
+            places.filter_map(|(row, [i, j])| (i == j).then_some(row)),
+        ))
     }
 
     /// c·s/w of the remaining axis.
@@ -299,12 +324,25 @@ impl Channels {
     /// All the parts at a node. `length` is that of its panel, on which z itself is rounded.
     pub fn sample(&self, node: &Node, frame: &Frame, length: f64) -> Result<Sample, Fault> {
         let (levels, n) = (node.basis.levels(), self.count);
-        let [mut energy, coupling, products] = frame.matrices(n);
+        let [mut energy, coupling, products] = match node.energy {
+            Energy::Sparse(_) => [(); 3].map(|()| Matrix::zeros(n, n)),
+            _ => frame.matrices(n),
+        };
         let mut imaginary = Matrix::zeros(n, n);
         let mut factor = 1.0;
-        if let Some(matrix) = &node.energy {
-            energy = frame.project(&matrix.map(|entry| entry.re), n);
-            imaginary = frame.project(&matrix.map(|entry| entry.im), n);
+        match &node.energy {
+            Energy::Levels => {}
+            Energy::Dense(matrix) => {
+                energy = frame.project(&matrix.map(|entry| entry.re), n);
+                imaginary = frame.project(&matrix.map(|entry| entry.im), n);
+            }
+            Energy::Sparse(values) => {
+                for (&[i, j], value) in self.pattern.iter().zip(values) {
+                    (energy[(i, j)], imaginary[(i, j)]) = (value.re, value.im);
+                }
+            }
+        }
+        if !matches!(node.energy, Energy::Levels) {
             factor = self
                 .splitting
                 .kinetic_ratio(&self.request, &self.point(node.z))?;
@@ -344,7 +382,7 @@ impl Channels {
             allowed: Vec::new(),
         };
         for part in &self.parts {
-            for (i, j) in (0..n).flat_map(|j| (0..=j).map(move |i| (i, j))) {
+            for &[i, j] in &self.pattern {
                 let [size, wave] = [0, 1].map(|k| sizes[i][k].sqrt() * sizes[j][k].sqrt());
                 let blur = (sizes[i][2] + sizes[j][2]) * speed;
                 let (value, allowed) = match part {

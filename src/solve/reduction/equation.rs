@@ -10,7 +10,8 @@ use super::continuation::Continuations;
 use super::evolution::Change;
 use crate::linalg::Matrix;
 use crate::model::{
-    Approximation, Coefficients, Delta, Drive, Fault, Features, MatrixFunction, Values, Weights,
+    Approximation, Coefficients, Delta, Drive, Fault, Features, MatrixFunction, Sparse, Values,
+    Weights,
 };
 
 pub struct Equation {
@@ -67,10 +68,9 @@ impl Reduced {
         let sign = if part == Part::Coupling { -1.0 } else { 1.0 };
         let is_diagonal = self.channels.request.approximation.is_some();
         for (k, matrix) in entries.chunks_mut(n * n).enumerate() {
-            let pairs = (0..n).flat_map(|j| (0..=j).map(move |i| (i, j)));
-            for ((i, j), &value) in pairs
+            for (&[i, j], &value) in (self.channels.pattern.iter())
                 .zip(triangles.col(k))
-                .filter(|((i, j), _)| i == j || !is_diagonal)
+                .filter(|([i, j], _)| i == j || !is_diagonal)
             {
                 (matrix[i * n + j], matrix[j * n + i]) = (sign * value, value);
             }
@@ -128,6 +128,23 @@ impl MatrixFunction for Potential {
                 .map(|(re, im)| re + Complex64::I * im)
                 .collect(),
         )
+    }
+
+    fn elements(&self, points: &[f64], n: usize) -> Result<Sparse, Fault> {
+        let (channels, atlas) = (&self.0.channels, &self.0.atlas);
+        if channels.splitting.varies || channels.request.approximation.is_some() {
+            return Ok(Sparse::new(&self.sample(points)?.complex(), n));
+        }
+        let [re, im] = [Part::Energy, Part::Imaginary]
+            .map(|part| channels.rows(part).map(|rows| atlas.at(points, rows)));
+        let upper = channels.pattern.iter().copied().enumerate();
+        let lower = upper.clone().filter(|(_, [i, j])| i != j);
+        let (rows, pattern): (Vec<usize>, _) =
+            (upper.chain(lower.map(|(row, [i, j])| (row, [j, i])))).unzip();
+        let part = |of: &Option<Matrix<f64>>, at| of.as_ref().map_or(0.0, |matrix| matrix[at]);
+        let places = (0..points.len()).flat_map(|k| rows.iter().map(move |&row| (row, k)));
+        let values = places.map(|at| Complex64::new(part(&re, at), part(&im, at)));
+        Ok(Sparse::pruned(pattern, values.collect()))
     }
 
     fn deltas(&self) -> &[Delta] {

@@ -6,9 +6,11 @@ use std::sync::{Arc, Mutex, PoisonError};
 use num_complex::Complex64;
 
 use super::projection::Projection;
+use super::separated::pattern;
 use super::{Reduced, features_along};
 use crate::model::{
-    Changing, Drive, Fault, Features, Instant, Multivariate, Outcome, Projector, Role, Waveform,
+    Changing, Drive, Fault, Features, Instant, Multivariate, Observable, Outcome, Projector, Role,
+    Waveform,
 };
 
 /// The features in time of a function. What depends on the `over` variables is left out.
@@ -105,8 +107,8 @@ type Shapes = Arc<(Vec<f64>, Vec<Vec<Complex64>>)>;
 struct Products {
     reduced: Arc<Reduced>,
     terms: Vec<(Instant, Arc<Projected>)>,
-    /// The number of entries at a point.
-    width: usize,
+    /// The elements of an operator that are sampled; `None` for a state.
+    pattern: Option<Vec<[usize; 2]>>,
     /// Each step asks for the same few lists of points.
     recent: Mutex<Vec<Shapes>>,
 }
@@ -119,7 +121,7 @@ impl Products {
         role: Role,
         wanted: fn(&Instant) -> bool,
     ) -> Result<Option<Self>, Fault> {
-        let (over, n) = (&reduced.channels.request.over, reduced.channels.count);
+        let over = &reduced.channels.request.over;
         let Some(products) = function.function.products(function.variable, over) else {
             return Ok(None);
         };
@@ -132,9 +134,10 @@ impl Products {
                 terms.push((factor, Arc::new(Projected::new(reduced, shape, role)?)));
             }
         }
+        let places = |term: &(Instant, Arc<Projected>)| term.1.latest().1.pattern();
         Ok(Some(Self {
             reduced: reduced.clone(),
-            width: if role == Role::Operator { n * n } else { n },
+            pattern: (role == Role::Operator).then(|| pattern(terms.iter().flat_map(places))),
             recent: Mutex::default(),
             terms,
         }))
@@ -144,7 +147,10 @@ impl Products {
         const KEPT: usize = 6;
         let recent = || self.recent.lock().unwrap_or_else(PoisonError::into_inner);
         let known = recent().iter().find(|known| known.0 == points).cloned();
-        let sample = |(_, shape): &(Instant, Arc<Projected>)| shape.sample(points, 0.0);
+        let sample = |(_, shape): &(Instant, Arc<Projected>)| match &self.pattern {
+            Some(pattern) => finite(&self.reduced, shape.latest().1.on(pattern, points)?, points),
+            None => shape.sample(points, 0.0),
+        };
         let shapes = match known {
             Some(shapes) => shapes,
             None => {
@@ -159,25 +165,44 @@ impl Products {
         Ok(shapes)
     }
 
+    /// Each factor at `time`, or with `is_change` how it differs from that at the start.
+    fn factors(
+        &self,
+        points: &[f64],
+        time: f64,
+        is_change: bool,
+    ) -> Result<Vec<Vec<Complex64>>, Fault> {
+        let channels = &self.reduced.channels;
+        let sample = |factor: &Instant| {
+            let values = factor.along(channels.request.remaining, points, &channels.point(0.0))?;
+            finite(&self.reduced, values.complex(), points)
+        };
+        let factor = |(factor, _): &(Instant, Arc<Projected>)| {
+            let mut factors = sample(&factor.at_time(time))?;
+            if is_change {
+                (factors.iter_mut().zip(sample(factor)?)).for_each(|(now, first)| *now -= first);
+            }
+            Ok(factors)
+        };
+        self.terms.iter().map(factor).collect()
+    }
+
     /// The sum at `time`, or with `is_change` how it differs from that at the start.
     fn sum(&self, points: &[f64], time: f64, is_change: bool) -> Result<Vec<Complex64>, Fault> {
-        let mut sum = vec![Complex64::ZERO; points.len() * self.width];
+        let width = (self.pattern.as_ref()).map_or(self.reduced.channels.count, Vec::len);
+        let mut sum = vec![Complex64::ZERO; points.len() * width];
         // The search for an eigenstate at the start looks very far out, where shapes are costly.
         let is_start = self.terms.iter().all(|(factor, _)| factor.time == time);
         if points.is_empty() || (is_change && is_start) {
             return Ok(sum);
         }
-        let (channels, shapes) = (&self.reduced.channels, self.shapes(points)?);
-        let sample = |factor: &Instant| {
-            let values = factor.along(channels.request.remaining, points, &channels.point(0.0))?;
-            finite(&self.reduced, values.complex(), points)
-        };
-        for ((factor, _), shape) in self.terms.iter().zip(&shapes.1) {
-            let mut factors = sample(&factor.at_time(time))?;
-            if is_change {
-                (factors.iter_mut().zip(sample(factor)?)).for_each(|(now, first)| *now -= first);
-            }
-            let rows = sum.chunks_mut(self.width).zip(shape.chunks(self.width));
+        let shapes = self.shapes(points)?;
+        for (factors, shape) in self
+            .factors(points, time, is_change)?
+            .into_iter()
+            .zip(&shapes.1)
+        {
+            let rows = sum.chunks_mut(width).zip(shape.chunks(width));
             for ((sum, shape), factor) in rows.zip(factors) {
                 (sum.iter_mut().zip(shape)).for_each(|(sum, entry)| *sum += factor * entry);
             }
@@ -216,10 +241,7 @@ impl Waveform for Products {
 }
 
 /// How the potential or an observable has changed since the start, as a matrix in the channels.
-pub struct Change {
-    products: Products,
-    pattern: Vec<[usize; 2]>,
-}
+pub struct Change(Products);
 
 impl Change {
     /// `None` for a function without `t`. With `is_diagonal` the couplings are dropped.
@@ -232,47 +254,40 @@ impl Change {
         let Some(function) = function.instant().filter(|function| function.changes()) else {
             return Ok(None);
         };
-        let (request, n) = (&reduced.channels.request, reduced.channels.count);
+        let request = &reduced.channels.request;
         let products = Products::new(reduced, function, Role::Operator, Instant::changes)?;
-        let products = products.ok_or_else(|| request.not_products(key))?;
-        let couples = |(_, shape): &(Instant, Arc<Projected>)| {
-            request.space.components > 1
-                || (request.over.iter()).any(|&axis| shape.function.depends_on(axis))
-        };
-        let is_full = !is_diagonal && products.terms.iter().any(couples);
-        let pattern = (0..n * n).map(|k| [k % n, k / n]);
-        Ok(Some(Self {
-            pattern: pattern.filter(|[row, col]| is_full || row == col).collect(),
-            products,
-        }))
+        let mut products = products.ok_or_else(|| request.not_products(key))?;
+        let pattern = products.pattern.get_or_insert_default();
+        pattern.retain(|[row, col]| !is_diagonal || row == col);
+        Ok((!pattern.is_empty()).then_some(Self(products)))
     }
 }
 
 impl Changing for Change {
     fn features(&self, time: f64) -> Features {
-        self.products.features(time)
+        self.0.features(time)
     }
 
     fn moments(&self, span: [f64; 2], point: Option<f64>) -> Features {
-        self.products.moments(span, point)
+        self.0.moments(span, point)
     }
 }
 
 impl Drive for Change {
     fn pattern(&self) -> &[[usize; 2]] {
-        &self.pattern
+        self.0.pattern.as_deref().unwrap_or_default()
     }
 
     fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault> {
-        let (sum, n) = (
-            self.products.sum(points, time, true)?,
-            self.products.reduced.channels.count,
-        );
-        if self.pattern.len() == n * n {
-            return Ok(sum);
-        }
-        let diagonals = sum.chunks(n * n).flat_map(|m| m.iter().step_by(n + 1));
-        Ok(diagonals.copied().collect())
+        self.0.sum(points, time, true)
+    }
+
+    fn shapes(&self, points: &[f64]) -> Result<Option<Vec<Vec<Complex64>>>, Fault> {
+        Ok(Some(self.0.shapes(points)?.1.clone()))
+    }
+
+    fn factors(&self, points: &[f64], time: f64) -> Result<Vec<Vec<Complex64>>, Fault> {
+        self.0.factors(points, time, true)
     }
 }
 
@@ -332,6 +347,10 @@ impl Expansion {
 impl Projector for Expansion {
     fn channels(&self) -> usize {
         self.reduced.channels.count
+    }
+
+    fn observable(&self, name: &str, function: Instant) -> Result<Observable, Fault> {
+        self.reduced.observable(name, &(Arc::new(function) as _))
     }
 
     fn project(&self, function: Instant, role: Role) -> Result<Arc<dyn Waveform>, Fault> {

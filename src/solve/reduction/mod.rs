@@ -9,6 +9,7 @@ mod equation;
 mod evolution;
 mod panel;
 mod projection;
+mod separated;
 mod splitting;
 mod tables;
 mod tail;
@@ -36,6 +37,8 @@ pub struct Reduced {
     atlas: Atlas,
     /// The channels where states have been projected, by the bits of the point.
     frames: Mutex<HashMap<u64, Frame>>,
+    /// Channels that are the same everywhere, on the latest grids.
+    shapes: Mutex<Vec<amplitudes::Shapes>>,
 }
 
 /// The features of a function along the remaining axis. What depends on the other variables is
@@ -97,22 +100,46 @@ impl Reduced {
             channels,
             atlas,
             frames: Mutex::default(),
+            shapes: Mutex::default(),
         }))
+    }
+
+    pub fn request(&self) -> &Reduction {
+        &self.channels.request
+    }
+
+    pub fn count(&self) -> usize {
+        self.channels.count
+    }
+
+    /// The relative error allowed in a coefficient.
+    pub fn accuracy(&self) -> f64 {
+        self.channels.accuracy
+    }
+
+    /// Whether each channel couples to few others.
+    pub fn is_sparse(&self) -> bool {
+        self.channels.pattern.len() <= 8 * self.channels.count
+    }
+
+    fn observable(
+        self: &Arc<Self>,
+        name: &str,
+        function: &Arc<dyn Multivariate>,
+    ) -> Result<Observable, Fault> {
+        let mut projection = Projection::new(self, function)?;
+        projection.change = Change::new(self, &**function, &format!("observables.{name}"), false)?;
+        Ok(Observable {
+            name: name.to_owned(),
+            features: projection.features.clone(),
+            matrix: Arc::new(projection),
+        })
     }
 
     /// The coupled equations, for any stage on one axis.
     pub fn problem(self: &Arc<Self>) -> Result<Problem, Fault> {
         let (request, space) = (&self.channels.request, &self.channels.request.space);
-        let observable = |(name, function): &(String, Arc<dyn Multivariate>)| {
-            let mut projection = Projection::new(self, function)?;
-            projection.change =
-                Change::new(self, &**function, &format!("observables.{name}"), false)?;
-            Ok(Observable {
-                name: name.clone(),
-                features: projection.features.clone(),
-                matrix: Arc::new(projection),
-            })
-        };
+        let observable = |(name, function): &(String, _)| self.observable(name, function);
         let axis = (request.axis)(self.channels.count)?;
         if matches!(axis.ends[0], End::Periodic) {
             self.check_period()?;

@@ -21,7 +21,7 @@ pub const DEGREES: [usize; 3] = [12, 24, 48];
 pub struct Panel {
     pub interpolant: Interpolant,
     pub samples: Vec<Sample>,
-    /// One for each sample.
+    /// One for each sample, or a single one if the channels are the same everywhere.
     pub frames: Vec<Frame>,
     source: Source,
     /// The error in units of what is allowed.
@@ -117,7 +117,7 @@ impl Panel {
         let mut frames: Vec<Frame> = Vec::with_capacity(nodes.len());
         let mut rotations = Vec::new();
         if let Some(fixed) = channels.fixed_frame() {
-            frames.resize(nodes.len(), fixed.clone());
+            frames.push(fixed.clone());
         } else {
             for node in nodes {
                 let neighbour = frames.last().unwrap_or(start);
@@ -135,7 +135,7 @@ impl Panel {
             (frames.iter_mut().zip(nodes))
                 .for_each(|(frame, node)| rotate(frame, &rotations, span.share(node.z)));
         }
-        let samples = (nodes.iter().zip(&frames))
+        let samples = (nodes.iter().zip(frames.iter().cycle()))
             .map(|(node, frame)| channels.sample(node, frame, span.width()));
         let samples = samples.collect::<Result<Vec<_>, _>>()?;
         let interpolant = Interpolant::new(span, &samples);

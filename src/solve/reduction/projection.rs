@@ -11,9 +11,11 @@ use super::Reduced;
 use super::chebyshev::{Interpolant, Sample, Span};
 use super::evolution::Change;
 use super::panel::{DEGREES, nodes};
+use super::separated::{Separated, pattern};
 use crate::fem::gauss;
 use crate::linalg::Matrix;
-use crate::model::{Drive, Fault, Features, MatrixFunction, Multivariate, Values};
+use crate::model::{Drive, Fault, Features, MatrixFunction, Multivariate, Sparse, Values};
+use crate::solve::parametric::frame::Frame;
 
 /// ⟨Cᵢ|f|Cⱼ⟩ along the remaining axis, or ⟨Cⱼ|f⟩ for a state.
 pub struct Projection {
@@ -23,19 +25,32 @@ pub struct Projection {
     pub features: Features,
     /// What an observable gains in time.
     pub change: Option<Change>,
+    /// The form of an operator that needs no interpolation.
+    separated: Option<Separated>,
     /// By the bits of the ends of each cell.
     cells: Mutex<HashMap<[u64; 2], Arc<Vec<Interpolant>>>>,
 }
 
 impl Projection {
     pub fn new(reduced: &Arc<Reduced>, function: &Arc<dyn Multivariate>) -> Result<Self, Fault> {
+        let (channels, request) = (&reduced.channels, &reduced.channels.request);
+        let is_outer = request.space.components == 1
+            && (request.over.iter()).all(|&axis| !function.depends_on(axis));
+        let separated = match channels.fixed_frame() {
+            _ if is_outer => Some(Separated::scalar(request, function, channels.count)),
+            Some(Frame { basis, .. }) => Separated::new(
+                request,
+                &**function,
+                &**basis,
+                channels.count,
+                channels.accuracy,
+            ),
+            None => None,
+        };
         Ok(Self {
-            features: super::features_along(&reduced.channels.request, &**function)?,
-            reduced: reduced.clone(),
-            function: function.clone(),
             is_state: false,
-            change: None,
-            cells: Mutex::default(),
+            separated,
+            ..Self::of_state(reduced, function)?
         })
     }
 
@@ -44,8 +59,13 @@ impl Projection {
         function: &Arc<dyn Multivariate>,
     ) -> Result<Self, Fault> {
         Ok(Self {
+            features: super::features_along(&reduced.channels.request, &**function)?,
+            reduced: reduced.clone(),
+            function: function.clone(),
             is_state: true,
-            ..Self::new(reduced, function)?
+            separated: None,
+            change: None,
+            cells: Mutex::default(),
         })
     }
 
@@ -260,30 +280,34 @@ impl Projection {
 
     /// The amplitudes or the matrix at each point in turn.
     pub fn entries(&self, points: &[f64]) -> Result<Vec<Complex64>, Fault> {
-        let (channels, request) = (&self.reduced.channels, &self.reduced.channels.request);
-        let is_outer = !self.is_state
-            && request.space.components == 1
-            && request
-                .over
-                .iter()
-                .all(|&axis| !self.function.depends_on(axis));
-        Ok(if is_outer {
-            let unit = Matrix::<Complex64>::identity(channels.count);
-            let factors = self
-                .function
-                .along(request.remaining, points, &channels.point(0.0))?;
-            factors
-                .complex()
-                .into_iter()
-                .flat_map(|factor| unit.scaled(factor).entries().to_vec())
-                .collect()
-        } else {
-            self.at(points)?
-                .entries()
-                .chunks(2)
-                .map(|pair| Complex64::new(pair[0], pair[1]))
-                .collect()
-        })
+        if let Some(separated) = &self.separated {
+            return separated.on(&self.whole(), points);
+        }
+        let parts = self.at(points)?.into_entries();
+        Ok(Vec::from_iter(
+            parts.chunks(2).map(|pair| Complex64::new(pair[0], pair[1])),
+        ))
+    }
+
+    fn whole(&self) -> Vec<[usize; 2]> {
+        let n = self.reduced.channels.count;
+        (0..n * n).map(|k| [k % n, k / n]).collect()
+    }
+
+    /// The elements of an operator that may differ from zero.
+    pub fn pattern(&self) -> Vec<[usize; 2]> {
+        (self.separated.as_ref()).map_or_else(|| self.whole(), |own| pattern(own.places()))
+    }
+
+    /// Some elements of an operator, at each point in turn.
+    pub fn on(&self, pattern: &[[usize; 2]], points: &[f64]) -> Result<Vec<Complex64>, Fault> {
+        if let Some(separated) = &self.separated {
+            return separated.on(pattern, points);
+        }
+        let (n, entries) = (self.reduced.channels.count, self.entries(points)?);
+        let pick =
+            |matrix: &[Complex64]| Vec::from_iter(pattern.iter().map(|[i, j]| matrix[j * n + i]));
+        Ok(entries.chunks(n * n).flat_map(pick).collect())
     }
 }
 
@@ -294,6 +318,12 @@ impl MatrixFunction for Projection {
 
     fn drive(&self) -> Option<&dyn Drive> {
         self.change.as_ref().map(|change| change as &dyn Drive)
+    }
+
+    fn elements(&self, points: &[f64], _: usize) -> Result<Sparse, Fault> {
+        let pattern = self.pattern();
+        let values = self.on(&pattern, points)?;
+        Ok(Sparse::pruned(pattern, values))
     }
 
     fn sample(&self, points: &[f64]) -> Result<Values, Fault> {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use super::separated::{Elements, Separated, pattern, significant};
 use crate::linalg::Matrix;
 use crate::model::{
     Coordinate, End, Fault, Features, Method, Multivariate, Reduction, Side, Space, Values, Wall,
@@ -16,6 +17,27 @@ pub struct Splitting {
     /// The channels depend on the remaining variable.
     pub varies: bool,
     pub is_complex: bool,
+}
+
+/// The inner operator between Galerkin channels, where the potential is a sum of products.
+pub struct SparseEnergy {
+    potential: Separated,
+    kinetic: Elements,
+    /// The elements of the upper triangle that may differ from zero.
+    pub pattern: Vec<[usize; 2]>,
+}
+
+impl SparseEnergy {
+    /// The elements of the pattern, where the kinetic factor has this ratio.
+    pub fn at(&self, z: f64, ratio: f64) -> Result<Vec<Complex64>, Fault> {
+        let mut sums = self.potential.on(&self.pattern, &[z])?;
+        for &([row, col], value) in &self.kinetic {
+            if let Ok(index) = (self.pattern).binary_search_by_key(&[col, row], |&[i, j]| [j, i]) {
+                sums[index] += ratio * value;
+            }
+        }
+        Ok(sums)
+    }
 }
 
 struct RealPart(Arc<dyn Multivariate>);
@@ -127,6 +149,36 @@ impl Splitting {
             true => Ok(factor(&request.space)? / factor(&self.inner)?),
             false => Ok(1.0),
         }
+    }
+
+    /// `energy` for the first `count` states of a basis that is the same everywhere, if it has
+    /// that form.
+    pub fn sparse_energy(
+        &self,
+        request: &Reduction,
+        basis: &dyn Basis,
+        own: &Matrix<Complex64>,
+        count: usize,
+    ) -> Option<SparseEnergy> {
+        let (space, accuracy) = (&request.space, self.inner.tolerance);
+        let robins = |space: &Space| space.axes[request.over[0]].robins().count();
+        let has_point_terms = robins(space) != robins(&self.inner)
+            || (space.contacts.iter()).any(|contact| contact.axis != request.remaining);
+        if has_point_terms || !matches!(request.method, Method::Galerkin { .. }) {
+            return None;
+        }
+        let potential = Separated::new(request, &*space.potential, basis, count, accuracy)?;
+        let own = significant(own, count, accuracy).into_iter();
+        let levels = (0..count).map(|j| ([j, j], basis.levels().energies[j].into()));
+        let kinetic: Elements = levels.chain(own.map(|(at, value)| (at, -value))).collect();
+        let places = potential
+            .places()
+            .chain(kinetic.iter().map(|entry| entry.0));
+        Some(SparseEnergy {
+            pattern: pattern(places.filter(|[row, col]| row <= col)),
+            potential,
+            kinetic,
+        })
     }
 
     /// The whole inner operator between the states of a basis, unless that is diag(ε). `own` is

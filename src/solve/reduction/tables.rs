@@ -138,9 +138,9 @@ impl Reduced {
     }
 
     /// Gives each table of wave functions all the variables, and keeps the amplitudes χ under
-    /// another name.
-    pub fn rebuild(&self, outcome: &mut Outcome) -> Result<(), Fault> {
-        for table in std::mem::take(&mut outcome.tables) {
+    /// another name. A table may be one of several `parts` of a file.
+    pub fn rebuild(&self, outcome: &mut Outcome, parts: usize) -> Result<(), Fault> {
+        for mut table in std::mem::take(&mut outcome.tables) {
             let Some(prefix) = table
                 .name()
                 .strip_suffix("wavefunctions")
@@ -149,12 +149,20 @@ impl Reduced {
                 outcome.tables.push(table);
                 continue;
             };
-            match self.rebuilt(&table)? {
+            match self.rebuilt(&table, parts)? {
                 Some(rebuilt) => outcome.tables.push(rebuilt),
                 None if table.rows() == 0 => {}
                 None => outcome.warnings.push(
                     "the wave functions on all the variables would take too many rows and are left out; set `wavefunctions` and fewer `points` under [output]".to_owned(),
                 ),
+            }
+            let (space, n) = (&self.channels.request.space, self.channels.count);
+            let is_unasked = space.wavefunctions.is_none()
+                && space.points[self.channels.request.remaining].is_none();
+            let stride = (table.rows() * parts).div_ceil(MOST_ROWS[0]);
+            if is_unasked && parts > 1 && stride > 1 {
+                let kept = (0..table.rows()).filter(|row| (row / n).is_multiple_of(stride));
+                table = table.select_rows(&kept.collect::<Vec<_>>());
             }
             outcome
                 .tables
@@ -163,7 +171,7 @@ impl Reduced {
         Ok(())
     }
 
-    fn rebuilt(&self, table: &Table) -> Result<Option<Table>, Fault> {
+    fn rebuilt(&self, table: &Table, parts: usize) -> Result<Option<Table>, Fault> {
         let (request, n, name) = (
             &self.channels.request,
             self.channels.count,
@@ -207,7 +215,7 @@ impl Reduced {
         );
         let size = space.components * grid.iter().map(Vec::len).product::<usize>();
         let rows = size * functions.iter().map(Vec::len).sum::<usize>();
-        if rows > MOST_ROWS[usize::from(space.wavefunctions.is_some())] {
+        if rows * parts > MOST_ROWS[usize::from(space.wavefunctions.is_some())] {
             return Ok(None);
         }
         let shapes = |frame: &Frame| {

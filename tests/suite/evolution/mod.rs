@@ -1,7 +1,9 @@
 //! Time evolution on one axis, and on the channels of a reduction.
 
 mod bad_input;
+mod cylinder;
 mod ends;
+mod laser;
 mod papers;
 mod planar;
 mod reduced;

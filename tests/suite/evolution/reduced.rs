@@ -164,7 +164,6 @@ fn snapshots_have_all_the_variables() {
 fn what_a_reduction_cannot_evolve_is_refused() {
     let delta = "[[equation.terms]]\nformula = 't'\nat = { x = 0 }\n[reduction]";
     for (from, to, phrase) in [
-        ("channels = 10", "", "needs `channels`"),
         (
             "[reduction]\nover = [\"y\"]\nchannels = 10",
             "",

@@ -1,5 +1,6 @@
 //! `[evolution]`: the initial state, the times, and what to report.
 
+mod dipole;
 mod file;
 mod reduced;
 pub(in crate::deck) mod several;
@@ -34,6 +35,8 @@ const KEYS: &[&str] = &[
     "flux",
     "spectrum",
     "continuum",
+    "dipole",
+    "harmonics",
     "runge",
     "effort",
 ];
@@ -166,7 +169,8 @@ pub fn read(
         .get("exact")
         .map(|node| waves.formulas(node, Role::Reference));
     let several = space.map(|space| several::read(reader, table, space));
-    let evolution = Evolution {
+    let mut evolution = Evolution {
+        dipole: None,
         several: several.transpose()?,
         initial,
         normalize: flag("normalize")?,
@@ -199,6 +203,8 @@ pub fn read(
     {
         return Err(node.key_fault("`runge` needs a `step` to halve", "add one, and an `order`"));
     }
+    let space = space.or(reduction.map(|reduction| &reduction.space));
+    dipole::add(reader, table, space, projector, &mut evolution)?;
     check_columns(reader, table, &evolution, channels)?;
     Ok(evolution)
 }

@@ -45,12 +45,7 @@ impl<'a> Across<'a> {
             let help = "give the region's variable another name";
             return Err(table.key_fault("[evolution] needs `t` for time", help));
         }
-        let Some(&most) = reduction.counts.last() else {
-            return Err(table.key_fault(
-                "[evolution] needs `channels` under [reduction]",
-                "give a number, or a list such as [8, 12, 16] to see the results settle",
-            ));
-        };
+        let most = reduction.counts.last().copied().unwrap_or(2);
         let check = |key: &str, function: &dyn Multivariate| match function.instant() {
             Some(of) if of.function.products(of.variable, &reduction.over).is_none() => {
                 Err(reduction.not_products(key))

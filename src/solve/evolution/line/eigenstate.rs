@@ -4,41 +4,35 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::space::complex;
 use crate::fem::Field;
 use crate::model::{
-    Changing, Coefficients, Delta, Fault, Features, MatrixFunction, Problem, Values, Waveform,
-    Weights,
+    Changing, Coefficients, Delta, End, Fault, Features, MatrixFunction, Problem, Sparse, Values,
+    Waveform, Weights,
 };
 use crate::solve::bound;
 
+/// The equation at one time, in its first channels.
 struct Frozen {
     inner: Arc<dyn Coefficients>,
     time: f64,
+    kept: usize,
     features: Features,
     deltas: Vec<Delta>,
 }
 
+/// V with its terms in t.
+fn potential(of: &dyn Coefficients, points: &[f64], time: f64) -> Result<Sparse, Fault> {
+    super::measure::sample(of.potential(), of.channels(), points, time)
+}
+
 impl Frozen {
-    /// Adds the elements of the terms in t to whole matrices.
-    fn add(&self, mut matrices: Vec<Complex64>, terms: &[Complex64]) -> Values {
-        let (n, pattern) = (
-            self.inner.channels(),
-            self.inner
-                .potential()
-                .drive()
-                .map_or(&[][..], |d| d.pattern()),
-        );
-        for (matrix, terms) in matrices
-            .chunks_mut(n * n)
-            .zip(terms.chunks(pattern.len().max(1)))
-        {
-            (pattern.iter().zip(terms))
-                .for_each(|([row, col], term)| matrix[col * n + row] += term);
-        }
+    fn whole(&self, matrices: &Sparse, places: usize) -> Values {
+        let n = self.kept;
+        let pattern: Vec<_> = (0..n * n).map(|k| [k % n, k / n]).collect();
+        let values = Values::Complex(matrices.on(&pattern, places));
         match MatrixFunction::is_complex(self) {
-            true => Values::Complex(matrices),
-            false => Values::Real(matrices.iter().map(|entry| entry.re).collect()),
+            true => values,
+            false => Values::Real(values.real_parts()),
         }
     }
 }
@@ -49,11 +43,7 @@ impl MatrixFunction for Frozen {
     }
 
     fn sample(&self, points: &[f64]) -> Result<Values, Fault> {
-        let potential = self.inner.potential();
-        let terms = potential
-            .drive()
-            .map_or(Ok(Vec::new()), |drive| drive.sample(points, self.time))?;
-        Ok(self.add(complex(potential.sample(points)?), &terms))
+        Ok(self.whole(&potential(&*self.inner, points, self.time)?, points.len()))
     }
 
     fn deltas(&self) -> &[Delta] {
@@ -63,7 +53,7 @@ impl MatrixFunction for Frozen {
 
 impl Coefficients for Frozen {
     fn channels(&self) -> usize {
-        self.inner.channels()
+        self.kept
     }
 
     fn weights(&self, points: &[f64]) -> Result<Weights, Fault> {
@@ -87,34 +77,98 @@ impl Coefficients for Frozen {
     }
 }
 
-fn freeze(problem: &Problem, time: f64) -> Result<Problem, Fault> {
+fn freeze(problem: &Problem, time: f64, kept: usize) -> Result<Problem, Fault> {
     let (inner, mut problem) = (&problem.coefficients, problem.clone());
     problem.observables.clear();
-    let Some(drive) = inner.potential().drive() else {
-        return Ok(problem);
-    };
     let mut frozen = Frozen {
         inner: inner.clone(),
         time,
-        features: drive.features(time),
+        kept,
+        features: inner.features().clone(),
         deltas: inner.potential().deltas().to_vec(),
     };
-    frozen.features.merge(inner.features());
-    let strengths = drive.delta_strengths(time)?;
-    for (at, terms) in drive
-        .delta_places()
-        .into_iter()
-        .zip(strengths.chunks(drive.pattern().len()))
-    {
-        let matrix = frozen.add(vec![Complex64::ZERO; inner.channels().pow(2)], terms);
-        frozen.deltas.push(Delta { at, matrix });
+    match inner.potential().drive() {
+        None if kept == inner.channels() => return Ok(problem),
+        None => {}
+        Some(drive) => {
+            frozen.features.merge(&drive.features(time));
+            let (pattern, strengths) = (drive.pattern(), drive.delta_strengths(time)?);
+            for (at, terms) in
+                (drive.delta_places().into_iter()).zip(strengths.chunks(pattern.len()))
+            {
+                let matrix = frozen.whole(&Sparse::default().plus(pattern, terms), 1);
+                frozen.deltas.push(Delta { at, matrix });
+            }
+        }
     }
     frozen.deltas.sort_by(|a, b| a.at.total_cmp(&b.at));
     problem.coefficients = Arc::new(frozen);
     Ok(problem)
 }
 
-struct Eigenstate(Field<Complex64>);
+/// Whether an eigenstate of the first channels is that of all: it does not couple to the others,
+/// and their potential lies above its energy, by Gershgorin's bound.
+fn is_complete(
+    problem: &Problem,
+    time: f64,
+    energy: f64,
+    field: &Field<Complex64>,
+) -> Result<bool, Fault> {
+    let (coefficients, kept, nodes) = (&*problem.coefficients, field.channels, &field.mesh.nodes);
+    let inner = |span: &[f64]| [0.1, 0.3, 0.5, 0.7, 0.9].map(|s| span[0] + s * (span[1] - span[0]));
+    let mut points: Vec<f64> = nodes.windows(2).flat_map(inner).collect();
+    let (values, covered) = (field.at(&points), points.len());
+    let [low, high] = [nodes[0], nodes[nodes.len() - 1]];
+    let reaches = (-12..24).map(|k| (high - low) * (0.25 * f64::from(k)).exp2());
+    let others = reaches.flat_map(|reach| [low - reach, high + reach]);
+    let [first, last] = problem.axis.range;
+    points.extend(others.filter(|&z| first < z && z < last));
+    points.extend(&coefficients.features().landmarks);
+    let Ok(matrices) = potential(coefficients, &points, time) else {
+        return Ok(false);
+    };
+    let allowed = 1e-3 * problem.tolerance * values.largest();
+    Ok((0..points.len()).all(|k| {
+        let mut rows = vec![(-energy, Complex64::ZERO); coefficients.channels()];
+        for (&[row, col], value) in matrices.at(k) {
+            rows[row].0 += if row == col { value.re } else { -value.norm() };
+            if col < kept && k < covered {
+                rows[row].1 += value * values[(k * kept + col, 0)];
+            }
+        }
+        (rows[kept..].iter()).all(|(gap, source)| source.norm() < allowed * gap)
+    }))
+}
+
+/// Many channels are dear to solve together, and a low state may need only the first few.
+fn find(
+    problem: &Problem,
+    number: usize,
+    time: f64,
+) -> Result<Option<[Field<Complex64>; 2]>, Fault> {
+    let (coefficients, n) = (&problem.coefficients, problem.coefficients.channels());
+    let potential = coefficients.potential();
+    let is_plain = coefficients.coupling().is_none()
+        && potential.deltas().is_empty()
+        && potential
+            .drive()
+            .is_none_or(|drive| drive.delta_places().is_empty())
+        && !(problem.axis.ends.iter()).any(|end| matches!(end, End::Robin(_) | End::Tail(_)));
+    for kept in [4, 8, 16, 32]
+        .into_iter()
+        .filter(|kept| is_plain && 3 * kept <= n)
+    {
+        if let Ok(Some((energy, fields))) = bound::eigenstate(&freeze(problem, time, kept)?, number)
+            && is_complete(problem, time, energy.re, &fields[1])?
+        {
+            return Ok(Some(fields));
+        }
+    }
+    bound::eigenfunction(&freeze(problem, time, n)?, number)
+}
+
+/// A function, and the number of channels, of which the later may be empty.
+struct Eigenstate(Field<Complex64>, usize);
 
 impl Changing for Eigenstate {
     fn features(&self, _: f64) -> Features {
@@ -127,7 +181,12 @@ impl Changing for Eigenstate {
 
 impl Waveform for Eigenstate {
     fn sample(&self, points: &[f64], _: f64) -> Result<Vec<Complex64>, Fault> {
-        Ok(self.0.at(points).entries().to_vec())
+        let mut values = Vec::with_capacity(points.len() * self.1);
+        for own in self.0.at(points).entries().chunks(self.0.channels) {
+            values.extend(own);
+            values.resize(values.len() + self.1 - own.len(), Complex64::ZERO);
+        }
+        Ok(values)
     }
 }
 
@@ -138,7 +197,7 @@ pub fn eigenstate(
     time: f64,
     key: &str,
 ) -> Result<[Arc<dyn Waveform>; 2], Fault> {
-    let found = bound::eigenfunction(&freeze(problem, time)?, number).map_err(|mut fault| {
+    let found = find(problem, number, time).map_err(|mut fault| {
         fault.message = format!(
             "state {number} at t = {time} was not found: {}",
             fault.message
@@ -153,5 +212,6 @@ pub fn eigenstate(
             "ask for a lower one, or write the state as a formula",
         )
     })?;
-    Ok(fields.map(|field| Arc::new(Eigenstate(field)) as Arc<dyn Waveform>))
+    let channels = problem.coefficients.channels();
+    Ok(fields.map(|field| Arc::new(Eigenstate(field, channels)) as Arc<dyn Waveform>))
 }

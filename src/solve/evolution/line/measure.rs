@@ -4,8 +4,8 @@ use num_complex::Complex64;
 
 use super::domain::{Domain, Edge};
 use super::fit::Quadrature;
-use super::space::{Space, Sparse, complex};
-use crate::model::{Fault, MatrixFunction, Observable, Side, Waveform};
+use super::space::{Space, complex};
+use crate::model::{Fault, MatrixFunction, Observable, Side, Sparse, Waveform};
 
 /// Takes a vector to ⟨wave|Ψ⟩.
 pub struct Bra(Vec<Complex64>);
@@ -80,22 +80,18 @@ pub fn distance(
     Ok((square + wave.remainder(time)?).sqrt())
 }
 
-/// Whole matrices with their terms in t.
-fn sample(
+/// Matrices with their terms in t.
+pub fn sample(
     function: &dyn MatrixFunction,
     n: usize,
     points: &[f64],
     time: f64,
-) -> Result<Vec<Complex64>, Fault> {
-    let mut matrices = complex(function.sample(points)?);
-    if let Some(drive) = function.drive() {
-        let (pattern, terms) = (drive.pattern(), drive.sample(points, time)?);
-        for (matrix, terms) in matrices.chunks_mut(n * n).zip(terms.chunks(pattern.len())) {
-            (pattern.iter().zip(terms))
-                .for_each(|([row, col], term)| matrix[col * n + row] += term);
-        }
-    }
-    Ok(matrices)
+) -> Result<Sparse, Fault> {
+    let steady = function.elements(points, n)?;
+    Ok(match function.drive() {
+        Some(drive) => steady.plus(drive.pattern(), &drive.sample(points, time)?),
+        None => steady,
+    })
 }
 
 fn expectation(matrices: &Sparse, place: usize, values: &[Complex64]) -> Complex64 {
@@ -165,23 +161,28 @@ impl Meter {
         if let Some(drive) = function.drive() {
             features.merge(&drive.features(time));
         }
-        let sampler = |points: &[f64]| sample(function, n, points, time);
+        // The quadrature is fitted to the elements that show at the points of the space.
+        let mut shown = sample(function, n, &space.points, time)?.pattern;
+        if n <= 8 || shown.is_empty() {
+            shown = (0..n * n).map(|k| [k % n, k / n]).collect();
+        }
+        let sampler =
+            |points: &[f64]| Ok(sample(function, n, points, time)?.on(&shown, points.len()));
         let quadrature = Quadrature::new(space, &[], &features, &sampler)?;
-        let matrices = sampler(&quadrature.points)?;
-        if let Some(k) = matrices.iter().position(|entry| !entry.is_finite()) {
+        let matrices = sample(function, n, &quadrature.points, time)?;
+        if let Some(k) = matrices.infinite_place() {
             return Err(Fault::bad_input(
                 &format!("observables.{}", observable.name),
                 format!(
                     "the observable is infinite at {} = {:.6e}",
-                    domain.problem.axis.name,
-                    quadrature.points[k / (n * n)]
+                    domain.problem.axis.name, quadrature.points[k]
                 ),
                 "its integral must converge: soften it, or limit it with `if`",
             ));
         }
         Ok(Self {
             shares: shares(domain, &quadrature)?,
-            matrices: Sparse::new(&matrices, n),
+            matrices,
             quadrature,
         })
     }
@@ -215,10 +216,15 @@ pub fn is_hermitian(domain: &Domain, observable: &Observable) -> bool {
             centre + 10f64.copysign(end)
         }
     });
-    let is_mirrored = |matrix: &[Complex64]| {
-        (0..n * n).all(|k| {
-            (matrix[k] - matrix[k % n * n + k / n]).l1_norm() <= 1e-12 * matrix[k].l1_norm()
-        })
+    let is_mirrored = |matrix: &Sparse| {
+        let mirrored: Vec<_> = matrix.pattern.iter().map(|&[i, j]| [j, i]).collect();
+        let size = matrix
+            .values
+            .iter()
+            .map(Complex64::l1_norm)
+            .fold(0.0, f64::max);
+        let mut pairs = matrix.values.iter().zip(matrix.on(&mirrored, 1));
+        pairs.all(|(own, other)| (own - other).l1_norm() <= 1e-12 * size)
     };
     let fits = |k: i32| {
         let share = (f64::from(k) + 0.382) / 16.0;

@@ -1,11 +1,13 @@
 //! The mesh follows the packet: elements are halved where it is not resolved, and added where it
 //! nears the end. Elements never merge, so a solution passes to the new mesh unchanged.
 
+use std::collections::BTreeSet;
+
 use num_complex::Complex64;
 
 use super::domain::{Domain, Edge};
 use super::fit::misfit;
-use super::space::{Space, complex};
+use super::space::Space;
 use crate::fem::between;
 use crate::model::{Fault, Features, Side, Waveform};
 
@@ -48,14 +50,13 @@ pub fn roughness(domain: &Domain, space: &Space, at: Option<f64>) -> Result<Vec<
                 // One more value stands for the elements that vanish at all the points of the space.
                 let pattern = &space.potential.pattern;
                 steady = move |points: &[f64]| {
-                    let mut values = Vec::new();
-                    for matrix in complex(potential.sample(points)?).chunks_mut(n * n) {
-                        values.extend(
-                            pattern
-                                .iter()
-                                .map(|[row, col]| std::mem::take(&mut matrix[col * n + row])),
-                        );
-                        values.push(matrix.iter().map(Complex64::l1_norm).sum::<f64>().into());
+                    let found = potential.elements(points, n)?;
+                    let known: BTreeSet<_> = pattern.iter().collect();
+                    let (own, mut values) = (found.on(pattern, points.len()), Vec::new());
+                    for k in 0..points.len() {
+                        values.extend(&own[k * pattern.len()..][..pattern.len()]);
+                        let others = found.at(k).filter(|entry| !known.contains(entry.0));
+                        values.push(others.map(|entry| entry.1.l1_norm()).sum::<f64>().into());
                     }
                     Ok(values)
                 };

@@ -8,6 +8,7 @@ mod measure;
 mod mesh;
 mod packet;
 mod readings;
+mod relaxation;
 mod space;
 mod start;
 mod stepper;
@@ -56,6 +57,8 @@ pub struct Line<'a> {
     /// The solution that is reported: the richer, unless the deck says how to discretise.
     shown: usize,
     is_coupled: bool,
+    /// Whether channels that are solved apart take turns, and need no common matrix.
+    is_relaxed: bool,
     /// Steps that were hard to solve with the channels apart.
     struggles: usize,
     initial: Option<[Arc<dyn Waveform>; 2]>,
@@ -156,7 +159,15 @@ impl<'a> Line<'a> {
                 "make an end infinite, or ask for the `spectrum` of the autocorrelation",
             ));
         }
+        let (mut twins, is_relaxed) = (
+            twins::new(&domain, stages)?,
+            relaxation::fits(&domain, stages)?,
+        );
+        if is_relaxed {
+            twins = relaxation::new(stages, twins)?;
+        }
         Ok(Self {
+            is_relaxed,
             stages,
             degrees,
             shown: usize::from(!is_given),
@@ -172,7 +183,7 @@ impl<'a> Line<'a> {
                 .iter()
                 .map(|o| measure::is_hermitian(&domain, o))
                 .collect(),
-            twins: twins::new(&domain, stages)?,
+            twins,
             current: None,
             initial,
             warnings,
@@ -200,7 +211,10 @@ impl<'a> Line<'a> {
         )?;
         let level = |degree: usize| {
             let space = Space::new(&self.domain, cuts, degree)?;
-            let system = System::new(&self.domain, &space, self.is_coupled);
+            let system = match self.is_relaxed && !self.is_coupled {
+                true => System::default(),
+                false => System::new(&self.domain, &space, self.is_coupled),
+            };
             Ok::<_, Fault>(Level { space, system })
         };
         let levels = [level(self.degrees[0])?, level(self.degrees[1])?];
@@ -466,6 +480,11 @@ impl Propagator for Line<'_> {
     fn observe(&mut self, packet: &Packet, time: f64) -> Result<Observation, Fault> {
         self.enter(&packet.cuts)?;
         self.observation(packet, time)
+    }
+
+    fn last_observable(&mut self, packet: &Packet, time: f64) -> Result<f64, Fault> {
+        self.enter(&packet.cuts)?;
+        Ok(self.expectations(packet, time, self.hermitian.len() - 1)?[0].0)
     }
 
     fn snapshot(&mut self, packet: &Packet, time: f64) -> Result<Table, Fault> {

@@ -140,15 +140,16 @@ impl Line<'_> {
         (excess > 1.0).then_some(excess)
     }
 
-    pub(super) fn observation(&self, packet: &Packet, time: f64) -> Result<Observation, Fault> {
+    /// The observables from the `first` on.
+    pub(super) fn expectations(
+        &self,
+        packet: &Packet,
+        time: f64,
+        first: usize,
+    ) -> Result<Vec<(f64, Option<f64>)>, Fault> {
         let (domain, instruments) = (&self.domain, &self.current().instruments);
-        let (request, observables) = (domain.request, &domain.problem.observables);
-        let (space, vector, turn) = (
-            self.space(self.shown),
-            &packet.vectors[self.shown],
-            Complex64::cis(-packet.phase),
-        );
-
+        let (space, vector) = (self.space(self.shown), &packet.vectors[self.shown]);
+        let observables = &domain.problem.observables;
         let meters = prepared(&instruments.meters, || {
             let steady = observables.iter().map(|o| {
                 o.matrix
@@ -159,8 +160,11 @@ impl Line<'_> {
             steady.map(Option::transpose).collect()
         })?;
         let mut values = Vec::new();
-        for ((observable, meter), &is_hermitian) in
-            observables.iter().zip(meters).zip(&self.hermitian)
+        for ((observable, meter), &is_hermitian) in observables
+            .iter()
+            .zip(meters)
+            .zip(&self.hermitian)
+            .skip(first)
         {
             let read = |meter: &Meter| meter.read(domain, space, observable, vector, time);
             let value = meter
@@ -168,7 +172,13 @@ impl Line<'_> {
                 .map_or_else(|| read(&Meter::new(domain, space, observable, time)?), read)?;
             values.push((value.re, (!is_hermitian).then_some(value.im)));
         }
+        Ok(values)
+    }
 
+    pub(super) fn observation(&self, packet: &Packet, time: f64) -> Result<Observation, Fault> {
+        let (domain, instruments) = (&self.domain, &self.current().instruments);
+        let (space, vector) = (self.space(self.shown), &packet.vectors[self.shown]);
+        let (request, turn) = (domain.request, Complex64::cis(-packet.phase));
         let bras = prepared(&instruments.projections, || {
             let steady = self
                 .projections
@@ -212,7 +222,7 @@ impl Line<'_> {
             energy: measure::energy(domain, space, vector, time)?,
             correlation: self.correlation(self.shown, vector)? * turn * packet.scale,
             populations: space.populations(vector),
-            observables: values,
+            observables: self.expectations(packet, time, 0)?,
             projections,
             exact_error: exact.transpose()?,
             fluxes: fluxes

@@ -11,45 +11,12 @@ use num_complex::Complex64;
 use super::domain::{Domain, Edge};
 use crate::fem::{Lobatto, lobatto};
 use crate::linalg::Lanes;
-use crate::model::{Fault, Side, Values};
-
-/// Matrices at many places, without the elements that are zero at all of them.
-#[derive(Default)]
-pub struct Sparse {
-    pub pattern: Vec<[usize; 2]>,
-    /// Element j of the pattern at place k is at `k·pattern.len() + j`.
-    pub values: Vec<Complex64>,
-}
+use crate::model::{Fault, Side, Sparse, Values};
 
 pub fn complex(values: Values) -> Vec<Complex64> {
     match values {
         Values::Real(values) => values.into_iter().map(Into::into).collect(),
         Values::Complex(values) => values,
-    }
-}
-
-impl Sparse {
-    pub fn new(dense: &[Complex64], n: usize) -> Self {
-        let mut used = vec![false; n * n];
-        for matrix in dense.chunks(n * n) {
-            (used.iter_mut().zip(matrix))
-                .for_each(|(used, &value)| *used |= value != Complex64::ZERO);
-        }
-        let kept: Vec<usize> = (0..n * n).filter(|&k| used[k]).collect();
-        Self {
-            pattern: kept.iter().map(|k| [k % n, k / n]).collect(),
-            values: dense
-                .chunks(n * n)
-                .flat_map(|matrix| kept.iter().map(|&k| matrix[k]))
-                .collect(),
-        }
-    }
-
-    #[inline(always)]
-    pub fn at(&self, place: usize) -> impl Iterator<Item = (&[usize; 2], &Complex64)> {
-        self.pattern
-            .iter()
-            .zip(&self.values[place * self.pattern.len()..])
     }
 }
 
@@ -178,15 +145,21 @@ impl Space {
                 None => Ok(values),
             }
         };
-        let mut potential = finite(
-            "potential",
-            problem.coefficients.potential().sample(&self.points)?,
-        )?;
-        for (point, matrix) in potential.chunks_mut(n * n).enumerate() {
-            if let Some(thresholds) = self.thresholds(domain, point / count) {
-                matrix.fill(Complex64::ZERO);
-                (matrix.iter_mut().step_by(n + 1).zip(thresholds))
-                    .for_each(|(entry, &level)| *entry = level.into());
+        let mut potential = (problem.coefficients.potential()).elements(&self.points, n)?;
+        if let Some(k) = potential.infinite_place() {
+            return Err((problem.axis).infinite_coefficient("potential", self.points[k]));
+        }
+        if (0..self.elements()).any(|element| self.thresholds(domain, element).is_some()) {
+            let diagonal: Vec<_> = (0..n).map(|j| [j, j]).collect();
+            potential = potential.plus(&diagonal, &vec![Complex64::ZERO; n * self.points.len()]);
+            for (point, values) in
+                (potential.values.chunks_mut(potential.pattern.len())).enumerate()
+            {
+                if let Some(thresholds) = self.thresholds(domain, point / count) {
+                    for (value, &[row, col]) in values.iter_mut().zip(&potential.pattern) {
+                        *value = if row == col { thresholds[row] } else { 0.0 }.into();
+                    }
+                }
             }
         }
         if let Some(coupling) = problem.coefficients.coupling() {
@@ -202,7 +175,7 @@ impl Space {
             }
             self.coupling = Sparse::new(&values, n);
         }
-        self.potential = Sparse::new(&potential, n);
+        self.potential = potential;
         Ok(())
     }
 

@@ -7,6 +7,7 @@ use super::space::Space;
 use crate::linalg::{Lanes, Skyline};
 use crate::model::Side;
 
+#[derive(Default)]
 pub struct System {
     pub skyline: Skyline,
     /// The row of each unknown. One that is held at zero has the row past the last, and the two

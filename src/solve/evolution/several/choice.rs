@@ -1,10 +1,15 @@
 //! Which method takes a deck.
 
-use super::{Fit, Method, Setup, fourier, pade, strip};
+use super::{Fit, Method, Setup, cylindrical, fourier, pade, strip};
 use crate::model::Fault;
 
 /// Those that fit well come first, in this order, and then those that fit at all.
-const METHODS: &[&dyn Method] = &[&fourier::Fourier, &strip::Strip, &pade::Pade];
+const METHODS: &[&dyn Method] = &[
+    &fourier::Fourier,
+    &strip::Strip,
+    &cylindrical::Cylindrical,
+    &pade::Pade,
+];
 const REDUCE: &str = "add a [reduction] over all the variables but one";
 
 fn fitting(setup: &Setup) -> Vec<&'static dyn Method> {

@@ -854,6 +854,21 @@ impl Propagator for Frame<'_> {
         })
     }
 
+    fn last_observable(&mut self, state: &Twins, time: f64) -> Result<f64, Fault> {
+        self.build(&state.plan)?;
+        let (grid, values) = (self.grid(self.shown), &state.fields[self.shown].values);
+        let mean =
+            |(_, last): &(String, _)| measure::expectation(self.setup, grid, last, values, time);
+        let last = self
+            .setup
+            .several
+            .observables
+            .last()
+            .map(mean)
+            .transpose()?;
+        Ok(last.map_or(0.0, |value| value.0))
+    }
+
     fn extras(&mut self, state: &Twins, time: f64) -> Result<Extras, Fault> {
         let (field, several) = (&state.fields[self.shown], self.setup.several);
         let mut columns = self.schemes[self.shown].columns(field, time)?;

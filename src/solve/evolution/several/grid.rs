@@ -9,6 +9,7 @@ use num_complex::Complex64;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::cusp::{self, Cusp};
 use crate::linalg::multiply_add;
 use crate::model::{Coordinate, Fault, Multivariate};
 
@@ -35,6 +36,11 @@ pub trait Ruler: Send + Sync {
 
     /// Replaces the values on a line by their derivative.
     fn differentiate(&self, line: &mut [Complex64]);
+
+    /// The points where Ψ has a cusp, in the same order on all axes.
+    fn cusps(&self) -> &[Cusp] {
+        &[]
+    }
 
     /// Whether its quadrature holds for an integrand that jumps at this point.
     fn is_cut_at(&self, _point: f64) -> bool {
@@ -289,7 +295,9 @@ impl Grid {
             result = contract(&result, [shape[axis], stride], &stencils).into();
             shape[axis] = stencils.len();
         }
-        result.into_owned()
+        let mut result = result.into_owned();
+        cusp::mend(self, values, onto, &mut result);
+        result
     }
 
     pub fn stencils(&self, axis: usize, points: &[f64]) -> Vec<Stencil> {

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::grid::{BATCH, Batch, Lattice, contract};
-use super::{Grid, Setup};
+use super::{Grid, Setup, cusp};
 use crate::fem::gauss;
 use crate::model::{Coordinate, Fault, Impulse, Instant, Multivariate, Operator, Waveform};
 
@@ -106,6 +106,9 @@ pub fn distance(
 pub fn separation([poor, rich]: [&Grid; 2], values: [&[Complex64]; 2]) -> f64 {
     const PARTS: usize = 8;
     let (nodes, weights, plane) = (rich.nodes(), rich.weights(), rich.stride(0));
+    if cusp::exists(poor) {
+        return rich.distance(values[1], &poor.interpolate(values[0], &nodes));
+    }
     let stencils: Vec<_> = (nodes.0.iter().enumerate())
         .map(|(axis, points)| {
             (*points != poor.rulers[axis].nodes() || axis == 0).then(|| poor.stencils(axis, points))
@@ -201,7 +204,12 @@ fn element(
         let breaks = function
             .features(axis, grid.rulers[axis].span(), &[])
             .breaks;
-        rule(setup, grid, axis, &breaks)
+        rule(
+            setup,
+            grid,
+            axis,
+            &[breaks, cusp::cuts(grid, function, axis)].concat(),
+        )
     };
     let rules = (0..grid.rulers.len())
         .map(rule)

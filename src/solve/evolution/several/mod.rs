@@ -23,6 +23,8 @@
 //! `measure` takes the integrals, `snapshots` draws, and `ground` finds eigenstates.
 
 mod choice;
+mod cusp;
+mod cylindrical;
 mod fourier;
 mod frame;
 mod grid;
