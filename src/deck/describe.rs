@@ -89,11 +89,12 @@ impl Deck {
         let names: Vec<&str> = space.axes.iter().map(|axis| &*axis.name).collect();
         let (names, channels) = (names.join(", "), space.components);
         let plural = if channels == 1 { "" } else { "s" };
-        let mut lines = vec![format!(
-            "−Σ(c/w)∇·(s∇Φ) + VΦ = EΦ in {names}, {channels} channel{plural}"
-        )];
+        let mut lines = vec![match self.root.get("kinetic") {
+            Some(_) => format!("{} in {names}", super::stage::kinetic::EQUATION),
+            None => format!("−Σ(c/w)∇·(s∇Φ) + VΦ = EΦ in {names}, {channels} channel{plural}"),
+        }];
         let axes = self.root.get("axis").map_or(&[][..], Node::entries);
-        let tables = ["region", "equation"]
+        let tables = ["region", "equation", "kinetic"]
             .into_iter()
             .filter_map(|key| self.root.get(key));
         lines.extend(

@@ -53,6 +53,7 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
     if let Some(table) = classical::table(root) {
         return on_box(deck, reader, table);
     }
+    super::stage::kinetic::check_deck(&reader)?;
     super::stage::check_time(&reader)?;
     let remaining = reduction::remaining_axis(&reader)?;
     let freedom = Freedom {
@@ -60,7 +61,7 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
         ..Freedom::default()
     };
     let space = match axis::tables(&reader)? {
-        [_] if root.get("region").is_none() => None,
+        [_] if root.get("region").or(root.get("kinetic")).is_none() => None,
         _ => Some(space::read(&reader, freedom)?),
     };
     let reduction =

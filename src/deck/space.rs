@@ -63,7 +63,10 @@ pub fn read(reader: &Reader, freedom: Freedom) -> Result<Space, Fault> {
         )),
     });
     let observable = |node: &Node| Ok((node.key.clone(), setting.observable(node)?));
-    let observables = reader.root.get("observables").filter(|_| axes.len() > 1);
+    let observables = reader
+        .root
+        .get("observables")
+        .filter(|_| axes.len() > 1 && reader.root.get("kinetic").is_none());
     let observables = observables.map_or(Ok(&[][..]), Node::named_entries)?;
     let output = |key| reader.root.get("output")?.get(key);
     Ok(Space {

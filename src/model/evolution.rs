@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::{Dipole, Fault, Features, Instant, Several};
+use super::{Dipole, Fault, Features, Instant, Several, Transport};
 
 /// Something that may depend on the axis variable and on time, and knows where it changes abruptly.
 pub trait Changing: Send + Sync {
@@ -143,6 +143,15 @@ pub struct Evolution {
 }
 
 impl Evolution {
+    pub fn transport(&self) -> Option<&Transport> {
+        self.several.as_ref()?.transport.as_ref()
+    }
+
+    /// The table of the deck that asks for it.
+    pub fn stage(&self) -> &'static str {
+        self.transport().map_or("evolution", |_| "kinetic")
+    }
+
     pub fn span(&self) -> [f64; 2] {
         [self.start, self.times.last().copied().unwrap_or(self.start)]
     }

@@ -21,6 +21,7 @@ mod sparse;
 pub mod spatial;
 mod sweep;
 mod table;
+mod transport;
 
 pub use algebra::Combination;
 pub use channels::{Approximation, Method, Parametric, Reduction};
@@ -46,3 +47,4 @@ pub use space::{Contact, Coordinate, Multivariate, Region, Space, SpaceAxis, Wal
 pub use sparse::Sparse;
 pub use sweep::{Shard, Sweep};
 pub use table::{Cells, Column, Table};
+pub use transport::Transport;

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::{Absorber, Changing, Coordinate, Fault, Features, Instant, Multivariate, Waveform};
+use super::{
+    Absorber, Changing, Coordinate, Fault, Features, Instant, Multivariate, Transport, Waveform,
+};
 
 #[derive(Clone)]
 pub struct Several {
@@ -16,6 +18,8 @@ pub struct Several {
     pub rotation: Option<Vec<Vec<f64>>>,
     /// g in the term g|Ψ|².
     pub nonlinearity: f64,
+    /// For `[kinetic]`, the equation that takes the place of Schrödinger's.
+    pub transport: Option<Transport>,
     pub observables: Vec<(String, Operator)>,
     /// Named points at which Ψ is wanted.
     pub probes: Vec<(String, Vec<f64>)>,

@@ -168,6 +168,10 @@ const DECLARATIONS: &[Declaration] = &[
         scales: &[("exact_error", Scale::Unit)], other_scale: Scale::Expectation, ..PLAIN
     },
     Declaration { table: "evolution-wavefunctions", inner_key: "t", other_scale: Scale::Pointwise, ..FUNCTIONS },
+    Declaration { table: "evolution-cuts", first_value: "re", inner_key: "t", other_scale: Scale::Pointwise, ..PLAIN },
+    Declaration { table: "kinetic", first_value: "mass", inner_key: "t", estimated: &["mass"], other_scale: Scale::Expectation, ..PLAIN },
+    Declaration { table: "kinetic-distribution", first_value: "f", inner_key: "t", other_scale: Scale::Pointwise, ..FUNCTIONS },
+    Declaration { table: "kinetic-cuts", first_value: "f", inner_key: "t", other_scale: Scale::Pointwise, ..PLAIN },
     Declaration { table: "spectrum", first_value: "density", inner_key: "energy", estimated: &["density"], ..PLAIN },
     Declaration { table: "continuum", first_value: "density", inner_key: "energy", estimated: &["density"], ..PLAIN },
     Declaration { table: "harmonics", first_value: "power", inner_key: "frequency", estimated: &["power"], ..PLAIN },

@@ -9,7 +9,7 @@ mod scattering;
 
 use std::fmt;
 
-pub(super) use evolution::{check_time, read as read_evolution, several};
+pub(super) use evolution::{check_time, kinetic, read as read_evolution, several, timed_stage};
 
 use super::node::Node;
 use super::reader::Reader;
@@ -31,6 +31,7 @@ impl Stage {
         "metastable",
         "parametric",
         "evolution",
+        "kinetic",
         "burgers",
         "helmholtz",
         "wave",
@@ -45,7 +46,7 @@ impl Stage {
     ) -> Option<Result<Self, Fault>> {
         Some(match table.key.as_str() {
             "bound" => bound::read(reader, table).map(Self::Bound),
-            "evolution" => evolution::read(reader, table, space, reduction, None)
+            "evolution" | "kinetic" => evolution::read(reader, table, space, reduction, None)
                 .map(|e| Self::Evolution(e.into())),
             "scattering" => scattering::read(reader, table).map(Self::Scattering),
             "metastable" => metastable::read(reader, table).map(Self::Metastable),
@@ -59,7 +60,7 @@ impl Stage {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Bound(_) => "bound",
-            Self::Evolution(_) => "evolution",
+            Self::Evolution(request) => request.stage(),
             Self::Scattering(_) => "scattering",
             Self::Metastable(_) => "metastable",
             Self::Parametric(_) => "parametric",
@@ -70,6 +71,7 @@ impl Stage {
     pub(super) fn columns(&self) -> &'static [&'static str] {
         match self {
             Self::Bound(_) => &["state", "energy", "energy_im", "error"],
+            Self::Evolution(request) if request.transport().is_some() => kinetic::COLUMNS,
             Self::Evolution(_) => evolution::COLUMNS,
             Self::Scattering(_) | Self::Metastable(_) | Self::Parametric(_) => &[],
         }

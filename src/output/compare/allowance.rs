@@ -27,7 +27,10 @@ impl Pair<'_> {
         let (layout, quantity) = (&sheet.layout, &sheet.quantities[index]);
         let (scale, tolerance) = (layout.scale(&quantity.heading), run.tolerance);
         let is_estimated = layout.is_estimated(&quantity.heading);
-        let (errors, norms) = (layout.reals("error"), layout.reals("norm"));
+        let (errors, norms) = (
+            layout.reals("error"),
+            layout.reals("norm").or(layout.reals("mass")),
+        );
         let energy = |row: usize| {
             let part = |name| Some(number(sheet.cells(layout.position(name)?), row));
             Some(part("energy")?.hypot(part("energy_im").unwrap_or(0.0)))

@@ -81,13 +81,14 @@ const RECIPES: &[Recipe] = &[
     Recipe { table: "evolution", suffix: "-energy", ..PLAIN },
     Recipe { table: "evolution", suffix: "-flux", columns: &["flux_"], label: "flux", ..PLAIN },
     Recipe { table: "evolution", suffix: "-passed", columns: &["passed_"], label: "probability that has passed", ..PLAIN },
+    Recipe { table: "kinetic", columns: &["mass"], label: "mass", ..PLAIN },
     Recipe { table: "continuum", columns: &["density"], label: "dP/dE", range: Range::Positive, ..PLAIN },
     Recipe { table: "harmonics", columns: &["power"], label: "|A(ω)|²", range: Range::Positive, ..PLAIN },
     Recipe { table: "spectrum", columns: &["density"], label: "probability per unit energy", range: Range::Positive, ..PLAIN },
 ];
 
 /// Tables whose other columns are the deck's observables and projections.
-const WITH_OBSERVABLES: &[&str] = &["eigenvalues", "evolution"];
+const WITH_OBSERVABLES: &[&str] = &["eigenvalues", "evolution", "kinetic"];
 
 pub fn has_recipe(table: &str) -> bool {
     RECIPES.iter().any(|recipe| recipe.table == table)

@@ -14,7 +14,14 @@ const FEWEST_POINTS: usize = 9;
 const FAINT: f64 = 4e-3;
 
 pub fn is_field(table: &str) -> bool {
-    table.ends_with("wavefunctions") || table.ends_with("channel-functions") || table == "solution"
+    [
+        "wavefunctions",
+        "channel-functions",
+        "distribution",
+        "solution",
+    ]
+    .iter()
+    .any(|ending| table.ends_with(ending))
 }
 
 /// One real quantity on the rows of a table.
@@ -34,6 +41,7 @@ impl<'a> Field<'a> {
     /// The first is the main one.
     pub fn all(data: &'a Data) -> Vec<Self> {
         let has_time = data.table.starts_with("evolution")
+            || data.table.starts_with("kinetic")
             || data.table == "solution" && data.keys > 1 && data.names[0] == "t";
         let channel = (0..data.keys).rfind(|&key| data.names[key] == "channel");
         let counted = (0..data.keys).rfind(|&key| data.is_index(key) && Some(key) != channel);
@@ -58,7 +66,10 @@ impl<'a> Field<'a> {
         };
         let (Some(re), Some(im)) = (data.column("re"), data.column("im")) else {
             let named = |name: &str| Some(field(name, data.column(name)?.to_vec()));
-            return ["u", "v", "u_im"].into_iter().filter_map(named).collect();
+            return match data.table.as_str() {
+                "solution" => ["u", "v", "u_im"].into_iter().filter_map(named).collect(),
+                _ => named("f").into_iter().collect(),
+            };
         };
         if has_time {
             let squares = re.iter().zip(im).map(|(re, im)| re * re + im * im);

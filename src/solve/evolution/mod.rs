@@ -103,7 +103,7 @@ fn evolve<P: Propagator>(
             && !driver.propagator.is_finest();
         reporter.limit = may_repeat.then_some(tolerance);
         (driver.times, reporter.rows) = reporter.signal.looks(request);
-        driver.run("evolution", &mut position, &mut reporter)?;
+        driver.run(request.stage(), &mut position, &mut reporter)?;
         let is_done = position.reports_done == driver.times.len();
         let excess = match is_done {
             true => position.worst / (tolerance * position.largest),

@@ -135,7 +135,7 @@ pub trait Propagator {
         Ok(observables.last().map_or(0.0, |value| value.0))
     }
 
-    /// What a report has besides the observation.
+    /// What a report has besides the observation; for a kinetic equation, all of it.
     fn extras(&mut self, _state: &Self::State, _time: f64) -> Result<Extras, Fault> {
         Ok(Extras::default())
     }

@@ -164,8 +164,14 @@ impl<P: Propagator> Listener<P> for Reporter<'_> {
             return Ok(());
         };
         let time = self.request.times[index];
-        let mut row = self.row(time, propagator.observe(state, time)?, error);
-        let (columns, tables) = propagator.extras(state, time)?;
+        let (mut columns, tables) = propagator.extras(state, time)?;
+        let mut row = match self.request.transport() {
+            None => self.row(time, propagator.observe(state, time)?, error),
+            Some(_) => {
+                columns.insert(1, ("error".to_owned(), error));
+                Table::new("kinetic").with_reals("t", [time])
+            }
+        };
         for (name, value) in columns {
             row = row.with_reals(&name, [value + 0.0]);
         }

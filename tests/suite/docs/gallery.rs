@@ -14,7 +14,7 @@ const HEADINGS: [&str; 8] = [
     "Reduction to channels",
     "Bound states in several variables",
     "Wave packets in several variables",
-    "Burgers, Helmholtz and wave equations",
+    "Kinetic, Burgers, Helmholtz and wave equations",
 ];
 
 /// The index of a deck's heading.
@@ -23,7 +23,7 @@ fn section(deck: &toml::Table) -> usize {
     let axes = deck.get("axis").and_then(toml::Value::as_table);
     let is_line = !has("region") && axes.is_some_and(|axes| axes.len() == 1);
     match is_line {
-        _ if has("burgers") || has("helmholtz") || has("wave") => 7,
+        _ if has("kinetic") || has("burgers") || has("helmholtz") || has("wave") => 7,
         true if has("evolution") => 2,
         false if has("evolution") => 6,
         _ if has("reduction") => 4,

@@ -20,6 +20,7 @@ const STAGES: &[&str] = &[
     "metastable",
     "parametric",
     "evolution",
+    "kinetic",
     "burgers",
     "helmholtz",
     "wave",

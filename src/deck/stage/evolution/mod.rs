@@ -2,6 +2,7 @@
 
 mod dipole;
 mod file;
+pub(in crate::deck) mod kinetic;
 mod reduced;
 pub(in crate::deck) mod several;
 mod waves;
@@ -57,20 +58,26 @@ const HIGHEST_ORDER: usize = 40;
 const MOST_STEPS: f64 = 1e9;
 const MOST_KICKS: usize = 10_000_000;
 
+/// The table of the stage that runs in time, if the deck has one.
+pub fn timed_stage(root: &Node) -> Option<&Node> {
+    root.get("evolution").or(root.get("kinetic"))
+}
+
 /// In a deck that evolves, `t` is time, and no other stage may meet an equation that uses it.
 pub fn check_time(reader: &Reader) -> Result<(), Fault> {
     let root = reader.root;
-    if root.get("evolution").is_none() {
+    let Some(stage) = timed_stage(root).map(|table| table.key.as_str()) else {
         return Ok(());
-    }
+    };
     let named = |table: &str| root.get(table)?.get("t");
     if let Some(node) = ["parameters", "functions", "axis"]
         .into_iter()
         .find_map(named)
     {
-        return Err(node.key_fault("[evolution] needs `t` for time", "give this another name"));
+        let message = format!("[{stage}] needs `t` for time");
+        return Err(node.key_fault(message, "give this another name"));
     }
-    let others = Stage::NAMES.iter().filter(|&&name| name != "evolution");
+    let others = Stage::NAMES.iter().filter(|&&name| name != stage);
     let Some(other) = others.filter_map(|name| root.get(name)).next() else {
         return Ok(());
     };
@@ -94,7 +101,11 @@ pub fn read(
     reduction: Option<&Reduction>,
     projector: Option<&dyn Projector>,
 ) -> Result<Evolution, Fault> {
-    table.check_keys(&[KEYS, several::KEYS].concat())?;
+    let is_kinetic = table.key == "kinetic";
+    table.check_keys(&match is_kinetic {
+        true => kinetic::KEYS.to_vec(),
+        false => [KEYS, several::KEYS].concat(),
+    })?;
     let space = space.filter(|_| reduction.is_none());
     if let Some(node) = several::KEYS.iter().find_map(|key| table.get(key))
         && space.is_none()
@@ -202,6 +213,10 @@ pub fn read(
         .filter(|_| evolution.runge && step.is_none())
     {
         return Err(node.key_fault("`runge` needs a `step` to halve", "add one, and an `order`"));
+    }
+    if is_kinetic {
+        kinetic::check_initial(table, &evolution)?;
+        return Ok(evolution);
     }
     let space = space.or(reduction.map(|reduction| &reduction.space));
     dipole::add(reader, table, space, projector, &mut evolution)?;

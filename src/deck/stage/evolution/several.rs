@@ -57,7 +57,9 @@ pub fn read(reader: &Reader, table: &Node, space: &Space) -> Result<Several, Fau
     };
     let cut = |node: &Node| Ok((node.key.clone(), grid(reader, node, space, &ranges)?));
     let equation = |key| reader.root.get("equation")?.get(key);
+    let is_kinetic = table.key == "kinetic";
     Ok(Several {
+        transport: (is_kinetic.then(|| super::kinetic::read(reader, table, space))).transpose()?,
         method: table.get("method").map(method).transpose()?.flatten(),
         absorbers: (ranges.iter().enumerate().map(absorbers)).collect::<Result<_, _>>()?,
         rotation: equation("rotation")
@@ -65,7 +67,10 @@ pub fn read(reader: &Reader, table: &Node, space: &Space) -> Result<Several, Fau
             .transpose()?
             .filter(|rows| rows.iter().flatten().any(|&entry| entry != 0.0)),
         nonlinearity: equation("nonlinearity").map_or(Ok(0.0), |node| reader.real(node))?,
-        observables: observables(reader, space)?,
+        observables: match is_kinetic {
+            true => Vec::new(),
+            false => observables(reader, space)?,
+        },
         probes: (named("probes")?.iter().map(probe)).collect::<Result<_, _>>()?,
         cuts: (named("cuts")?.iter().map(cut)).collect::<Result<_, Fault>>()?,
     })

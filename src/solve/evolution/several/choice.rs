@@ -21,6 +21,9 @@ fn fitting(setup: &Setup) -> Vec<&'static dyn Method> {
 
 /// What to use in place of a method that does not fit.
 pub fn advice(setup: &Setup, refused: &dyn Method) -> String {
+    if setup.several.transport.is_some() {
+        return "make the range [-inf, inf]; an axis may be periodic if no coefficient uses its variable".to_owned();
+    }
     let other = fitting(setup)
         .into_iter()
         .find(|m| m.name() != refused.name());
@@ -31,6 +34,16 @@ pub fn advice(setup: &Setup, refused: &dyn Method) -> String {
 
 /// The one that the deck names, or else all that fit, the best first.
 pub fn methods(setup: &Setup) -> Result<Vec<&'static dyn Method>, Fault> {
+    if setup.several.transport.is_some() {
+        return match fourier::Kinetic.fit(setup) {
+            Fit::No(reason) => Err(Fault::bad_input(
+                "kinetic",
+                format!("[kinetic] does not fit this deck: {reason}"),
+                "it runs on a Fourier grid, which is automatic if `mesh` is left out",
+            )),
+            _ => Ok(vec![&fourier::Kinetic]),
+        };
+    }
     let Some(name) = &setup.several.method else {
         let reason = |method: &&dyn Method| match method.fit(setup) {
             Fit::No(reason) => format!("\"{}\": {reason}", method.name()),

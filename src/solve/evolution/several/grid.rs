@@ -98,7 +98,11 @@ impl Batch {
     }
 }
 
-impl Lattice<'_> {
+impl<'a> Lattice<'a> {
+    pub fn of(lists: &'a [Vec<f64>]) -> Self {
+        Self(lists.iter().map(Vec::as_slice).collect())
+    }
+
     pub fn shape(&self) -> Vec<usize> {
         self.0.iter().map(|list| list.len()).collect()
     }

@@ -192,14 +192,12 @@ fn rule(setup: &Setup, grid: &Grid, axis: usize, breaks: &[f64]) -> Result<[Vec<
     Ok([nodes, weights])
 }
 
-/// ∫w·ā·F·b, where `factor` gives F at a batch: a number, or a matrix by columns.
-fn element(
+/// For each axis, the rule that suits an integrand with this factor.
+fn rules(
     setup: &Setup,
     grid: &Grid,
     function: &dyn Multivariate,
-    fields: [&[Complex64]; 2],
-    factor: impl Fn(&Batch) -> Result<Vec<Complex64>, Fault> + Sync,
-) -> Result<Complex64, Fault> {
+) -> Result<Vec<[Vec<f64>; 2]>, Fault> {
     let rule = |axis: usize| {
         let breaks = function
             .features(axis, grid.rulers[axis].span(), &[])
@@ -211,9 +209,18 @@ fn element(
             &[breaks, cusp::cuts(grid, function, axis)].concat(),
         )
     };
-    let rules = (0..grid.rulers.len())
-        .map(rule)
-        .collect::<Result<Vec<_>, _>>()?;
+    (0..grid.rulers.len()).map(rule).collect()
+}
+
+/// ∫w·ā·F·b, where `factor` gives F at a batch: a number, or a matrix by columns.
+fn element(
+    setup: &Setup,
+    grid: &Grid,
+    function: &dyn Multivariate,
+    fields: [&[Complex64]; 2],
+    factor: impl Fn(&Batch) -> Result<Vec<Complex64>, Fault> + Sync,
+) -> Result<Complex64, Fault> {
+    let rules = rules(setup, grid, function)?;
     let [nodes, weights] = [0, 1].map(|part| Lattice(rules.iter().map(|r| &r[part][..]).collect()));
     let resample = |values| (nodes.0 != grid.nodes().0).then(|| grid.interpolate(values, &nodes));
     let is_same = std::ptr::eq(fields[0], fields[1]);
@@ -295,4 +302,47 @@ pub fn expectation(
         }
     }
     Ok((total, None))
+}
+
+/// ∫F(x, t, f) for a distribution f, or ∫F(x, t)·f, or without an integrand ∫f; and the same
+/// integral of the absolute value.
+pub fn moment(
+    setup: &Setup,
+    grid: &Grid,
+    integrand: Option<&dyn Multivariate>,
+    values: &[Complex64],
+    time: f64,
+) -> Result<[f64; 2], Fault> {
+    let with_size = |term: f64| Complex64::new(term, term.abs());
+    let Some(integrand) = integrand else {
+        let total = grid.integrate(values.len(), |k| with_size(values[k].re));
+        return Ok([total.re, total.im]);
+    };
+    let rules = rules(setup, grid, integrand)?;
+    let [nodes, weights] = [0, 1].map(|part| Lattice(rules.iter().map(|r| &r[part][..]).collect()));
+    let values = grid.interpolate(values, &nodes);
+    let uses_f = integrand.depends_on(grid.rulers.len() + 1);
+    // A distribution that is negative only by its error must still have a logarithm.
+    let [low, high] = [-1.0, 1.0].map(|s| values.iter().fold(0.0, |most, v| (s * v.re).max(most)));
+    let is_positive = low <= 10.0 * setup.space.tolerance.max(1e-13) * high;
+    let floor = if uses_f && is_positive {
+        f64::MIN_POSITIVE
+    } else {
+        f64::MIN
+    };
+    let total = sum([&nodes, &weights], |batch, weights| {
+        let f = Vec::from_iter(values[batch.range()].iter().map(|v| v.re.max(floor)));
+        let mut at = batch.coordinates();
+        at.extend([Coordinate::Fixed(time), Coordinate::Each(&f)]);
+        let terms = integrand
+            .sample(&at)?
+            .real_parts()
+            .into_iter()
+            .zip(&f)
+            .zip(weights);
+        Ok(terms
+            .map(|((term, &f), w)| with_size(w * term * if uses_f { 1.0 } else { f }))
+            .sum())
+    })?;
+    Ok([total.re, total.im])
 }

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Absorber, End, Evolution, Fault, Instant, Multivariate, Several, Space, Wall};
+use crate::model::{
+    Absorber, End, Evolution, Fault, Instant, Multivariate, Several, Space, Transport, Wall,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Edge {
@@ -101,6 +103,18 @@ impl<'a> Setup<'a> {
     /// The potential with its course in time, if it has one.
     pub fn drive(&self) -> Option<&'a Instant> {
         self.space.potential.instant().filter(|v| v.changes())
+    }
+
+    /// All the coefficients that change with time.
+    pub fn drives(&self) -> Vec<&'a Instant> {
+        let kinetic = (self.several.transport.iter()).flat_map(Transport::coefficients);
+        let kinetic = kinetic.filter_map(|coefficient| coefficient.function().instant());
+        (kinetic.filter(|c| c.changes()).chain(self.drive())).collect()
+    }
+
+    /// The path of a key in the stage's table.
+    pub fn key(&self, name: &str) -> String {
+        format!("{}.{name}", self.request.stage())
     }
 
     /// The c of −c·∂² along an axis, if nothing in its kinetic term varies.

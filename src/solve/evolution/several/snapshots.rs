@@ -10,11 +10,7 @@ use crate::model::{Fault, Geometry, Picture, Table};
 /// Pictures wait in memory for the end of the run, so they stop at this many values in all.
 const MOST_PICTURED: usize = 20_000_000;
 
-fn lattice(lists: &[Vec<f64>]) -> Lattice<'_> {
-    Lattice(lists.iter().map(Vec::as_slice).collect())
-}
-
-/// Adds the variables, `channel`, `re` and `im`.
+/// Adds the variables, and `channel`, `re` and `im`, or the `f` of a kinetic equation.
 fn tabulate(mut table: Table, setup: &Setup, points: &Lattice, values: &[Complex64]) -> Table {
     let (n, count) = (setup.space.components, points.count());
     for (name, column) in setup
@@ -26,6 +22,9 @@ fn tabulate(mut table: Table, setup: &Setup, points: &Lattice, values: &[Complex
         table = table.with_reals(name, (0..n * count).map(|row| column[row / n]));
     }
     let ordered = || (0..n * count).map(|row| values[row % n * count + row / n]);
+    if setup.several.transport.is_some() {
+        return table.with_reals("f", ordered().map(|value| value.re + 0.0));
+    }
     (table.with_indices("channel", (0..n * count).map(|row| row % n + 1)))
         .with_reals("re", ordered().map(|value| value.re + 0.0))
         .with_reals("im", ordered().map(|value| value.im + 0.0))
@@ -39,16 +38,15 @@ pub fn cut(
     name: &str,
     lists: &[Vec<f64>],
 ) -> Table {
-    let values = grid.interpolate(values, &lattice(lists));
-    let table = Table::new("evolution-cuts")
+    let values = grid.interpolate(values, &Lattice::of(lists));
+    let table = Table::new(&format!("{}-cuts", setup.request.stage()))
         .with_reals("t", values.iter().map(|_| time))
         .with_text("cut", values.iter().map(|_| name));
-    let table = tabulate(table, setup, &lattice(lists), &values);
-    let parts = table
-        .reals("re")
-        .into_iter()
-        .flatten()
-        .zip(table.reals("im").into_iter().flatten());
+    let table = tabulate(table, setup, &Lattice::of(lists), &values);
+    let (Some(re), Some(im)) = (table.reals("re"), table.reals("im")) else {
+        return table;
+    };
+    let parts = re.iter().zip(im);
     let density: Vec<f64> = parts.map(|(re, im)| re * re + im * im).collect();
     table.with_reals("density", density)
 }
@@ -61,7 +59,7 @@ pub fn take(
     pictures: &mut Vec<Picture>,
 ) -> Result<Table, Fault> {
     let d = setup.dimension();
-    let side = [81, 25, 9, 5, 4][d.clamp(2, 6) - 2];
+    let side = [201, 81, 25, 9, 5, 4][d.min(6) - 1];
     let list = |axis: usize| {
         setup.space.points[axis].clone().unwrap_or_else(|| {
             let range = setup.ranges[axis];
@@ -82,29 +80,38 @@ pub fn take(
             "ask for fewer points",
         )
     })?;
-    let drawn = grid.interpolate(values, &lattice(&lists));
-    let table = Table::new("evolution-wavefunctions").with_reals("t", drawn.iter().map(|_| time));
-    let table = tabulate(table, setup, &lattice(&lists), &drawn);
-    if d <= 3 && !drawn.is_empty() && 3 * drawn.len() * (pictures.len() + 1) <= MOST_PICTURED {
+    let drawn = grid.interpolate(values, &Lattice::of(&lists));
+    let is_kinetic = setup.several.transport.is_some();
+    let name = ["evolution-wavefunctions", "kinetic-distribution"][usize::from(is_kinetic)];
+    let table = Table::new(name).with_reals("t", drawn.iter().map(|_| time));
+    let table = tabulate(table, setup, &Lattice::of(&lists), &drawn);
+    if (2..=3).contains(&d)
+        && !drawn.is_empty()
+        && 3 * drawn.len() * (pictures.len() + 1) <= MOST_PICTURED
+    {
         for list in &mut lists {
             list.sort_by(f64::total_cmp);
             list.dedup();
         }
-        let drawn = grid.interpolate(values, &lattice(&lists));
+        let drawn = grid.interpolate(values, &Lattice::of(&lists));
         let number = setup
             .request
             .times
             .partition_point(|&earlier| earlier < time)
             + 1;
-        let name = format!("evolution-{number:04}");
+        let name = format!("{}-{number:04}", setup.request.stage());
         pictures.retain(|picture| picture.name != name);
-        pictures.push(picture(name, lists, &drawn));
+        let mut picture = picture(name, lists, &drawn);
+        if is_kinetic {
+            picture.fields = vec![("f".to_owned(), picture.fields.swap_remove(1).1)];
+        }
+        pictures.push(picture);
     }
     Ok(table)
 }
 
 fn picture(name: String, lists: Vec<Vec<f64>>, values: &[Complex64]) -> Picture {
-    let count = lattice(&lists).count();
+    let count = Lattice::of(&lists).count();
     // A picture has its first variable fastest.
     let source = |k: usize| {
         let digits = crate::model::spatial::digits(k, lists.iter().map(Vec::len));

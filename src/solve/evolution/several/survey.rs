@@ -54,10 +54,6 @@ fn profiles(lists: &[Vec<f64>], values: &[f64]) -> Vec<Vec<f64>> {
     profiles
 }
 
-fn lattice(lists: &[Vec<f64>]) -> Lattice<'_> {
-    Lattice(lists.iter().map(Vec::as_slice).collect())
-}
-
 /// The box outside which `height` is more than `depth` below its peak, and points that fill it.
 fn support(
     ranges: &[[f64; 2]],
@@ -70,7 +66,7 @@ fn support(
     let mut lists: Vec<_> = ranges.iter().enumerate().map(scatter).collect();
     let mut spans = ranges.to_vec();
     for round in 0..24 {
-        let values = height(&lattice(&lists))?;
+        let values = height(&Lattice::of(&lists))?;
         let peak = values.iter().copied().fold(f64::MIN, f64::max);
         if peak == f64::MIN {
             return Ok(None);
@@ -119,7 +115,7 @@ fn of_formula(
             .map(|k| size(k).ln().clamp(f64::MIN, 1e3))
             .collect())
     };
-    let fault = |message: &str, help: &str| Fault::bad_input("evolution.initial", message, help);
+    let fault = |message: &str, help: &str| Fault::bad_input(&setup.key("initial"), message, help);
     let spans = support(ranges, state, depth, &height)?.ok_or_else(|| {
         fault(
             "the initial state is zero wherever it was sampled",
@@ -134,12 +130,12 @@ fn of_formula(
     }
     let count = (POINTS.powf(1.0 / spans.len() as f64) as usize).max(8);
     let lists: Vec<_> = spans.iter().map(|&span| even(span, count)).collect();
-    let values = lattice(&lists).sample(state, n, time)?;
+    let values = Lattice::of(&lists).sample(state, n, time)?;
     let norm: f64 = values.iter().map(|v| v.norm_sqr()).sum();
     let extent = |(axis, span): (usize, [f64; 2])| {
         let slopes = state
             .derivative(axis)
-            .and_then(|slope| lattice(&lists).sample(&*slope, n, time));
+            .and_then(|slope| Lattice::of(&lists).sample(&*slope, n, time));
         let slopes = slopes.unwrap_or_default();
         let mean = (values.iter().zip(&slopes))
             .map(|(v, s)| (v.conj() * s).im)
@@ -169,7 +165,7 @@ fn of_well(setup: &Setup, ranges: &[[f64; 2]], aim: f64) -> Result<Vec<Extent>, 
     let scatter = |(axis, &range)| scattered(potential, axis, range, count);
     let lists: Vec<_> = ranges.iter().enumerate().map(scatter).collect();
     let entries = setup.space.components.pow(2);
-    let mut values = lattice(&lists).sample(potential, entries, time)?;
+    let mut values = Lattice::of(&lists).sample(potential, entries, time)?;
     values.truncate(values.len() / entries);
     let depths: Vec<f64> = values.iter().map(|v| -v.re).collect();
     let profiles = profiles(&lists, &depths);

@@ -1,11 +1,13 @@
 //! Fourier grids, on which quadratic operators are split exactly.
 //!
 //! `flow` finds the classical map of a step, `factors` writes it as shears, and `sweep` applies
-//! those between transforms. `split` puts the rest of a Hamiltonian on top.
+//! those between transforms. `split` puts the rest of a Hamiltonian on top, and `kinetic` takes
+//! transport and diffusion through the same factors.
 
 mod composition;
 mod factors;
 mod flow;
+mod kinetic;
 mod phases;
 mod potential;
 mod ruler;
@@ -16,6 +18,7 @@ use std::f64::consts::PI;
 
 use super::{Edge, Fit, Method, Plan, Scheme, Setup};
 use crate::model::{Evolution, Fault, FixedMesh};
+pub use kinetic::Kinetic;
 use ruler::Circle;
 use split::Split;
 use sweep::Torus;
