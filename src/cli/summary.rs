@@ -111,6 +111,8 @@ fn cell(layout: &Layout, column: &Column, row: usize) -> String {
         "-".to_owned()
     } else if layout.is_diagnostic(column.name()) {
         format!("{value:.1e}")
+    } else if let Some(errors) = layout.reals(&format!("{}_error", column.name())) {
+        significant(value, errors[row])
     } else if layout.is_estimated(column.name()) {
         significant(value, error)
     } else {
@@ -130,10 +132,10 @@ fn cell(layout: &Layout, column: &Column, row: usize) -> String {
             .fold(0.0, f64::max);
         let digits = (size / error).log10().floor().clamp(1.0, MOST_PLAIN_DIGITS);
         // What is measured on a packet errs by a share of its largest value, not of its own.
+        let own = layout.own_name(column.name());
         let floor = match layout.scale(column.name()) {
-            Scale::Expectation => {
-                peak(layout.own_name(column.name())) * error / peak("norm").sqrt()
-            }
+            Scale::Expectation if peak("norm") == 0.0 => error,
+            Scale::Expectation => peak(own) * error / peak("norm").sqrt(),
             _ => 0.0,
         };
         let rounding = value.abs() * 10f64.powf(-digits.min(MOST_PLAIN_DIGITS));

@@ -130,6 +130,9 @@ pub fn read(reader: &Reader, space: &Space, remaining: usize) -> Result<Reductio
         curves: table
             .get("curves")
             .map_or(Ok(reader.root.get("sweep").is_none()), Node::flag)?,
+        has_waves: ["scattering", "metastable"]
+            .iter()
+            .any(|stage| reader.root.get(stage).is_some()),
         space: space.clone(),
         range: line.axis.range,
         line: line.coefficients,

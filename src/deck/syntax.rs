@@ -14,7 +14,10 @@ pub fn fault(error: &toml::de::Error, text: &str) -> Fault {
         "give each key and each table once; every term has its own [[equation.terms]]"
     } else if line.contains(['“', '”', '‘', '’']) {
         "use straight quotes (\") in place of curly ones"
-    } else if text[start..].starts_with(['!', '%', ';']) || text[start..].starts_with("//") {
+    } else if text[start..].starts_with(['!', '%', ';'])
+        || text[start..].starts_with("//")
+        || value.contains(" //")
+    {
         "a comment starts with `#`, and a line needs nothing to end it"
     } else if key.contains('(') && !key.contains('"') {
         "a function's name and arguments go in quotes: \"f(x)\" = \"x^2\""

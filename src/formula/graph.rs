@@ -267,6 +267,8 @@ impl Graph {
             (Op::Multiply | Op::Divide | Op::Power, &[a, b]) if b == one => a,
             (Op::Multiply, &[a, b]) if a == one => b,
             (Op::Power, &[_, b]) if b == zero => one,
+            (Op::WholePower(0), _) => one,
+            (Op::WholePower(1), &[a]) => a,
             (Op::Power, &[a, Term::Constant(b)]) if b.is_real() && b.is_plain() => {
                 let exponent = b.value().re;
                 // Repeated squaring loses about as many units of rounding as the exponent.

@@ -74,6 +74,28 @@ pub fn multiply_add<T: Scalar>(
     }
 }
 
+/// Adds to each line of `sums` the line of `lines` times the `matrix`, which has `rows` rows and is
+/// stored by columns. Lines lie one after another, or are `interleaved` entry by entry.
+pub fn multiply_lines(
+    sums: &mut [Complex64],
+    lines: &[Complex64],
+    matrix: &[Complex64],
+    rows: usize,
+    interleaved: bool,
+) {
+    let (count, cols) = (lines.len() / rows, matrix.len() / rows);
+    let matrix = MatRef::from_column_major_slice(matrix, rows, cols);
+    if interleaved {
+        let sums = MatMut::from_column_major_slice_mut(sums, count, cols);
+        let lines = MatRef::from_column_major_slice(lines, count, rows);
+        multiply_add(sums, Complex64::ONE, lines, matrix);
+    } else {
+        let sums = MatMut::from_column_major_slice_mut(sums, cols, count);
+        let lines = MatRef::from_column_major_slice(lines, rows, count);
+        multiply_add(sums, Complex64::ONE, matrix.transpose(), lines);
+    }
+}
+
 /// The size of the largest value, or ∞ if any is NaN.
 #[inline]
 pub fn largest<T: Scalar>(values: &[T]) -> f64 {

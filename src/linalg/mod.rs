@@ -33,7 +33,7 @@ pub use lanes::{Lanes, vectorised, widest};
 pub use link::Link;
 pub use lowest::{Eigenpairs, Request, lowest_eigenpairs};
 pub use march::{Segment, march};
-pub use matrix::{Matrix, largest, multiply_add};
+pub use matrix::{Matrix, largest, multiply_add, multiply_lines};
 pub use preconditioned::{Iterated, NearlyDiagonal, iterate_lowest};
 pub use resolvent::{reduced_resolvent, without};
 pub use roots::{Root, RootFinder, Trouble};

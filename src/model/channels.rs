@@ -38,6 +38,8 @@ pub struct Reduction {
     pub counts: Vec<usize>,
     /// Whether to write the curves and couplings.
     pub curves: bool,
+    /// Whether a stage matches to the waves of a tail, which is fitted to the curves.
+    pub has_waves: bool,
     /// The range of the remaining axis, and its weights with their features.
     pub range: [f64; 2],
     pub line: Arc<dyn Coefficients>,

@@ -211,8 +211,7 @@ fn an_observable_cannot_take_the_name_of_a_column() {
 }
 
 #[test]
-fn what_is_still_to_come_says_so() {
-    let phrase = "not supported in this version";
+fn what_the_stage_or_the_format_lacks_is_refused() {
     assert_refused(&[
         ("equation.nonlinearity=1", "serves only [evolution]"),
         ("format=2", "format 1"),

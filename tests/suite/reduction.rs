@@ -141,6 +141,18 @@ fn three_bodies_scatter_as_published() {
     assert_close(&k(&[])[..1], &[-0.126136], 2e-6);
 }
 
+#[test]
+fn a_loose_tolerance_gives_the_curves_no_false_tail() {
+    for tolerance in [1e-3, 1e-4] {
+        let run = solve_example(
+            "three-body-scattering",
+            &[&format!("tolerance={tolerance}")],
+        );
+        let found = run.table("k-matrix").column("value");
+        assert_close(&found[..1], &[-0.126136], tolerance);
+    }
+}
+
 /// The papers' R for repulsion is, up to signs, the inverse of K.
 #[test]
 fn repelling_bodies_scatter_as_published() {

@@ -83,7 +83,7 @@ fn size_is_bounded_but_long_sums_are_fine() {
         assert_says(&error_at(&text, 1.0), "nested");
     }
     assert_eq!(complex_at(&vec!["x"; 50_000].join(" + "), 1.0).re, 50_000.0);
-    assert_says(&error_at("sum(k, 1, 1e300, k)", 1.0), "too large");
+    assert_says(&error_at("sum(k, 1, 1e300, k)", 1.0), "at most");
 }
 
 #[test]

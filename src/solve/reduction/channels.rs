@@ -99,7 +99,9 @@ pub const MOST_LEVELS: usize = 4;
 
 impl Channels {
     pub fn new(request: &Reduction, count: usize) -> Result<Self, Fault> {
-        let accuracy = (1e-3 * request.space.tolerance).clamp(2e-13, 1e-7);
+        // The fit of a tail magnifies errors in the curves into false powers of z.
+        let loosest = if request.has_waves { 1e-9 } else { 1e-7 };
+        let accuracy = (1e-3 * request.space.tolerance).clamp(2e-13, loosest);
         let splitting = Splitting::new(request, accuracy)?;
         let mut parts = vec![Part::Energy];
         parts.extend(splitting.is_complex.then_some(Part::Imaginary));

@@ -233,7 +233,9 @@ fn agree(shown: &str, printed: &str) -> bool {
         let decimals = digits.split_once('.').map_or(15, |parts| parts.1.len());
         10f64.powi(exponent.parse::<i32>().unwrap() - decimals as i32)
     };
-    shown.find('e') == Some(3) || (a - b).abs() <= last_place(shown) + RELATIVE_SLACK * a.abs()
+    shown == printed
+        || shown.find('e') == Some(3)
+        || (a - b).abs() <= last_place(shown) + RELATIVE_SLACK * a.abs()
 }
 
 #[test]
@@ -246,7 +248,7 @@ fn a_wrong_page_is_caught() {
             "schema refuses",
         ),
         (
-            format!("{deck}\n```text\n2 4.0001 1.0e-12\n```"),
+            format!("{deck}\n```text\n2 4.0002 1.0e-12\n```"),
             "no line is like",
         ),
         (

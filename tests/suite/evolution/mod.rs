@@ -1,8 +1,10 @@
-//! Time evolution on one axis, and on the channels of a reduction.
+//! Time evolution: on one axis, on the channels of a reduction, and on several axes.
 
 mod bad_input;
 mod cylinder;
 mod ends;
+mod fourier;
+mod kinetic;
 mod laser;
 mod papers;
 mod planar;

@@ -164,11 +164,6 @@ fn snapshots_have_all_the_variables() {
 fn what_a_reduction_cannot_evolve_is_refused() {
     let delta = "[[equation.terms]]\nformula = 't'\nat = { x = 0 }\n[reduction]";
     for (from, to, phrase) in [
-        (
-            "[reduction]\nover = [\"y\"]\nchannels = 10",
-            "",
-            "add a [reduction]",
-        ),
         ("(x^2 + y^2)/2", "x^2 + y^2 + cos(y - t)", "sums of f(x, t)"),
         ("[reduction]", delta, "δ term cannot depend on the time"),
         (

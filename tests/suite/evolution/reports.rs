@@ -107,9 +107,15 @@ fn a_sweep_has_the_rows_of_each_point() {
 #[cfg(unix)]
 #[test]
 fn an_interrupted_run_keeps_its_rows_and_resumes() {
+    let deck = COHERENT.replace("[0, 1, 3]", "{ from = 0, to = 400, count = 41 }");
+    interrupted_and_resumed(&deck).assert_exact(1e-9);
+}
+
+/// Stops a deck with 41 reports after its first, and lets it go on.
+#[cfg(unix)]
+pub fn interrupted_and_resumed(deck: &str) -> crate::common::Run {
     use std::process::Command;
 
-    let deck = COHERENT.replace("[0, 1, 3]", "{ from = 0, to = 400, count = 41 }");
     let scratch = Scratch::new().with("deck.toml", deck);
     let arguments = ["run", "deck.toml", "--out", "out", "--quiet"];
     let mut child = Command::new(env!("CARGO_BIN_EXE_kantor"))
@@ -147,5 +153,5 @@ fn an_interrupted_run_keeps_its_rows_and_resumes() {
     );
     let run = crate::common::Run { exit, scratch };
     assert_eq!(run.course("t").len(), 41);
-    run.assert_exact(1e-9);
+    run
 }

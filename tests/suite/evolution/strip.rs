@@ -101,6 +101,33 @@ fn the_papers_grid_has_its_known_values_and_error() {
     assert_close(&[largest * (PI / 60.0).sqrt()], &[1.60e-2], 3e-4);
 }
 
+/// The shares before and behind the barrier, by mode matching and an integral over the energy.
+#[track_caller]
+fn assert_shares(barrier: [f64; 3], [before, behind]: [f64; 2], tolerance: f64) {
+    let names = ["low", "high", "height"].iter().zip(barrier);
+    let mut settings: Vec<_> = names
+        .map(|(name, value)| format!("{name}={value}"))
+        .collect();
+    settings.push(format!("tolerance={}", 10.0 * tolerance));
+    let settings: Vec<_> = settings.iter().map(String::as_str).collect();
+    let run = solve_example("strip-barrier", &settings);
+    run.assert_last(&[("before", before), ("behind", behind)], tolerance);
+}
+
+#[test]
+fn a_barrier_shares_out_the_packet_as_in_the_continuum() {
+    assert_shares([0.7, 2.1, 1500.0], [0.415972, 0.030861], 1e-4);
+}
+
+#[test]
+#[ignore = "slow"]
+fn other_barriers_do_so_too() {
+    assert_shares([0.0, 2.8, 1500.0], [0.415973, 0.030860], 1e-5);
+    assert_shares([0.7, 2.1, 1000.0], [0.120965, 0.146298], 1e-5);
+    assert_shares([0.7, 2.1, 4000.0], [0.437096, 0.000011], 1e-5);
+    assert_shares([1.3125, 1.4875, 1500.0], [0.175, 0.261], 1e-3);
+}
+
 /// Against a run with steps of h/8, errors of C·h² show as C·h²·(1 − 1/64), and so on.
 #[test]
 #[ignore = "slow"]

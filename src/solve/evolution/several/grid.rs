@@ -4,13 +4,12 @@ use std::sync::Arc;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use faer::{MatMut, MatRef};
 use num_complex::Complex64;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::cusp::{self, Cusp};
-use crate::linalg::multiply_add;
+use crate::linalg::multiply_lines;
 use crate::model::{Coordinate, Fault, Multivariate};
 
 /// Formulas are sampled at about so many points at a time.
@@ -360,27 +359,11 @@ fn contract_densely(
     for (column, stencil) in entries.chunks_mut(n).zip(stencils) {
         (stencil.iter()).for_each(|&(node, factor)| column[node] += factor);
     }
-    let matrix = MatRef::from_column_major_slice(&entries, n, count);
     let lines = if stride == 1 { LINES } else { stride };
     let blocks = result
         .par_chunks_mut(count * lines)
         .zip(values.par_chunks(n * lines));
-    blocks.for_each(|(to, from)| {
-        let lines = from.len() / n;
-        if stride == 1 {
-            let (to, from) = (
-                MatMut::from_column_major_slice_mut(to, count, lines),
-                MatRef::from_column_major_slice(from, n, lines),
-            );
-            multiply_add(to, Complex64::ONE, matrix.transpose(), from);
-        } else {
-            let (to, from) = (
-                MatMut::from_column_major_slice_mut(to, lines, count),
-                MatRef::from_column_major_slice(from, lines, n),
-            );
-            multiply_add(to, Complex64::ONE, from, matrix);
-        }
-    });
+    blocks.for_each(|(to, from)| multiply_lines(to, from, &entries, n, stride > 1));
 }
 
 /// Complex numbers as their bytes in Base64.

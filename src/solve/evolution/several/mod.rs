@@ -237,9 +237,10 @@ pub fn examine(space: &Space, request: &Evolution) -> Result<Vec<String>, Fault>
     with_frame(&Setup::new(space, request)?, None, |frame, _, _| {
         let state = frame.start(space.tolerance.max(super::TIGHTEST_AIM), None)?;
         let norm = frame.glance(&state)?.size.powi(2);
-        Ok(vec![
-            frame.describe(),
-            format!("the initial state has the norm {norm:.6e}"),
-        ])
+        let size = match request.stage() {
+            "kinetic" => format!("the initial distribution has ∫f² = {norm:.6e}"),
+            _ => format!("the initial state has the norm {norm:.6e}"),
+        };
+        Ok(vec![frame.describe(), size])
     })
 }

@@ -147,20 +147,6 @@ impl<const W: usize> Stepping for Relaxation<W> {
         let Some(more) = rich.solve(high, &links[1], second, residual, targets[1], most) else {
             return Ok(Attempt::Unsolvable);
         };
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "DBG t {:.3} len {:.3} el {} R {:.0} sweeps {sweeps} {more} work {:.1} {:.1} {:.1} err {:.1e} all {:.1e}",
-                task.stride.step.time,
-                task.stride.step.length,
-                low.elements(),
-                low.cuts[low.elements()],
-                poor.work(low),
-                self.probe.work(low),
-                rich.work(low),
-                error,
-                task.allowance.unwrap_or(0.0)
-            );
-        }
         Ok(Attempt::Taken {
             state: [ended, rich.finish(high, second)],
             error,

@@ -35,7 +35,6 @@ pub struct Solver<const W: usize> {
     courses: Vec<Vec<(Lanes<L, W>, Complex64)>>,
     rate: Complex64,
     shift: f64,
-    work: usize,
 }
 
 /// A matrix times the lanes, in two chains of additions.
@@ -90,15 +89,10 @@ impl<const W: usize> Solver<W> {
             courses: Vec::new(),
             rate: Complex64::ZERO,
             shift: 0.0,
-            work: 0,
             scheme,
             integral,
             derivative,
         })
-    }
-
-    pub fn work(&self, space: &Space) -> f64 {
-        self.work as f64 / (space.elements() * space.channels) as f64
     }
 
     /// The space has changed.
@@ -114,7 +108,6 @@ impl<const W: usize> Solver<W> {
         links: &Links,
         Stride { step, shift, .. }: Stride,
     ) -> Result<(), Fault> {
-        self.work = 0;
         (self.rate, self.shift) = (Complex64::I * step.length / domain.request.hbar, shift);
         let points = space.points.len();
         self.courses = vec![vec![(Lanes::splat(-self.rate), Complex64::ONE); points]];
@@ -353,7 +346,6 @@ impl<const W: usize> Solver<W> {
                 solution,
             );
             first = run.end;
-            self.work += run.len();
             for node in run.start * degree..run.end * degree + 1 {
                 solution[node] = mix(&self.to_deviations, &solution[node]);
                 self.deviations[base + node] += solution[node];

@@ -18,6 +18,8 @@ const FOURTH: [f64; REACH] = [4.0 / 3.0, -1.0 / 12.0, 0.0, 0.0];
 const EIGHTH: [f64; REACH] = [8.0 / 5.0, -1.0 / 5.0, 8.0 / 315.0, -1.0 / 560.0];
 /// The error of the latter is the tenth difference times this.
 const TRUNCATION: f64 = 1.0 / 3150.0;
+/// So much of that error shows in Ψ: an empirical share.
+const FELT_SHARE: f64 = 0.03;
 /// Values are interpolated from so many nodes on either side.
 const NEIGHBOURS: isize = 5;
 /// What the first nodes add to the midpoint rule for ∫ρ·f(ρ²)dρ, by Euler and Maclaurin.
@@ -117,11 +119,8 @@ impl Differences {
             let counts = spacing.is_staggered
                 && density < 1.5 * spacing.density
                 && this.stretch(x) == Complex64::ONE;
-            this.gains.push(
-                f64::from(counts)
-                    * super::tune("GAIN", 0.03)
-                    * (TRUNCATION * angle).clamp(1e-3, 0.1),
-            );
+            this.gains
+                .push(f64::from(counts) * FELT_SHARE * (TRUNCATION * angle).clamp(1e-3, 0.1));
         }
         for nucleus in geometry.nuclei.iter() {
             let place = if this.is_radial { 0.0 } else { nucleus.place };

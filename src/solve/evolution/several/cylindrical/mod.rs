@@ -27,10 +27,6 @@ use potential::Layout;
 use spacing::Spacing;
 use splitting::{Action, Splitting};
 
-pub fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-
 pub struct Cylindrical;
 
 fn examine(setup: &Setup) -> Result<Geometry, Misfit> {
@@ -189,14 +185,6 @@ impl<const W: usize> Scheme for Hybrid<'_, W> {
         splitting.along_z(&mut values, &[&before], Action::Turn);
         layout.scatter(&values, &mut field.values);
         super::ground::scale(&mut field.values, (-shift * rate).exp());
-        if tune("DBG", 0.0) > 0.0 {
-            eprintln!(
-                "t {:.3} dt {:.4} order {order} {:?}",
-                step.time,
-                step.length,
-                layout.counts()
-            );
-        }
         Ok(true)
     }
 
@@ -220,8 +208,7 @@ impl<const W: usize> Scheme for Hybrid<'_, W> {
         // Short waves in both directions are damped twice, which a shorter step keeps in bounds.
         let stiffness = (0..2)
             .map(|k| self.layout.geometry.kinetic[k] * self.layout.axes[k].spacing.density.powi(2));
-        let tau =
-            Complex64::from(tune("TAU", 1.0) / (scale * stiffness.fold(scale, f64::max)).sqrt());
+        let tau = Complex64::from(1.0 / (scale * stiffness.fold(scale, f64::max)).sqrt());
         let closed = self.closed.as_mut().unwrap_or(&mut self.splitting);
         let (mut packed, moment) = (
             self.layout.gather::<W>(values),
@@ -232,9 +219,6 @@ impl<const W: usize> Scheme for Hybrid<'_, W> {
         closed.along_rho(&mut packed, &moment, [tau, bottom.into()], Action::Damp);
         closed.along_z(&mut packed, &[&closed.prepare(tau)], Action::Damp);
         self.layout.scatter(&packed, values);
-        if tune("DBG", 0.0) > 0.0 {
-            eprintln!("pre {:?}", self.layout.counts());
-        }
         Ok(())
     }
 }

@@ -88,26 +88,26 @@ impl<const W: usize> Splitting<W> {
 
         let (mut core, mut core_rows) = ((0..0, 0), Vec::new());
         if let (Some(first), Some(last)) = (nuclei.first(), nuclei.last()) {
-            let radius = super::tune("CORE", CORE)
+            let radius = CORE
                 / nuclei
                     .iter()
                     .map(|nucleus| nucleus.rate.abs())
                     .fold(0.0, f64::max);
             let depth = rho.nodes().partition_point(|&x| x < radius);
             let depth = depth.clamp(CORE_NODES[0], CORE_NODES[1]).min(radial.len());
-            let (radius, blur) = (rho.nodes()[depth - 1], super::tune("BLUR", BLUR));
+            let radius = rho.nodes()[depth - 1];
             let ends = [
-                node(first.place - radius) as f64 - blur,
-                node(last.place + radius) as f64 + blur,
+                node(first.place - radius) as f64 - BLUR,
+                node(last.place + radius) as f64 + BLUR,
             ];
-            let blocks = [ends[0] - 3.0 * blur - 2.0, ends[1] + 3.0 * blur + 2.0]
+            let blocks = [ends[0] - 3.0 * BLUR - 2.0, ends[1] + 3.0 * BLUR + 2.0]
                 .map(|end| end / LANES as f64);
             core = (
                 blocks[0] as usize
                     ..(blocks[1].ceil() as usize).min(z.nodes().len().div_ceil(LANES)),
                 depth,
             );
-            let share = |middle: f64| match (ends[0] - middle).max(middle - ends[1]) / blur {
+            let share = |middle: f64| match (ends[0] - middle).max(middle - ends[1]) / BLUR {
                 3.0.. => 0.0,
                 outside => 0.5 * libm::erfc(outside),
             };
