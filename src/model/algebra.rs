@@ -34,6 +34,10 @@ impl Term {
 }
 
 impl Combination {
+    pub fn one() -> Self {
+        Self(vec![Term(1.0, Vec::new())])
+    }
+
     pub fn power(function: &Function, power: i32) -> Self {
         Self(vec![Term(1.0, vec![(function.clone(), power)])])
     }

@@ -7,7 +7,7 @@ use num_complex::Complex64;
 
 use super::{
     Changing, Combination, Drive, Fault, Features, Instant, MatrixFunction, Multivariate,
-    Observable, Space, Values,
+    Observable, Space, Steady, Values,
 };
 
 #[derive(Clone)]
@@ -24,8 +24,9 @@ pub struct Dipole {
 pub fn gradient_product(space: &Space, [a, b]: [&Combination; 2]) -> Result<Combination, Fault> {
     let mut sum = Combination::default();
     for (k, axis) in space.axes.iter().enumerate() {
-        let metric = (Combination::of(&axis.kinetic).times(&Combination::of(&axis.stiffness)))
-            .times(&Combination::power(&axis.weight, -1));
+        let power = |f, power| Combination::power(&Steady::of(f, space.variables.len()), power);
+        let metric = (power(&axis.kinetic, 1).times(&power(&axis.stiffness, 1)))
+            .times(&power(&axis.weight, -1));
         sum = sum.plus(1.0, metric.times(&a.slope(k)?).times(&b.slope(k)?));
     }
     Ok(sum)

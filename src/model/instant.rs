@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Coordinate, Fault, Features, Multivariate, Observable, Values, Waveform};
+use super::{Combination, Coordinate, Fault, Features, Multivariate, Observable, Values, Waveform};
 
 /// A function whose last variable is the time, as it is at one time.
 #[derive(Clone)]
@@ -62,6 +62,61 @@ impl Multivariate for Instant {
 
     fn instant(&self) -> Option<&Instant> {
         Some(self)
+    }
+}
+
+/// A function without the time, which may be called with the time as a last variable.
+pub struct Steady {
+    function: Arc<dyn Multivariate>,
+    variables: usize,
+}
+
+impl Steady {
+    pub fn of(function: &Arc<dyn Multivariate>, variables: usize) -> Arc<dyn Multivariate> {
+        let function = function.clone();
+        Arc::new(Self {
+            function,
+            variables,
+        })
+    }
+}
+
+impl Multivariate for Steady {
+    fn is_complex(&self) -> bool {
+        self.function.is_complex()
+    }
+
+    fn depends_on(&self, variable: usize) -> bool {
+        variable < self.variables && self.function.depends_on(variable)
+    }
+
+    fn sample(&self, at: &[Coordinate]) -> Result<Values, Fault> {
+        self.function.sample(&at[..self.variables])
+    }
+
+    fn derivative(&self, variable: usize) -> Result<Arc<dyn Multivariate>, Fault> {
+        Ok(Self::of(
+            &self.function.derivative(variable)?,
+            self.variables,
+        ))
+    }
+
+    fn features(&self, variable: usize, range: [f64; 2], fixed: &[(usize, f64)]) -> Features {
+        let own = fixed.iter().filter(|pair| pair.0 < self.variables);
+        match self.depends_on(variable) {
+            true => (self.function).features(variable, range, &Vec::from_iter(own.copied())),
+            false => Features::default(),
+        }
+    }
+
+    fn break_motion(&self, along: usize, with: usize, point: &[f64]) -> Option<[f64; 2]> {
+        (along.max(with) < self.variables)
+            .then(|| (self.function).break_motion(along, with, &point[..self.variables]))?
+    }
+
+    fn products(&self, _: usize, _: &[usize]) -> Option<Vec<[Arc<dyn Multivariate>; 2]>> {
+        let shape = Self::of(&self.function, self.variables);
+        Some(vec![[Arc::new(Combination::one()), shape]])
     }
 }
 

@@ -35,7 +35,7 @@ pub use evolution::{
     Absorber, Changing, Drive, Evolution, Impulse, Kicks, Source, State, Waveform,
 };
 pub use fault::{Fault, FaultKind, Place};
-pub use instant::{Instant, Projector, Role};
+pub use instant::{Instant, Projector, Role, Steady};
 pub use outcome::{Geometry, MeshRecord, Outcome, Picture, Progress, Spool};
 pub use packet::{Operator, Several, Spatial};
 pub use parabola::{Parabola, value_at};

@@ -210,7 +210,7 @@ fn snapshots_go_to_tables_pictures_and_the_report() {
     }
     let text = |name| fs::read_to_string(run.scratch.path(name)).unwrap();
     assert!(text("out/evolution-0002.vtk").contains("DIMENSIONS 3 2 1"));
-    assert!(text("out/report.html").contains("data:image/png"));
+    assert!(text("out/report.html").contains("|Ψ|²"));
 }
 
 #[cfg(unix)]

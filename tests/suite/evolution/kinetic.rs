@@ -11,13 +11,16 @@ range = [-inf, inf]
 times = [0.5, 2]
 "#;
 
-const RING: &str = "axis.x={ range = [0, '2*pi'], left = 'periodic', right = 'periodic' }";
+const RING: &str = "[axis.x]\nrange = [0, '2*pi']\nleft = 'periodic'\nright = 'periodic'";
 
 /// Starts from `f` and asserts that it goes on as that, within the `error` that the run gives.
 #[track_caller]
-fn assert_solves(f: &str, settings: &[&str]) -> Run {
+fn assert_solves(more_axes: &str, f: &str, settings: &[&str]) -> Run {
     let given = ["initial", "exact"].map(|key| format!("kinetic.{key}='{f}'"));
-    let run = solve(LINE, &[settings, &[&given[0], &given[1]]].concat());
+    let run = solve(
+        &format!("{LINE}{more_axes}"),
+        &[settings, &[&given[0], &given[1]]].concat(),
+    );
     let table = run.table("kinetic");
     for (real, claimed) in table
         .column("exact_error")
@@ -69,7 +72,7 @@ fn friction_and_noise_keep_a_gaussian() {
         "kinetic.diffusion=1",
         "kinetic.probes.origin=[0]",
     ];
-    let run = assert_solves("normal(v, 3*exp(-t), 1 - 0.9*exp(-2*t))", &settings);
+    let run = assert_solves("", "normal(v, 3*exp(-t), 1 - 0.9*exp(-2*t))", &settings);
     let (mean, variance) = (3.0 * (-2f64).exp(), 1.0 - 0.9 * (-4f64).exp());
     let exact = (-mean * mean / (2.0 * variance)).exp() / (std::f64::consts::TAU * variance).sqrt();
     assert_close(&run.table("kinetic").column("origin")[1..], &[exact], 1e-9);
@@ -78,28 +81,28 @@ fn friction_and_noise_keep_a_gaussian() {
 #[test]
 fn coefficients_may_change_in_time() {
     let settings = ["kinetic.drift='cos(t)'", "kinetic.diffusion='t'"];
-    assert_solves("normal(v, sin(t), 1 + t^2)", &settings);
+    assert_solves("", "normal(v, sin(t), 1 + t^2)", &settings);
 }
 
 #[test]
 fn a_mode_of_kramers_equation_decays() {
     let settings = [
-        RING,
         "kinetic.drift={ x = 'v' }",
         "kinetic.diffusion={ v = 1 }",
         "kinetic.loss='v^2'",
     ];
-    assert_solves("cos(x - v/2)*exp(-v^2/2 - 5*t/4)", &settings);
+    assert_solves(RING, "cos(x - v/2)*exp(-v^2/2 - 5*t/4)", &settings);
 }
 
 #[test]
 fn diffusion_may_be_a_matrix() {
     // Only the sum of the variables spreads.
-    let settings = [
-        "axis.x.range=[-inf, inf]",
-        "kinetic.diffusion=[[1, 1], [1, 1]]",
-    ];
-    assert_solves("normal(x + v, 0, 1 + 8*t)*normal(x - v, 1, 2)", &settings);
+    let settings = ["kinetic.diffusion=[[1, 1], [1, 1]]"];
+    assert_solves(
+        "[axis.x]\nrange = [-inf, inf]",
+        "normal(x + v, 0, 1 + 8*t)*normal(x - v, 1, 2)",
+        &settings,
+    );
 }
 
 #[test]

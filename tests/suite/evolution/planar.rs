@@ -37,7 +37,9 @@ fn trap() -> String {
 
 #[test]
 fn a_stationary_state_only_turns() {
-    let run = solve_example("planar-bound-state", &[]);
+    // The deck's own walls stand where the state is still 4e-9.
+    let walls = ["axis.x.range=[-26, 26]", "axis.y.range=[-26, 26]"];
+    let run = solve_example("planar-bound-state", &walls);
     run.exit.assert(0, &["method \"pade\""]);
     run.assert_exact(1e-6);
     run.assert_last(&[("norm", 1.0), ("energy", -1.0), ("survival", 1.0)], 1e-8);
@@ -217,11 +219,10 @@ fn a_source_fills_the_ground_state() {
 fn coupled_channels_exchange_their_population() {
     let settings = [
         r#"equation.potential=[["(x^2 + y^2)/2", "t"], ["t", "(x^2 + y^2)/2"]]"#,
-        r#"functions.g="coherent(x, 1)*coherent(y, 0)""#,
         r#"evolution.initial=["g", 0]"#,
         r#"evolution.exact=["cos(t^2/2)*g", "-i*sin(t^2/2)*g"]"#,
     ];
-    let run = solve(&trap(), &settings);
+    let run = solve(&(trap() + "g = 'coherent(x, 1)*coherent(y, 0)'"), &settings);
     run.assert_exact(1e-6);
     run.assert_last(&[("population_2", 0.5f64.sin().powi(2))], 1e-7);
 }
@@ -254,7 +255,7 @@ fn a_fixed_mesh_is_judged_honestly() {
 #[test]
 fn a_deck_that_does_not_fit_is_told_why() {
     let refused = |settings: &[&str]| -> Run { attempt(&trap(), &[settings, &[PADE]].concat()) };
-    (refused(&["evolution.order=30"]).exit).assert(2, &["does not fit", "highest `order`"]);
+    (refused(&["evolution.spectrum=[1]"]).exit).assert(2, &["does not fit", "no `spectrum`"]);
     let kick = "evolution.kicks=[{ at = 0.5, factor = \"exp(i*x)\" }]";
     (refused(&["axis.x.left=\"open\"", kick]).exit).assert(2, &["a kick cannot reach"]);
 }

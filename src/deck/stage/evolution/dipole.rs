@@ -9,7 +9,7 @@ use crate::deck::space::{self, Freedom};
 use crate::formula::Formula;
 use crate::model::{
     Combination, Dipole, Evolution, Fault, Instant, Multivariate, Observable, Operator, Projector,
-    Space, gradient_product, is_cartesian,
+    Space, Steady, gradient_product, is_cartesian,
 };
 
 pub const COLUMNS: [&str; 2] = ["dipole", "acceleration"];
@@ -42,11 +42,12 @@ pub fn add(
     };
     check_forces(reader, node, space, evolution)?;
 
+    let steady = |f: &Arc<dyn Multivariate>| Steady::of(f, space.variables.len());
     // The same formula as a number in the variables, and with the time as a multiple of the unit matrix.
     let number = |formula: Formula| {
         setting
             .numbers(node, &[formula])
-            .map(|f| Combination::of(&f))
+            .map(|f| Combination::of(&steady(&f)))
     };
     let variables = setting.timed().compiled_variables();
     let (d, program) = (
@@ -65,8 +66,9 @@ pub fn add(
         return Err(node.fault(message, HINT));
     }
 
-    let potential = (space.potential.instant()).map_or(&space.potential, |at| &at.function);
-    let force = gradient_product(space, [&d, &Combination::of(potential)])?;
+    let potential =
+        (space.potential.instant()).map_or(steady(&space.potential), |at| at.function.clone());
+    let force = gradient_product(space, [&d, &Combination::of(&potential)])?;
     let scale = -2.0 / evolution.hbar.powi(2);
     let acceleration = match force.is_zero() {
         true => Combination::default().plus(0.0, Combination::of(&position)),

@@ -5,7 +5,7 @@
 
 use num_complex::Complex64;
 
-use super::{Grid, Scheme, Setup};
+use super::{Field, Grid, Scheme, Setup};
 use crate::model::Fault;
 
 const MOST_ITERATIONS: usize = 3000;
@@ -45,13 +45,20 @@ pub fn guess(grid: &Grid, channels: usize, number: usize) -> Vec<Complex64> {
 pub fn lowest(
     setup: &Setup,
     scheme: &mut dyn Scheme,
-    mut state: Vec<Complex64>,
+    state: Vec<Complex64>,
     below: &[Vec<Complex64>],
     [time, aim]: [f64; 2],
 ) -> Result<Vec<Complex64>, Fault> {
     if let Some(found) = scheme.eigenstate(&state, below, time) {
         return found;
     }
+    // What breaks the constraints, such as a value on a wall, would pass for a state of energy 0.
+    let mut field = Field {
+        values: state,
+        memory: Vec::new(),
+    };
+    scheme.constrain(&mut field)?;
+    let mut state = field.values;
     let (grid, g, len) = (
         scheme.grid().clone(),
         setup.several.nonlinearity,

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::grid::{BATCH, Batch, Lattice, contract};
-use super::{Grid, Setup, cusp};
+use super::{Edge, Grid, Setup, cusp};
 use crate::fem::gauss;
 use crate::model::{Coordinate, Fault, Impulse, Instant, Multivariate, Operator, Waveform};
 
@@ -103,11 +103,23 @@ pub fn distance(
 }
 
 /// The distance of the twins at the nodes of the richer, a few of its planes at a time.
-pub fn separation([poor, rich]: [&Grid; 2], values: [&[Complex64]; 2]) -> f64 {
+pub fn separation(setup: &Setup, [poor, rich]: [&Grid; 2], values: [&[Complex64]; 2]) -> f64 {
     const PARTS: usize = 8;
     let (nodes, weights, plane) = (rich.nodes(), rich.weights(), rich.stride(0));
-    if cusp::exists(poor) {
-        return rich.distance(values[1], &poor.interpolate(values[0], &nodes));
+    let has_layers = (setup.edges.iter().flatten()).any(|edge| matches!(edge, Edge::Layer(_)));
+    if has_layers || cusp::exists(poor) {
+        let mut other = poor.interpolate(values[0], &nodes);
+        for (axis, points) in nodes.0.iter().enumerate() {
+            let is_lost: Vec<_> = points
+                .iter()
+                .map(|&x| is_absorbed(setup, axis, x))
+                .collect();
+            let stride = rich.stride(axis);
+            for k in (0..other.len()).filter(|k| is_lost[k / stride % points.len()]) {
+                other[k] = values[1][k];
+            }
+        }
+        return rich.distance(values[1], &other);
     }
     let stencils: Vec<_> = (nodes.0.iter().enumerate())
         .map(|(axis, points)| {
@@ -136,6 +148,12 @@ pub fn separation([poor, rich]: [&Grid; 2], values: [&[Complex64]; 2]) -> f64 {
         }
     }
     sum.sqrt()
+}
+
+/// Whether a place is in the far half of a layer, which squeezes dying waves past what any grid holds.
+fn is_absorbed(setup: &Setup, axis: usize, x: f64) -> bool {
+    let mut ends = setup.edges[axis].iter().zip(setup.ranges[axis]);
+    ends.any(|(edge, end)| matches!(edge, Edge::Layer(width) if (x - end).abs() < 0.5 * width))
 }
 
 /// A few nodes that are spread like |Ψ|², with all the coordinates of each in turn.

@@ -13,6 +13,8 @@ fn even([from, to]: [f64; 2], count: usize) -> Vec<f64> {
     (0..count).map(point).collect()
 }
 
+const IS_ZERO: &str = "the initial state is zero wherever it was sampled";
+
 /// Points of every magnitude within the range, and those that the formula marks.
 fn scattered(function: &dyn Multivariate, axis: usize, range: [f64; 2], count: usize) -> Vec<f64> {
     let features = function.features(axis, range, &[]);
@@ -118,7 +120,7 @@ fn of_formula(
     let fault = |message: &str, help: &str| Fault::bad_input(&setup.key("initial"), message, help);
     let spans = support(ranges, state, depth, &height)?.ok_or_else(|| {
         fault(
-            "the initial state is zero wherever it was sampled",
+            IS_ZERO,
             "check the formula; a narrow packet far from 0 needs a finite `range` around it",
         )
     })?;
@@ -243,7 +245,10 @@ pub fn extents(setup: &Setup, aim: f64) -> Result<Vec<Extent>, Fault> {
         .filter_map(|now| of_formula(setup, &now, &ranges, aim).ok())
         .collect();
     let mut extents = match formula {
-        Some(state) => of_formula(setup, &state.at_time(start), &ranges, aim)?,
+        Some(state) => match of_formula(setup, &state.at_time(start), &ranges, aim) {
+            Err(fault) if fault.message == IS_ZERO && !fed.is_empty() => fed.remove(0),
+            found => found?,
+        },
         None if setup.request.initial.is_none() && !fed.is_empty() => fed.remove(0),
         None => of_well(setup, &ranges, aim)?,
     };

@@ -267,7 +267,7 @@ impl Propagator for Frame<'_> {
                     values[1],
                     &grids[0].interpolate(values[0], &grids[1].nodes()),
                 ),
-                false => measure::separation(grids, values),
+                false => measure::separation(self.setup, grids, values),
             };
             state.error.set((distance, true));
         }

@@ -17,8 +17,8 @@ use crate::solve::evolution::propagator::Step;
 use crate::solve::evolution::several::ground::scale;
 use crate::solve::evolution::several::{Field, Grid, Plan, Review, Scheme, Setup, measure};
 
-/// The share of the aim that the solves of all steps may leave.
-const SOLVES: f64 = 0.1;
+/// The share of the aim that the solves of all steps may leave, in the poorer twin and the richer.
+const SOLVES: [f64; 2] = [0.1, 0.01];
 /// The solves of an automatic step and of a fixed one.
 const MOST_SOLVES: [usize; 2] = [70, 1500];
 
@@ -156,7 +156,8 @@ impl<'a> Steps<'a> {
         if is_driven {
             splitting.follow(h, middle, 2.0 / length)?;
         }
-        let accuracy = (SOLVES * self.plan.aim * step.length / (end - start)).max(3e-15);
+        let share = SOLVES[usize::from(self.plan.is_rich)];
+        let accuracy = (share * self.plan.aim * step.length / (end - start)).max(3e-15);
         let rounding = 1e-16 * (4f64.powi(stages as i32) + 10.0 * length * h.operator.largest());
         let task = Task {
             operator: &h.operator,
