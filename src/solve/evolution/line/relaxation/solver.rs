@@ -8,7 +8,7 @@ use num_complex::Complex64;
 use super::factors::{Factors, Pencil, total};
 use super::links::Links;
 use super::{L, columns};
-use crate::linalg::{Factor, Lanes, Matrix, vectorised};
+use crate::linalg::{Lanes, Matrix, invert, vectorised};
 use crate::model::Fault;
 use crate::solve::evolution::collocation::Collocation;
 use crate::solve::evolution::line::domain::Domain;
@@ -71,7 +71,7 @@ impl<const W: usize> Solver<W> {
         let entry =
             |i: usize, j: usize| 0.5 * scheme.roots[i] * scheme.roots[j] + scheme.skew[j][i];
         let integral = Matrix::from_fn(stages, stages, entry);
-        let derivative = Factor::new(&integral).solve(Matrix::identity(stages));
+        let (derivative, _) = invert(&integral).expect("the matrix of a Gauss scheme is regular");
         let to_increments = columns(&derivative);
         let column = |of: &[Lanes<L, W>], k: usize| *of.get(k).unwrap_or(&Lanes::ZERO);
         let scaled = |k: usize| {
