@@ -172,6 +172,7 @@ fn layers_swallow_a_packet_without_an_echo() {
         "axis.rho.range=[0, 10]",
         "axis.rho.right={ absorbing = 5 }",
         "evolution.probes.origin=[0, 0]",
+        "tolerance=1e-5",
     ];
     let run = solve(&moving(packet, 8.0), &settings);
     let size = (run.last("origin_re")).hypot(run.last("origin_im"));

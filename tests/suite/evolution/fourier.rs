@@ -192,7 +192,7 @@ fn what_a_fourier_grid_cannot_do_is_refused() {
 fn snapshots_go_to_tables_pictures_and_the_report() {
     let deck = trap().replace(
         "output.wavefunctions = false",
-        "output.points = { x = [0, 0.5, 1], y = [-2, -1] }",
+        "output.points = { x = { from = -1, to = 1, count = 10 }, y = { from = -3, to = 1, count = 9 } }",
     );
     let scratch = Scratch::new().with("deck.toml", deck);
     let cut = "evolution.cuts.line={ x = [0, 1], y = -1 }";
@@ -209,7 +209,7 @@ fn snapshots_go_to_tables_pictures_and_the_report() {
         assert!(run.scratch.path(&format!("out/{name}.npy")).exists());
     }
     let text = |name| fs::read_to_string(run.scratch.path(name)).unwrap();
-    assert!(text("out/evolution-0002.vtk").contains("DIMENSIONS 3 2 1"));
+    assert!(text("out/evolution-0002.vtk").contains("DIMENSIONS 10 9 1"));
     assert!(text("out/report.html").contains("|Ψ|²"));
 }
 
