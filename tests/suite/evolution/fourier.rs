@@ -142,7 +142,6 @@ fn a_packet_that_reaches_a_wall_is_handed_to_the_elements() {
     let mirrored = "(free(x, 3) - free(14 - x, 3))*free(y, 0)";
     let deck = plane(["range = [-9, 7]", WHOLE[1]], "0", state);
     let settings = [
-        "equation.rotation=[[0, 1e-12], [-1e-12, 0]]",
         &format!("evolution.exact='{mirrored}'"),
         "evolution.times=1.5",
         "tolerance=1e-4",

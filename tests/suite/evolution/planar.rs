@@ -29,6 +29,10 @@ output.wavefunctions = false
     )
 }
 
+fn by_pade(deck: &str, settings: &[&str]) -> Run {
+    solve(deck, &[settings, &[PADE]].concat())
+}
+
 const BOX: [&str; 2] = ["range = [-9, 9]"; 2];
 
 fn trap() -> String {
@@ -38,8 +42,8 @@ fn trap() -> String {
 #[test]
 fn a_stationary_state_only_turns() {
     // The deck's own walls stand where the state is still 4e-9.
-    let walls = ["axis.x.range=[-26, 26]", "axis.y.range=[-26, 26]"];
-    let run = solve_example("planar-bound-state", &walls);
+    let settings = [PADE, "axis.x.range=[-26, 26]", "axis.y.range=[-26, 26]"];
+    let run = solve_example("planar-bound-state", &settings);
     run.exit.assert(0, &["method \"pade\""]);
     run.assert_exact(1e-6);
     run.assert_last(&[("norm", 1.0), ("energy", -1.0), ("survival", 1.0)], 1e-8);
@@ -52,7 +56,7 @@ fn fixed_steps_have_the_error_of_their_approximant() {
     for (order, lag) in [(2, 1.0), (4, 1.0 - step * step / 12.0)] {
         let expected = (2.0 * (0.5 * step / lag).atan() / step - 1.0).abs();
         let order = format!("evolution.order={order}");
-        let settings = [&order, "evolution.step=0.125", "tolerance=1e-7"];
+        let settings = [PADE, &order, "evolution.step=0.125", "tolerance=1e-7"];
         let run = solve_example("planar-bound-state", &settings);
         let both = [("exact_error", expected), ("error", expected)];
         run.assert_last(&both, 0.02 * expected);
@@ -81,7 +85,7 @@ fn assert_returns(tolerance: f64) {
         "evolution.times=[\"pi\", \"2*pi\"]",
         &format!("tolerance={tolerance:e}"),
     ];
-    let run = solve(&deck, &settings);
+    let run = by_pade(&deck, &settings);
     run.assert_exact(tolerance);
     run.assert_last(&[("autocorrelation_re", 1.0), ("survival", 1.0)], tolerance);
 }
@@ -136,7 +140,7 @@ fn a_driven_potential_need_not_separate() {
         "(2*exp(-t) - 1/32)*(x + y)^2/2 - exp(-t/2) + (x - y)^2/4",
         "(2/pi)^(1/4)*exp((i/8 - exp(-t/2))*(x + y)^2/2 - t/8)*coherent((x - y)/sqrt(2), 0)",
     );
-    solve(&deck, &[]).assert_exact(1e-6);
+    by_pade(&deck, &[]).assert_exact(1e-6);
 }
 
 #[test]
@@ -149,7 +153,7 @@ fn robin_and_neumann_ends_hold_with_a_complex_potential() {
         "-0.3i",
         "exp(-2*x + 2i*t - 0.3*t)*(1 + cos(y)*exp(-i*t/2))",
     );
-    let run = solve(&deck, &["tolerance=1e-9"]);
+    let run = by_pade(&deck, &["tolerance=1e-9"]);
     run.assert_exact(1e-9);
     run.assert_last(&[("norm", 0.375 * PI * (-0.6f64).exp())], 1e-9);
 }
@@ -165,14 +169,14 @@ fn a_packet_crosses_the_centre_of_polar_coordinates() {
         "coherent(x*cos(y), 1)*coherent(x*sin(y), 0)",
     );
     let settings = ["axis.y.kinetic=\"0.5/x^2\"", "evolution.times=[1, 2]"];
-    solve(&deck, &settings).assert_exact(1e-6);
+    by_pade(&deck, &settings).assert_exact(1e-6);
 }
 
 #[test]
 fn a_packet_leaves_through_a_corner_of_open_ends() {
     let open = "range = [-6, 6], left = \"open\", right = \"open\"";
     let deck = plane([open; 2], "0", "free(x, 3)*free(y, -3)");
-    let run = solve(&deck, &["evolution.times=[1, 3]", "tolerance=1e-4"]);
+    let run = by_pade(&deck, &["evolution.times=[1, 3]", "tolerance=1e-4"]);
     run.assert_exact(1e-4);
     assert!(run.last("norm") < 0.01);
 }
@@ -188,7 +192,7 @@ fn a_layer_absorbs_without_reflection() {
         "free(x, 4)*sin(y)*exp(-i*t/2)",
     );
     let probe = "evolution.probes={ p = [5, \"pi/2\"] }";
-    let run = solve(&deck, &["evolution.times=3", probe]);
+    let run = by_pade(&deck, &["evolution.times=3", probe]);
     let spread = Complex64::new(1.0, 3.0);
     let exact = PI.powf(-0.25) / spread.sqrt() * (-24.5 / spread).exp() * Complex64::cis(-5.5);
     run.assert_last(&[("p_re", exact.re), ("p_im", exact.im)], 1e-6);
@@ -201,7 +205,7 @@ fn a_delta_sheet_binds() {
         "0",
         "exp(-2*abs(x - 1) + 1.5i*t)*sin(y)",
     );
-    solve(
+    by_pade(
         &deck,
         &["equation.terms=[{ at = { x = 1 }, formula = -2 }]"],
     )
@@ -212,7 +216,7 @@ fn a_delta_sheet_binds() {
 fn a_source_fills_the_ground_state() {
     let deck = trap().replace("coherent(x, 1)", "sin(t)*coherent(x, 0)");
     let source = "evolution.source=\"i*cos(t)*coherent(x, 0)*coherent(y, 0)\"";
-    solve(&deck, &[source, "evolution.initial=0"]).assert_exact(1e-6);
+    by_pade(&deck, &[source, "evolution.initial=0"]).assert_exact(1e-6);
 }
 
 #[test]
@@ -222,7 +226,7 @@ fn coupled_channels_exchange_their_population() {
         r#"evolution.initial=["g", 0]"#,
         r#"evolution.exact=["cos(t^2/2)*g", "-i*sin(t^2/2)*g"]"#,
     ];
-    let run = solve(&(trap() + "g = 'coherent(x, 1)*coherent(y, 0)'"), &settings);
+    let run = by_pade(&(trap() + "g = 'coherent(x, 1)*coherent(y, 0)'"), &settings);
     run.assert_exact(1e-6);
     run.assert_last(&[("population_2", 0.5f64.sin().powi(2))], 1e-7);
 }
@@ -235,7 +239,7 @@ fn a_kicked_eigenstate_becomes_coherent() {
         "evolution.projections={ ground = { state = 1 } }",
         "observables.mean=\"x\"",
     ];
-    let run = solve(&trap(), &settings);
+    let run = by_pade(&trap(), &settings);
     assert_close(&run.course("energy"), &[1.0, 1.5], 1e-7);
     run.assert_last(&[("ground", (-0.5f64).exp()), ("mean", 0.5f64.sin())], 1e-6);
 }
@@ -243,7 +247,7 @@ fn a_kicked_eigenstate_becomes_coherent() {
 #[test]
 fn a_fixed_mesh_is_judged_honestly() {
     let mesh = "mesh={ points = [-9, 9], elements = [9], order = 6 }";
-    let run = solve(
+    let run = by_pade(
         &trap(),
         &[&format!("axis.x.{mesh}"), &format!("axis.y.{mesh}")],
     );

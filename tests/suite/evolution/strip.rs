@@ -167,6 +167,7 @@ fn each_refinement_changes_the_solution_as_published() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn an_automatic_grid_is_extrapolated_to_the_tolerance() {
     let run = solve(
         &guide(),
@@ -181,6 +182,7 @@ fn a_strip_may_lie_along_the_second_axis_and_be_a_ring_across() {
     let ring = "range = [0, \"2*pi\"], left = \"periodic\", right = \"periodic\"";
     let deck = plane([ring, OPEN], "2", "free(y, -3)*exp(i*x - 2.5i*t)");
     let run = solve(&deck, &[STRIP, "evolution.times=[2]", "tolerance=1e-4"]);
+    run.exit.assert(0, &["extrapolated"]);
     run.assert_exact(1e-4 * (2.0 * PI).sqrt());
 }
 

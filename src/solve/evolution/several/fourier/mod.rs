@@ -124,7 +124,7 @@ impl Method for Fourier {
 
     fn fit(&self, setup: &Setup) -> Fit {
         let has = |is: fn(&Edge) -> bool| setup.edges.iter().flatten().any(is);
-        let (axes, several) = (0..setup.dimension(), setup.several);
+        let axes = 0..setup.dimension();
         let reason = if axes.clone().any(|axis| setup.kinetic(axis).is_none()) {
             Some("it needs constant `kinetic`, `weight` and `stiffness`")
         } else if has(|edge| matches!(edge, Edge::Open | Edge::Layer(_) | Edge::Robin)) {
@@ -141,20 +141,12 @@ impl Method for Fourier {
         {
             return Fit::No(reason);
         }
-        let is_walled =
-            |axis: usize| setup.edges[axis] != [Edge::Infinite; 2] && !is_round(setup, axis);
-        // Walls are tried where elements are slow; a packet that reaches one is handed over.
-        let is_worth_a_try =
-            axes.len() > 2 || several.rotation.is_some() || several.nonlinearity != 0.0;
+        // Walls are no hindrance: a packet that reaches one is handed over.
         let asks_for_elements = |axis: usize| {
             let mesh = &setup.space.axes[axis].mesh;
             mesh.order.is_some_and(|order| order > 1) || mesh.smoothness > 0
         };
-        match axes
-            .clone()
-            .any(|axis| asks_for_elements(axis) || is_walled(axis) && !is_worth_a_try)
-            || potential::is_rough(setup)
-        {
+        match axes.clone().any(asks_for_elements) || potential::is_rough(setup) {
             true => Fit::Poorly,
             false => Fit::Well,
         }
