@@ -111,8 +111,8 @@ fn a_breathing_packet_returns_with_the_other_sign() {
 
 #[test]
 fn a_free_packet_spreads() {
-    let run = solve_example("planar-free-packet", &["wall=3.5", "tolerance=1e-5"]);
-    run.assert_exact(1e-5);
+    let run = solve_example("planar-free-packet", &[]);
+    run.assert_exact(1e-6);
     let moments = [
         ("mean_x", 0.762),
         ("mean_y", 0.762),
