@@ -22,6 +22,8 @@ class Target:
     thresholds: dict[str, list[float]]
     matrix: Callable[[float], SMatrix]
     coupling: str = "0"
+    # How far S moves when the positions in the deck are rounded.
+    slack: float = 2e-13
 
 
 def log_gamma(z: complex) -> complex:
@@ -94,7 +96,10 @@ def steps(rng: Random) -> Target:
         incoming = (value + slope / (1j * k)) / (2 * phase)
         return [(value - slope / (1j * k)) * phase / (2 * incoming), 1 / incoming]
 
-    return on_line(" + ".join(f"if({a!r} < y < {b!r}, {h!r}, 0)" for a, b, h in layers if h), [0, 0], amplitudes)
+    target = on_line(" + ".join(f"if({a!r} < y < {b!r}, {h!r}, 0)" for a, b, h in layers if h), [0, 0], amplitudes)
+    # An edge is off by an ulp of its distance from the origin, and the spike's area by that share of its width.
+    target.slack += 2e-15 / width
+    return target
 
 
 def on_half_axis(potential: str, element: Callable[[float], complex]) -> Target:
@@ -185,7 +190,7 @@ def scan(rng: Random, target: Target, levels: list[float] | None = None) -> Tria
         for level in levels:
             exact = disguised(level)
             moved = disguised(level + 1e-15 * (abs(level) + abs(disguise.shift) + max(map(abs, limits))))
-            slack = 2e-13 + max(abs(moved[key] - exact[key]) for key in exact)
+            slack = target.slack + max(abs(moved[key] - exact[key]) for key in exact)
             for row in counted([r for r in tables("s-matrix") if float(r["energy"]) == disguise.energy(level)], len(exact)):
                 key = row["to_side"], int(row["to"]), row["from_side"], int(row["from"])
                 error = abs(number(row, "re", "im") - exact[key])

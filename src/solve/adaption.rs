@@ -234,7 +234,7 @@ impl<'a> Adaption<'a> {
             _ => energy(solution.wanted - 1),
         };
         // With nothing wanted, the lowest state must still be told from the continuum.
-        let (wanted, rims) = (wanted.max(1), solution.states.space.rims());
+        let wanted = wanted.max(1);
         let allowed = |index: usize, tolerance: f64| {
             let state = &measures[index];
             // A state that is not reported need only stay on its side of those that are.
@@ -256,12 +256,7 @@ impl<'a> Adaption<'a> {
         };
         let mut needs = needs_for((self.problem.tolerance * self.strictness).max(1e-15));
         // As long as the mesh is growing outward, it need not be fine.
-        if needs
-            .loose
-            .iter()
-            .zip(&rims)
-            .any(|(&loose, rim)| loose && !rim.is_final)
-        {
+        if must_grow(&needs, solution) {
             needs = needs_for(self.problem.tolerance.max(1e-5));
         }
         if solution.wanted > measures.len() && *bound == measures.len() {
@@ -360,11 +355,24 @@ impl<'a> Adaption<'a> {
         }
     }
 
-    /// Moves on to a mesh that is richer in every way than that of `solution`.
-    pub fn enrich(&mut self, solution: &Solution) -> Result<Solution, Fault> {
-        self.layout = self.layout.enriched(&self.needs(solution));
-        self.solve(self.layout.space())
+    /// Moves on to a mesh that is richer in every way than that of `solution`. If that shows a new
+    /// state which has not decayed at its end, `solution` is settled anew first.
+    pub fn enrich(&mut self, solution: &mut Solution) -> Result<Solution, Fault> {
+        loop {
+            self.layout = self.layout.enriched(&self.needs(solution));
+            let richer = self.solve(self.layout.space())?;
+            if self.is_exhausted || !must_grow(&self.needs(&richer), &richer) {
+                return Ok(richer);
+            }
+            *solution = self.settle(Some(richer))?;
+        }
     }
+}
+
+/// Whether some state has not decayed at an end of the mesh that can still move outward.
+fn must_grow(needs: &Needs, solution: &Solution) -> bool {
+    let mut rims = needs.loose.iter().zip(solution.states.space.rims());
+    rims.any(|(&loose, rim)| loose && !rim.is_final)
 }
 
 fn check_count(count: usize) -> Result<(), Fault> {

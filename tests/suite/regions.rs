@@ -278,6 +278,19 @@ fn the_continuum_is_not_reported_as_bound() {
     assert_honest(&run, &[-2.0], 0.0);
 }
 
+/// Two oscillators, of which the far one lies at the edge of the first mesh.
+#[test]
+fn a_far_well_is_not_taken_for_the_continuum() {
+    let deck = r#"
+        tolerance = 1e-4
+        axis = { x.range = [-200, 500], y.range = [-inf, inf] }
+        equation.potential = "min(28.79^2*((x - 447.119)^2 + (y - 150)^2) - 56.669, 15.7^2*((x + 149.981)^2 + y^2) - 29.665)"
+        bound.below = 40
+        output.wavefunctions = false
+    "#;
+    assert_honest(&solve(deck, &[]), &[0.911, 1.735, 33.135, 33.135], 1e-9);
+}
+
 #[test]
 fn both_versions_of_gmsh_files_are_read() {
     assert_honest(&solve_example("drum", &[]), &[1.25, 3.25, 4.25], 1e-14);

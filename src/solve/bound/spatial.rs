@@ -107,7 +107,7 @@ pub fn solve(
     let mut coarse = adaption.settle(None)?;
     let mut best: Option<Estimate<f64, Solution>> = None;
     for round in 1.. {
-        let fine = adaption.enrich(&coarse)?;
+        let fine = adaption.enrich(&mut coarse)?;
         let (own, other) = (
             measure(problem, fine.clone(), true)?,
             measure(problem, coarse, false)?,

@@ -120,7 +120,19 @@ pub fn tiles(
                 next
             },
         );
-        let (from, to) = (left.max(low.re - across), right.min(high.re + across));
+        // Waves beside a threshold are slow, so the margin of the window stops halfway to one.
+        let spare = |room: f64| {
+            if room > 0.0 {
+                across.min(0.5 * room)
+            } else {
+                across
+            }
+        };
+        let from = left.max(low.re - spare(low.re - threshold));
+        let to = right.min(high.re + spare(next - high.re));
+        if high.re <= threshold || next <= low.re {
+            continue;
+        }
         if top > 0.0
             && low.re < next
             && high.re >= right

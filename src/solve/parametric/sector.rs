@@ -127,7 +127,7 @@ impl<'a> Common<'a> {
             (solution, error) = (adaption.solve_given(space)?, f64::INFINITY);
         } else {
             for _ in 0..level {
-                solution = adaption.enrich(&solution)?;
+                solution = adaption.enrich(&mut solution)?;
             }
         }
         let common = Self {

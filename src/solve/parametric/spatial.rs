@@ -178,7 +178,7 @@ impl Family for SpatialFamily {
             solution = adaption.solve_given(space)?;
         } else {
             for _ in 0..level {
-                solution = adaption.enrich(&solution)?;
+                solution = adaption.enrich(&mut solution)?;
             }
         }
         fix_signs(&problem, &mut solution);

@@ -134,7 +134,7 @@ impl Setting<'_> {
             level,
             ports: [None; 2],
             // Elements have the smaller rounding errors, and take over where marching has not settled.
-            crossing: match kind == Kind::Marched && level < 3 && self.problem.tolerance >= 3e-12 {
+            crossing: match kind == Kind::Marched && level < 3 && self.problem.tolerance >= 3e-11 {
                 true => Crossing::Marching,
                 false => Crossing::Elements,
             },
@@ -244,7 +244,7 @@ pub fn scan(
             let rounding = f64::EPSILON * (16.0 + 0.2 * mesh.orders.iter().sum::<usize>() as f64);
             // Two meshes may agree by chance, so neither is trusted far beyond what it was made for.
             let floor = rounding
-                + 1e-4 * setting.accuracy()
+                + 1e-2 * setting.accuracy()
                 + setting.tails().map(|tail| tail.phase_error).sum::<f64>();
             let mut unsettled = Vec::new();
             for ((index, solution), other) in active.into_iter().zip(fine).zip(coarse) {
