@@ -64,7 +64,7 @@ fn a_mesh_has_the_published_errors_of_the_ground_level() {
 #[test]
 #[ignore = "takes a minute"]
 fn a_mesh_has_the_published_errors_of_other_levels() {
-    let oscillator = ["box=6", "equation.potential='(z^2 + rho^2)/2'"];
+    let oscillator = ["box=6.4", "equation.potential='(z^2 + rho^2)/2'"];
     let energies = solve_example("cusp-levels", &oscillator).course("energy");
     let errors: Vec<_> = energies.iter().map(|energy| energy - 1.5).collect();
     assert_ratios(&errors, &[-5.79e-3, -2.42e-4, -1.11e-5], 0.02);

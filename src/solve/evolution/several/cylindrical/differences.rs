@@ -118,7 +118,7 @@ impl Differences {
             // Near a nucleus the spacing follows from the aim, and in a layer Ψ does not count.
             let counts = spacing.is_staggered
                 && density < 1.5 * spacing.density
-                && this.stretch(x) == Complex64::ONE;
+                && this.continued(x)[1] == Complex64::ONE;
             this.gains
                 .push(f64::from(counts) * FELT_SHARE * (TRUNCATION * angle).clamp(1e-3, 0.1));
         }
@@ -154,15 +154,19 @@ impl Differences {
         !self.layers.is_empty()
     }
 
-    /// The derivative of the complex coordinate.
-    fn stretch(&self, x: f64) -> Complex64 {
+    /// The complex coordinate, where the layer is on the right, and its derivative.
+    fn continued(&self, x: f64) -> [Complex64; 2] {
         let inside = self
             .layers
             .iter()
             .find(|[end, width]| (x - end).abs() < *width);
-        inside.map_or(Complex64::ONE, |&[end, width]| {
+        inside.map_or([x.into(), Complex64::ONE], |&[end, width]| {
             let rest = (x - end).abs().max(0.1 / self.spacing.density);
-            1.0 + (stretch::in_layer(width, width - rest, rest) - 1.0) * Complex64::cis(LAYER_TURN)
+            let turn = Complex64::cis(LAYER_TURN);
+            [
+                x + stretch::lead_in_layer(width, rest) * turn,
+                1.0 + (stretch::in_layer(width, width - rest, rest) - 1.0) * turn,
+            ]
         })
     }
 
@@ -174,18 +178,16 @@ impl Differences {
         share: impl Fn(f64) -> f64,
     ) -> (Vec<Row>, [Complex64; 2]) {
         let last = 2 * self.spacing.cells as isize;
-        // u′ over the stretch, and the weight.
+        // u′ over the stretch, and the weight, which would reflect if it stayed real in a layer.
         let metric = |half: isize| {
             let x = self.places[half.abs().min(2 * last - half) as usize];
-            let stretch = if absorbing {
-                self.stretch(x)
-            } else {
-                Complex64::ONE
+            let [radius, stretch] = match absorbing {
+                true => self.continued(x),
+                false => [x.into(), Complex64::ONE],
             };
-            let weight = if self.is_radial {
-                x.copysign(half as f64)
-            } else {
-                1.0
+            let weight = match self.is_radial {
+                true => radius * (half as f64).signum(),
+                false => Complex64::ONE,
             };
             (self.spacing.density_at(x) / stretch, weight)
         };
