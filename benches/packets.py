@@ -14,6 +14,7 @@ from scipy import fft
 
 QUIET: dict[str, object] = {"output.plots": False, "output.wavefunctions": False}
 PLANAR = [
+    ("planar-bound-state", "auto"),
     ("planar-bound-state", "pade"),
     ("planar-free-packet", "auto"),
     ("planar-oscillator", "auto"),
