@@ -54,6 +54,34 @@ pub fn vectorised<const W: usize, R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
+/// Asks for values that will soon be needed to be brought into the second cache.
+#[inline(always)]
+pub fn prefetch<T>(values: &[T]) {
+    #[cfg(target_arch = "x86_64")]
+    for value in values.iter().step_by((64 / size_of::<T>()).max(1)) {
+        // SAFETY: every x86-64 has the instruction, and it changes nothing.
+        unsafe { _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(value).cast()) };
+    }
+    let _ = values;
+}
+
+/// Two complex products, on numbers as they lie in memory.
+#[inline(always)]
+pub fn multiply_pair<const W: usize>(values: &mut [Complex64; 2], by: &[Complex64; 2]) {
+    #[cfg(target_arch = "x86_64")]
+    if W > 1 {
+        // SAFETY: a pair is four floats, and W is at most `widest()`.
+        return unsafe {
+            let a = _mm256_loadu_pd(values.as_ptr().cast());
+            let b = _mm256_loadu_pd(by.as_ptr().cast());
+            let crossed = _mm256_mul_pd(_mm256_permute_pd::<5>(a), _mm256_permute_pd::<15>(b));
+            let product = _mm256_fmaddsub_pd(a, _mm256_movedup_pd(b), crossed);
+            _mm256_storeu_pd(values.as_mut_ptr().cast(), product);
+        };
+    }
+    *values = [values[0] * by[0], values[1] * by[1]];
+}
+
 /// Eight floats as registers. Unlike a load, this has no checks in a debug build.
 #[cfg(target_arch = "x86_64")]
 #[repr(C)]

@@ -29,7 +29,7 @@ pub use dense::{
 pub use dissection::Dissection;
 pub use front::{Front, Start};
 pub use inverse::invert;
-pub use lanes::{Lanes, vectorised, widest};
+pub use lanes::{Lanes, multiply_pair, prefetch, vectorised, widest};
 pub use link::Link;
 pub use lowest::{Eigenpairs, Request, lowest_eigenpairs};
 pub use march::{Segment, march};

@@ -8,6 +8,8 @@ mod composition;
 mod factors;
 mod flow;
 mod kinetic;
+mod multiplier;
+mod passes;
 mod phases;
 mod potential;
 mod ruler;
