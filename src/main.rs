@@ -17,14 +17,21 @@ fn granted(block: *mut u8) -> *mut u8 {
     block
 }
 
-// SAFETY: every call goes to `System` unchanged.
+// SAFETY: every block comes from `System` and goes back to it, with the caller's layout.
 unsafe impl GlobalAlloc for Candid {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         granted(unsafe { System.alloc(layout) })
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        granted(unsafe { System.alloc_zeroed(layout) })
+        // glibc's `calloc` passes by its cache of small blocks.
+        if layout.size() > 1024 {
+            return granted(unsafe { System.alloc_zeroed(layout) });
+        }
+        // The compiler would join the two calls into `calloc` again.
+        let block = std::hint::black_box(unsafe { self.alloc(layout) });
+        unsafe { block.write_bytes(0, layout.size()) };
+        block
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {

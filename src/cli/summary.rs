@@ -11,6 +11,8 @@ use crate::run::Results;
 const MOST_ROWS: usize = 25;
 const HEAD_ROWS: usize = 15;
 const TAIL_ROWS: usize = 5;
+/// Those of further channels are only in the file.
+const MOST_POPULATIONS: usize = 6;
 /// For a number that has no error estimate of its own.
 const MOST_PLAIN_DIGITS: f64 = 6.0;
 
@@ -70,7 +72,13 @@ fn table_lines(table: &Table, record: &Record) -> Vec<String> {
         (0..count).collect()
     };
     let layout = Layout::of(table, record);
-    let columns = table.columns().iter().enumerate().map(|(index, column)| {
+    let channel = |column: &Column| column.name().strip_prefix("population_")?.parse().ok();
+    let columns = table.columns().iter().enumerate();
+    let shown = columns.filter(|(_, column)| channel(column) <= Some(MOST_POPULATIONS + 1));
+    let columns = shown.map(|(index, column)| {
+        if channel(column) > Some(MOST_POPULATIONS) {
+            return vec!["...".to_owned(); rows.len() + 1];
+        }
         let cell = |&row: &usize| match index < layout.keys() {
             true => key_text(column.cells(), row),
             false => cell(&layout, column, row),

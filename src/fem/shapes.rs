@@ -14,9 +14,12 @@ pub struct Shapes {
     pub node_lengths: [f64; 2],
 }
 
+fn power(base: f64, n: usize) -> f64 {
+    (0..n).fold(1.0, |power, _| power * base)
+}
+
 /// tᵃ(1 − t)ᵇ and its derivative.
 fn beta_kernel(t: f64, rest: f64, a: usize, b: usize) -> (f64, f64) {
-    let power = |base: f64, n: usize| (0..n).fold(1.0, |power, _| power * base);
     let slope = |base: f64, n: usize| n as f64 * power(base, n.saturating_sub(1));
     let (left, right) = (power(t, a), power(rest, b));
     (left * right, slope(t, a) * right - left * slope(rest, b))
@@ -83,30 +86,44 @@ impl Shapes {
             let (t, rest) = ((z - span[0]) / length, (span[1] - z) / length);
             let (values, slopes) = (values.col_mut(col), slopes.col_mut(col));
             for order in 0..left {
-                let scale = (length / self.node_lengths[0]).powi(order as i32);
+                let scale = power(length / self.node_lengths[0], order);
                 let (value, slope) = hermite(t, rest, order, left, right);
                 (values[order], slopes[order]) = (scale * value, scale * slope / length);
             }
             values[left] = 1.0;
             for order in usize::from(constant)..right {
-                let scale = (-length / self.node_lengths[1]).powi(order as i32);
+                let scale = power(-length / self.node_lengths[1], order);
                 let (value, slope) = hermite(rest, t, order, right, left);
                 values[left + order] = scale * value;
                 slopes[left + order] = -scale * slope / length;
             }
-            // The recurrence is linear, so the bubble's factor can ride on it from the start.
-            let scale = (1u128 << (left + right)) as f64;
-            let (value, slope) = beta_kernel(t, rest, left, right);
-            let mut current = (scale * value, scale * slope / length);
-            let (mut before, mut coupling) = ((0.0, 0.0), 0.0);
+        }
+        // The recurrence is linear, so the bubble's factor can ride on it from the start. Several
+        // points go through it together, since each term waits for the one before.
+        const TOGETHER: usize = 4;
+        let scale = (1u128 << (left + right)) as f64;
+        for (points, first) in points.chunks(TOGETHER).zip((0..).step_by(TOGETHER)) {
+            let [mut places, mut value, mut slope] = [[0.0; TOGETHER]; 3];
+            for (k, &z) in points.iter().enumerate() {
+                let (t, rest) = ((z - span[0]) / length, (span[1] - z) / length);
+                let bubble = beta_kernel(t, rest, left, right);
+                (places[k], value[k], slope[k]) =
+                    (t - rest, scale * bubble.0, scale * bubble.1 / length);
+            }
+            let ([mut last_value, mut last_slope], mut coupling) = ([[0.0; TOGETHER]; 2], 0.0);
             for (shape, &(a, b, inverse)) in (left + right..).zip(&recurrence) {
-                (values[shape], slopes[shape]) = current;
-                let x = t - rest - a;
-                let next = (
-                    (x * current.0 - coupling * before.0) * inverse,
-                    (x * current.1 + 2.0 / length * current.0 - coupling * before.1) * inverse,
-                );
-                (before, current, coupling) = (current, next, b);
+                for k in 0..points.len() {
+                    values[(shape, first + k)] = value[k];
+                    slopes[(shape, first + k)] = slope[k];
+                }
+                for k in 0..TOGETHER {
+                    let x = places[k] - a;
+                    let next = x * slope[k] + 2.0 / length * value[k] - coupling * last_slope[k];
+                    (last_slope[k], slope[k]) = (slope[k], next * inverse);
+                    let next = x * value[k] - coupling * last_value[k];
+                    (last_value[k], value[k]) = (value[k], next * inverse);
+                }
+                coupling = b;
             }
         }
         [values, slopes]
