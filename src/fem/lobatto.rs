@@ -142,6 +142,11 @@ impl Lobatto {
                     .for_each(|(sum, &right)| *sum += share * (left * right));
             }
         }
+        // A constant has no slope; the rounding of the sums above would act as a potential.
+        for (a, row) in matrix.chunks_mut(count).enumerate() {
+            row[a] = 0.0;
+            row[a] = -row.iter().sum::<f64>();
+        }
         matrix
     }
 

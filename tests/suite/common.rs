@@ -8,7 +8,10 @@ use assert_cmd::cargo::cargo_bin_cmd;
 use tempfile::TempDir;
 
 /// Turns a hang into a failure. It is no measure of speed.
-pub const PATIENCE: Duration = Duration::from_secs(300);
+pub fn patience() -> Duration {
+    let is_slow = std::env::args().any(|argument| argument.ends_with("-ignored"));
+    Duration::from_secs(if is_slow { 3600 } else { 300 })
+}
 
 /// Solves a deck, given as text, with these `--set` options. Exit status 0 is asserted.
 #[track_caller]
@@ -113,7 +116,7 @@ pub struct Exit {
 
 impl Exit {
     fn of(command: &mut assert_cmd::Command) -> Self {
-        let output = command.timeout(PATIENCE).output().unwrap();
+        let output = command.timeout(patience()).output().unwrap();
         Self {
             status: output.status.code().unwrap_or(-1),
             stdout: String::from_utf8(output.stdout).unwrap(),

@@ -5,7 +5,7 @@ use std::{env, fs, os};
 
 use super::page::{Block, Page};
 use super::{is_updating, stages};
-use crate::common::{PATIENCE, Scratch, files, repository};
+use crate::common::{Scratch, files, patience, repository};
 use crate::integration::{Schema, to_json};
 
 /// A command is run if it starts with one of these, or pipes into kantor or xargs. Others build, test
@@ -155,7 +155,7 @@ impl Reader {
         command.args(&words[1..]).current_dir(self.scratch.path(""));
         command.env("PATH", path).env("HOME", self.scratch.path(""));
         let output = assert_cmd::Command::from_std(command)
-            .timeout(PATIENCE)
+            .timeout(patience())
             .output();
         let output = output.map_err(|error| error.to_string())?;
         let printed = [output.stdout, output.stderr].concat();

@@ -130,6 +130,11 @@ pub trait Scheme {
         false
     }
 
+    /// The size of what rounding adds to H·Ψ, which is too alike in both twins to part them.
+    fn drift(&self, _values: &[Complex64]) -> f64 {
+        0.0
+    }
+
     /// Whether a step longer than the last would be hard to solve.
     fn is_laboured(&self) -> bool {
         false

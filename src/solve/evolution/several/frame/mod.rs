@@ -269,7 +269,10 @@ impl Propagator for Frame<'_> {
                 ),
                 false => measure::separation(self.setup, grids, values),
             };
-            state.error.set((distance, true));
+            let request = self.setup.request;
+            let drift = self.schemes[self.shown].drift(values[self.shown]) / request.hbar;
+            let rounding = drift * (state.time - request.start).abs();
+            state.error.set((distance + rounding, true));
         }
         self.glance(state)
     }

@@ -4,8 +4,9 @@
 use num_complex::Complex64;
 
 use super::operator::Operator;
+use super::separable::sharp_eigen;
 use super::splitting::Splitting;
-use crate::linalg::{Matrix, symmetric_eigen};
+use crate::linalg::Matrix;
 
 /// The modes of the first axis are worth finding up to so many operations for each unknown.
 const EFFORT: usize = 6000;
@@ -36,7 +37,7 @@ impl Diagonal {
         {
             return None;
         }
-        let (mut energies, first) = symmetric_eigen(&splitting.first_axis(operator, 0))?;
+        let (mut energies, first) = sharp_eigen(&splitting.first_axis(operator, 0))?;
         let mut vectors = vec![first];
         for modes in &splitting.separable.modes {
             let raised = |own: &Complex64| {

@@ -88,6 +88,26 @@ impl Operator {
         self.terms.iter().map(largest).sum()
     }
 
+    /// The size of the terms' diagonal where `unknowns` lie, times their norm.
+    pub fn diagonal_under(&self, unknowns: &[Complex64]) -> f64 {
+        let mut sum = 0.0;
+        for term in &self.terms {
+            let own = |(row, entries): (usize, &Vec<(usize, Complex64)>)| {
+                let entry = entries.iter().find(|entry| entry.0 == row);
+                entry.map_or(0.0, |entry| entry.1.norm())
+            };
+            let diagonal: Vec<f64> = term.sparse.rows.iter().enumerate().map(own).collect();
+            let stride = self.stride(term.axis);
+            let entries = (diagonal.iter()).flat_map(|entry| std::iter::repeat_n(entry, stride));
+            let mut factors = term.factor.iter().cycle();
+            for (value, entry) in unknowns.iter().zip(entries.cycle()) {
+                sum += value.norm_sqr() * entry * factors.next().map_or(1.0, |c| c.abs());
+            }
+        }
+        let square: f64 = unknowns.iter().map(Complex64::norm_sqr).sum();
+        sum / square.sqrt().max(f64::MIN_POSITIVE)
+    }
+
     /// The unknowns of each line along the first axis.
     pub fn lines(&self) -> impl Iterator<Item = Range<usize>> + use<> {
         let length = self.sizes[0];

@@ -15,6 +15,13 @@ use crate::linalg::{Lanes, Matrix, schur, symmetric_eigen, vectorised};
 /// Slabs of a triangular axis that take their coupling to the later ones from one product.
 const BLOCK: usize = 12;
 
+/// Eigenpairs with Rayleigh's quotients as values, for those of the solver are rounded on the
+/// scale of the highest, and the phases of the lowest would drift.
+pub fn sharp_eigen(matrix: &Matrix<f64>) -> Option<(Vec<f64>, Matrix<f64>)> {
+    let vectors = symmetric_eigen(matrix)?.1;
+    Some((vectors.column_products(&matrix.times(&vectors)), vectors))
+}
+
 /// A complex matrix as its real part and, if it has one, its imaginary part.
 struct Parts(Matrix<f64>, Option<Matrix<f64>>);
 
@@ -71,7 +78,7 @@ impl Modes {
         let mut matrix = sparse.dense();
         (potential.iter().enumerate()).for_each(|(k, value)| matrix[(k, k)] += value);
         Some(if sparse.is_real() {
-            let (values, vectors) = symmetric_eigen(&matrix.map(|value| value.re))?;
+            let (values, vectors) = sharp_eigen(&matrix.map(|value| value.re))?;
             Self {
                 energies: values.into_iter().map(Complex64::from).collect(),
                 back: Parts(vectors.transposed(), None),

@@ -8,6 +8,9 @@ use super::separable::{Band, Modes, Scratch, Separable};
 use crate::linalg::{Lanes, Matrix, symmetric_eigenvalues};
 use crate::model::Fault;
 
+/// The share of V that is lost in finding its values, at nodes that lie just inside an element.
+const ROUNDING: f64 = 64.0 * f64::EPSILON;
+
 pub struct Splitting {
     pub separable: Separable,
     /// The potential along the first axis, channel after channel.
@@ -29,7 +32,7 @@ fn digit(operator: &Operator, axis: usize) -> impl Iterator<Item = usize> + Clon
 fn profile(
     h: &Hamiltonian,
     axis: usize,
-    values: impl Iterator<Item = Complex64>,
+    values: impl Iterator<Item = Complex64> + Clone,
 ) -> Vec<Complex64> {
     let volumes = h.lengths.iter().fold(vec![1.0], |faster, lengths| {
         (lengths
@@ -37,11 +40,16 @@ fn profile(
             .flat_map(|dx| faster.iter().map(move |volume| volume * dx)))
         .collect()
     });
-    let mut sums = vec![(Complex64::ZERO, 0.0); h.operator.sizes[axis]];
-    for ((value, volume), k) in values.zip(volumes).zip(digit(&h.operator, axis)) {
-        sums[k] = (sums[k].0 + value * volume, sums[k].1 + volume);
+    // The second pass takes out the rounding of the first, which would hide that V separates.
+    let mut means = vec![Complex64::ZERO; h.operator.sizes[axis]];
+    for values in [values.clone(), values] {
+        let mut sums = vec![(Complex64::ZERO, 0.0); means.len()];
+        for ((value, volume), k) in values.zip(&volumes).zip(digit(&h.operator, axis)) {
+            sums[k] = (sums[k].0 + (value - means[k]) * volume, sums[k].1 + volume);
+        }
+        (means.iter_mut().zip(sums)).for_each(|(mean, (sum, volume))| *mean += sum / volume);
     }
-    sums.iter().map(|(sum, volume)| sum / volume).collect()
+    means
 }
 
 /// The factor of a kinetic term along the first axis, as a geometric mean over the others.
@@ -125,20 +133,15 @@ impl Splitting {
         let (operator, n) = (&h.operator, h.operator.channels);
         (self.along, self.rest) = (Vec::new(), 0.0);
         for channel in 0..n {
-            let mut left: Vec<_> = potential[channel * (n + 1)..]
-                .iter()
-                .step_by(n * n)
-                .copied()
-                .collect();
+            let whole = || potential[channel * (n + 1)..].iter().step_by(n * n);
+            let mut left: Vec<_> = whole().copied().collect();
             for (modes, axis) in self.separable.modes.iter().zip(1..) {
                 (left.iter_mut().zip(digit(operator, axis)))
                     .for_each(|(v, k)| *v -= modes.potential[k]);
             }
             let along = profile(h, 0, left.iter().copied());
-            let misses = left
-                .iter()
-                .zip(along.iter().cycle())
-                .map(|(v, mean)| (v - mean).l1_norm());
+            let misses = (left.iter().zip(along.iter().cycle()).zip(whole()))
+                .map(|((v, mean), whole)| (v - mean).l1_norm() - ROUNDING * whole.l1_norm());
             self.rest = misses.fold(self.rest, f64::max);
             self.along.extend(along);
         }

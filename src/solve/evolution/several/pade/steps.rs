@@ -104,7 +104,9 @@ impl<'a> Steps<'a> {
     fn split(&mut self) -> Result<(), Fault> {
         let (setup, h) = (self.setup, &self.hamiltonian);
         let (splitting, [start, end]) = (Splitting::new(h, &h.potential)?, setup.request.span());
-        let doubt = splitting.rest + 1e-16 * h.operator.largest();
+        // The modes are rounded on the scale of the highest, with signs at random.
+        let rounding = 1e-16 * h.operator.largest() / (h.operator.sizes[0] as f64).sqrt();
+        let doubt = splitting.rest + rounding;
         if doubt * (end - start) / setup.request.hbar < 0.2 * self.plan.aim
             && !hamiltonian::is_driven(setup)
             && setup.request.sources.is_empty()
@@ -260,6 +262,12 @@ impl Scheme for Steps<'_> {
         };
         field.values = self.hamiltonian.scatter(&unknowns);
         Ok(is_solved)
+    }
+
+    /// Equal elements are rounded alike, so this does not average out over the mesh.
+    fn drift(&self, values: &[Complex64]) -> f64 {
+        let h = &self.hamiltonian;
+        0.25 * f64::EPSILON * h.operator.diagonal_under(&h.gather(values))
     }
 
     fn is_laboured(&self) -> bool {
