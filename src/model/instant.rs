@@ -114,9 +114,14 @@ impl Multivariate for Steady {
             .then(|| (self.function).break_motion(along, with, &point[..self.variables]))?
     }
 
-    fn products(&self, _: usize, _: &[usize]) -> Option<Vec<[Arc<dyn Multivariate>; 2]>> {
-        let shape = Self::of(&self.function, self.variables);
-        Some(vec![[Arc::new(Combination::one()), shape]])
+    fn products(&self, along: usize, across: &[usize]) -> Option<Vec<[Arc<dyn Multivariate>; 2]>> {
+        let steady = |function| Self::of(&function, self.variables);
+        if !self.depends_on(along) {
+            let shape = steady(self.function.clone());
+            return Some(vec![[Arc::new(Combination::one()), shape]]);
+        }
+        let products = self.function.products(along, across)?.into_iter();
+        Some(products.map(|pair| pair.map(steady)).collect())
     }
 }
 

@@ -46,8 +46,12 @@ pub trait Multivariate: Send + Sync {
     }
 
     /// Itself as Σ factor·shape, if its form shows that. A factor is a number that is free of the
-    /// variables `across`, and a shape is free of the variable `time`.
-    fn products(&self, _time: usize, _across: &[usize]) -> Option<Vec<[Arc<dyn Multivariate>; 2]>> {
+    /// variables `across`, and a shape is free of the variable `along`, which need not be the time.
+    fn products(
+        &self,
+        _along: usize,
+        _across: &[usize],
+    ) -> Option<Vec<[Arc<dyn Multivariate>; 2]>> {
         None
     }
 

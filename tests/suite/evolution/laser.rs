@@ -21,6 +21,15 @@ fn the_partial_waves_are_raised_until_they_suffice() {
 }
 
 #[test]
+fn the_acceleration_in_partial_waves_is_the_second_derivative_of_the_dipole() {
+    let settings = ["evolution.times=[1, 1.1, 1.2]", "reduction.channels=4"];
+    let run = solve_example("laser-hydrogen", &settings);
+    let dipole = run.course("dipole");
+    let difference = (dipole[0] - 2.0 * dipole[1] + dipole[2]) / 0.01;
+    assert_close(&run.course("acceleration")[1..2], &[difference], 1e-5);
+}
+
+#[test]
 #[ignore = "takes some minutes"]
 fn hydrogen_goes_through_a_whole_cycle() {
     let settings = ["duration=100", "reduction.channels=120", "tolerance=1e-5"];
