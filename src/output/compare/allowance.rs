@@ -35,8 +35,19 @@ impl Pair<'_> {
             let part = |name| Some(number(sheet.cells(layout.position(name)?), row));
             Some(part("energy")?.hypot(part("energy_im").unwrap_or(0.0)))
         };
+        // The columns NAME_re and NAME_im are parts of one number, and share its size.
+        let name = layout.own_name(&quantity.heading);
+        let other_part = [["_re", "_im"], ["_im", "_re"]]
+            .iter()
+            .find_map(|[own, other]| {
+                sheet.quantity(&format!("{}{other}", name.strip_suffix(own)?))
+            });
+        let size = |row: usize| {
+            let other = other_part.map_or(0.0, |other| other.values[row].re);
+            quantity.values[row].norm().hypot(other)
+        };
         for group in sheet.runs(layout.group_keys()) {
-            let largest = largest_of(group.clone().map(|row| quantity.values[row].norm()));
+            let largest = largest_of(group.clone().map(size));
             let norm = largest_of(group.clone().filter_map(|row| Some(norms?[row])));
             // A quantity that vanishes by symmetry shows no size of its own. It counts as zero
             // below the tolerance, or below less where the energies show that the units are small.

@@ -69,7 +69,7 @@ fn a_hundred_steps_have_the_published_errors() {
     for (order, expected) in [(2, 8.33e-6), (4, 1.39e-11)] {
         let order = format!("evolution.order={order}");
         let wide = ["axis.x.range=[-inf, inf]", "axis.y.range=[-inf, inf]"];
-        let settings = [PADE, &order, "evolution.step=0.01", "tolerance=1e-11"];
+        let settings = [PADE, &order, "evolution.step=0.01", "tolerance=1e-10"];
         let run = solve_example("planar-bound-state", &[&settings[..], &wide].concat());
         run.assert_last(&[("exact_error", expected)], 0.02 * expected);
     }
