@@ -59,13 +59,12 @@ def islands(rng: Random) -> Trial:
 def drums(rng: Random) -> Trial:
     """Triangles and rectangles, turned and moved."""
     pairs, side = [(m, n) for m in range(1, 6) for n in range(1, 6)], decades(rng, 0, 2)
-    corners, levels = rng.choice(
-        [
-            ([0, 1, cmath.exp(1j * math.pi / 3)], [16 / 9 * (m * m + m * n + n * n) for m, n in pairs]),
-            ([0, 1, 1j], [m * m + n * n for m, n in pairs if m < n]),
-            ([0, side, side + 1j, 1j], [(m / side) ** 2 + n * n for m, n in pairs]),
-        ]
-    )
+    shapes: list[tuple[list[complex], list[float]]] = [
+        ([0, 1, cmath.exp(1j * math.pi / 3)], [16 / 9 * (m * m + m * n + n * n) for m, n in pairs]),
+        ([0, 1, 1j], [m * m + n * n for m, n in pairs if m < n]),
+        ([0, side, side + 1j, 1j], [(m / side) ** 2 + n * n for m, n in pairs]),
+    ]
+    corners, levels = rng.choice(shapes)
     (length, unit), turn, origin = rng.choice(UNITS), cmath.exp(1j * uniform(rng, 0, 6)), rng.choice([0, 17 - 5j])
     polygon = [[z.real, z.imag] for z in (length * (origin + turn * corner) for corner in corners)]
     exact = [math.pi**2 * level for level in sorted(levels)[:4]]
