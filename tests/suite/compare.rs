@@ -205,6 +205,16 @@ fn units_do_not_hide_a_difference() {
 }
 
 #[test]
+fn a_mean_energy_of_zero_is_no_sign_of_small_units() {
+    let deck = "[axis.x]\nrange = [-8, 8]\n[equation]\npotential = 'x^2 - 2'\n\
+                [evolution]\ninitial = 'exp(-(x - 1)^2/2)'\ntimes = [0, 1]";
+    let scratch = both(deck, &["tolerance=1e-11"]);
+    compare(&scratch).assert(0, &[]);
+    edit(&scratch, "evolution", "energy", |_, _| 1e-7);
+    compare(&scratch).assert(1, &["column energy"]);
+}
+
+#[test]
 fn missing_rows_columns_and_files_are_differences() {
     for (setting, phrase) in [
         ("bound.count=3", "row 4 (state = 4) is missing from b"),
