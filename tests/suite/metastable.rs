@@ -78,6 +78,21 @@ fn broad_poles_of_a_barrier_are_exact_from_the_threshold_on() {
     assert_close(&widths[8..], &[5.0; 2], 1e-6);
 }
 
+/// A basis that turns by a Gaussian angle leaves the poles of sech² barriers where they are.
+#[test]
+fn a_gaussian_coupling_does_not_hide_broad_poles() {
+    let deck = pole_deck(
+        LINE,
+        "potential = [['a*c^2 + b*s^2 + q^2', '(b - a)*s*c'], ['(b - a)*s*c', 'b*c^2 + a*s^2 + q^2']]\n\
+         coupling = [[0, 'q'], ['-q', 0]]",
+        "window = { re = [0.5, 60], im = [-10, 0] }\n[functions]\n\
+         a = '6.5*sech(r)^2'\nb = '8.09*sech(r)^2'\nq = '-r*exp(-r^2)'\n\
+         c = 'cos(exp(-r^2)/2)'\ns = 'sin(exp(-r^2)/2)'",
+    );
+    let exact = [(2.5, 1.5), (2.8, 1.5), (2.5, 0.5), (2.8, 0.5)].map(|(k, n)| c64(k, -n).powi(2));
+    assert_poles(&solve(&deck, &["tolerance=1e-8"]), &exact, 1e-7);
+}
+
 /// Each pole is a Breit–Wigner term of S: the phase rises by a right angle across its width.
 #[test]
 fn poles_agree_with_the_phases_of_the_scattering_stage() {

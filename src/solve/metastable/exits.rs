@@ -76,8 +76,9 @@ pub fn exit(
         .min(1.5 / growth)
         .max(0.3 / fastest);
     let from = (tail.start + stretch * reach).max(cover);
-    let angles =
-        [42.0, 54.0, 30.0, 18.0, 9.0].map(|degrees: f64| (degrees - level as f64).to_radians());
+    // 45° is the steepest along which a Gaussian still decays, and the last resort.
+    let angles = [42.0, 54.0, 30.0, 18.0, 9.0, 45.0]
+        .map(|degrees: f64| (degrees - level as f64).to_radians());
     let rays = angles
         .into_iter()
         .filter_map(|angle| Ray::march(tail, &channels, from, angle, deep));
