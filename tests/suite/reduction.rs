@@ -556,6 +556,13 @@ fn a_periodic_angle_gives_the_levels_of_an_oscillator() {
                 [equation]\npotential = \"r^2*(cos(phi)^2 + 1.21*sin(phi)^2)\"\n\
                 [reduction]\nover = \"phi\"\nchannels = 11\n[bound]\ncount = 3\n[output]\nwavefunctions = false";
     assert_close(&solve(deck, &[]).energies(), &[2.1, 4.1, 4.3], 1e-6);
+    let in_si_units = [
+        "axis.r.kinetic=1e-38",
+        "axis.phi.kinetic=1e-38/r^2",
+        "equation.potential=4e-18*(r/5e-11)^2*(cos(phi)^2 + 1.21*sin(phi)^2)",
+    ];
+    let expected = [2.1, 4.1, 4.3].map(|level| 4e-18 * level);
+    assert_close(&solve(deck, &in_si_units).energies(), &expected, 4e-24);
 }
 
 #[test]
@@ -567,4 +574,21 @@ fn a_broad_pole_is_reached_by_complex_scaling() {
     let poles = solve(deck, &["tolerance=1e-6"]).table("resonances");
     assert_close(&poles.column("energy"), &[5.834806841], 1e-5);
     assert_close(&poles.column("width"), &[2.0 * 1.117876669], 1e-5);
+}
+
+#[test]
+fn a_potential_that_names_no_place_reduces_in_si_units() {
+    // In units of 5e-11 m and 4e-18 J the normal modes have the frequencies √0.9 and √9.1.
+    let run = solve(
+        "tolerance = 1e-6\n\
+         functions.'f(u, v)' = 'u^2 + 9*v^2 + 1.8*u*v'\n\
+         axis.x = { range = [-inf, inf], kinetic = 1e-38 }\n\
+         axis.y = { range = [-inf, inf], kinetic = 1e-38 }\n\
+         equation.potential = '4e-18*f(x/5e-11, y/5e-11)'\n\
+         reduction.over = ['y']\n\
+         bound.count = 1",
+        &[],
+    );
+    let energy = run.energies()[0] / 4e-18;
+    assert_close(&[energy], &[0.9f64.sqrt() + 9.1f64.sqrt()], 4e-6);
 }

@@ -10,7 +10,7 @@ use super::chebyshev::{Sample, Span};
 use super::panel::Panel;
 use super::tail::{Approach, Tail};
 use crate::linalg::Matrix;
-use crate::model::{Fault, FaultKind, Features, Progress, Side};
+use crate::model::{Fault, FaultKind, Features, Progress, Reduction, Side};
 use crate::solve::parametric::frame::Frame;
 
 /// Toward an end, the distance changes by this factor over each stage.
@@ -39,6 +39,8 @@ struct March<'a> {
     level: usize,
     /// An energy so high that nothing beyond it matters.
     wall: f64,
+    /// The first stride from zero, where the formulas name no place.
+    stride: f64,
 }
 
 impl Atlas {
@@ -47,8 +49,9 @@ impl Atlas {
         mut features: Features,
         progress: &dyn Progress,
     ) -> Result<Self, Fault> {
-        let stops = stops(channels.request.range, &features);
-        let (first, start) = start(channels, &stops)?;
+        let stride = stride(&channels.request);
+        let stops = stops(channels.request.range, &features, stride);
+        let (first, start) = start(channels, &stops, stride)?;
         let energies = &start.basis.levels().energies;
         let lowest = channels
             .sample(&*channels.node(first, 0)?, &start, f64::INFINITY)?
@@ -69,6 +72,7 @@ impl Atlas {
                 panels: Vec::new(),
                 level: 0,
                 wall: lowest + 1e6 * spread.max(lowest.abs()),
+                stride,
                 channels,
                 progress,
                 side,
@@ -129,7 +133,7 @@ impl Atlas {
 }
 
 /// Ascending points inside the range that are ends of panels. There is at least one.
-fn stops(range: [f64; 2], features: &Features) -> Vec<f64> {
+fn stops(range: [f64; 2], features: &Features, stride: f64) -> Vec<f64> {
     let is_apart = |a: f64, b: f64| (a - b).abs() > 1e-7 * a.abs().min(b.abs());
     let mut stops = features.breaks.clone();
     let knots = features
@@ -144,8 +148,8 @@ fn stops(range: [f64; 2], features: &Features) -> Vec<f64> {
     if stops.is_empty() {
         stops.push(match range.map(f64::is_finite) {
             [true, true] => 0.5 * (range[0] + range[1]),
-            [true, false] => range[0] + range[0].abs().max(1.0),
-            [false, true] => range[1] - range[1].abs().max(1.0),
+            [true, false] => range[0] + range[0].abs().max(stride),
+            [false, true] => range[1] - range[1].abs().max(stride),
             [false, false] => 0.0,
         });
     }
@@ -153,9 +157,31 @@ fn stops(range: [f64; 2], features: &Features) -> Vec<f64> {
     stops
 }
 
+/// A first stride from zero. It is 1, or less where the units are so small that the potential at
+/// that distance would dwarf the kinetic energy of a wave of that length.
+pub fn stride(request: &Reduction) -> f64 {
+    let side = if request.range[1] > 0.0 { 1.0 } else { -1.0 };
+    let dominance = |length: f64| {
+        let mut point = request.space.inner_point(0).ok()?;
+        point[request.remaining] = side * length;
+        for &axis in &request.over {
+            let [low, high] = request.space.axes[axis].range_at(&point).ok()?;
+            if (high - low).is_infinite() {
+                point[axis] = 0f64.max(low).min(high) + if high > 0.0 { length } else { -length };
+            }
+        }
+        let weights = request.line.weights(&[side * length]).ok()?;
+        let kinetic = weights.stiffness[0] / weights.weight[0] / (length * length);
+        Some(request.space.potential.at(&point).ok()?.first()?.abs() / kinetic)
+    };
+    let mut lengths = (0..32).map(|k| 16f64.powi(-k));
+    let is_mild = |&length: &f64| dominance(length).is_some_and(|ratio| ratio < 1e4);
+    lengths.find(is_mild).unwrap_or(1.0)
+}
+
 /// The point whose eigenfunctions set the channels' signs. Where possible their levels are apart
 /// there, so that they show their symmetry.
-fn start(channels: &Channels, stops: &[f64]) -> Result<(f64, Frame), Fault> {
+fn start(channels: &Channels, stops: &[f64], stride: f64) -> Result<(f64, Frame), Fault> {
     let (range, middle) = (channels.request.range, stops[stops.len() / 2]);
     let frame = |z: f64| {
         let basis = channels.node(z, 0)?.basis.clone();
@@ -175,7 +201,7 @@ fn start(channels: &Channels, stops: &[f64]) -> Result<(f64, Frame), Fault> {
             .copied()
             .take(8)
             .chain(nearer)
-            .chain([middle + 0.25, middle + 1.0]);
+            .chain([middle + 0.25 * stride, middle + stride]);
         let inside = others.filter(|&z| range[0] < z && z < range[1]);
         if let Some((z, frame, _)) = inside.filter_map(|z| frame(z).ok()).find(|found| found.2) {
             return Ok((z, frame));
@@ -267,7 +293,7 @@ impl March<'_> {
         };
         let mut here = from;
         if is_outward && (here - origin) * outward <= 0.0 {
-            here = origin + outward * if from == 0.0 { 1.0 } else { from.abs() };
+            here = origin + outward * if from == 0.0 { self.stride } else { from.abs() };
             self.stage(
                 Span {
                     ends: [from, here],

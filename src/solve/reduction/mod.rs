@@ -81,7 +81,12 @@ fn features(request: &Reduction) -> Result<Features, Fault> {
 
 /// Finds one channel at one point, so that the faults of the inner problem show.
 pub fn examine(request: &Reduction) -> Result<(), Fault> {
-    let z = request.space.inner_point(0)?[request.remaining];
+    let [low, high] = request.range;
+    let mut z = request.space.inner_point(0)?[request.remaining];
+    if (high - low).is_infinite() {
+        let centre = 0f64.max(low).min(high);
+        z = centre + (z - centre) * atlas::stride(request);
+    }
     match request.over.len() {
         1 => Channels::new(request, 1)?.node(z, 0).map(drop),
         _ => Ok(()),
