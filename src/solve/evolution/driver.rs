@@ -33,6 +33,9 @@ pub struct Position<S> {
     pub worst: f64,
     /// What fixed steps have missed of pulses.
     pub overlooked: f64,
+    /// What rounding the times has cost near pulses.
+    #[serde(default)]
+    blurred: f64,
     work: f64,
     /// When steps were first kept longer than the tolerance asks.
     pub gave_up: Option<f64>,
@@ -53,6 +56,7 @@ impl<S> Position<S> {
             expected,
             worst: 0.0,
             overlooked: 0.0,
+            blurred: 0.0,
             work: 0.0,
             gave_up: None,
             passes: 1,
@@ -142,6 +146,14 @@ impl<P: Propagator> Driver<'_, P> {
                 Some(length) => self.fixed_step(position, length)?,
                 None => self.automatic_step(position)?,
             };
+            let step = Step {
+                time: position.time,
+                length: time - position.time,
+            };
+            let forcing = |time| self.propagator.forcing(&position.state, time);
+            position.blurred = position
+                .blurred
+                .hypot(self.schedule.blurred(step, forcing)?);
             self.report_until(time - self.schedule.slack(time), position, listener)?;
             (position.state, position.time) = (state, time);
             position.control.steps += 1;
@@ -178,7 +190,7 @@ impl<P: Propagator> Driver<'_, P> {
             position.largest = position.largest.max(gauge.size);
             let rounding =
                 f64::EPSILON * (4.0 + (position.control.steps as f64).sqrt()) * position.largest;
-            let error = gauge.error + position.overlooked + rounding;
+            let error = gauge.error + position.overlooked + position.blurred + rounding;
             position.worst = position.worst.max(error);
             listener.report(self.propagator, state, position.reports_done, error)?;
             position.reports_done += 1;

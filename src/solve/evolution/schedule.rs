@@ -63,6 +63,29 @@ impl<'a> Schedule<'a> {
         }
     }
 
+    fn is_near_pulse(&self, step: Step) -> bool {
+        let (from, to) = (step.time - step.length, step.time + 2.0 * step.length);
+        !between(&self.moments.landmarks, from, to).is_empty()
+    }
+
+    /// The error from rounding the times of a step, ε|t| times the change of the forcing over it.
+    /// It matters on the flanks of a pulse that is short and late.
+    pub fn blurred(
+        &self,
+        step: Step,
+        mut forcing: impl FnMut(f64) -> Result<Vec<Complex64>, Fault>,
+    ) -> Result<f64, Fault> {
+        if !self.is_near_pulse(step) {
+            return Ok(0.0);
+        }
+        let (before, after) = (forcing(step.time)?, forcing(step.time + step.length)?);
+        let changes = before.iter().zip(after).map(|(a, b)| (a - b).norm_sqr());
+        let change = changes.sum::<f64>().sqrt();
+        Ok(Some(f64::EPSILON * step.time.abs() * change)
+            .filter(|error| error.is_finite())
+            .unwrap_or(0.0))
+    }
+
     /// An estimate of the error from what a step would miss of a pulse that is centred nearby.
     /// The stages of a step lie inside it, so they alone can overlook a pulse at its end.
     pub fn overlooked(
@@ -71,13 +94,7 @@ impl<'a> Schedule<'a> {
         mut forcing: impl FnMut(f64) -> Result<Vec<Complex64>, Fault>,
     ) -> Result<f64, Fault> {
         let (from, to) = (step.time, step.time + step.length);
-        if between(
-            &self.moments.landmarks,
-            from - step.length,
-            to + step.length,
-        )
-        .is_empty()
-        {
+        if !self.is_near_pulse(step) {
             return Ok(0.0);
         }
         let inner = between(
