@@ -346,9 +346,11 @@ impl<const W: usize> Solver<W> {
                 solution,
             );
             first = run.end;
-            for node in run.start * degree..run.end * degree + 1 {
-                solution[node] = mix(&self.to_deviations, &solution[node]);
-                self.deviations[base + node] += solution[node];
+            let nodes = run.start * degree..run.end * degree + 1;
+            let deviations = &mut self.deviations[base + nodes.start..];
+            for (change, deviation) in solution[nodes].iter_mut().zip(deviations) {
+                *change = mix(&self.to_deviations, change);
+                *deviation += *change;
             }
             for element in run {
                 self.is_moved[channel * elements + element] = true;
