@@ -59,7 +59,7 @@ fn a_rotating_trap_has_its_exact_moments() {
 }
 
 #[test]
-#[ignore = "takes a minute"]
+#[ignore = "takes some minutes"]
 fn a_rotating_trap_has_its_period() {
     let run = solve_example("rotating-trap", &["evolution.times=[0, 180]"]);
     for part in ["origin_re", "origin_im", "autocorrelation_re"] {
