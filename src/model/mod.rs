@@ -43,7 +43,7 @@ pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };
 pub use request::{InitialState, PartialWaves, Poles, Scattering, Selection, Variations};
-pub use space::{Contact, Coordinate, Multivariate, Region, Space, SpaceAxis, Wall};
+pub use space::{Contact, Coordinate, Multivariate, Region, Space, SpaceAxis, Wall, nearest_zero};
 pub use sparse::Sparse;
 pub use sweep::{Shard, Sweep};
 pub use table::{Cells, Column, Table};

@@ -148,7 +148,7 @@ impl Space {
         order.sort_by_key(|&k| (0..self.axes.len()).any(|v| self.axes[k].range.depends_on(v)));
         for axis in order {
             let [from, to] = self.axes[axis].range_at(&point)?;
-            let centre = 0f64.max(from).min(to);
+            let centre = nearest_zero([from, to]);
             let [from, to] = [from, to].map(|end| match end.is_finite() {
                 true => end,
                 false => centre + REACH.copysign(end),
@@ -183,6 +183,11 @@ impl Space {
         (observables.chain([&self.potential]))
             .try_for_each(|function| function.at(&point).map(drop))
     }
+}
+
+/// The point of a range that is nearest to zero.
+pub fn nearest_zero([low, high]: [f64; 2]) -> f64 {
+    0f64.max(low).min(high)
 }
 
 impl Region {

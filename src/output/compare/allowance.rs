@@ -36,10 +36,6 @@ impl Pair<'_> {
             Some(part("energy")?.hypot(part("energy_im").unwrap_or(0.0)))
         };
         let times = layout.reals("t");
-        let hbar = match &run.record.deck.json()["evolution"] {
-            evolution if evolution["hbar"].is_null() && evolution.is_object() => 1.0,
-            evolution => evolution["hbar"].as_f64().unwrap_or(0.0),
-        };
         // The columns NAME_re and NAME_im are parts of one number, and share its size.
         let name = layout.own_name(&quantity.heading);
         let other_part = [["_re", "_im"], ["_im", "_re"]]
@@ -57,7 +53,7 @@ impl Pair<'_> {
             // A quantity that vanishes by symmetry shows no size of its own. It counts as zero
             // below the tolerance, or below less where the energies show that the units are small.
             // In time the mean energy may vanish too, and ħ over the duration shows the units.
-            let slowest = times.map(|t| hbar / (t[group.end - 1] - t[group.start]).abs());
+            let slowest = times.map(|t| run.hbar / (t[group.end - 1] - t[group.start]).abs());
             let energies = energy(group.start)
                 .map(|_| largest_of(group.clone().filter_map(energy).chain(slowest)));
             let negligible = tolerance * energies.unwrap_or(1.0).min(1.0);

@@ -56,6 +56,8 @@ struct Run<'a> {
     /// The program chose its meshes and steps, so `error` says what it could achieve. Where the
     /// deck fixes them, a large error is no excuse.
     trusts_errors: bool,
+    /// That of the deck's evolution; zero if there is none, or a formula gives it.
+    hbar: f64,
 }
 
 /// A finding for each table, by name. A `tolerance` takes the place of the runs' own.
@@ -117,8 +119,13 @@ impl<'a> Run<'a> {
         if tables.is_empty() {
             return Err(refuse("it holds no tables".to_owned()));
         }
+        let hbar = match &record.deck.json()["evolution"] {
+            evolution if evolution["hbar"].is_null() && evolution.is_object() => 1.0,
+            evolution => evolution["hbar"].as_f64().unwrap_or(0.0),
+        };
         Ok(Self {
             path,
+            hbar,
             tables,
             tolerance: record.tolerance,
             trusts_errors: !record.program.is_empty()

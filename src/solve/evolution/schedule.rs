@@ -80,10 +80,8 @@ impl<'a> Schedule<'a> {
         }
         let (before, after) = (forcing(step.time)?, forcing(step.time + step.length)?);
         let changes = before.iter().zip(after).map(|(a, b)| (a - b).norm_sqr());
-        let change = changes.sum::<f64>().sqrt();
-        Ok(Some(f64::EPSILON * step.time.abs() * change)
-            .filter(|error| error.is_finite())
-            .unwrap_or(0.0))
+        let error = f64::EPSILON * step.time.abs() * changes.sum::<f64>().sqrt();
+        Ok(if error.is_finite() { error } else { 0.0 })
     }
 
     /// An estimate of the error from what a step would miss of a pulse that is centred nearby.

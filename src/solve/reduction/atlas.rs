@@ -10,7 +10,7 @@ use super::chebyshev::{Sample, Span};
 use super::panel::Panel;
 use super::tail::{Approach, Tail};
 use crate::linalg::Matrix;
-use crate::model::{Fault, FaultKind, Features, Progress, Reduction, Side};
+use crate::model::{Fault, FaultKind, Features, Progress, Reduction, Side, nearest_zero};
 use crate::solve::parametric::frame::Frame;
 
 /// Toward an end, the distance changes by this factor over each stage.
@@ -167,7 +167,7 @@ pub fn stride(request: &Reduction) -> f64 {
         for &axis in &request.over {
             let [low, high] = request.space.axes[axis].range_at(&point).ok()?;
             if (high - low).is_infinite() {
-                point[axis] = 0f64.max(low).min(high) + if high > 0.0 { length } else { -length };
+                point[axis] = nearest_zero([low, high]) + if high > 0.0 { length } else { -length };
             }
         }
         let weights = request.line.weights(&[side * length]).ok()?;

@@ -24,6 +24,7 @@ use super::parametric::frame::Frame;
 use crate::linalg::Matrix;
 use crate::model::{
     End, Fault, Features, Multivariate, Observable, Outcome, Output, Problem, Progress, Reduction,
+    nearest_zero,
 };
 use atlas::Atlas;
 use channels::Channels;
@@ -48,8 +49,7 @@ fn features_along(request: &Reduction, function: &dyn Multivariate) -> Result<Fe
     let mut features = function.features(z, request.range, &[]);
     let (point, mut fixed) = (space.inner_point(0)?, Vec::new());
     for &axis in &request.over {
-        let [low, high] = space.axes[axis].range_at(&point)?;
-        fixed.push((axis, 0f64.max(low).min(high)));
+        fixed.push((axis, nearest_zero(space.axes[axis].range_at(&point)?)));
     }
     let hints = function.features(z, request.range, &fixed);
     for landmarks in [hints.breaks, hints.landmarks] {
@@ -84,7 +84,7 @@ pub fn examine(request: &Reduction) -> Result<(), Fault> {
     let [low, high] = request.range;
     let mut z = request.space.inner_point(0)?[request.remaining];
     if (high - low).is_infinite() {
-        let centre = 0f64.max(low).min(high);
+        let centre = nearest_zero(request.range);
         z = centre + (z - centre) * atlas::stride(request);
     }
     match request.over.len() {
