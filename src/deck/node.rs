@@ -1,11 +1,14 @@
 //! A deck as a tree of TOML values that remember where they were written.
 
+use std::sync::OnceLock;
+
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::error::fault_at;
 use super::nearest;
 use super::source::Span;
+use crate::formula::Formula;
 use crate::model::Fault;
 
 #[derive(Clone, Debug)]
@@ -28,6 +31,8 @@ pub enum Value {
         /// Where each stretch of `text` that is written without escapes starts: the byte in
         /// `text`, and the byte in the source.
         stretches: Vec<(usize, usize)>,
+        /// Kept, since a sweep reads it at every point.
+        formula: OnceLock<Formula>,
     },
     List(Vec<Node>),
     /// In the order written.
@@ -66,6 +71,7 @@ impl Node {
             DeValue::String(string) => Value::Text {
                 text: string.to_string(),
                 stretches: stretches(string, &text[value.span()], span.start),
+                formula: OnceLock::new(),
             },
             DeValue::Datetime(_) => {
                 let message = "this reads as a date or a time, which a deck has no use for";

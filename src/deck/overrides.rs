@@ -108,6 +108,7 @@ fn parse_value(
         )),
         _ => Ok(Node {
             value: Value::Text {
+                formula: Default::default(),
                 text: text.to_owned(),
                 stretches: vec![(0, start)],
             },

@@ -68,7 +68,13 @@ impl<'a> Reader<'a> {
                 Ok(Formula::number(*number, node.span.start))
             }
             Value::Number(_) => Err(node.fault("nan is not a number", "give a number here")),
-            Value::Text { text, .. } => self.locate(Formula::parse(text, node.span.start)),
+            Value::Text { text, formula, .. } => match formula.get() {
+                Some(known) => Ok(known.clone()),
+                None => {
+                    let parsed = self.locate(Formula::parse(text, node.span.start))?;
+                    Ok(formula.get_or_init(|| parsed).clone())
+                }
+            },
             _ => Err(node.mismatch("a number or a formula", "write one such as 1.5 or \"2*pi\"")),
         }
     }

@@ -3,10 +3,13 @@
 //! A new real function of any number of arguments is one line: `real("name", count, |a| …)`.
 
 use std::f64::consts::LN_10;
+use std::sync::LazyLock;
 
 use errorfunctions::ComplexErrorFunctions;
+use foldhash::HashMap;
 use num_complex::Complex64;
 
+use super::elementary::Elementary;
 use super::special::{self, wide_cos, wide_cosh, wide_gamma, wide_sin, wide_sinh};
 use super::wide::{self, Wide, size};
 use crate::special::{clebsch_gordan, wigner_3j, wigner_6j};
@@ -43,6 +46,8 @@ pub(super) struct Builtin {
     pub form: Form,
     pub shape: Shape,
     pub real: fn(&[f64]) -> f64,
+    /// The same for a block of points.
+    pub elementary: Option<Elementary>,
     /// For functions of one argument. Without it the arguments must be real.
     pub complex: Option<fn(Complex64) -> Complex64>,
     /// For arguments or values out of the range of floats; `None` leaves it to the forms above.
@@ -64,6 +69,7 @@ const fn real(name: &'static str, arguments: usize, real: fn(&[f64]) -> f64) -> 
         form: Form::Plain,
         shape: Shape::Smooth,
         real,
+        elementary: None,
         complex: None,
         wide: |_| None,
         leaves_reals: false,
@@ -94,6 +100,13 @@ const fn rewritten(name: &'static str, arguments: usize, form: Form) -> Builtin 
 impl Builtin {
     const fn wide(self, wide: fn(&[Wide]) -> Option<Wide>) -> Self {
         Self { wide, ..self }
+    }
+
+    const fn block(self, function: Elementary) -> Self {
+        Self {
+            elementary: Some(function),
+            ..self
+        }
     }
 
     const fn shape(self, shape: Shape) -> Self {
@@ -198,13 +211,13 @@ pub(super) static BUILTINS: &[Builtin] = &[
     unary("arg", |a| 0f64.atan2(a[0] + 0.0), |z| z.arg().into()).always_real().shape(Shape::BreakAtZero)
         .wide(|a| Some(a[0].direction().arg().into())),
     unary("sqrt", |a| a[0].sqrt(), wide::sqrt).cut_at_zero().nonnegative().wide(|a| Some(a[0].sqrt())),
-    unary("exp", |a| a[0].exp(), |z| z.exp()).nonnegative().wide(|a| Some(a[0].exp())),
+    unary("exp", |a| a[0].exp(), |z| z.exp()).block(Elementary::Exp).nonnegative().wide(|a| Some(a[0].exp())),
     real("expm1", 1, |a| a[0].exp_m1()).wide(|a| special::wide_expm1(a[0])),
     unary("log", |a| a[0].ln(), |z| z.ln()).cut_at_zero().wide(|a| Some(a[0].ln())),
     unary("log10", |a| a[0].log10(), |z| z.ln() / LN_10).cut_at_zero()
         .wide(|a| (!a[0].is_plain()).then(|| a[0].ln() / LN_10.into())),
-    unary("sin", |a| a[0].sin(), |z| z.sin()).periodic().wide(|a| Some(wide_sin(a[0]))),
-    unary("cos", |a| a[0].cos(), |z| z.cos()).periodic().wide(|a| Some(wide_cos(a[0]))),
+    unary("sin", |a| a[0].sin(), |z| z.sin()).block(Elementary::Sin).periodic().wide(|a| Some(wide_sin(a[0]))),
+    unary("cos", |a| a[0].cos(), |z| z.cos()).block(Elementary::Cos).periodic().wide(|a| Some(wide_cos(a[0]))),
     unary("tan", |a| a[0].tan(), special::tan).periodic(),
     unary("cot", |a| a[0].tan().recip(), |z| special::tan(z).finv()).periodic(),
     unary("sec", |a| a[0].cos().recip(), |z| z.cos().finv()).periodic().wide(|a| Some(Wide::ONE / wide_cos(a[0]))),
@@ -215,10 +228,10 @@ pub(super) static BUILTINS: &[Builtin] = &[
     real("atan2", 2, |a| (a[0] + 0.0).atan2(a[1] + 0.0)).shape(Shape::BreakAtZero)
         .wide(|a| Some(special::wide_atan2(a[0], a[1]))),
     unary("sinh", |a| a[0].sinh(), |z| z.sinh()).wide(|a| Some(wide_sinh(a[0]))),
-    unary("cosh", |a| a[0].cosh(), |z| z.cosh()).nonnegative().wide(|a| Some(wide_cosh(a[0]))),
+    unary("cosh", |a| a[0].cosh(), |z| z.cosh()).block(Elementary::Cosh).nonnegative().wide(|a| Some(wide_cosh(a[0]))),
     unary("tanh", |a| a[0].tanh(), special::tanh),
     unary("coth", |a| a[0].tanh().recip(), |z| special::tanh(z).finv()),
-    unary("sech", |a| a[0].cosh().recip(), |z| z.cosh().finv()).nonnegative()
+    unary("sech", |a| a[0].cosh().recip(), |z| z.cosh().finv()).block(Elementary::Sech).nonnegative()
         .wide(|a| Some(Wide::ONE / wide_cosh(a[0]))),
     unary("csch", |a| a[0].sinh().recip(), |z| z.sinh().finv()).wide(|a| Some(Wide::ONE / wide_sinh(a[0]))),
     unary("asinh", |a| libm::asinh(a[0]), special::asinh).wide(|a| special::wide_area(a[0], true)),
@@ -244,11 +257,14 @@ const ALIASES: &[(&str, &str)] = &[
 ];
 
 pub(super) fn find(name: &str) -> Option<&'static Builtin> {
-    let name = ALIASES
-        .iter()
-        .find(|alias| alias.0 == name)
-        .map_or(name, |alias| alias.1);
-    BUILTINS.iter().find(|builtin| builtin.name == name)
+    static BY_NAME: LazyLock<HashMap<&str, &Builtin>> = LazyLock::new(|| {
+        let mut all: HashMap<_, _> = BUILTINS.iter().map(|f| (f.name, f)).collect();
+        for &(alias, name) in ALIASES {
+            all.insert(alias, all[name]);
+        }
+        all
+    });
+    BY_NAME.get(name).copied()
 }
 
 /// A built-in that the compiler itself relies on.

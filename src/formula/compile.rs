@@ -257,7 +257,7 @@ impl<'a> Compiler<'a> {
             outputs: Vec::new(),
             locations: Vec::new(),
             checked: None,
-            unbound_calls: Calls::new(),
+            unbound_calls: Calls::default(),
             steps: 0,
         }
     }
@@ -354,13 +354,13 @@ impl<'a> Compiler<'a> {
             bindings,
             graph: &mut self.graph,
             unbound_calls: &mut self.unbound_calls,
-            bound_calls: Calls::new(),
+            bound_calls: Calls::default(),
             bindings_read: 0,
             depth: 0,
             steps: 0,
             earlier_steps: self.steps,
         };
-        let term = lowering.formula(formula, None, Vec::new())?;
+        let term = lowering.formula(formula, None, &[])?;
         self.steps += lowering.steps;
         match term {
             // Folding leaves a constant as a node only if it is undefined.

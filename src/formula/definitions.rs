@@ -1,7 +1,8 @@
 //! A deck's parameters, functions and tables, and which of them each one uses.
 
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use foldhash::HashMap;
 
 use super::builtins::{self, BUILTINS, Builtin, Form};
 use super::gridded::Products;

@@ -1,6 +1,6 @@
 //! Finds where a program's outputs jump, bend or may have a narrow peak, along one variable.
 
-use std::collections::HashMap;
+use foldhash::{HashMap, HashMapExt};
 
 use super::builtins::Shape;
 use super::course::{Course, courses};

@@ -1,8 +1,10 @@
 //! The expression graph: each distinct operation is one node, after the nodes it uses.
 
-use std::collections::{HashMap, HashSet};
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet, HashSetExt};
+use smallvec::{SmallVec, smallvec};
 
 use super::builtins::{self, Builtin};
 use super::wide::Wide;
@@ -10,6 +12,7 @@ use super::{Location, Spline};
 
 /// A node's index in its graph.
 pub(super) type Id = usize;
+pub(super) type Operands = SmallVec<[Id; 2]>;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Op {
@@ -127,7 +130,7 @@ impl Op {
 #[derive(Clone, Debug)]
 pub(super) struct Node {
     pub op: Op,
-    pub operands: Vec<Id>,
+    pub operands: Operands,
     pub complex_arithmetic: bool,
     /// The value can have an imaginary part.
     pub complex: bool,
@@ -146,7 +149,7 @@ pub(super) fn bit(variable: usize) -> u64 {
 
 /// The nodes that `roots` need, in ascending order.
 pub(super) fn needed(nodes: &[Node], roots: &[Id]) -> Vec<Id> {
-    let mut seen = HashSet::new();
+    let mut seen = HashSet::with_capacity(nodes.len().min(16 * roots.len()));
     let mut pending = roots.to_vec();
     while let Some(id) = pending.pop() {
         if seen.insert(id) {
@@ -181,14 +184,19 @@ impl Term {
 #[derive(Default)]
 pub(super) struct Graph {
     pub nodes: Vec<Node>,
-    known: HashMap<(Op, Vec<Id>, bool), Id>,
+    known: HashMap<(Op, Operands, bool), Id>,
     /// The formula at hand is complex, so the root of a negative number is defined.
     pub complex_formula: bool,
 }
 
 impl Graph {
     pub fn variable(&mut self, index: usize, complex: bool) -> Term {
-        Term::Node(self.insert(Op::Variable(index), Vec::new(), complex, &Location::default))
+        Term::Node(self.insert(
+            Op::Variable(index),
+            Operands::new(),
+            complex,
+            &Location::default,
+        ))
     }
 
     pub fn node(&mut self, term: Term) -> Id {
@@ -196,7 +204,7 @@ impl Graph {
             Term::Node(id) => id,
             Term::Constant(value) => self.insert(
                 Op::Constant(value),
-                Vec::new(),
+                Operands::new(),
                 !value.is_real(),
                 &Location::default,
             ),
@@ -211,11 +219,11 @@ impl Graph {
         if let Some(simpler) = self.simplify(&op, operands, site) {
             return simpler;
         }
-        let mut ids = Vec::with_capacity(operands.len());
+        let mut ids = Operands::with_capacity(operands.len());
         for (place, &operand) in operands.iter().enumerate() {
             let id = self.node(operand);
             ids.push(match op.needs_real(place) && self.nodes[id].complex {
-                true => self.insert(Op::RequireReal, vec![id], true, site),
+                true => self.insert(Op::RequireReal, smallvec![id], true, site),
                 false => id,
             });
         }
@@ -244,7 +252,9 @@ impl Graph {
             1 => op.apply(&[constant(0)?], self.complex_formula),
             2 => op.apply(&[constant(0)?, constant(1)?], self.complex_formula),
             count => op.apply(
-                &(0..count).map(constant).collect::<Option<Vec<_>>>()?,
+                &(0..count)
+                    .map(constant)
+                    .collect::<Option<SmallVec<[_; 6]>>>()?,
                 self.complex_formula,
             ),
         };
@@ -311,7 +321,7 @@ impl Graph {
     fn insert(
         &mut self,
         op: Op,
-        operands: Vec<Id>,
+        operands: Operands,
         complex_arithmetic: bool,
         site: &dyn Fn() -> Location,
     ) -> Id {

@@ -1,10 +1,11 @@
 //! Turns a syntax tree into graph nodes, expanding functions, tables and sums.
 
-use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use num_complex::Complex64;
+use smallvec::SmallVec;
 
 use super::builtins::{self, Builtin, Form};
 use super::compile::{Meaning, Names};
@@ -25,7 +26,7 @@ const MAX_NODES: usize = 3_000_000;
 struct Frame<'a> {
     source: usize,
     /// Arguments and indices of sums; a later one hides an earlier one.
-    locals: Vec<(&'a str, Term)>,
+    locals: SmallVec<[(&'a str, Term); 2]>,
 }
 
 impl Frame<'_> {
@@ -37,8 +38,10 @@ impl Frame<'_> {
     }
 }
 
+type Arguments = SmallVec<[Term; 2]>;
+
 /// Calls seen before, so that nested functions and the elements of a matrix do not repeat work.
-pub(super) type Calls = HashMap<(usize, Vec<Term>), Term>;
+pub(super) type Calls = HashMap<(usize, Arguments), Term>;
 const MOST_SHARED_CALLS: usize = 100_000;
 
 /// The expansion of one output, whose names and calls have been checked.
@@ -65,7 +68,7 @@ impl<'a> Lowering<'a> {
         &mut self,
         formula: &'a Formula,
         definition: Option<&'a Definition>,
-        arguments: Vec<Term>,
+        arguments: &[Term],
     ) -> Result<Term, Error> {
         let names = definition
             .iter()
@@ -73,7 +76,7 @@ impl<'a> Lowering<'a> {
             .map(String::as_str);
         let mut frame = Frame {
             source: formula.location().source,
-            locals: names.zip(arguments).collect(),
+            locals: names.zip(arguments.iter().copied()).collect(),
         };
         self.expr(formula.root(), &mut frame)
     }
@@ -135,7 +138,9 @@ impl<'a> Lowering<'a> {
             Some(Meaning::Definition(index)) if self.names.is_fixed(index) => {
                 Ok(number(self.names.scope.values[index].number))
             }
-            Some(Meaning::Definition(index)) => self.expand(index, Vec::new(), &|| frame.at(span)),
+            Some(Meaning::Definition(index)) => {
+                self.expand(index, Arguments::new(), &|| frame.at(span))
+            }
             None => Err(self.names.unknown(name, frame.at(span), self.bindings)),
         }
     }
@@ -148,6 +153,10 @@ impl<'a> Lowering<'a> {
     ) -> Result<Term, Error> {
         let mut left = self.expr(first, frame)?;
         for (operator, operand) in links {
+            // Most elements of a large matrix have a factor that is zero.
+            if *operator == Infix::Multiply && left == Term::ZERO {
+                continue;
+            }
             let right = self.expr(operand, frame)?;
             left = self.infix(*operator, left, right, &|| {
                 frame.at(&(first.span.start..operand.span.end))
@@ -227,7 +236,7 @@ impl<'a> Lowering<'a> {
             }
             _ => {}
         }
-        let mut terms = Vec::with_capacity(arguments.len());
+        let mut terms = Arguments::with_capacity(arguments.len());
         for argument in arguments {
             terms.push(self.expr(argument, frame)?);
         }
@@ -342,7 +351,7 @@ impl<'a> Lowering<'a> {
     fn expand(
         &mut self,
         index: usize,
-        arguments: Vec<Term>,
+        arguments: Arguments,
         site: &dyn Fn() -> Location,
     ) -> Result<Term, Error> {
         let key = (index, arguments);
@@ -357,7 +366,7 @@ impl<'a> Lowering<'a> {
         let definition = &self.names.scope.library.definitions.items[index];
         let term = match &definition.body {
             Body::Parameter(body) | Body::Function(body) => {
-                self.formula(body, Some(definition), key.1.clone())?
+                self.formula(body, Some(definition), &key.1)?
             }
             Body::Table(spline, ends) => self.table(definition, spline, ends, key.1[0], site)?,
             Body::Grid(products) => products.iter().fold(number(0.0), |sum, factors| {
@@ -403,9 +412,7 @@ impl<'a> Lowering<'a> {
             let outside = match continuation {
                 Continuation::None => continue,
                 Continuation::Constant => number(spline.first_column(end)),
-                Continuation::Formula(formula) => {
-                    self.formula(formula, Some(definition), vec![x])?
-                }
+                Continuation::Formula(formula) => self.formula(formula, Some(definition), &[x])?,
             };
             let is_outside = self.infix(side, x, number(end), site);
             value = self

@@ -13,6 +13,7 @@ mod continuation;
 mod course;
 mod definitions;
 mod derivative;
+mod elementary;
 mod error;
 mod features;
 mod graph;

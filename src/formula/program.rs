@@ -61,19 +61,18 @@ impl Program {
         variables: Vec<Variable>,
     ) -> Self {
         let kept = graph::needed(graph, roots);
-        let renumber = |ids: &[Id]| -> Vec<Id> {
-            ids.iter()
-                .map(|id| kept.partition_point(|other| other < id))
-                .collect()
+        let renumber = |id: &Id| match kept.len() == graph.len() {
+            true => *id,
+            false => kept.partition_point(|other| other < id),
         };
         let copy = |node: &Node| Node {
             op: node.op.clone(),
-            operands: renumber(&node.operands),
+            operands: node.operands.iter().map(renumber).collect(),
             site: node.site.clone(),
             ..*node
         };
         let nodes: Vec<Node> = kept.iter().map(|&id| copy(&graph[id])).collect();
-        let roots = renumber(roots);
+        let roots: Vec<Id> = roots.iter().map(renumber).collect();
         let mut schedule: Vec<(Id, usize)> = roots.iter().copied().zip(0..).collect();
         schedule.sort_unstable();
         Self {
@@ -208,17 +207,24 @@ impl Program {
         for start in (0..points).step_by(LANES) {
             let count = LANES.min(points - start);
             let block = &mut results[start * outputs..][..count * outputs];
-            let mut doubtful = [false; LANES];
+            // NaN for a point with an output that is not finite.
+            let mut doubts = [0.0f64; LANES];
             let mut due = self.schedule.iter().peekable();
             machine.run(&self.nodes, start, count, |id, re, im| {
                 while let Some((_, output)) = due.next_if(|next| next.0 == id) {
-                    for (k, (&re, &im)) in re.iter().zip(im).enumerate() {
-                        doubtful[k] |= !(re + im).is_finite();
-                        block[k * outputs + output] = convert(Complex64::new(re, im));
+                    let values = re.iter().zip(im).map(|(&re, &im)| Complex64::new(re, im));
+                    for (doubt, value) in doubts.iter_mut().zip(values.clone()) {
+                        *doubt += 0.0 * (value.re + value.im);
+                    }
+                    if outputs == 1 {
+                        (block.iter_mut().zip(values)).for_each(|(to, z)| *to = convert(z));
+                    } else {
+                        let places = block[*output..].iter_mut().step_by(outputs);
+                        places.zip(values).for_each(|(to, z)| *to = convert(z));
                     }
                 }
             });
-            for k in (0..count).filter(|&k| doubtful[k]) {
+            for k in (0..count).filter(|&k| doubts[k].is_nan()) {
                 careful::evaluate(
                     &self.nodes,
                     |index| inputs[index].at(start + k).into(),

@@ -1,8 +1,8 @@
 //! Definitions in the order of their dependence, with a value for every parameter.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
+use foldhash::{HashSet, HashSetExt};
 use num_complex::Complex64;
 
 use super::definitions::{Body, Callee, Mentions};

@@ -4,6 +4,7 @@
 //! is made NaN. The caller evaluates those points again with `careful`.
 
 use num_complex::Complex64;
+use smallvec::SmallVec;
 
 use super::Input;
 use super::builtins::Shape;
@@ -84,6 +85,26 @@ fn trusted(value: f64, inputs_are_sound: bool) -> f64 {
     }
 }
 
+fn keep_trusted(values: &mut [f64], arguments: &[f64]) {
+    for (value, argument) in values.iter_mut().zip(arguments) {
+        *value = trusted(*value, argument.is_finite());
+    }
+}
+
+/// By repeated squaring, from the highest bit of the exponent down.
+fn whole_power(out: &mut [f64], bases: &[f64], exponent: i32) {
+    let bits = exponent.unsigned_abs();
+    map(out, bases, |base| if bits == 0 { 1.0 } else { base });
+    for bit in (0..bits.max(1).ilog2()).rev() {
+        for (power, &base) in out.iter_mut().zip(bases) {
+            *power = *power * *power * if bits >> bit & 1 == 1 { base } else { 1.0 };
+        }
+    }
+    if exponent < 0 {
+        out.iter_mut().for_each(|power| *power = power.recip());
+    }
+}
+
 fn is_divisor(size: f64) -> bool {
     (1.0 / LARGE..LARGE).contains(&size)
 }
@@ -129,7 +150,10 @@ impl Machine<'_> {
         let operand = |place: usize| self.part(node.operands[place], 0);
         match &node.op {
             Op::Constant(value) => out.fill(constant(*value).re),
-            Op::Variable(index) => fill(out, |k| self.inputs[*index].at(start + k).re),
+            Op::Variable(index) => match self.inputs[*index] {
+                Input::Points(points) => out.copy_from_slice(&points[start..][..out.len()]),
+                input => out.fill(input.at(0).re),
+            },
             Op::Negate => map(out, operand(0), |a| -a),
             Op::RequireReal => map(out, operand(0), |a| a),
             Op::Add => zip(out, operand(0), operand(1), |a, b| a + b),
@@ -142,7 +166,14 @@ impl Machine<'_> {
                 trusted(a.powf(b), a.is_normal() && b.is_finite())
             }),
             Op::WholePower(2) => map(out, operand(0), |a| trusted(a * a, true)),
-            Op::WholePower(n) => map(out, operand(0), |a| trusted(a.powi(*n), a.is_finite())),
+            Op::WholePower(n) => {
+                whole_power(out, operand(0), *n);
+                keep_trusted(out, operand(0));
+            }
+            Op::Call(f) if let Some(function) = f.elementary => {
+                function.apply(&operand(0)[..out.len()], out, |a| (f.real)(&[a]));
+                keep_trusted(out, operand(0));
+            }
             Op::Compare(relation) => zip(out, operand(0), operand(1), |a, b| {
                 // Two zeros may be two different numbers that underflowed.
                 let ordered = matches!(relation, Relation::Less | Relation::LessOrEqual);
@@ -174,7 +205,7 @@ impl Machine<'_> {
                 });
             }
             Op::Call(f) => {
-                let mut arguments = vec![0.0; f.arguments];
+                let mut arguments = SmallVec::<[f64; 6]>::from_elem(0.0, f.arguments);
                 fill(out, |k| {
                     fill(&mut arguments, |place| operand(place)[k]);
                     if arguments.iter().all(|a| a.is_finite()) {

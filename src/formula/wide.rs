@@ -11,7 +11,7 @@ const PLAIN: f64 = 1e90;
 /// exp of anything smaller in size is a plain mantissa.
 pub(super) const PLAIN_LOG: f64 = 200.0;
 /// ln 2 − `LN_2`
-const LN_2_TAIL: f64 = 2.319_046_813_846_299_6e-17;
+pub(super) const LN_2_TAIL: f64 = 2.319_046_813_846_299_6e-17;
 
 /// `mantissa`·2^`twos`·e^`nats`. The two exponents stay apart because a factor of 2 would be lost
 /// in rounding next to e^(1e30). For ordinary sizes both are 0 and the arithmetic is that of floats.
@@ -55,14 +55,21 @@ impl Wide {
         }
     }
 
-    fn new(mut mantissa: Complex64, mut twos: f64, mut nats: f64) -> Self {
+    #[inline]
+    fn new(mantissa: Complex64, twos: f64, nats: f64) -> Self {
         // A zero has no sign, so that the root of −4 is +2i however the −4 came about.
-        mantissa += Complex64::new(0.0, 0.0);
+        let mantissa = mantissa + Complex64::new(0.0, 0.0);
         if mantissa.is_nan() {
-            return Self::NAN;
+            Self::NAN
+        } else if twos == 0.0 && nats == 0.0 && (1.0 / PLAIN..PLAIN).contains(&size(mantissa)) {
+            Self::plain(mantissa)
+        } else {
+            Self::rescaled(mantissa, twos, nats)
         }
-        let ordinary = twos == 0.0 && nats == 0.0 && (1.0 / PLAIN..PLAIN).contains(&size(mantissa));
-        if ordinary || size(mantissa) == 0.0 || mantissa.is_infinite() {
+    }
+
+    fn rescaled(mut mantissa: Complex64, mut twos: f64, mut nats: f64) -> Self {
+        if size(mantissa) == 0.0 || mantissa.is_infinite() {
             return Self::plain(mantissa);
         }
         if !(twos + nats).is_finite() {
@@ -265,7 +272,9 @@ impl Eq for Wide {}
 
 impl Hash for Wide {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.bits().hash(state);
+        self.bits()
+            .into_iter()
+            .for_each(|bits| state.write_u64(bits));
     }
 }
 
@@ -282,7 +291,8 @@ impl Add for Wide {
         if self.is_zero() {
             return other;
         }
-        if !(self.mantissa.is_finite() && other.mantissa.is_finite()) {
+        let are_plain = self.is_plain() && other.is_plain();
+        if are_plain || !(self.mantissa.is_finite() && other.mantissa.is_finite()) {
             return (self.mantissa + other.mantissa).into();
         }
         let in_units = |a: Self, of: Self| {

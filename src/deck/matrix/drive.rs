@@ -56,9 +56,13 @@ impl Timed {
     pub fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault> {
         let inputs = [Input::Points(points), Input::Scalar(time)];
         let values = (self.program.eval_complex(&inputs)).map_err(|e| self.locator.fault(e))?;
-        let Some(index) = values.iter().position(|value| !value.is_finite()) else {
+        // Without an early exit this runs in vector instructions.
+        if values.iter().fold(true, |all, value| {
+            all & value.re.is_finite() & value.im.is_finite()
+        }) {
             return Ok(values);
-        };
+        }
+        let index = values.iter().take_while(|value| value.is_finite()).count();
         let place = self.place(points[index / self.program.outputs()], time);
         let message = format!("`{}` is infinite at {place}", self.key);
         Err(fault_at(
@@ -244,6 +248,12 @@ impl Drive for Varying {
     }
 
     fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault> {
+        if let [term] = &self.terms[..]
+            && let Support::Interval([f64::NEG_INFINITY, f64::INFINITY]) = term.support
+            && (self.channels, &term.shares[..]) == (1, &[(0, 0, Complex64::ONE)])
+        {
+            return term.formulas.sample(points, time);
+        }
         let size = self.pattern.len();
         let mut sums = vec![Complex64::ZERO; points.len() * size];
         for term in &self.terms {

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 
 use crate::deck::node::Node;
 use crate::deck::reader::Reader;
-use crate::formula::{Formula, Program, Variable};
+use crate::formula::{Formula, Input, Program, Variable};
 use crate::model::Fault;
 
 pub fn uses_indices(reader: &Reader, formula: &Formula) -> bool {
@@ -27,6 +27,40 @@ pub fn compile_elements(
         reader.locate(compiler.push(formula, &[("row", row), ("col", col)]))?;
     }
     Ok(compiler.finish())
+}
+
+/// The elements by columns of a constant formula in `row` and `col`, evaluated as one batch. `None`
+/// for any other matrix, and for one that only `compile_elements` can work out or find fault with.
+pub fn indexed_constant(
+    reader: &Reader,
+    node: &Node,
+    n: usize,
+    variable: &str,
+) -> Option<Vec<Complex64>> {
+    let formula = node
+        .as_text()
+        .filter(|_| n > 4)
+        .and_then(|_| reader.formula(node).ok())?;
+    let [row, col] = ["row", "col"].map(|index| Variable::real(index).unless_defined());
+    let program = reader
+        .scope
+        .compile(&formula, &[Variable::real(variable), row, col])
+        .ok()?;
+    if program.depends_on(0) || !(program.depends_on(1) || program.depends_on(2)) {
+        return None;
+    }
+    let places = (1..=n).flat_map(|col| (1..=n).map(move |row| (row as f64, col as f64)));
+    let (rows, cols): (Vec<f64>, Vec<f64>) = places.unzip();
+    let inputs = [
+        Input::Scalar(0.0),
+        Input::Points(&rows),
+        Input::Points(&cols),
+    ];
+    let elements = program.eval_complex(&inputs).ok()?;
+    elements
+        .iter()
+        .all(|element| element.is_finite())
+        .then_some(elements)
 }
 
 /// The formula of each element by columns, or else the one factor of the unit matrix.

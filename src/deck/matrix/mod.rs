@@ -88,6 +88,17 @@ impl Matrix {
                     ..
                 },
             ] if points.iter().all(|&x| term.holds_at(x)) => self.evaluate(program, points)?,
+            [
+                term @ Term {
+                    body: Body::Scaled(Some(program), constant),
+                    ..
+                },
+            ] if size == 1
+                && constant[0].1 == Complex64::ONE
+                && points.iter().all(|&x| term.holds_at(x)) =>
+            {
+                self.evaluate(program, points)?
+            }
             _ => self.sum(points)?,
         };
         let point = |k: usize| format!("{} = {}", self.frame.variable, show(points[k]));

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::elements::{check_size, compile_elements, spread, uses_indices};
+use super::elements::{check_size, compile_elements, indexed_constant, spread, uses_indices};
 use super::scalar::Scalar;
 use super::{Body, Constant, Frame, Matrix, Support, Symmetry, Tabulated, Term, Timed, Varying};
 use crate::deck::keys;
@@ -298,6 +298,9 @@ impl<'a> Builder<'a> {
             }
             check_size(file, table.columns, n)?;
             return Ok((0..n * n).map(|k| table.row(k % n)[k / n].into()).collect());
+        }
+        if let Some(elements) = indexed_constant(self.reader, node, n, &self.frame.variable) {
+            return Ok(elements);
         }
         self.constant_elements(node, &self.compile(node)?)?
             .ok_or_else(|| {
