@@ -4,10 +4,12 @@
 //! and the WKB series (`wkb`), which between them leave only the surroundings of the origin and
 //! of the turning points. Taylor steps (`taylor`) carry it from there, in a direction in which it
 //! does not decay: inward on the real axis (`standing`), along a traced `path` in the complex
-//! plane (`outgoing`). Free waves of integer order have a shortcut (`hankel`).
+//! plane (`outgoing`). Free waves of integer order have a shortcut (`hankel`), and so have real
+//! ones at moderate radii (`fractions`).
 
 mod asymptotic;
 mod equation;
+mod fractions;
 mod hankel;
 mod outgoing;
 mod path;

@@ -5,7 +5,7 @@ use std::f64::consts::{FRAC_PI_2, FRAC_PI_4};
 use num_complex::Complex64;
 
 use super::equation::Equation;
-use super::{asymptotic, hankel, taylor, wkb};
+use super::{asymptotic, fractions, hankel, taylor, wkb};
 use crate::special::gamma::stirling_remainder;
 use crate::special::{Scaled, coulomb_phase};
 
@@ -46,11 +46,13 @@ fn outgoing(equation: &Equation<f64>, l: f64, rho: f64) -> Option<Scaled<Complex
     }
     let mut anchor = rho;
     for _ in 0..MAX_STRIDES {
-        let wave = asymptotic::outgoing(equation, anchor, 0.0)
-            .map(|wave| {
-                let phase = quarter_turns * Complex64::cis(coulomb_phase(l, equation.eta));
-                wave.map(|part| part * phase)
-            })
+        let far = || {
+            let wave = asymptotic::outgoing(equation, anchor, 0.0)?;
+            let phase = quarter_turns * Complex64::cis(coulomb_phase(l, equation.eta));
+            Some(wave.map(|part| part * phase))
+        };
+        let wave = fractions::outgoing(equation, l, anchor)
+            .or_else(far)
             .or_else(|| semiclassical(equation, anchor));
         if let Some(wave) = wave {
             return Some(taylor::carry(equation, wave, anchor, [rho])?.wave);
@@ -90,11 +92,14 @@ fn semiclassical(equation: &Equation<f64>, rho: f64) -> Option<Scaled<Complex64>
     Some(envelope.map(|part| part * factor).times_exp(power))
 }
 
-/// F′/F under the barrier, carried outward from where the power series is good, or from so deep
-/// that any start has turned into F on arrival.
+/// F′/F under the barrier. Where the fraction does not serve, it is carried outward from where the
+/// power series is good, or from so deep that any start has turned into F on arrival.
 fn regular_log_derivative(equation: &Equation<f64>, rho: f64) -> Option<f64> {
     /// The admixture of G falls by e^(−2·action).
     const FORGETTING_ACTION: f64 = 19.0;
+    if let Some([value, slope]) = fractions::regular(equation, rho) {
+        return Some(slope / value);
+    }
     let momentum = |rho| equation.momentum_squared(rho).abs().sqrt();
     let mut start = rho;
     let mut action = 0.0;

@@ -58,6 +58,27 @@ fn standing_waves_have_unit_wronskian() {
     }
 }
 
+/// The complex routine knows nothing of the continued fractions.
+#[test]
+fn standing_waves_at_moderate_radii_match_the_outgoing_wave() {
+    for l in [-0.5, 0.0, 0.3, 1.0, 7.0, 30.0, 80.5] {
+        for eta in [-99.0, -11.0, -0.4, 0.0, 1e-3, 2.0, 9.4, 45.0] {
+            for rho in (0..=60).map(|n| 5.0 * 1.065f64.powi(n)) {
+                let [f, g] = coulomb_fg(l, eta, rho).unwrap();
+                let turn = Complex64::cis(FRAC_PI_2 * l - coulomb_phase(l, eta));
+                let joined = |g_part, f_part: f64| {
+                    turn * c64(g_part, f_part * (f.exponent - g.exponent).exp())
+                };
+                let wave = coulomb_outgoing((l * (l + 1.0)).into(), eta.into(), rho.into());
+                let (value, slope) = (joined(g.value, f.value), joined(g.slope, f.slope));
+                let error = error(wave.unwrap(), value, slope, g.exponent);
+                let size = 4.0 * (l + eta.abs()) + g.exponent.abs() + rho;
+                assert!(error < tolerance(size), "{l} {eta} {rho}: {error:e}");
+            }
+        }
+    }
+}
+
 #[test]
 fn outgoing_wave_matches_mpmath() {
     for row in rows::<11>(include_str!("outgoing.txt")) {
