@@ -66,6 +66,10 @@ impl Boundary {
         (self.terms.iter()).any(|term| matches!(term, Term::Robin(_, r) if r.depends_on_energy()))
     }
 
+    pub fn is_complex(&self, side: Side) -> bool {
+        matches!(&self.terms[side as usize], Term::Robin(_, r) if r.is_complex())
+    }
+
     /// The matrix added at one end, or `None` if Φ vanishes there.
     pub fn term<T: Scalar>(&self, side: Side, energy: T) -> Result<Option<Matrix<T>>, Fault> {
         let n = self.channels;

@@ -92,12 +92,15 @@ pub fn classify(
     let finite = problem.axis.range[side as usize].is_finite();
     let rungs: Vec<Rung> = (ladder.windows(2))
         .map(|pair| {
-            let span = ((pair[0].z - origin) / (pair[1].z - origin)).ln();
+            let power = |near: f64, far: f64| match near == far {
+                true => 0.0,
+                false => (near / far).ln() / ((pair[0].z - origin) / (pair[1].z - origin)).ln(),
+            };
             Rung {
                 sample: &pair[0],
                 distance: (pair[0].z - origin).abs(),
-                weight: (pair[0].weight / pair[1].weight).ln() / span,
-                stiffness: (pair[0].stiffness / pair[1].stiffness).ln() / span,
+                weight: power(pair[0].weight, pair[1].weight),
+                stiffness: power(pair[0].stiffness, pair[1].stiffness),
             }
         })
         .collect();
@@ -120,10 +123,8 @@ pub fn classify(
             .difference(&rungs[k + 1])
             .max(rungs[k].difference(&rungs[k + 2]))
     };
-    let candidates = 0..(rungs.len() - 2).min(45);
-    let steady = candidates
-        .min_by(|&a, &b| noise(a).total_cmp(&noise(b)))
-        .unwrap_or(0);
+    let candidates = (0..(rungs.len() - 2).min(45)).map(|k| (k, noise(k)));
+    let (steady, _) = (candidates.min_by(|a, b| a.1.total_cmp(&b.1))).unwrap_or_default();
     let rung = &rungs[steady];
     let energy_power = (2.0 + rung.weight - rung.stiffness) * if finite { 1.0 } else { -1.0 };
     if runaway || energy_power < 0.01 || noise(steady) > 0.1 {

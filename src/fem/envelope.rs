@@ -134,13 +134,16 @@ fn actions(samples: &[Sample], energy: f64, sources: &[f64], tunnelling: bool) -
             actions[(0..samples.len()).min_by(by_level).unwrap_or(0)] = 0.0;
         }
     }
-    let step =
-        |k: usize| decays[k].sqrt() * decays[k + 1].sqrt() * (samples[k + 1].z - samples[k].z);
-    for k in 0..samples.len() - 1 {
-        actions[k + 1] = actions[k + 1].min(actions[k] + step(k));
+    let (mut steps, mut action) = (decays, actions[0]);
+    let lesser = |own: f64, reached: f64| if reached < own { reached } else { own };
+    for (k, pair) in samples.windows(2).enumerate() {
+        steps[k] = (steps[k] * steps[k + 1]).sqrt() * (pair[1].z - pair[0].z);
+        action = lesser(actions[k + 1], action + steps[k]);
+        actions[k + 1] = action;
     }
     for k in (0..samples.len() - 1).rev() {
-        actions[k] = actions[k].min(actions[k + 1] + step(k));
+        action = lesser(actions[k], action + steps[k]);
+        actions[k] = action;
     }
     actions
 }
@@ -154,9 +157,10 @@ impl Envelope {
         let inside = |z: f64| {
             design.ports[0].is_none_or(|a| z >= a) && design.ports[1].is_none_or(|b| z <= b)
         };
+        let (mut latest, cutoff) = (Vec::new(), design.cutoff());
         profile.refine(problem, |profile| {
             let samples = &profile.samples;
-            let actions = actions(samples, high, &sources, tunnelling);
+            latest = actions(samples, high, &sources, tunnelling);
             let uneven = |k: usize| {
                 let [a, b] =
                     [k, k + 1].map(|k| samples[k].slowness() * (samples[k].lowest() - high));
@@ -165,14 +169,13 @@ impl Envelope {
             };
             let wanted = |k: usize| inside(samples[k].z) || inside(samples[k + 1].z);
             (0..samples.len() - 1)
-                .filter(|&k| {
-                    actions[k].min(actions[k + 1]) < design.cutoff() && wanted(k) && uneven(k)
-                })
+                .filter(|&k| latest[k].min(latest[k + 1]) < cutoff && wanted(k) && uneven(k))
                 .collect()
         })?;
         let samples = &profile.samples;
         let point = |(at, action): (&Sample, f64)| {
-            let rate = |energy: f64| (at.slowness() * (energy.max(0.0) + at.damping())).sqrt();
+            let (slowness, damping) = (at.slowness(), at.damping());
+            let rate = |energy: f64| (slowness * (energy.max(0.0) + damping)).sqrt();
             Point {
                 z: at.z,
                 action,
@@ -182,11 +185,13 @@ impl Envelope {
                 decays: [rate(at.levels[0] - low), rate(at.highest() - low)],
             }
         };
-        let points = samples
-            .iter()
-            .zip(actions(samples, high, &sources, tunnelling));
-        let points: Vec<Point> = points.map(point).collect();
-        let lowest = samples.iter().zip(actions(samples, low, &sources, false));
+        let points: Vec<Point> = samples.iter().zip(latest).map(point).collect();
+        // Only elements mind the wells.
+        let lowest = match design.crossing {
+            Crossing::Shooting => Vec::new(),
+            _ => actions(samples, low, &sources, false),
+        };
+        let lowest = samples.iter().zip(lowest);
         let wells = lowest
             .filter(|(_, action)| *action == 0.0)
             .map(|(at, _)| at.z);
@@ -250,11 +255,11 @@ impl Envelope {
 
     /// The points of [a, b], with both its ends.
     pub fn over(&self, a: f64, b: f64) -> Vec<Point> {
-        let inner = self.points[self.inside(a, b)].iter().copied();
-        [self.at(a)]
-            .into_iter()
-            .chain(inner)
-            .chain([self.at(b)])
-            .collect()
+        [
+            &[self.at(a)],
+            &self.points[self.inside(a, b)],
+            &[self.at(b)],
+        ]
+        .concat()
     }
 }

@@ -7,7 +7,7 @@ use super::assembly::Assembler;
 use super::boundary::Boundary;
 use super::mesh::March;
 use super::quadrature::{expansion, gauss, legendre, legendre_sums};
-use crate::linalg::{Matrix, Scalar, Sector, Segment, Shooter};
+use crate::linalg::{Matrix, Scalar, Sector, Segment, Shooter, Stretch};
 use crate::model::{Fault, Side};
 
 /// Takes values at the Gauss points to the Legendre coefficients of their integral from −1.
@@ -59,25 +59,26 @@ impl Assembler<'_> {
         let potential = self.sample::<f64>("potential", potential, &points)?;
         let weights = self.weights(&points[..1])?;
         let (stiffness, mut values) = (weights.stiffness[0], potential.entries());
-        let sector = |(march, ends): (&March, &[f64])| {
+        let stretch = |(march, ends): (&March, &[f64])| {
             let own = values.split_off(..march.samples).unwrap_or_default();
             // Without the mean, the sums round as the variation does.
-            let (middle, expansion) = (own[own.len() / 2], expansion(own.len()));
-            let coefficient = |n: usize| {
-                let terms = own.iter().zip(expansion.col(n));
-                terms.map(|(value, share)| (value - middle) * share).sum()
-            };
-            let mut series: Vec<f64> = (0..own.len()).map(coefficient).collect();
+            let middle = own[own.len() / 2];
+            let variation = Matrix::from_fn(own.len(), 1, |k, _| own[k] - middle);
+            let mut series = expansion(own.len()).dot(&variation).into_entries();
             series[0] += middle;
-            let (half, slowness) = (0.5 * (ends[1] - ends[0]), weights.weight[0] / stiffness);
-            Sector::new(&series, half, slowness, march.allowance.clamp(1e-17, 1e-4))
+            Stretch {
+                series,
+                half: 0.5 * (ends[1] - ends[0]),
+                slowness: weights.weight[0] / stiffness,
+                allowance: march.allowance.clamp(1e-17, 1e-4),
+            }
         };
         let end = |side: Side| {
             let term = boundary.term(side, 0.0)?;
             Ok::<_, Fault>(term.map(|term| term[(0, 0)] / stiffness))
         };
         Ok(Some(Shooter {
-            sectors: marches().map(sector).collect(),
+            sectors: Sector::of_stretches(&marches().map(stretch).collect::<Vec<_>>()),
             ends: [end(Side::Left)?, end(Side::Right)?],
         }))
     }

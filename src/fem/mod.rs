@@ -27,3 +27,4 @@ pub use mesh::{Limit, Mesh, between};
 pub use mesher::{design_mesh, given_mesh};
 pub use profile::Profile;
 pub use quadrature::{gauss, legendre};
+pub use samples::in_batches;

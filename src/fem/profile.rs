@@ -5,6 +5,7 @@ use std::f64::consts::PI;
 use super::ends::{Reach, classify};
 use super::mesh::between;
 use super::samples::{Sample, ladder, sample};
+use crate::linalg::{Eight, vectorised, widest};
 use crate::model::{End, Fault, Problem, Side};
 
 #[derive(Clone)]
@@ -40,7 +41,7 @@ impl Profile {
         stops.extend(range[1..].iter().filter(|z| z.is_infinite()));
 
         let inner_octaves = if anchors.len() > 32 { 6 } else { 24 };
-        let (mut samples, mut end_ladders) = (Vec::new(), [Vec::new(), Vec::new()]);
+        let (mut samples, mut end_ladders) = (Vec::with_capacity(320), [Vec::new(), Vec::new()]);
         for gap in stops.windows(2) {
             for (side, anchor, other) in [(0, gap[0], gap[1]), (1, gap[1], gap[0])] {
                 if anchor.is_infinite() {
@@ -67,7 +68,11 @@ impl Profile {
                         ..nearest.clone()
                     });
                 }
-                samples.extend(rungs);
+                // In ascending order, the samples are quickly sorted.
+                match side {
+                    0 => samples.extend(rungs),
+                    _ => samples.extend(rungs.into_iter().rev()),
+                }
             }
         }
         let mut profile = Self {
@@ -85,9 +90,7 @@ impl Profile {
         };
         let mut ends = profile.ends.clone();
         for (side, ladder) in Side::BOTH.into_iter().zip(&mut end_ladders) {
-            ladder
-                .iter_mut()
-                .for_each(|at| at.extra = profile.extra(at));
+            (ladder.iter_mut()).for_each(|at| at.extra = profile.extra(at, &[]));
             let end = range[side as usize];
             let origin = if end.is_finite() {
                 end
@@ -137,12 +140,13 @@ impl Profile {
         })
     }
 
-    fn extra(&self, at: &Sample) -> f64 {
-        let exponential = (at.steepness * (at.z - self.origin(at.z))).abs() > 10.0;
-        let langer = |(end, strength): (f64, f64)| strength / (at.z - end).powi(2);
+    fn extra(&self, at: &Sample, singular_ends: &[(f64, f64)]) -> f64 {
+        let exponential =
+            at.steepness != 0.0 && (at.steepness * (at.z - self.origin(at.z))).abs() > 10.0;
+        let langer = |&(end, strength): &(f64, f64)| strength / (at.z - end).powi(2);
         let wave_number_squared = match exponential {
             true => at.steepness.powi(2),
-            false => self.singular_ends().map(langer).sum(),
+            false => singular_ends.iter().map(langer).sum(),
         };
         // (Re √(a + ib))² is at least about a + |b|/2.
         let least_damping = at.imaginary[0].max(-at.imaginary[1]).max(0.0);
@@ -155,8 +159,13 @@ impl Profile {
     }
 
     fn insert(&mut self, mut samples: Vec<Sample>) {
-        samples.iter_mut().for_each(|at| at.extra = self.extra(at));
-        self.samples.extend(samples);
+        let singular: Vec<_> = self.singular_ends().collect();
+        (samples.iter_mut()).for_each(|at| at.extra = self.extra(at, &singular));
+        if self.samples.is_empty() {
+            self.samples = samples;
+        } else {
+            self.samples.append(&mut samples);
+        }
         self.samples.sort_by(|a, b| a.z.total_cmp(&b.z));
         self.samples.dedup_by(|a, b| a.z == b.z);
     }
@@ -175,20 +184,21 @@ impl Profile {
         Ok(())
     }
 
-    /// Halves the intervals that `choose` picks, until it picks none.
+    /// Halves the intervals that `choose` picks, until it picks none. It always sees the last profile.
     pub(super) fn refine(
         &mut self,
         problem: &Problem,
-        choose: impl Fn(&Profile) -> Vec<usize>,
+        mut choose: impl FnMut(&Profile) -> Vec<usize>,
     ) -> Result<(), Fault> {
         const MOST_SAMPLES: usize = 40_000;
-        for _ in 0..40 {
+        for round in 0.. {
             let ends = |k: usize| (self.samples[k].z, self.samples[k + 1].z);
             let halves = choose(self).into_iter().map(ends).filter(|&(a, b)| {
                 b - a > 1e-9 * a.abs() && between(&self.anchors, a, b).is_empty()
             });
             let points: Vec<f64> = halves.map(|(a, b)| 0.5 * (a + b)).collect();
-            if points.is_empty() || self.samples.len() + points.len() > MOST_SAMPLES {
+            if points.is_empty() || round == 40 || self.samples.len() + points.len() > MOST_SAMPLES
+            {
                 break;
             }
             self.add(problem, &points)?;
@@ -206,18 +216,15 @@ impl Profile {
 
     /// Closes in on the deepest minima, which may be narrow and far from any anchor.
     fn find_wells(&mut self, problem: &Problem) -> Result<(), Fault> {
-        let rounds = std::cell::Cell::new(0);
+        let mut rounds = 0;
         self.refine(problem, |profile| {
             let level = |k: usize| profile.samples[k].lowest();
             let mut minima: Vec<usize> = (1..profile.samples.len() - 1)
                 .filter(|&k| level(k) < level(k - 1) && level(k) <= level(k + 1))
                 .collect();
             minima.sort_by(|&a, &b| level(a).total_cmp(&level(b)));
-            minima.truncate(if rounds.replace(rounds.get() + 1) < 24 {
-                16
-            } else {
-                0
-            });
+            rounds += 1;
+            minima.truncate(if rounds <= 24 { 16 } else { 0 });
             let beside = minima.into_iter().flat_map(|k| [k - 1, k]);
             beside.filter(|&k| profile.is_coarse(k)).collect()
         })
@@ -230,17 +237,20 @@ impl Profile {
 
     /// `count` for many energies: the trapezoidal rule for Σ∫√((E − level)·w/cs) dz/π.
     fn counter(&self) -> impl Fn(f64) -> f64 + use<> {
-        let (mut terms, last) = (Vec::new(), self.samples.len() - 1);
+        let (last, n) = (self.samples.len() - 1, self.samples[0].levels.len());
+        let mut terms = vec![[Eight::ZERO; 2]; (self.samples.len() * n).div_ceil(8)];
         for (k, at) in self.samples.iter().enumerate() {
             let width = self.samples[(k + 1).min(last)].z - self.samples[k.saturating_sub(1)].z;
             let share = 0.5 / PI * width * at.slowness().sqrt();
-            terms.extend(at.levels.iter().map(|level| (level + at.extra, share)));
+            for (index, level) in (k * n..).zip(&at.levels) {
+                let [levels, shares] = &mut terms[index / 8];
+                (levels.0[index % 8], shares.0[index % 8]) = (level + at.extra, share);
+            }
         }
-        move |energy: f64| {
-            let allowed = terms.iter().filter(|term| term.0 < energy);
-            allowed
-                .map(|(level, share)| share * (energy - level).sqrt())
-                .sum()
+        move |energy: f64| match widest() {
+            8 => sum_of_roots::<8>(energy, &terms),
+            4 => sum_of_roots::<4>(energy, &terms),
+            _ => sum_of_roots::<1>(energy, &terms),
         }
     }
 
@@ -351,6 +361,21 @@ impl Profile {
             )),
         }
     }
+}
+
+/// Σ share·√(energy − level), over the levels below the energy.
+fn sum_of_roots<const W: usize>(energy: f64, terms: &[[Eight; 2]]) -> f64 {
+    vectorised::<W, _>(
+        #[inline(always)]
+        || {
+            let mut sums = Eight::ZERO;
+            for &[levels, shares] in terms {
+                let roots = Eight::splat(energy).minus::<W>(levels).real_roots::<W>();
+                sums = roots.mul_add::<W>(shares, sums);
+            }
+            sums.0.iter().sum()
+        },
+    )
 }
 
 /// Toward an infinite end, drops the anchors that lie where a wall has already overflowed.

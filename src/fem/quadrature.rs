@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::sync::OnceLock;
 
-use crate::linalg::Matrix;
+use crate::linalg::{Matrix, vectorised, widest};
 
 pub struct Rule {
     /// Ascending.
@@ -39,16 +39,38 @@ pub fn legendre(x: f64) -> impl Iterator<Item = f64> {
 
 /// A Legendre series at each of `places`, by Clenshaw's rule.
 pub fn legendre_sums(series: &[f64], places: &[f64]) -> Vec<f64> {
-    let (mut sums, mut before) = (vec![0.0; places.len()], vec![0.0; places.len()]);
-    for (n, &coefficient) in series.iter().enumerate().rev() {
-        let n = n as f64;
-        let (rising, falling) = ((2.0 * n + 1.0) / (n + 1.0), (n + 1.0) / (n + 2.0));
-        for ((next, sum), x) in before.iter_mut().zip(&sums).zip(places) {
-            *next = coefficient + rising * x * sum - falling * *next;
-        }
-        std::mem::swap(&mut sums, &mut before);
+    match widest() {
+        8 => legendre_sums_in::<8>(series, places),
+        4 => legendre_sums_in::<4>(series, places),
+        _ => legendre_sums_in::<1>(series, places),
     }
-    sums
+}
+
+fn legendre_sums_in<const W: usize>(series: &[f64], places: &[f64]) -> Vec<f64> {
+    const TOGETHER: usize = 16;
+    let mut all = Vec::with_capacity(places.len().next_multiple_of(TOGETHER));
+    vectorised::<W, _>(
+        #[inline(always)]
+        || {
+            for given in places.chunks(TOGETHER) {
+                let [mut places, mut sums, mut before] = [[0.0; TOGETHER]; 3];
+                places[..given.len()].copy_from_slice(given);
+                let mut falling = 0.0;
+                for (n, &coefficient) in series.iter().enumerate().rev() {
+                    let share = n as f64 / (n + 1) as f64;
+                    for k in 0..TOGETHER {
+                        let next = (coefficient - falling * before[k])
+                            + (1.0 + share) * places[k] * sums[k];
+                        (before[k], sums[k]) = (sums[k], next);
+                    }
+                    falling = share;
+                }
+                all.extend_from_slice(&sums);
+            }
+        },
+    );
+    all.truncate(places.len());
+    all
 }
 
 const MOST_POINTS: usize = 256;
@@ -70,6 +92,9 @@ pub fn gauss(count: usize) -> &'static Rule {
             for _ in 0..5 {
                 let (value, slope) = value_and_slope(x);
                 x -= value / slope;
+                if (value / slope).abs() < 1e-12 {
+                    break;
+                }
             }
             let weight = 2.0 / ((1.0 - x) * (1.0 + x) * value_and_slope(x).1.powi(2));
             (points[k], points[count - 1 - k]) = (-x, x);

@@ -99,10 +99,16 @@ impl Judge<'_> {
         let covered = points[points.len() - 1].z - points[0].z;
         let mean = |value: &dyn Fn(&Point) -> f64| integral(&points, value) / covered;
         // The margins count here, since a narrow well may lie in them.
-        let action = (points.iter())
-            .chain(&self.envelope.points[self.envelope.inside(a, b)])
-            .map(|point| point.action)
-            .fold(f64::INFINITY, f64::min);
+        let least_action = |points: &[Point]| {
+            let lesser = |least: f64, at: &Point| if at.action < least { at.action } else { least };
+            points.iter().fold(f64::INFINITY, lesser)
+        };
+        let mut action = least_action(&points);
+        if end.is_some() {
+            action = action.min(least_action(
+                &self.envelope.points[self.envelope.inside(a, b)],
+            ));
+        }
         if action > self.design.cutoff() {
             return Ok(Verdict::Degree(least));
         }

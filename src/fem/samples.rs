@@ -1,18 +1,21 @@
 //! What the equation looks like at a point, and the first points to look at.
 
+use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use super::assembly::matrices;
-use crate::linalg::{Matrix, symmetric_eigenvalues};
+use crate::linalg::{Matrix, spectra, symmetric_eigenvalues};
 use crate::model::{Fault, Problem, Values};
 
-#[derive(Clone, Debug)]
+type Levels = SmallVec<[f64; 2]>;
+
+#[derive(Clone, Debug, Default)]
 pub struct Sample {
     pub z: f64,
     pub weight: f64,
     pub stiffness: f64,
     /// Ascending eigenvalues of the real part of U = V + (c·s/w)Q².
-    pub levels: SmallVec<[f64; 2]>,
+    pub levels: Levels,
     /// The lowest level is lost in the rounding of the highest, with which it is mixed.
     pub blurred: bool,
     /// Bounds on the eigenvalues of Im V.
@@ -66,10 +69,10 @@ pub fn real_entries(values: Values, points: usize) -> Matrix<f64> {
     Matrix::from_columns(entries.len() / points.max(1), points, entries)
 }
 
-pub fn signature(entries: &[f64]) -> f64 {
+pub fn signature(entries: impl Iterator<Item = f64>) -> f64 {
     // The share of entry k is ½ plus the fractional part of k times the golden ratio.
     let (mut sum, mut fraction) = (0.0, 0u32);
-    for &entry in entries {
+    for entry in entries {
         if entry != 0.0 {
             sum += (0.5 + f64::from(fraction) / 4_294_967_296.0) * entry;
         }
@@ -103,88 +106,147 @@ pub fn effective_potential(problem: &Problem, at: &Sample) -> Result<Matrix<f64>
     ))
 }
 
-fn levels(matrix: &Matrix<f64>) -> SmallVec<[f64; 2]> {
-    let n = matrix.rows();
-    if let [level] = matrix.entries() {
-        return smallvec::smallvec![*level];
-    }
-    let mut diagonal: SmallVec<[f64; 2]> = (0..n).map(|i| matrix[(i, i)]).collect();
-    let slight = |i: usize, j: usize| {
-        matrix[(i, j)].abs() <= 1e-10 * diagonal[i].abs().min(diagonal[j].abs())
-    };
+/// The eigenvalues, where they take no iteration.
+fn evident_levels(n: usize, entry: impl Fn(usize, usize) -> f64) -> Option<Levels> {
+    let mut diagonal: Levels = (0..n).map(|i| entry(i, i)).collect();
+    let slight =
+        |i: usize, j: usize| entry(i, j).abs() <= 1e-10 * diagonal[i].abs().min(diagonal[j].abs());
     if (1..n).all(|j| (0..j).all(|i| slight(i, j))) {
-        diagonal.sort_by(f64::total_cmp);
-        return diagonal;
+        diagonal.sort_unstable_by(f64::total_cmp);
+        return Some(diagonal);
     }
-    if let [a, c] = diagonal[..]
-        && matrix.largest().is_finite()
-    {
-        // One Jacobi rotation.
-        let (b, gap) = (matrix[(0, 1)], 0.5 * (a - c).abs());
-        let shift = b * (b / (gap + gap.hypot(b)));
-        return SmallVec::from_buf([a.min(c) - shift, a.max(c) + shift]);
+    let (&[a, c], b) = (&diagonal[..], entry(0, 1)) else {
+        return None;
+    };
+    // One Jacobi rotation.
+    let gap = 0.5 * (a - c).abs();
+    let shift = b * (b / (gap + gap.hypot(b)));
+    (a.is_finite() && b.is_finite() && c.is_finite())
+        .then(|| Levels::from_buf([a.min(c) - shift, a.max(c) + shift]))
+}
+
+/// The ascending eigenvalues of matrices with `n` rows, which are the columns of `all`.
+fn levels(all: &Matrix<f64>, n: usize) -> Vec<Levels> {
+    if n == 1 {
+        let lone = |&level: &f64| Levels::from_buf_and_len([level, 0.0], 1);
+        return all.entries().iter().map(lone).collect();
     }
-    symmetric_eigenvalues(matrix)
-        .unwrap_or(vec![f64::INFINITY; n])
-        .into()
+    let evident = |k: usize| evident_levels(n, |i, j| all[(j * n + i, k)]);
+    let evident: Vec<Option<Levels>> = (0..all.cols()).map(evident).collect();
+    let others = (0..all.cols()).filter(|&k| evident[k].is_none());
+    let others: Vec<Matrix<f64>> = others
+        .map(|k| all.select_cols([k]).reshaped(n, n))
+        .collect();
+    let mut found = others.iter().zip(spectra(&others)).map(|(matrix, levels)| {
+        // One at a time, the iteration keeps more digits of a level far smaller than the rest.
+        let is_clear = |levels: &Vec<f64>| levels[0].abs() > 1e-6 * levels[n - 1].abs();
+        (levels.filter(is_clear))
+            .or_else(|| symmetric_eigenvalues(matrix))
+            .map_or_else(|| Levels::from_elem(f64::INFINITY, n), Levels::from_vec)
+    });
+    (evident.into_iter())
+        .filter_map(|levels| levels.or_else(|| found.next()))
+        .collect()
+}
+
+/// The real parts of matrices as columns, and any imaginary parts.
+fn parts(values: Values, size: usize) -> (Matrix<f64>, Option<Matrix<f64>>) {
+    let columns = |entries: Vec<f64>| Matrix::from_columns(size, entries.len() / size, entries);
+    let imaginary = match &values {
+        Values::Real(_) => None,
+        Values::Complex(values) => Some(columns(values.iter().map(|value| value.im).collect())),
+    };
+    (columns(values.real_parts()), imaginary)
 }
 
 /// Samples at `points`; `reach` gives a signed step from each over which the weights are smooth.
 pub fn sample(
     problem: &Problem,
     points: &[f64],
+    reach: &(dyn Fn(f64) -> f64 + Sync),
+) -> Result<Vec<Sample>, Fault> {
+    let n = problem.coefficients.channels();
+    let batch = |points: &[f64]| sample_batch(problem, points, reach);
+    in_batches(points, n, batch)
+}
+
+/// The results of `work` for each point, from batches whose matrices stay in the cache. Those of
+/// many channels are shared among the threads.
+pub fn in_batches<R: Send>(
+    points: &[f64],
+    channels: usize,
+    work: impl Fn(&[f64]) -> Result<Vec<R>, Fault> + Sync,
+) -> Result<Vec<R>, Fault> {
+    let size = ((1 << 13) / channels.pow(2)).next_multiple_of(8).max(8);
+    if (1..=size).contains(&points.len()) {
+        return work(points);
+    }
+    let batches: Vec<_> = match channels < 40 {
+        true => points.chunks(size).map(&work).collect(),
+        false => points.par_chunks(size).map(&work).collect(),
+    };
+    let mut all = Vec::with_capacity(points.len());
+    for batch in batches {
+        all.extend(batch?);
+    }
+    Ok(all)
+}
+
+fn sample_batch(
+    problem: &Problem,
+    points: &[f64],
     reach: &dyn Fn(f64) -> f64,
 ) -> Result<Vec<Sample>, Fault> {
     let (coefficients, n) = (&problem.coefficients, problem.coefficients.channels());
-    let mut samples = Vec::with_capacity(points.len());
-    for points in points.chunks((1 << 20) / (n * n) + 1) {
-        let weights = coefficients.weights(points)?;
-        let mut steepness = vec![0.0; points.len()];
-        if !coefficients.has_constant_weights() {
-            let beside: Vec<f64> = points.iter().map(|&z| z + 1e-4 * reach(z)).collect();
-            let there = coefficients.weights(&beside)?.stiffness;
-            for (k, slope) in steepness.iter_mut().enumerate() {
-                let change = 0.5 * (there[k] / weights.stiffness[k]).ln() / (beside[k] - points[k]);
-                *slope = if change.is_finite() { change } else { 0.0 };
-            }
+    let weights = coefficients.weights(points)?;
+    let sample = |k: usize| Sample {
+        z: points[k],
+        weight: weights.weight[k],
+        stiffness: weights.stiffness[k],
+        ..Sample::default()
+    };
+    let mut samples: Vec<Sample> = (0..points.len()).map(sample).collect();
+    if !coefficients.has_constant_weights() {
+        let beside: Vec<f64> = points.iter().map(|&z| z + 1e-4 * reach(z)).collect();
+        let there = coefficients.weights(&beside)?.stiffness;
+        for (k, at) in samples.iter_mut().enumerate() {
+            let change = 0.5 * (there[k] / at.stiffness).ln() / (beside[k] - at.z);
+            at.steepness = if change.is_finite() { change } else { 0.0 };
         }
-        let potential = real_entries(coefficients.potential().sample(points)?, points.len());
-        let coupling = coefficients.coupling().map(|q| q.sample(points));
-        let coupling = coupling.transpose()?.map(|q| real_entries(q, points.len()));
-        let part = |entries: &[f64], part: usize| {
-            let stride = entries.len() / (n * n);
-            let entries = entries[part..].iter().step_by(stride);
-            Matrix::from_columns(n, n, entries.copied().collect())
-        };
-        let row_sum =
-            |matrix: &Matrix<f64>, j: usize| matrix.col(j).iter().map(|v| v.abs()).sum::<f64>();
-        for (k, &z) in points.iter().enumerate() {
-            let (weight, stiffness) = (weights.weight[k], weights.stiffness[k]);
-            let (v, q) = (potential.col(k), coupling.as_ref().map(|q| q.col(k)));
-            let mut imaginary = [0.0; 2];
-            if v.len() > n * n {
-                let levels = levels(&part(v, 1));
-                imaginary = [levels[0], levels[n - 1]];
-            }
-            let turning = q.map(|q| part(q, 0));
-            let twist = turning.iter().flat_map(|q| (0..n).map(|j| row_sum(q, j)));
-            let twist = twist.fold(0.0, f64::max);
-            let matrix = local_matrix(part(v, 0), turning, weight / stiffness);
-            let levels = levels(&matrix);
-            let exact = (0..n).any(|j| matrix[(j, j)] == levels[0]);
-            samples.push(Sample {
-                z,
-                blurred: !exact && levels[0].abs() < 1e-10 * levels[n - 1].abs(),
-                weight,
-                stiffness,
-                imaginary,
-                twist,
-                levels,
-                steepness: steepness[k],
-                extra: 0.0,
-                signatures: [signature(v), q.map_or(0.0, signature)],
-            });
+    }
+    let sign = |samples: &mut [Sample], term: usize, values: &Values| {
+        for (k, at) in samples.iter_mut().enumerate() {
+            let entries = k * n * n..(k + 1) * n * n;
+            at.signatures[term] = match values {
+                Values::Real(all) => signature(all[entries].iter().copied()),
+                Values::Complex(all) => signature(all[entries].iter().flat_map(|v| [v.re, v.im])),
+            };
         }
+    };
+    let potential = coefficients.potential().sample(points)?;
+    sign(&mut samples, 0, &potential);
+    let (mut local, imaginary) = parts(potential, n * n);
+    if let Some(imaginary) = imaginary {
+        for (at, levels) in samples.iter_mut().zip(levels(&imaginary, n)) {
+            at.imaginary = [levels[0], levels[n - 1]];
+        }
+    }
+    if let Some(coupling) = coefficients.coupling() {
+        let coupling = coupling.sample(points)?;
+        sign(&mut samples, 1, &coupling);
+        let (coupling, _) = parts(coupling, n * n);
+        for (k, at) in samples.iter_mut().enumerate() {
+            let [v, q] = [&local, &coupling].map(|all| all.select_cols([k]).reshaped(n, n));
+            let row_sum = |j: usize| q.col(j).iter().map(|v| v.abs()).sum::<f64>();
+            at.twist = (0..n).map(row_sum).fold(0.0, f64::max);
+            let whole = local_matrix(v, Some(q), at.slowness());
+            local.col_mut(k).copy_from_slice(whole.entries());
+        }
+    }
+    for (k, (at, levels)) in samples.iter_mut().zip(levels(&local, n)).enumerate() {
+        let is_exact = || (0..n).any(|j| local[(j * n + j, k)] == levels[0]);
+        at.blurred = levels[0].abs() < 1e-10 * levels[n - 1].abs() && !is_exact();
+        at.levels = levels;
     }
     Ok(samples)
 }

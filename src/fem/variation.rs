@@ -143,7 +143,7 @@ impl Judge<'_> {
             };
             for (k, terms) in probed.iter().enumerate() {
                 let blend = if term < 2 {
-                    signature(entries.col(k))
+                    signature(entries.col(k).iter().copied())
                 } else {
                     1.0
                 };
@@ -151,13 +151,21 @@ impl Judge<'_> {
             }
             let channels = if term < 2 { coefficients.channels() } else { 1 };
             let mut entries = distinct_entries(entries, channels);
-            for (k, terms) in probed.iter().enumerate() {
-                entries.scale_col(k, terms[term]);
+            let rows = entries.rows().max(1);
+            for (column, terms) in entries.entries_mut().chunks_exact_mut(rows).zip(&probed) {
+                column.iter_mut().for_each(|entry| *entry *= terms[term]);
             }
             let noise = rounding * entries.largest().max(if term == 3 { slope } else { 0.0 });
-            let expanded = entries.times(expansion(PROBES));
-            for (n, most) in variation.tail.iter_mut().enumerate() {
-                let size = largest(expanded.col(n));
+            let expanded = match entries.rows() {
+                1 => expansion(PROBES).dot(&entries.reshaped(PROBES, 1)),
+                _ => entries.times(expansion(PROBES)),
+            };
+            let degrees = expanded.entries().chunks_exact(rows);
+            for (n, (most, coefficients)) in variation.tail.iter_mut().zip(degrees).enumerate() {
+                let size = match coefficients {
+                    [lone] if !lone.is_nan() => lone.abs(),
+                    _ => largest(coefficients),
+                };
                 variation.faint &= n < PROBES - 3 || size <= 1e4 * noise;
                 // Q and s act on Φ′ directly, where V and E act through an integral.
                 let gain = if term % 2 == 1 { 2.0 * n as f64 } else { 1.0 };
@@ -199,11 +207,14 @@ impl Judge<'_> {
             }
         }
         let places: Vec<f64> = seen.iter().map(|at| (at.0 - a) / half - 1.0).collect();
+        if seen.is_empty() {
+            return 0.0;
+        }
         let mut misses = vec![0.0; seen.len()];
-        let series = expansion(PROBES).dot(&variation.signatures);
         let has_coupling = self.problem.coefficients.coupling().is_some();
-        for term in (0..series.cols()).filter(|&term| term != 1 || has_coupling) {
-            let sums = legendre_sums(series.col(term), &places);
+        for term in (0..variation.signatures.cols()).filter(|&term| term != 1 || has_coupling) {
+            let series = expansion(PROBES).dot(&variation.signatures.select_cols([term]));
+            let sums = legendre_sums(series.entries(), &places);
             for ((miss, at), sum) in misses.iter_mut().zip(&seen).zip(sums) {
                 *miss += (at.2[term] - sum).abs();
             }

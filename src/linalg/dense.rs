@@ -8,7 +8,7 @@ use faer::{Accum, MatMut, MatRef, Par, Side};
 use num_complex::Complex64;
 
 use super::matrix::largest;
-use super::{Matrix, Scalar};
+use super::{Matrix, Scalar, rotations};
 
 /// What the pivots of a factorisation tell: the inertia if they are real, else the determinant.
 #[derive(Clone, Copy, Debug)]
@@ -292,11 +292,19 @@ pub fn symmetric_eigenvalues(matrix: &Matrix<f64>) -> Option<Vec<f64>> {
     Some(values.into_iter().map(|value| value * scale).collect())
 }
 
-/// Ascending eigenvalues of a symmetric matrix, and orthonormal eigenvectors as columns.
+/// Ascending eigenvalues of a symmetric matrix given by its lower triangle, and orthonormal
+/// eigenvectors as columns.
 pub fn symmetric_eigen(matrix: &Matrix<f64>) -> Option<(Vec<f64>, Matrix<f64>)> {
-    let (unit, scale) = normalised(matrix)?;
+    let (mut unit, scale) = normalised(matrix)?;
     if matrix.rows() <= 1 {
         return Some((matrix.entries().to_vec(), Matrix::identity(matrix.rows())));
+    }
+    if matrix.rows() <= rotations::MOST_ROWS {
+        for col in 1..unit.cols() {
+            (0..col).for_each(|row| unit[(row, col)] = unit[(col, row)]);
+        }
+        let (values, vectors) = rotations::diagonalise(&unit)?;
+        return Some((values.iter().map(|value| value * scale).collect(), vectors));
     }
     let eigen = unit.view().self_adjoint_eigen(Side::Lower).ok()?;
     let values = eigen.S().column_vector().iter().map(|value| value * scale);

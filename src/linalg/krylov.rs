@@ -73,6 +73,15 @@ pub fn iterate(
     let mut images = Matrix::zeros(start.rows(), 0);
     let mut projected = Matrix::zeros(0, 0);
     let mut added = basis.extend(start, operator);
+    let room = capacity.min(start.rows() / 2).saturating_sub(added);
+    basis.vectors.reserve_cols(room);
+    basis.weighted.reserve_cols(room);
+    images.reserve_cols(room + added);
+    let mut due = if start.cols() < states {
+        3 * states
+    } else {
+        states
+    };
     loop {
         let size = basis.vectors.cols();
         let newest = size - added..size;
@@ -84,49 +93,52 @@ pub fn iterate(
             last if last < newest.start => projected[(row, col)],
             last => shares[(row.min(col), last - newest.start)],
         });
-        let full = size + added > capacity.min(start.rows() / 2);
-        if size >= states || full {
-            let (thetas, rotation) = symmetric_eigen(&projected)?;
-            let energy = |index: usize| operator.shift + 1.0 / thetas[index];
-            let mut inside: Vec<usize> = (0..size)
-                .filter(|&index| (bounds[0]..=bounds[1]).contains(&energy(index)))
-                .collect();
-            inside.sort_by(|&a, &b| thetas[b].abs().total_cmp(&thetas[a].abs()));
-            inside.truncate(states);
-            inside.sort_by(|&a, &b| energy(a).total_cmp(&energy(b)));
-            let mut chosen = rotation.select_cols(inside.iter().copied());
-            for (col, &index) in inside.iter().enumerate() {
-                chosen.scale_col(col, 1.0 / thetas[index]);
-            }
-            let converged = inside.len() == states && {
-                let left = block.times(&chosen.block(newest, 0..states));
-                let squares = left.column_products(&(operator.mass_times)(&left));
-                (inside.iter().zip(squares)).all(|(&index, square)| {
-                    square.abs().sqrt() <= residual(energy(index)) * thetas[index].abs()
-                })
-            };
-            added = if converged || full {
-                0
-            } else {
-                basis.extend(&block, operator)
-            };
-            if added == 0 {
-                // The images are free of the stiff directions that the mass norm cannot see.
-                return Some(Ritz {
-                    energies: inside.into_iter().map(energy).collect(),
-                    vectors: if size == states && chosen.cols() < states {
-                        images
-                    } else {
-                        images.times(&chosen)
-                    },
-                    converged,
-                });
-            }
-        } else {
+        let mut full = size + added > capacity.min(start.rows() / 2);
+        if size < due && !full {
             added = basis.extend(&block, operator);
-            if added == 0 {
-                return None;
+            match added {
+                0 if size < states => return None,
+                0 => full = true,
+                _ => continue,
             }
+        }
+        // Once the space is large, diagonalising costs more than a step.
+        due = size + size / 4;
+        let (thetas, rotation) = symmetric_eigen(&projected)?;
+        let energy = |index: usize| operator.shift + 1.0 / thetas[index];
+        let mut inside: Vec<usize> = (0..size)
+            .filter(|&index| (bounds[0]..=bounds[1]).contains(&energy(index)))
+            .collect();
+        inside.sort_by(|&a, &b| thetas[b].abs().total_cmp(&thetas[a].abs()));
+        inside.truncate(states);
+        inside.sort_by(|&a, &b| energy(a).total_cmp(&energy(b)));
+        let mut chosen = rotation.select_cols(inside.iter().copied());
+        for (col, &index) in inside.iter().enumerate() {
+            chosen.scale_col(col, 1.0 / thetas[index]);
+        }
+        let converged = inside.len() == states && {
+            let left = block.times(&chosen.block(newest, 0..states));
+            let squares = left.column_products(&(operator.mass_times)(&left));
+            (inside.iter().zip(squares)).all(|(&index, square)| {
+                square.abs().sqrt() <= residual(energy(index)) * thetas[index].abs()
+            })
+        };
+        added = if converged || full {
+            0
+        } else {
+            basis.extend(&block, operator)
+        };
+        if added == 0 {
+            // The images are free of the stiff directions that the mass norm cannot see.
+            return Some(Ritz {
+                energies: inside.into_iter().map(energy).collect(),
+                vectors: if size == states && chosen.cols() < states {
+                    images
+                } else {
+                    images.times(&chosen)
+                },
+                converged,
+            });
         }
     }
 }

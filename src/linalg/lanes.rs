@@ -122,6 +122,12 @@ macro_rules! operation {
 operation!(add(a, b) = a + b, _mm256_add_pd, _mm512_add_pd);
 operation!(sub(a, b) = a - b, _mm256_sub_pd, _mm512_sub_pd);
 operation!(mul(a, b) = a * b, _mm256_mul_pd, _mm512_mul_pd);
+operation!(
+    max(a, b) = if a > b { a } else { b },
+    _mm256_max_pd,
+    _mm512_max_pd
+);
+operation!(sqrt(a) = a.sqrt(), _mm256_sqrt_pd, _mm512_sqrt_pd);
 operation!(div(a, b) = a / b, _mm256_div_pd, _mm512_div_pd);
 operation!(
     mul_add(a, b, c) = a * b + c,
@@ -134,10 +140,16 @@ operation!(
     _mm512_fmsub_pd
 );
 
+operation!(
+    minus_product(a, b, c) = c - a * b,
+    _mm256_fnmadd_pd,
+    _mm512_fnmadd_pd
+);
+
 /// Eight real numbers that go through the same arithmetic.
 #[derive(Clone, Copy, Debug)]
 #[repr(C, align(64))]
-pub(super) struct Eight(pub [f64; 8]);
+pub struct Eight(pub [f64; 8]);
 
 impl Eight {
     pub const ZERO: Self = Self([0.0; 8]);
@@ -145,6 +157,27 @@ impl Eight {
     #[inline(always)]
     pub fn splat(value: f64) -> Self {
         Self([value; 8])
+    }
+
+    #[inline(always)]
+    pub fn plus<const W: usize>(self, terms: Self) -> Self {
+        Self(add::<8, W>(&self.0, &terms.0))
+    }
+
+    #[inline(always)]
+    pub fn minus<const W: usize>(self, terms: Self) -> Self {
+        Self(sub::<8, W>(&self.0, &terms.0))
+    }
+
+    #[inline(always)]
+    pub fn over<const W: usize>(self, divisors: Self) -> Self {
+        Self(div::<8, W>(&self.0, &divisors.0))
+    }
+
+    /// The square roots, and zero for what is negative or not a number.
+    #[inline(always)]
+    pub fn real_roots<const W: usize>(self) -> Self {
+        Self(sqrt::<8, W>(&max::<8, W>(&self.0, &[0.0; 8])))
     }
 
     #[inline(always)]
@@ -205,7 +238,20 @@ impl<const L: usize, const W: usize> Lanes<L, W> {
 
     #[inline(always)]
     pub fn sum(&self) -> Complex64 {
-        Complex64::new(self.re.iter().sum(), self.im.iter().sum())
+        // In halves, which takes vector instructions and shortens the wait.
+        let total = |mut parts: [f64; L]| {
+            let mut count = L;
+            while count.is_multiple_of(2) {
+                count /= 2;
+                for k in 0..count {
+                    parts[k] += parts[k + count];
+                }
+            }
+            parts[1..count]
+                .iter()
+                .fold(parts[0], |sum, part| sum + part)
+        };
+        Complex64::new(total(self.re), total(self.im))
     }
 
     #[inline(always)]
@@ -240,6 +286,24 @@ impl<const L: usize, const W: usize> Lanes<L, W> {
         }
     }
 
+    /// `self + a·b`
+    #[inline(always)]
+    pub fn plus_product(self, a: &Self, b: &Self) -> Self {
+        Self {
+            re: mul_add::<L, W>(&a.re, &b.re, &minus_product::<L, W>(&a.im, &b.im, &self.re)),
+            im: mul_add::<L, W>(&a.re, &b.im, &mul_add::<L, W>(&a.im, &b.re, &self.im)),
+        }
+    }
+
+    /// `self − a·b`
+    #[inline(always)]
+    pub fn minus_product(self, a: &Self, b: &Self) -> Self {
+        Self {
+            re: minus_product::<L, W>(&a.re, &b.re, &mul_add::<L, W>(&a.im, &b.im, &self.re)),
+            im: minus_product::<L, W>(&a.re, &b.im, &minus_product::<L, W>(&a.im, &b.re, &self.im)),
+        }
+    }
+
     /// `self + factor·other`
     #[inline(always)]
     pub fn plus(self, factor: f64, other: &Self) -> Self {
@@ -258,11 +322,14 @@ impl<const L: usize, const W: usize> Lanes<L, W> {
     /// The product of a matrix, given by its columns, with the lanes as a vector.
     #[inline(always)]
     pub fn mixed(&self, columns: &[Self]) -> Self {
-        let mut sum = Self::ZERO;
+        let (mut of_real, mut of_imaginary) = (Self::ZERO, Self::ZERO);
         for (column, (&re, &im)) in columns.iter().zip(self.re.iter().zip(&self.im)) {
-            sum += *column * Complex64::new(re, im);
+            (of_real, of_imaginary) = (of_real.plus(re, column), of_imaginary.plus(im, column));
         }
-        sum
+        Self {
+            re: sub::<L, W>(&of_real.re, &of_imaginary.im),
+            im: add::<L, W>(&of_real.im, &of_imaginary.re),
+        }
     }
 
     /// The same for a real matrix.
@@ -270,7 +337,8 @@ impl<const L: usize, const W: usize> Lanes<L, W> {
     pub fn mixed_real(&self, columns: &[[f64; L]]) -> Self {
         let mut sum = Self::ZERO;
         for (column, (&re, &im)) in columns.iter().zip(self.re.iter().zip(&self.im)) {
-            sum += Self::spread(Complex64::new(re, im), column);
+            sum.re = mul_add::<L, W>(&[re; L], column, &sum.re);
+            sum.im = mul_add::<L, W>(&[im; L], column, &sum.im);
         }
         sum
     }

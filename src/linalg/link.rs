@@ -249,16 +249,15 @@ impl<T: Scalar> Link<T> {
         let (nodes, size, n) = (self.node_unknowns(), self.matrix.rows(), self.channels);
         let shifted = |rows: Range<usize>, cols: Range<usize>| {
             let mut block = self.matrix.block(rows.clone(), cols.clone());
-            for col in cols.clone() {
-                let masses = &self.mass.col(col / n)[rows.start / n..];
-                let entries = block
-                    .col_mut(col - cols.start)
-                    .iter_mut()
-                    .skip(col % n)
-                    .step_by(n);
-                entries
-                    .zip(masses)
-                    .for_each(|(entry, &mass)| *entry -= energy * mass);
+            for (place, col) in cols.enumerate() {
+                let (shape, channel) = (col / n, col % n);
+                let (masses, entries) = (
+                    &self.mass.col(shape)[rows.start / n..],
+                    block.col_mut(place),
+                );
+                for (entries, &mass) in entries.chunks_exact_mut(n).zip(masses) {
+                    entries[channel] -= energy * mass;
+                }
             }
             block
         };

@@ -38,7 +38,8 @@ pub fn multiply_add<T: Scalar>(
     /// Below this many products a plain loop beats the call to a vector kernel.
     const SMALL: usize = 100;
     let (rows, inner, cols) = (left.nrows(), left.ncols(), right.ncols());
-    if rows * inner * cols > SMALL {
+    let is_few_dots = cols == 1 && rows * inner <= 8 * SMALL && left.col_stride() == 1;
+    if rows * inner * cols > SMALL && !is_few_dots {
         return T::multiply_add(sum, factor, left, right);
     }
     assert!(sum.nrows() == rows && sum.ncols() == cols && right.nrows() == inner);
@@ -307,12 +308,18 @@ impl<T: Scalar> Matrix<T> {
     }
 
     pub fn select_cols(&self, cols: impl IntoIterator<Item = usize>) -> Self {
-        let mut result = Self::zeros(self.rows, 0);
+        let (mut result, cols) = (Self::zeros(self.rows, 0), cols.into_iter());
+        result.reserve_cols(cols.size_hint().0);
         for col in cols {
             result.data.extend_from_slice(self.col(col));
             result.cols += 1;
         }
         result
+    }
+
+    /// Makes room for so many more columns.
+    pub fn reserve_cols(&mut self, cols: usize) {
+        self.data.reserve_exact(self.rows * cols);
     }
 
     pub fn append_cols(&mut self, more: &Self) {

@@ -15,12 +15,14 @@ mod matrix;
 mod preconditioned;
 mod resolvent;
 mod roots;
+mod rotations;
 mod scalar;
 mod schur;
 mod shoot;
 mod skyline;
 mod slices;
 mod sparse;
+mod spectra;
 
 pub use chain::{Chain, Closure};
 pub use dense::{
@@ -29,7 +31,7 @@ pub use dense::{
 pub use dissection::Dissection;
 pub use front::{Front, Start};
 pub use inverse::invert;
-pub use lanes::{Lanes, multiply_pair, prefetch, vectorised, widest};
+pub use lanes::{Eight, Lanes, multiply_pair, prefetch, vectorised, widest};
 pub use link::Link;
 pub use lowest::{Eigenpairs, Request, lowest_eigenpairs};
 pub use march::{Segment, march};
@@ -39,7 +41,8 @@ pub use resolvent::{reduced_resolvent, without};
 pub use roots::{Root, RootFinder, Trouble};
 pub use scalar::Scalar;
 pub use schur::schur;
-pub use shoot::{MOST_PERTURBATION, Sector, Shooter};
+pub use shoot::{MOST_PERTURBATION, Sector, Shooter, Stretch};
 pub use skyline::Skyline;
 pub use slices::{Bracket, Slicer};
 pub use sparse::{ElementMatrices, SparsePencil};
+pub use spectra::spectra;

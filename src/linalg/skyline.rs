@@ -16,8 +16,8 @@ pub struct Skyline {
 #[inline(always)]
 fn dot<const L: usize, const W: usize>(left: &[Lanes<L, W>], right: &[Lanes<L, W>]) -> Lanes<L, W> {
     let mut sum = Lanes::ZERO;
-    for (&a, &b) in left.iter().zip(right) {
-        sum += a * b;
+    for (a, b) in left.iter().zip(right) {
+        sum = sum.plus_product(a, b);
     }
     sum
 }
@@ -62,7 +62,7 @@ impl Skyline {
                     let mut pivot = diagonal[0];
                     for (entry, end) in own.iter_mut().zip(&self.starts[first + 1..]) {
                         let multiplier = *entry * done[end - 1];
-                        pivot -= *entry * multiplier;
+                        pivot = pivot.minus_product(entry, &multiplier);
                         *entry = multiplier;
                     }
                     diagonal[0] = pivot.reciprocal();
@@ -81,8 +81,13 @@ impl Skyline {
             #[inline(always)]
             || {
                 for (row, &first) in self.first.iter().enumerate() {
-                    let sum = dot(&vector[first..row], &factors[self.starts[row]..]);
-                    vector[row] -= sum;
+                    let mut value = vector[row];
+                    for (earlier, multiplier) in
+                        vector[first..row].iter().zip(&factors[self.starts[row]..])
+                    {
+                        value = value.minus_product(multiplier, earlier);
+                    }
+                    vector[row] = value;
                 }
                 for (value, end) in vector.iter_mut().zip(&self.starts[1..]) {
                     *value = *value * factors[end - 1];
@@ -90,7 +95,7 @@ impl Skyline {
                 for (row, &first) in self.first.iter().enumerate().rev() {
                     let (value, own) = (vector[row], &factors[self.starts[row]..]);
                     for (earlier, &multiplier) in vector[first..row].iter_mut().zip(own).rev() {
-                        *earlier -= multiplier * value;
+                        *earlier = earlier.minus_product(&multiplier, &value);
                     }
                 }
             },

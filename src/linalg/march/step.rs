@@ -39,6 +39,10 @@ pub(super) struct Stepper {
     allowance: f64,
     /// The length to try next, times the segment's unit.
     stride: f64,
+    /// The inverse of the length that the last step tried could have had.
+    difficulty: f64,
+    /// Up to here steps are taken untried.
+    trusted: f64,
 }
 
 /// The weights that extrapolate results from `first` … `last` parts to infinitely many.
@@ -77,6 +81,8 @@ impl Stepper {
             position: 1.0,
             allowance: 0.0,
             stride: f64::INFINITY,
+            difficulty: 0.0,
+            trusted: -1.0,
             probe,
         }
     }
@@ -111,12 +117,15 @@ impl Stepper {
         }
         self.step.table = Matrix::zeros(segment.series.rows(), self.nodes.len());
         (self.position, self.allowance) = (-1.0, segment.allowance);
+        (self.trusted, self.difficulty) = (-1.0, 0.0);
     }
 
     /// `None` at the end of the segment.
     pub fn next<T: Scalar>(&mut self, segment: &Segment<T>) -> Option<&Step> {
         /// No smooth equation needs shorter steps; one that overflows is found out by its results.
         const SHORTEST: f64 = 1e-4;
+        /// In τ. The coefficients are polynomials that change little over this.
+        const MOST_UNTRIED: f64 = 0.2;
         let rest = 1.0 - self.position;
         if rest <= 0.0 {
             return None;
@@ -129,6 +138,11 @@ impl Stepper {
             // The rules agree by chance if their kicks miss whole waves.
             let excess = (rates[0] * self.step.length / 40.0)
                 .max(rates[1] * self.step.length / (0.5 * segment.most_growth().ln()));
+            if excess <= 1.0 && self.position + self.step.length <= self.trusted {
+                self.position += self.step.length;
+                self.step.is_last = false;
+                return Some(&self.step);
+            }
             let factor = match excess > 1.0 {
                 true => (0.9 / excess).min(0.8),
                 false => {
@@ -149,6 +163,13 @@ impl Stepper {
             };
             let is_taken = factor >= 1.0 || self.step.length <= SHORTEST;
             let wanted = (0.9 * factor * self.step.length).max(0.5 * SHORTEST) * segment.unit;
+            // Where the going gets slowly easier, it does so for a while.
+            let difficulty = (factor * self.step.length).recip();
+            let easing = std::mem::replace(&mut self.difficulty, difficulty) / difficulty;
+            if is_taken && (1.0..1.2).contains(&easing) && factor < 3.0 {
+                let reach = (4.5 * self.step.length).min(self.step.length + MOST_UNTRIED);
+                self.trusted = (self.position + reach).min(1.0 - 0.1 * self.step.length);
+            }
             // The end of a segment may have cut the step short.
             self.stride = match is_taken && factor == 3.0 {
                 true => wanted.max(self.stride),

@@ -26,17 +26,17 @@ pub(super) struct Etas {
     /// Divided by exp(√Z) where Z is large.
     pub values: [Eight; MOST_TERMS],
     /// √|Z|
-    pub roots: [f64; 8],
+    pub roots: Eight,
     /// √Z where it is real and has not been divided out.
-    pub growths: [f64; 8],
+    pub growths: Eight,
 }
 
 impl Etas {
     pub fn new() -> Self {
         Self {
             values: [Eight::ZERO; MOST_TERMS],
-            roots: [0.0; 8],
-            growths: [0.0; 8],
+            roots: Eight::ZERO,
+            growths: Eight::ZERO,
         }
     }
 
@@ -47,14 +47,16 @@ impl Etas {
         let limit = 0.2 * (count * count) as f64;
         let [mut small, mut is_small, mut inverse, mut before, mut last] = [Eight::ZERO; 5];
         let (mut has_small, mut has_large) = (false, false);
-        for (lane, &z) in z.0.iter().enumerate() {
-            let root = z.abs().sqrt();
-            (self.roots[lane], self.growths[lane]) = (root, 0.0);
-            if z.abs() <= limit {
-                (small.0[lane], is_small.0[lane], has_small) = (z, 1.0, true);
-                self.growths[lane] = if z > 0.0 { root } else { 0.0 };
-                continue;
-            }
+        for (lane, z) in z.0.into_iter().enumerate() {
+            let (root, fits) = (z.abs().sqrt(), z.abs() <= limit);
+            small.0[lane] = if fits { z } else { 0.0 };
+            is_small.0[lane] = if fits { 1.0 } else { 0.0 };
+            self.roots.0[lane] = root;
+            self.growths.0[lane] = if small.0[lane] > 0.0 { root } else { 0.0 };
+            (has_small, has_large) = (has_small | fits, has_large | !fits);
+        }
+        for lane in (0..if has_large { 8 } else { 0 }).filter(|&lane| is_small.0[lane] == 0.0) {
+            let (z, root) = (z.0[lane], self.roots.0[lane]);
             let (odd, even) = if z < 0.0 {
                 root.sin_cos()
             } else {
@@ -62,7 +64,7 @@ impl Etas {
                 (0.5 - fading, 0.5 + fading)
             };
             (before.0[lane], last.0[lane]) = (even, odd / root);
-            (inverse.0[lane], has_large) = (z.recip(), true);
+            inverse.0[lane] = z.recip();
         }
         let values = &mut self.values[..count];
         if has_small {

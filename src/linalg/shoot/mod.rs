@@ -11,7 +11,7 @@ use std::f64::consts::{FRAC_1_PI, PI};
 
 use super::lanes::{Eight, vectorised, widest};
 use eta::Etas;
-pub use sector::{MOST_PERTURBATION, Sector};
+pub use sector::{MOST_PERTURBATION, Sector, Stretch};
 
 /// Φ″ = (V − E)·slowness·Φ on consecutive sectors.
 pub struct Shooter {
@@ -30,32 +30,45 @@ struct Shot {
     miss: f64,
 }
 
-/// One solution on its way. The slope is in units of the latest sector.
-#[derive(Clone, Copy)]
-struct Ray {
-    value: f64,
-    slope: f64,
-    zeros: usize,
-    logarithm: f64,
+/// Eight solutions on their way. The slopes are in units of the latest sector.
+struct Rays {
+    values: Eight,
+    slopes: Eight,
+    zeros: Eight,
+    logarithms: Eight,
 }
 
-impl Ray {
-    /// Moves on by half a sector, in which the reference has the argument `z`.
+impl Rays {
+    /// Moves on by half a sector, in which the reference has the arguments `z`.
     #[inline(always)]
-    fn reach(&mut self, value: f64, slope: f64, z: f64, root: f64) {
-        let is_below = self.value.is_sign_negative();
-        let flips = usize::from(value.is_sign_negative() != is_below);
-        self.zeros += flips;
-        // Prüfer's angle is known to π/4 at each end, and strays from the reference's by less than π/2.
-        if MOST_PERTURBATION - z >= PI * PI {
-            let quadrants = f64::from(u8::from(self.slope.is_sign_negative() != is_below))
-                - f64::from(u8::from(
-                    slope.is_sign_negative() != value.is_sign_negative(),
-                ));
-            let turns = root * FRAC_1_PI + 0.5 * quadrants - flips as f64;
-            self.zeros += 2 * (0.5 * turns + 0.5) as usize;
+    fn reach(&mut self, values: Eight, slopes: Eight, z: Eight, roots: Eight) {
+        let differ = |a: f64, b: f64| 0.5 - 0.5 * 1f64.copysign(a) * 1f64.copysign(b);
+        for lane in 0..8 {
+            let (value, slope) = (values.0[lane], slopes.0[lane]);
+            let flips = differ(value, self.values.0[lane]);
+            // Prüfer's angle is known to π/4 at each end, and strays from the reference's by less than π/2.
+            let quadrants = differ(self.slopes.0[lane], self.values.0[lane]) - differ(slope, value);
+            let turns = roots.0[lane] * FRAC_1_PI + 0.5 * quadrants - flips;
+            let pairs = (0.5 * turns + 0.5).floor().max(0.0);
+            let may_turn = MOST_PERTURBATION - z.0[lane] >= PI * PI;
+            self.zeros.0[lane] += flips + if may_turn { 2.0 * pairs } else { 0.0 };
         }
-        (self.value, self.slope) = (value, slope);
+        (self.values, self.slopes) = (values, slopes);
+    }
+
+    /// Keeps the solutions within the range of floats.
+    #[inline(always)]
+    fn rescale(&mut self) {
+        let (mut sizes, mut are_moderate) = ([0.0; 8], true);
+        for (lane, size) in sizes.iter_mut().enumerate() {
+            *size = self.values.0[lane].abs() + self.slopes.0[lane].abs();
+            are_moderate &= (*size > 1e-100) & (*size < 1e100);
+        }
+        for (lane, size) in sizes.into_iter().enumerate().filter(|_| !are_moderate) {
+            self.values.0[lane] /= size;
+            self.slopes.0[lane] /= size;
+            self.logarithms.0[lane] += size.ln();
+        }
     }
 }
 
@@ -78,51 +91,53 @@ impl Shooter {
     }
 
     fn shoot_in<const W: usize>(&self, energies: &[f64], shots: &mut Vec<Shot>) {
-        let mut rays = [Ray {
-            value: self.ends[0].map_or(0.0, |_| 1.0),
-            slope: self.ends[0].unwrap_or(1.0),
-            zeros: 0,
-            logarithm: 0.0,
-        }; 8];
+        let mut rays = Rays {
+            values: Eight::splat(self.ends[0].map_or(0.0, |_| 1.0)),
+            slopes: Eight::splat(self.ends[0].unwrap_or(1.0)),
+            zeros: Eight::ZERO,
+            logarithms: Eight::ZERO,
+        };
         let (mut etas, mut unit) = (Etas::new(), 1.0);
+        // Spare lanes have Z = 0, which costs least.
+        let (mut levels, mut used) = (Eight::ZERO, Eight::ZERO);
+        levels.0[..energies.len()].copy_from_slice(energies);
+        used.0[..energies.len()].fill(1.0);
         vectorised::<W, _>(
             #[inline(always)]
             || {
                 for sector in &self.sectors {
-                    let mut z = Eight::ZERO;
-                    for (z, energy) in z.0.iter_mut().zip(energies) {
-                        *z = sector.mass * (sector.reference - energy);
-                    }
+                    let heights = Eight::splat(sector.reference).minus::<W>(levels);
+                    let z = heights.times::<W>(used.scaled::<W>(sector.mass));
                     etas.evaluate::<W>(z, sector.terms.len());
                     let [left, right] = sector.solutions::<W>(z, &etas.values);
                     let stretch = sector.half / std::mem::replace(&mut unit, sector.half);
-                    for (lane, ray) in rays.iter_mut().enumerate().take(energies.len()) {
-                        let (z, root) = (z.0[lane], etas.roots[lane]);
-                        let (value, slope) = (ray.value, stretch * ray.slope);
-                        // The Wronskian is 1, so the adjugate leads to the middle.
-                        let even = left[3].0[lane] * value - left[2].0[lane] * slope;
-                        let odd = left[0].0[lane] * slope - left[1].0[lane] * value;
-                        ray.reach(even, odd, z, root);
-                        let value = right[0].0[lane] * even + right[2].0[lane] * odd;
-                        let slope = right[1].0[lane] * even + right[3].0[lane] * odd;
-                        ray.reach(value, slope, z, root);
-                        ray.logarithm -= 2.0 * etas.growths[lane];
-                        let size = value.abs() + slope.abs();
-                        if !(1e-100..1e100).contains(&size) {
-                            (ray.value, ray.slope) = (value / size, slope / size);
-                            ray.logarithm += size.ln();
-                        }
-                    }
+                    let (values, slopes) = (rays.values, rays.slopes.scaled::<W>(stretch));
+                    // The Wronskian is 1, so the adjugate leads to the middle.
+                    let even = left[3]
+                        .times::<W>(values)
+                        .minus::<W>(left[2].times::<W>(slopes));
+                    let odd = left[0]
+                        .times::<W>(slopes)
+                        .minus::<W>(left[1].times::<W>(values));
+                    rays.reach(even, odd, z, etas.roots);
+                    let values = right[0].mul_add::<W>(even, right[2].times::<W>(odd));
+                    let slopes = right[1].mul_add::<W>(even, right[3].times::<W>(odd));
+                    rays.reach(values, slopes, z, etas.roots);
+                    rays.logarithms = etas
+                        .growths
+                        .mul_add::<W>(Eight::splat(-2.0), rays.logarithms);
+                    rays.rescale();
                 }
             },
         );
-        shots.extend(rays.iter().zip(energies).map(|(ray, &energy)| {
-            let miss = self.ends[1].map_or(ray.value, |end| ray.slope / unit + end * ray.value);
-            let is_past = miss.is_sign_negative() != ray.value.is_sign_negative();
+        shots.extend(energies.iter().enumerate().map(|(lane, &energy)| {
+            let (value, slope) = (rays.values.0[lane], rays.slopes.0[lane]);
+            let miss = self.ends[1].map_or(value, |end| slope / unit + end * value);
+            let is_past = miss.is_sign_negative() != value.is_sign_negative();
             Shot {
                 energy,
-                count: ray.zeros + usize::from(is_past),
-                miss: miss.abs().max(f64::MIN_POSITIVE).ln() + ray.logarithm,
+                count: rays.zeros.0[lane] as usize + usize::from(is_past),
+                miss: miss.abs().max(f64::MIN_POSITIVE).ln() + rays.logarithms.0[lane],
             }
         }));
     }

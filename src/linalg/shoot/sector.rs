@@ -4,7 +4,7 @@
 //! 2δ·Cₘ′ + 2m·Cₘ = Δ·Cₘ₋₁ − Cₘ₋₁″ gives the other polynomials.
 
 use super::eta::{MOST_TERMS, RATIOS};
-use crate::linalg::lanes::Eight;
+use crate::linalg::lanes::{Eight, vectorised, widest};
 
 /// Zeros are counted rightly while the Legendre coefficients of Δ add up to no more than this.
 pub const MOST_PERTURBATION: f64 = 5.0;
@@ -21,90 +21,145 @@ pub struct Sector {
     pub(super) terms: Vec<[[f64; 4]; 2]>,
 }
 
-/// The coefficients of the powers of δ in a Legendre series less its mean, by Clenshaw's rule.
-fn perturbation(series: &[f64], mass: f64) -> Vec<f64> {
-    let (mut sum, mut before) = (vec![0.0; series.len()], vec![0.0; series.len()]);
-    for (n, &coefficient) in series.iter().enumerate().rev() {
-        let rising = (2 * n + 1) as f64 / (n + 1) as f64;
-        let falling = (n + 1) as f64 / (n + 2) as f64;
-        for (power, lower) in before[1..].iter_mut().zip(&sum) {
-            *power = rising * lower - falling * *power;
+/// What a sector is made from.
+pub struct Stretch {
+    /// The Legendre series of V.
+    pub series: Vec<f64>,
+    pub half: f64,
+    pub slowness: f64,
+    /// Smaller terms are dropped.
+    pub allowance: f64,
+}
+
+impl Stretch {
+    fn mass(&self) -> f64 {
+        self.slowness * self.half * self.half
+    }
+}
+
+/// The coefficients of the powers of δ in Δ, a stretch in each lane, by Clenshaw's rule.
+#[inline(always)]
+fn perturbations<const W: usize>(stretches: &[Stretch]) -> Vec<Eight> {
+    let count = stretches.iter().fold(0, |most, s| s.series.len().max(most));
+    let (mut sum, mut before) = (vec![Eight::ZERO; count], vec![Eight::ZERO; count]);
+    for n in (0..count).rev() {
+        let rising = Eight::splat((2 * n + 1) as f64 / (n + 1) as f64);
+        let falling = -((n + 1) as f64) / (n + 2) as f64;
+        for (power, lower) in before[1..count - n].iter_mut().zip(&sum) {
+            *power = lower.mul_add::<W>(rising, power.scaled::<W>(falling));
         }
-        before[0] = if n == 0 { 0.0 } else { mass * coefficient } - falling * before[0];
+        let mut own = Eight::ZERO;
+        for (own, stretch) in own.0.iter_mut().zip(stretches).filter(|_| n > 0) {
+            *own = stretch.series.get(n).map_or(0.0, |c| stretch.mass() * c);
+        }
+        before[0] = before[0].mul_add::<W>(Eight::splat(falling), own);
         std::mem::swap(&mut sum, &mut before);
     }
     sum
 }
 
 /// How many powers of δ the solutions need, from a majorant of their Taylor series at Z = 0.
-fn powers(perturbation: &[f64], allowance: f64) -> usize {
-    let mut terms = [1.0; POWERS];
+#[inline(always)]
+fn powers<const W: usize>(perturbation: &[Eight], stretches: &[Stretch]) -> usize {
+    let mut terms = [Eight::splat(1.0); POWERS];
     for k in 2..POWERS {
-        let pairs = terms[..k - 1].iter().rev().zip(perturbation);
-        terms[k] = pairs.map(|(term, c)| term * c.abs()).sum::<f64>() / (k * (k - 1)) as f64;
-        if k > perturbation.len() + 1 && k as f64 * (terms[k] + terms[k - 1]) < allowance {
+        let mut sum = Eight::ZERO;
+        for (term, c) in terms[..k - 1].iter().rev().zip(perturbation) {
+            sum = term.mul_add::<W>(Eight(c.0.map(f64::abs)), sum);
+        }
+        terms[k] = sum.scaled::<W>(1.0 / (k * (k - 1)) as f64);
+        let tails = terms[k].plus::<W>(terms[k - 1]).scaled::<W>(k as f64);
+        let is_slight = |(stretch, tail): (&Stretch, f64)| tail < stretch.allowance;
+        if k > perturbation.len() + 1 && stretches.iter().zip(tails.0).all(is_slight) {
             return k;
         }
     }
     POWERS
 }
 
-impl Sector {
-    /// `series` is the Legendre series of V. Terms below `allowance` are dropped.
-    pub fn new(series: &[f64], half: f64, slowness: f64, allowance: f64) -> Self {
-        let mass = slowness * half * half;
-        let perturbation = perturbation(series, mass);
-        let mut count = powers(&perturbation, allowance);
-        // For each power, its coefficient in Cₘ of the even and of the odd solution.
-        let (mut own, mut next) = ([[0.0; 2]; POWERS + 1], [[0.0; 2]; POWERS + 1]);
-        own[0][1] = 1.0;
-        for (power, coefficient) in perturbation.iter().enumerate() {
-            own[power + 1][0] = coefficient / (2 * power + 2) as f64;
-        }
-        let mut terms = Vec::with_capacity(count / 2 + 2);
-        terms.push([[1.0, 0.0, 0.0, 0.0]; 2]);
-        for m in 0..count.div_ceil(2) {
+/// As `Sector::terms`, a stretch in each lane.
+#[inline(always)]
+fn terms<const W: usize>(stretches: &[Stretch]) -> Vec<[[Eight; 4]; 2]> {
+    let perturbation = perturbations::<W>(stretches);
+    let mut count = powers::<W>(&perturbation, stretches);
+    // For each power, its coefficient in Cₘ of the even and of the odd solution.
+    let (mut own, mut next) = (
+        vec![[Eight::ZERO; 2]; count + 1],
+        vec![[Eight::ZERO; 2]; count + 1],
+    );
+    own[0][1] = Eight::splat(1.0);
+    for (power, coefficient) in perturbation.iter().enumerate() {
+        own[power + 1][0] = coefficient.scaled::<W>(1.0 / (2 * power + 2) as f64);
+    }
+    let mut terms = vec![[[Eight::ZERO; 4]; 2]; count.div_ceil(2) + 1];
+    (terms[0][0][0], terms[0][1][0]) = (Eight::splat(1.0), Eight::splat(1.0));
+    for m in 0..count.div_ceil(2) {
+        for kind in 0..2 {
             // The sums of the even and of the odd powers, and the same for δ·Cₘ′.
-            let (mut sums, mut slopes) = ([[0.0; 2]; 2], [[0.0; 2]; 2]);
-            for (power, pair) in own[..count].iter().enumerate() {
-                for kind in 0..2 {
-                    sums[power % 2][kind] += pair[kind];
-                    slopes[power % 2][kind] += power as f64 * pair[kind];
-                }
+            let (mut sums, mut slopes) = ([Eight::ZERO; 2], [Eight::ZERO; 2]);
+            for (power, pair) in own[..count].iter().enumerate().rev() {
+                let slope = pair[kind].mul_add::<W>(Eight::splat(power as f64), slopes[1]);
+                (sums, slopes) = ([sums[1].plus::<W>(pair[kind]), sums[0]], [slope, slopes[0]]);
             }
-            let mut term = [[0.0; 4]; 2];
             for (side, sign) in [-1.0, 1.0].into_iter().enumerate() {
-                for kind in 0..2 {
-                    let value = sums[0][kind] + sign * sums[1][kind];
-                    terms[m][side][2 * kind + 1] += value;
-                    term[side][2 * kind] = sign * value;
-                    term[side][2 * kind + 1] = slopes[0][kind] + sign * slopes[1][kind];
-                }
+                let value = sums[1].mul_add::<W>(Eight::splat(sign), sums[0]);
+                terms[m][side][2 * kind + 1] = terms[m][side][2 * kind + 1].plus::<W>(value);
+                terms[m + 1][side][2 * kind] = value.scaled::<W>(sign);
+                terms[m + 1][side][2 * kind + 1] =
+                    slopes[1].mul_add::<W>(Eight::splat(sign), slopes[0]);
             }
-            terms.push(term);
-            count = count.saturating_sub(2);
-            for (power, next) in next[..count].iter_mut().enumerate() {
-                let mut source = own[power + 2].map(|c| -(((power + 2) * (power + 1)) as f64) * c);
-                for (pair, c) in own[..=power].iter().rev().zip(&perturbation) {
-                    source = [source[0] + c * pair[0], source[1] + c * pair[1]];
-                }
-                let share = ((2 * (m + 1 + power)) as f64).recip();
-                *next = [source[0] * share, source[1] * share];
+        }
+        count = count.saturating_sub(2);
+        for (power, next) in next[..count].iter_mut().enumerate() {
+            let (bend, [even, odd]) = (-(((power + 2) * (power + 1)) as f64), own[power + 2]);
+            let (mut even, mut odd) = (even.scaled::<W>(bend), odd.scaled::<W>(bend));
+            for (pair, c) in own[..=power].iter().rev().zip(&perturbation) {
+                (even, odd) = (c.mul_add::<W>(pair[0], even), c.mul_add::<W>(pair[1], odd));
             }
-            std::mem::swap(&mut own, &mut next);
+            let share = ((2 * (m + 1 + power)) as f64).recip();
+            *next = [even.scaled::<W>(share), odd.scaled::<W>(share)];
         }
-        // No η exceeds its value at Z = 0, relative to the solutions.
-        let matters = |place: &usize| {
-            let mut factors = terms[*place].as_flattened().iter();
-            factors.any(|factor| factor.abs() * RATIOS[*place][0] > allowance)
-        };
-        terms.truncate((2..terms.len()).rfind(matters).map_or(2, |last| last + 1));
-        Self {
-            reference: series[0],
-            half,
-            mass,
-            terms,
+        std::mem::swap(&mut own, &mut next);
+    }
+    terms
+}
+
+impl Sector {
+    pub fn of_stretches(stretches: &[Stretch]) -> Vec<Self> {
+        let mut sectors = Vec::with_capacity(stretches.len());
+        for stretches in stretches.chunks(8) {
+            let all = match widest() {
+                8 => vectorised::<8, _>(
+                    #[inline(always)]
+                    || terms::<8>(stretches),
+                ),
+                4 => vectorised::<4, _>(
+                    #[inline(always)]
+                    || terms::<4>(stretches),
+                ),
+                _ => terms::<1>(stretches),
+            };
+            sectors.extend(stretches.iter().enumerate().map(|(lane, stretch)| {
+                // No η exceeds its value at Z = 0, relative to the solutions.
+                let matters = |place: &usize| {
+                    let mut factors = all[*place].as_flattened().iter();
+                    factors
+                        .any(|factor| factor.0[lane].abs() * RATIOS[*place][0] > stretch.allowance)
+                };
+                let count = (2..all.len()).rfind(matters).map_or(2, |last| last + 1);
+                let own = |side: &[Eight; 4]| [0, 1, 2, 3].map(|k| side[k].0[lane]);
+                Self {
+                    reference: stretch.series[0],
+                    half: stretch.half,
+                    mass: stretch.mass(),
+                    terms: all[..count]
+                        .iter()
+                        .map(|term| [own(&term[0]), own(&term[1])])
+                        .collect(),
+                }
+            }));
         }
+        sectors
     }
 
     /// As `terms`, summed.

@@ -66,14 +66,16 @@ impl<'a> Discrete<'a> {
     ) -> Slicer<'b> {
         let problem = self.search.problem;
         let accuracy = match self.search.needs_functions {
-            true => 1e-2 * problem.tolerance,
-            false if self.search.wants_energies_alone() => 1e-2 * problem.tolerance.sqrt(),
-            false => 1e-3 * problem.tolerance.sqrt(),
+            true => (1e-2 * problem.tolerance).min(1e-6),
+            false if self.search.wants_energies_alone() => {
+                (1e-2 * problem.tolerance.sqrt()).min(3e-5)
+            }
+            false => (1e-3 * problem.tolerance.sqrt()).min(1e-6),
         };
         Slicer {
             chain: &self.chain,
             closure,
-            accuracy: accuracy.clamp(1e-14, 1e-6),
+            accuracy: accuracy.max(1e-14),
             found,
         }
     }

@@ -57,7 +57,7 @@ fn attempt(search: &Search, mesh: &Mesh, hints: &[f64]) -> Result<Attempt<f64, M
         Ok(wanted) => wanted,
         Err(missing) => return Ok(Err(missing)),
     };
-    let share = 1e-3 * problem.tolerance.min(1e-8);
+    let share = 1e-3 * problem.tolerance.min(1e-5);
     let resolution = |energy: f64| {
         let scale = (search.scale / 16.0).min(search.threshold - energy);
         (share * scale).max(share.max(4.0 * f64::EPSILON) * energy.abs())

@@ -234,20 +234,15 @@ impl<'a> Layout<'a> {
     /// The first node is held if its term is a port's or is complex, so that the mesh stays real.
     pub fn start<T: Scalar>(&self, energy: T) -> Result<Front<T>, Fault> {
         let n = self.setting.problem.coefficients.channels();
-        let term = self.boundary.term(Side::Left, C::from(energy.real()))?;
-        let term = term.map(|term| {
-            (
-                term.entries().iter().all(|entry| entry.im == 0.0),
-                term.map(T::from_complex),
-            )
-        });
-        let start = match &term {
-            _ if self.matchings[0].is_some() => Start::Held,
-            Some((true, term)) => Start::Term(term),
-            Some(_) => Start::Held,
-            None => Start::Fixed,
-        };
-        Ok(Front::new(n, start, None))
+        if self.matchings[0].is_some() || self.boundary.is_complex(Side::Left) {
+            return Ok(Front::new(n, Start::Held, None));
+        }
+        let term = self.boundary.term(Side::Left, T::from(energy.real()))?;
+        Ok(Front::new(
+            n,
+            term.as_ref().map_or(Start::Fixed, Start::Term),
+            None,
+        ))
     }
 
     pub fn remains<T: Scalar>(&self, front: &Front<T>, energy: f64) -> Result<Remains, Fault> {

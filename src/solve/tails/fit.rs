@@ -1,10 +1,12 @@
 //! Thresholds, Coulomb and centrifugal terms, read from the coefficients far out.
 
+use std::collections::BTreeMap;
+
 use num_complex::Complex64 as C;
 
 use super::limits::{Limit, limit};
 use super::{Channel, Tail};
-use crate::fem::{Profile, Reach, matrices};
+use crate::fem::{Profile, Reach, in_batches, matrices};
 use crate::linalg::{Matrix, Scalar, general_eigen, symmetric_eigen};
 use crate::model::{End, Fault, Problem, Side, StatedTail};
 
@@ -57,6 +59,38 @@ fn no_limit(problem: &Problem, side: Side, what: &str) -> Fault {
             side.name()
         ),
     )
+}
+
+/// By column and row, the values of each element of V on or above the diagonal that is not always zero.
+fn upper_elements(
+    problem: &Problem,
+    points: &[f64],
+) -> Result<BTreeMap<[usize; 2], Vec<C>>, Fault> {
+    let n = problem.coefficients.channels();
+    let samples = in_batches(points, n, |points| {
+        let all = matrices::<C>(problem.coefficients.potential().sample(points)?, n);
+        let used = |k: usize| {
+            let mut used = Vec::new();
+            for (j, column) in all.col(k).chunks_exact(n).enumerate() {
+                let own = column[..=j]
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, value)| **value != C::ZERO);
+                used.extend(own.map(|(i, &value)| ([j, i], value)));
+            }
+            used
+        };
+        Ok((0..points.len()).map(used).collect())
+    })?;
+    let mut elements = BTreeMap::new();
+    for (k, used) in samples.into_iter().enumerate() {
+        for (place, value) in used {
+            elements
+                .entry(place)
+                .or_insert_with(|| vec![C::ZERO; points.len()])[k] = value;
+        }
+    }
+    Ok(elements)
 }
 
 /// The first three coefficients of a series in 1/r, as far as they exist.
@@ -197,15 +231,10 @@ impl<'a> Tail<'a> {
             _ => return Err(no_limit(problem, side, "weight/stiffness")),
         };
 
-        let samples = matrices::<C>(coefficients.potential().sample(&points)?, n);
         let mut terms = [(); 3].map(|()| Matrix::zeros(n, n));
         let mut term_errors = [(); 3].map(|()| Matrix::zeros(n, n));
-        for (i, j) in (0..n).flat_map(|j| (0..=j).map(move |i| (i, j))) {
-            let values = (0..radii.len()).map(|k| samples[(j * n + i, k)]);
-            if values.clone().all(|value| value == C::ZERO) {
-                continue;
-            }
-            let found = inverse_powers(&radii, values.collect());
+        for ([j, i], values) in upper_elements(problem, &points)? {
+            let found = inverse_powers(&radii, values);
             // Between channels a slow term is harmless, unless they share their threshold.
             if found[0].is_none() || (i == j && found[1].is_none()) {
                 return Err(no_limit(problem, side, "the potential"));

@@ -25,7 +25,14 @@ pub fn extrapolate(values: &[C], noise: &[f64]) -> Limit {
     for step in [1.0, 0.5] {
         let (mut column, mut blur) = (values.to_vec(), noise.to_vec());
         for depth in 1..=DEPTH {
+            // The blur only grows with the depth.
+            if blur[..column.len()].iter().all(|&blur| blur >= best.error) {
+                break;
+            }
             for start in (0..column.len().saturating_sub(2)).rev() {
+                if blur[start] >= best.error {
+                    continue;
+                }
                 let change = |k: usize| (column[start + k] - column[start]).size();
                 let limit = Limit {
                     value: column[start],
@@ -36,14 +43,11 @@ pub fn extrapolate(values: &[C], noise: &[f64]) -> Limit {
                 }
             }
             let gain = 1.0 / (2f64.powf(step * depth as f64) - 1.0);
-            column = column
-                .windows(2)
-                .map(|pair| pair[1] + (pair[1] - pair[0]) * gain)
-                .collect();
-            blur = blur
-                .windows(2)
-                .map(|pair| pair[1] + (pair[1] + pair[0]) * gain)
-                .collect();
+            for k in 1..column.len() {
+                column[k - 1] = column[k] + (column[k] - column[k - 1]) * gain;
+                blur[k - 1] = blur[k] + (blur[k] + blur[k - 1]) * gain;
+            }
+            column.pop();
         }
     }
     best

@@ -3,7 +3,7 @@
 use num_complex::Complex64 as C;
 
 use super::Tail;
-use crate::fem::matrices;
+use crate::fem::{in_batches, matrices};
 use crate::linalg::{Matrix, Scalar};
 use crate::model::Fault;
 
@@ -160,20 +160,18 @@ impl Tail<'_> {
     }
 
     fn sizes_at(&self, distances: &[f64]) -> Result<Vec<Size>, Fault> {
-        let mut sizes = Vec::new();
-        for distances in distances.chunks((1 << 18) / self.channels.len().pow(2) + 1) {
-            let radii: Vec<f64> = distances
+        let radii: Vec<f64> = distances
+            .iter()
+            .map(|distance| self.start + distance)
+            .collect();
+        let mut sizes = in_batches(&radii, self.channels.len(), |radii| {
+            let remainders = self.remainders(radii)?;
+            Ok(remainders
                 .iter()
-                .map(|distance| self.start + distance)
-                .collect();
-            let remainders = self.remainders(&radii)?;
-            sizes.extend(
-                remainders
-                    .iter()
-                    .zip(radii)
-                    .map(|(remainder, r)| remainder.size(r)),
-            );
-        }
+                .zip(radii)
+                .map(|(remainder, &r)| remainder.size(r))
+                .collect())
+        })?;
         if !self.problem.coefficients.has_constant_weights() {
             // Where s departs from its power, it acts on u′ as Q does.
             let pairs = sizes
@@ -224,6 +222,11 @@ impl Tail<'_> {
             .flat_map(|(_, d)| (1..6).map(move |k| d * (1.0 + f64::from(k) / 6.0)));
         sizes.extend(self.sizes_at(&steep.collect::<Vec<_>>())?);
         sizes.sort_by(|a, b| a.radius.total_cmp(&b.radius));
+        // Every energy goes through this list, and a few zeros say as much as many.
+        let last = sizes
+            .iter()
+            .rposition(|size| size.potential + size.coupling + size.slowness != 0.0);
+        sizes.truncate(last.unwrap_or(0) + 6);
         Ok(sizes)
     }
 }
