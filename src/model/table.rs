@@ -1,5 +1,7 @@
 //! The seam between solvers and output: a result is a set of typed tables.
 
+use std::sync::OnceLock;
+
 /// The values of one column.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -13,10 +15,22 @@ pub enum Cells {
 }
 
 /// One column of a [`Table`].
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Column {
     name: String,
-    cells: Cells,
+    /// Empty while `words` stand for them.
+    cells: OnceLock<Cells>,
+    words: Option<Words>,
+}
+
+/// A few words and, for each row, which of them it has. A string for each row would be most of a large table.
+#[derive(Clone, Debug)]
+struct Words(&'static [&'static str], Vec<u8>);
+
+impl PartialEq for Column {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name && self.cells() == other.cells()
+    }
 }
 
 impl Column {
@@ -26,13 +40,30 @@ impl Column {
     }
 
     /// Its values, one for each row.
+    #[inline]
     pub fn cells(&self) -> &Cells {
-        &self.cells
+        self.cells.get_or_init(|| {
+            let words = (0..self.len()).filter_map(|row| self.word(row));
+            Cells::Text(words.map(str::to_owned).collect())
+        })
+    }
+
+    /// The text in a row, if the column is one of a few words.
+    #[inline]
+    pub(crate) fn word(&self, row: usize) -> Option<&'static str> {
+        let Words(words, choices) = self.words.as_ref()?;
+        Some(words[usize::from(choices[row])])
+    }
+
+    fn cells_mut(&mut self) -> &mut Cells {
+        self.cells();
+        self.words = None;
+        self.cells.get_mut().expect("the cells have been filled")
     }
 
     /// Adds the cells if they are of the column's type, and says whether they are.
     fn extend(&mut self, more: &Cells) -> bool {
-        match (&mut self.cells, more) {
+        match (self.cells_mut(), more) {
             (Cells::Integers(own), Cells::Integers(more)) => own.extend(more),
             (Cells::Reals(own), Cells::Reals(more)) => own.extend(more),
             (Cells::Text(own), Cells::Text(more)) => own.extend_from_slice(more),
@@ -42,7 +73,10 @@ impl Column {
     }
 
     fn len(&self) -> usize {
-        match &self.cells {
+        if let Some(Words(_, choices)) = &self.words {
+            return choices.len();
+        }
+        match self.cells() {
             Cells::Integers(values) => values.len(),
             Cells::Reals(values) => values.len(),
             Cells::Text(values) => values.len(),
@@ -75,14 +109,19 @@ impl Table {
 
     /// The column of real numbers with this name.
     pub fn reals(&self, name: &str) -> Option<&[f64]> {
-        match &self.columns.iter().find(|c| c.name == name)?.cells {
+        match self.columns.iter().find(|c| c.name == name)?.cells() {
             Cells::Reals(values) => Some(values),
             _ => None,
         }
     }
 
     pub(crate) fn reals_mut(&mut self, name: &str) -> Option<&mut [f64]> {
-        match &mut self.columns.iter_mut().find(|c| c.name == name)?.cells {
+        match self
+            .columns
+            .iter_mut()
+            .find(|c| c.name == name)?
+            .cells_mut()
+        {
             Cells::Reals(values) => Some(values),
             _ => None,
         }
@@ -95,7 +134,7 @@ impl Table {
 
     /// Whether two rows are the same in the first so many columns.
     pub(crate) fn rows_agree(&self, a: usize, b: usize, columns: usize) -> bool {
-        self.columns[..columns].iter().all(|c| match &c.cells {
+        self.columns[..columns].iter().all(|c| match c.cells() {
             Cells::Integers(values) => values[a] == values[b],
             Cells::Reals(values) => values[a].to_bits() == values[b].to_bits(),
             Cells::Text(values) => values[a] == values[b],
@@ -107,7 +146,7 @@ impl Table {
             rows.iter().map(|&row| values[row].clone()).collect()
         }
         self.columns.iter().fold(Self::new(&self.name), |table, c| {
-            let cells = match &c.cells {
+            let cells = match c.cells() {
                 Cells::Integers(values) => Cells::Integers(select(values, rows)),
                 Cells::Reals(values) => Cells::Reals(select(values, rows)),
                 Cells::Text(values) => Cells::Text(select(values, rows)),
@@ -120,7 +159,7 @@ impl Table {
     pub(crate) fn followed_by(mut self, more: Self) -> Self {
         self.columns.retain_mut(|own| {
             let other = more.columns.iter().find(|other| other.name == own.name);
-            other.is_some_and(|other| own.extend(&other.cells))
+            other.is_some_and(|other| own.extend(other.cells()))
         });
         self
     }
@@ -132,11 +171,29 @@ impl Table {
         }
     }
 
-    pub(crate) fn with(mut self, name: &str, cells: Cells) -> Self {
-        let column = Column {
+    pub(crate) fn with(self, name: &str, cells: Cells) -> Self {
+        self.with_column(Column {
             name: name.to_owned(),
-            cells,
-        };
+            cells: cells.into(),
+            words: None,
+        })
+    }
+
+    /// A column of text, which has for each row the index of one of `words`.
+    pub(crate) fn with_words(
+        self,
+        name: &str,
+        words: &'static [&'static str],
+        choices: Vec<u8>,
+    ) -> Self {
+        self.with_column(Column {
+            name: name.to_owned(),
+            cells: OnceLock::new(),
+            words: Some(Words(words, choices)),
+        })
+    }
+
+    fn with_column(mut self, column: Column) -> Self {
         assert!(self.columns.is_empty() || column.len() == self.rows());
         self.columns.push(column);
         self
@@ -145,7 +202,7 @@ impl Table {
     /// Adds the rows of a table with the same columns.
     pub(crate) fn append(&mut self, more: Table) {
         for (column, more) in self.columns.iter_mut().zip(more.columns) {
-            let is_alike = column.extend(&more.cells);
+            let is_alike = column.extend(more.cells());
             assert!(
                 is_alike,
                 "the column `{}` has changed its type",
@@ -157,7 +214,7 @@ impl Table {
     /// Drops the rows and keeps the columns.
     pub(crate) fn clear(&mut self) {
         for column in &mut self.columns {
-            match &mut column.cells {
+            match column.cells_mut() {
                 Cells::Integers(values) => values.clear(),
                 Cells::Reals(values) => values.clear(),
                 Cells::Text(values) => values.clear(),

@@ -2,9 +2,10 @@
 
 use std::fs::File;
 use std::io::{self, Write};
+use std::ops::Range;
 use std::path::Path;
 
-use csv::ByteRecord;
+use rayon::prelude::*;
 
 use crate::model::{Cells, Table};
 
@@ -13,34 +14,94 @@ pub fn write(table: &Table, mut file: impl Write) -> io::Result<()> {
     write_rows(&[], table, file)
 }
 
-pub fn write_header<'a>(names: impl Iterator<Item = &'a str>, file: impl Write) -> io::Result<()> {
-    let mut writer = csv::Writer::from_writer(file);
-    writer.write_record(names)?;
-    writer.flush()
+pub fn write_header<'a>(
+    names: impl Iterator<Item = &'a str>,
+    mut file: impl Write,
+) -> io::Result<()> {
+    let mut line = Vec::new();
+    names.for_each(|name| push_text(&mut line, name));
+    end_line(&mut line, 0);
+    file.write_all(&line)
 }
 
 /// Writes the rows alone, each after the cells `leading`.
-pub fn write_rows(leading: &[String], table: &Table, file: impl Write) -> io::Result<()> {
-    let capacity = (24 * table.rows() * table.columns().len()).clamp(1 << 8, 1 << 16);
-    let mut writer = csv::WriterBuilder::new()
-        .buffer_capacity(capacity)
-        .from_writer(file);
-    let (mut integer, mut real) = (itoa::Buffer::new(), zmij::Buffer::new());
-    let mut record = ByteRecord::from(leading);
-    for row in 0..table.rows() {
-        record.truncate(leading.len());
-        for column in table.columns() {
-            let cell = match column.cells() {
-                Cells::Integers(values) => integer.format(values[row]),
-                Cells::Reals(values) if values[row].is_nan() => "",
-                Cells::Reals(values) => real.format(values[row]),
-                Cells::Text(values) => &values[row],
-            };
-            record.push_field(cell.as_bytes());
-        }
-        writer.write_byte_record(&record)?;
+pub fn write_rows(leading: &[String], table: &Table, mut file: impl Write) -> io::Result<()> {
+    const BATCH: usize = 2048;
+    let mut start = Vec::new();
+    leading.iter().for_each(|cell| push_text(&mut start, cell));
+    let batch = |first: &usize| lines(&start, table, *first..table.rows().min(first + BATCH));
+    if table.rows() <= BATCH {
+        return file.write_all(&batch(&0));
     }
-    writer.flush()
+    let firsts: Vec<usize> = (0..table.rows()).step_by(BATCH).collect();
+    firsts
+        .chunks(2 * rayon::current_num_threads())
+        .try_for_each(|firsts| {
+            let batches: Vec<Vec<u8>> = firsts.par_iter().map(batch).collect();
+            batches.iter().try_for_each(|lines| file.write_all(lines))
+        })
+}
+
+/// Numbers need no quotes, and go much faster without a general writer.
+fn lines(start: &[u8], table: &Table, rows: Range<usize>) -> Vec<u8> {
+    let columns = table.columns();
+    let mut text = Vec::with_capacity(rows.len() * (start.len() + 24 * columns.len()));
+    let (mut integer, mut real) = (itoa::Buffer::new(), zmij::Buffer::new());
+    // Where each column's cell of the line before is, since many repeat.
+    let mut before = vec![0..0; columns.len()];
+    for row in rows.clone() {
+        let line = text.len();
+        text.extend_from_slice(start);
+        for (column, before) in columns.iter().zip(&mut before) {
+            if let Some(word) = column.word(row) {
+                push_text(&mut text, word);
+                continue;
+            }
+            let cell = text.len();
+            match column.cells() {
+                Cells::Integers(values) => push_plain(&mut text, integer.format(values[row])),
+                Cells::Reals(values) if values[row].is_nan() => push_plain(&mut text, ""),
+                Cells::Reals(values)
+                    if row > rows.start && values[row].to_bits() == values[row - 1].to_bits() =>
+                {
+                    text.extend_from_within(before.clone());
+                    text.push(b',');
+                }
+                Cells::Reals(values) => push_plain(&mut text, real.format(values[row])),
+                Cells::Text(values) => push_text(&mut text, &values[row]),
+            }
+            *before = cell..text.len() - 1;
+        }
+        end_line(&mut text, line);
+    }
+    text
+}
+
+#[inline(always)]
+fn push_plain(line: &mut Vec<u8>, cell: &str) {
+    line.extend_from_slice(cell.as_bytes());
+    line.push(b',');
+}
+
+fn push_text(line: &mut Vec<u8>, cell: &str) {
+    match cell
+        .bytes()
+        .any(|byte| matches!(byte, b',' | b'"' | b'\n' | b'\r'))
+    {
+        true => push_plain(line, &format!("\"{}\"", cell.replace('"', "\"\""))),
+        false => push_plain(line, cell),
+    }
+}
+
+/// Ends the line that begins at `start`. An empty line would be no row to a reader.
+fn end_line(text: &mut Vec<u8>, start: usize) {
+    if text.len() > start {
+        text.pop();
+    }
+    if text.len() == start {
+        text.extend_from_slice(b"\"\"");
+    }
+    text.push(b'\n');
 }
 
 /// A table's file, with the names of its columns.

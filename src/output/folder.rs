@@ -122,7 +122,7 @@ impl Folder {
         self.hide_partial_tables();
         for entry in fs::read_dir(workspace)? {
             match entry?.path() {
-                entry if entry == path => owner.set_len(0)?,
+                entry if entry == path => cut_to(&owner, 0)?,
                 entry if entry.is_dir() => fs::remove_dir_all(entry)?,
                 entry => fs::remove_file(entry)?,
             }
@@ -227,6 +227,14 @@ impl Drop for Folder {
         if entries.is_ok_and(|entries| entries.count() <= 1) {
             self.clear_workspace();
         }
+    }
+}
+
+/// Leaves a file of that length alone: ext4 writes one that was emptied to the disk at once.
+pub(super) fn cut_to(file: &File, length: u64) -> io::Result<()> {
+    match file.metadata()?.len() == length {
+        true => Ok(()),
+        false => file.set_len(length),
     }
 }
 

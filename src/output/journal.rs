@@ -8,8 +8,10 @@ use std::ops::Range;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 
+use super::folder::cut_to;
 use super::join::Outline;
 use super::{Draft, Record, beside_swept, csv};
 use crate::model::{Digest, Table};
@@ -106,7 +108,7 @@ impl Journal {
         let mut cursor = Cursor::new(&file)?;
         let mut length = 0;
         loop {
-            let point = match cursor.read(length) {
+            let point = match cursor.read::<Record>(length) {
                 Ok((head, _)) => head.point,
                 Err(error) if is_torn(&error) => break,
                 Err(error) => return Err(error),
@@ -118,7 +120,7 @@ impl Journal {
                 break;
             }
         }
-        file.set_len(length)?;
+        cut_to(&file, length)?;
         Ok(Self {
             file,
             length,
@@ -156,7 +158,7 @@ impl Journal {
         let mut cursor = Cursor::new(&self.file)?;
         let mut outline = Outline::default();
         for &start in &self.starts {
-            let (head, _) = cursor.read(start)?;
+            let (head, _) = cursor.read::<IgnoredAny>(start)?;
             for piece in &head.pieces {
                 outline.include(&piece.table, &piece.columns);
             }
@@ -203,7 +205,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// The head and the CSV lines of the entry at `start`.
-    fn read(&mut self, start: u64) -> io::Result<(Head<Record>, &[u8])> {
+    fn read<R: DeserializeOwned>(&mut self, start: u64) -> io::Result<(Head<R>, &[u8])> {
         self.reader
             .seek_relative(start as i64 - self.position as i64)?;
         let mut frame = [[0; size_of::<u64>()]; 2];

@@ -7,8 +7,8 @@ use super::Setting;
 use super::phases::along_scan;
 use super::scan::{Answer, Scan};
 use crate::formula::show;
-use crate::linalg::Matrix;
-use crate::model::{Outcome, Table};
+use crate::linalg::{Matrix, largest};
+use crate::model::{Outcome, Side, Table};
 
 pub fn write(setting: &Setting, scan: &Scan, half_axis: bool, outcome: &mut Outcome) {
     let answers: Vec<(f64, &Answer)> = scan
@@ -33,46 +33,52 @@ pub fn write(setting: &Setting, scan: &Scan, half_axis: bool, outcome: &mut Outc
     warn(setting, scan, &answers, outcome);
 }
 
-/// (answer, row, column) for every element of every matrix, row by row.
-fn elements(answers: &[(f64, &Answer)]) -> Vec<(usize, usize, usize)> {
-    let of_answer = |(index, (_, answer)): (usize, &(f64, &Answer))| {
-        let count = answer.solution.channels.len();
-        (0..count * count).map(move |k| (index, k / count, k % count))
-    };
-    answers.iter().enumerate().flat_map(of_answer).collect()
+/// A cell for every element of every matrix, row by row, from the answer's index, the row and the column.
+fn elements<T>(answers: &[(f64, &Answer)], cell: impl Fn(usize, usize, usize) -> T) -> Vec<T> {
+    let counts = answers
+        .iter()
+        .map(|(_, answer)| answer.solution.channels.len());
+    let mut cells = Vec::with_capacity(counts.clone().map(|count| count * count).sum());
+    for (index, count) in counts.enumerate() {
+        for row in 0..count {
+            cells.extend((0..count).map(|col| cell(index, row, col)));
+        }
+    }
+    cells
 }
 
 fn s_matrix(answers: &[(f64, &Answer)], half_axis: bool) -> Table {
+    const SIDES: &[&str] = &[Side::Left.name(), Side::Right.name()];
     let matrices: Vec<_> = answers
-        .iter()
+        .par_iter()
         .map(|(_, answer)| (answer.solution.s(half_axis), answer.errors()))
         .collect();
-    let rows = elements(answers);
-    let to = || {
-        rows.iter()
-            .map(|&(index, to, _)| answers[index].1.solution.channels[to])
-    };
-    let from = || {
-        rows.iter()
-            .map(|&(index, _, from)| answers[index].1.solution.channels[from])
-    };
-    let values = || {
-        rows.iter()
-            .map(|&(index, to, from)| matrices[index].0[(to, from)])
-    };
+    let channel = |index: usize, place: usize| &answers[index].1.solution.channels[place];
+    let part =
+        |part: fn(C) -> f64| elements(answers, |k, to, from| part(matrices[k].0[(to, from)]));
     Table::new("s-matrix")
-        .with_reals("energy", rows.iter().map(|row| answers[row.0].0))
-        .with_text("to_side", to().map(|channel| channel.side.name()))
-        .with_indices("to", to().map(|channel| channel.index + 1))
-        .with_text("from_side", from().map(|channel| channel.side.name()))
-        .with_indices("from", from().map(|channel| channel.index + 1))
-        .with_reals("re", values().map(|value| value.re + 0.0))
-        .with_reals("im", values().map(|value| value.im + 0.0))
-        .with_reals("probability", values().map(|value| value.norm_sqr()))
+        .with_reals("energy", elements(answers, |k, _, _| answers[k].0))
+        .with_words(
+            "to_side",
+            SIDES,
+            elements(answers, |k, to, _| channel(k, to).side as u8),
+        )
+        .with_indices("to", elements(answers, |k, to, _| channel(k, to).index + 1))
+        .with_words(
+            "from_side",
+            SIDES,
+            elements(answers, |k, _, from| channel(k, from).side as u8),
+        )
+        .with_indices(
+            "from",
+            elements(answers, |k, _, from| channel(k, from).index + 1),
+        )
+        .with_reals("re", part(|value| value.re + 0.0))
+        .with_reals("im", part(|value| value.im + 0.0))
+        .with_reals("probability", part(|value| value.norm_sqr()))
         .with_reals(
             "error",
-            rows.iter()
-                .map(|&(index, to, from)| matrices[index].1[(to, from)]),
+            elements(answers, |k, to, from| matrices[k].1[(to, from)]),
         )
 }
 
@@ -80,38 +86,33 @@ fn k_matrix(answers: &[(f64, &Answer)], complex: bool) -> Table {
     let with_errors = |(_, answer): &(f64, &Answer)| {
         let (k, other) = (answer.solution.k(), answer.other.k());
         // δK = (1 − iK)·δS·(1 − iK)/2i
-        let gains: Vec<f64> = (0..k.cols())
-            .map(|j| 1.0 + k.select_cols([j]).largest())
-            .collect();
+        let gains: Vec<f64> = (0..k.cols()).map(|j| 1.0 + largest(k.col(j))).collect();
         let error = |i: usize, j: usize| {
             (k[(i, j)] - other[(i, j)]).norm() + answer.floor * gains[i] * gains[j]
         };
         (Matrix::from_fn(k.rows(), k.cols(), error), k)
     };
     let matrices: Vec<_> = answers.par_iter().map(with_errors).collect();
-    let rows = elements(answers);
     let number = |index: usize, place: usize| answers[index].1.solution.channels[place].index + 1;
-    Table::new("k-matrix")
-        .with_reals("energy", rows.iter().map(|row| answers[row.0].0))
-        .with_indices(
-            "row",
-            rows.iter().map(|&(index, row, _)| number(index, row)),
-        )
-        .with_indices(
-            "col",
-            rows.iter().map(|&(index, _, col)| number(index, col)),
-        )
-        .with_values(
-            "value",
-            rows.iter()
-                .map(|&(index, row, col)| matrices[index].1[(row, col)]),
-            complex,
-        )
+    let value = |k: usize, row: usize, col: usize| matrices[k].1[(row, col)];
+    let mut table = Table::new("k-matrix")
+        .with_reals("energy", elements(answers, |k, _, _| answers[k].0))
+        .with_indices("row", elements(answers, |k, row, _| number(k, row)))
+        .with_indices("col", elements(answers, |k, _, col| number(k, col)))
         .with_reals(
-            "error",
-            rows.iter()
-                .map(|&(index, row, col)| matrices[index].0[(row, col)]),
-        )
+            "value",
+            elements(answers, |k, row, col| value(k, row, col).re),
+        );
+    if complex {
+        table = table.with_reals(
+            "value_im",
+            elements(answers, |k, row, col| value(k, row, col).im),
+        );
+    }
+    table.with_reals(
+        "error",
+        elements(answers, |k, row, col| matrices[k].0[(row, col)]),
+    )
 }
 
 fn summary(setting: &Setting, scan: &Scan, phases: &[Vec<f64>], half_axis: bool) -> Table {
