@@ -218,6 +218,14 @@ impl<T: Scalar, F> Estimate<T, F> {
         clusters
     }
 
+    /// Whether errors turn the states of a cluster into each other by small angles only.
+    fn is_split(&self, cluster: &Range<usize>) -> bool {
+        let energies = &self.measured.spectrum.energies;
+        (cluster.start + 1..cluster.end).all(|k| {
+            (energies[k] - energies[k - 1]).size() > 1e4 * self.errors[k].max(self.errors[k - 1])
+        })
+    }
+
     /// What rounding adds to a matrix element of `state` by mixing its neighbours into it.
     fn mixing(&self, state: usize, element: impl Fn(usize) -> Complex64) -> f64 {
         let spectrum = &self.measured.spectrum;
@@ -241,6 +249,14 @@ impl<T: Scalar, F> Estimate<T, F> {
         let (own, tolerance) = (&self.measured.observables[index], criteria.tolerance);
         let (spectrum, clusters) = (&self.measured.spectrum, self.clusters(tolerance));
         let (mut errors, mut mixed) = (Matrix::zeros(spectrum.len(), spectrum.len()), false);
+        let counterpart = |row: usize, col: usize| {
+            let there = partners[row].zip(partners[col]);
+            there.map_or(f64::INFINITY, |place| {
+                other.observables[index].values[place].norm()
+            })
+        };
+        let change =
+            |row: usize, col: usize| (counterpart(row, col) - own.values[(row, col)].norm()).abs();
         let reported =
             |cluster: &Range<usize>| self.chosen.iter().any(|state| cluster.contains(state));
         let clusters: Vec<&Range<usize>> = clusters
@@ -258,14 +274,12 @@ impl<T: Scalar, F> Estimate<T, F> {
             let (mut squares, mut inherited, mut direct) = ([0.0; 2], 0.0f64, 0.0f64);
             for (row, col) in block() {
                 let there = partners[row].zip(partners[col]);
-                let value = there.map_or(f64::INFINITY, |place| {
-                    other.observables[index].values[place].norm()
-                });
+                let value = counterpart(row, col);
                 squares = [
                     squares[0] + own.values[(row, col)].norm_sqr(),
                     squares[1] + value * value,
                 ];
-                direct = direct.max((value - own.values[(row, col)].norm()).abs());
+                direct = direct.max(change(row, col));
                 inherited = inherited.max(
                     known
                         .zip(there)
@@ -280,7 +294,9 @@ impl<T: Scalar, F> Estimate<T, F> {
             let error = (squares[0].sqrt() - squares[1].sqrt()).abs()
                 + inherited
                 + 64.0 * f64::EPSILON * size;
+            let is_split = self.is_split(rows) && self.is_split(cols);
             for (row, col) in block() {
+                let direct = if is_split { change(row, col) } else { direct };
                 let mixing = self.mixing(row, |k| own.values[(k, col)])
                     + self.mixing(col, |k| own.values[(row, k)]);
                 errors[(row, col)] = error.max(direct) + mixing;
