@@ -1,4 +1,4 @@
-//! One eigenfunction that meets the tolerance itself, where its energy would need far less.
+//! Eigenfunctions that meet the tolerance themselves, where their energies would need far less.
 
 use num_complex::Complex64;
 
@@ -10,62 +10,99 @@ use crate::model::{Fault, Problem, Selection};
 use crate::solve::continued::continue_past_ends;
 use crate::solve::wavefunctions::sign_factors;
 
-/// The energy, and the function from a poorer mesh and from a richer one; `None` if there is no such state.
-type Found = Option<(Complex64, [Field<Complex64>; 2])>;
+/// The energy, and the function from a poorer mesh and from a richer one.
+type State = (Complex64, [Field<Complex64>; 2]);
 
-/// The functions of `eigenstate`.
-pub fn eigenfunction(
-    problem: &Problem,
-    number: usize,
-) -> Result<Option<[Field<Complex64>; 2]>, Fault> {
-    Ok(eigenstate(problem, number)?.map(|(_, fields)| fields))
+/// States count from 1. `None` if there is no such state.
+pub fn eigenstate(problem: &Problem, number: usize) -> Result<Option<State>, Fault> {
+    Ok(eigenstates(problem, number, number)?.and_then(|mut states| states.pop()))
 }
 
-/// States count from 1.
-pub fn eigenstate(problem: &Problem, number: usize) -> Result<Found, Fault> {
+/// The states from `first` to `last`, on the same meshes. `None` unless there are all of them.
+pub fn eigenstates(
+    problem: &Problem,
+    first: usize,
+    last: usize,
+) -> Result<Option<Vec<State>>, Fault> {
     let (accuracy, mut problem) = (0.003 * problem.tolerance, continue_past_ends(problem)?);
     // The error of an energy is the square of the function's.
     problem.tolerance = problem.tolerance.powi(2).clamp(1e-14, 1e-9);
     problem.axis.mesh = Default::default();
     match problem.is_complex() {
-        true => converge::<Complex64>(&problem, number, accuracy),
-        false => converge::<f64>(&problem, number, accuracy),
+        true => converge::<Complex64>(&problem, [first, last], accuracy),
+        false => converge::<f64>(&problem, [first, last], accuracy),
+    }
+}
+
+/// One state on its way to the accuracy.
+struct Approach {
+    energy: Complex64,
+    fields: Vec<Field<Complex64>>,
+    difference: f64,
+    is_settled: bool,
+}
+
+impl Approach {
+    fn add(&mut self, energy: Complex64, field: Field<Complex64>, accuracy: f64) {
+        if let Some(poor) = self.fields.last() {
+            let difference = relative_difference(poor, &field);
+            self.is_settled =
+                difference <= accuracy.max(1e-13) || difference > 0.5 * self.difference;
+            self.difference = difference;
+        }
+        self.energy = energy;
+        self.fields.push(field);
+    }
+
+    fn finish(mut self) -> Option<State> {
+        let last_two = self.fields.split_off(self.fields.len() - 2);
+        Some((self.energy, last_two.try_into().ok()?))
     }
 }
 
 fn converge<T: Eigensolver>(
     problem: &Problem,
-    number: usize,
+    [first, last]: [usize; 2],
     accuracy: f64,
-) -> Result<Found, Fault> {
-    let (first, last) = (number, number);
+) -> Result<Option<Vec<State>>, Fault> {
     let mut search = Search::new(problem, Selection::Indices { first, last }, &())?;
     search.needs_functions = true;
-    let mut fields: Vec<Field<Complex64>> = Vec::new();
-    let (mut energy, mut before) = (T::ZERO, f64::INFINITY);
+    let start = |_| Approach {
+        energy: Complex64::ZERO,
+        fields: Vec::new(),
+        difference: f64::INFINITY,
+        is_settled: false,
+    };
+    let mut states: Vec<Approach> = (first..=last).map(start).collect();
     for level in 2..MOST_LEVELS {
-        let spectrum = search.solve(level, &|search, mesh| T::attempt(search, mesh, &[]))?;
-        let Some(index) = spectrum
-            .indices
-            .iter()
-            .position(|&index| index + 1 == number)
-        else {
-            return Ok(None);
-        };
-        energy = spectrum.energies[index];
-        let mut field = spectrum.field.select(index..=index);
-        field.scale(&sign_factors(problem, &field)?);
-        fields.push(field.change(Matrix::to_complex));
-        if let [.., poor, rich] = &fields[..] {
-            let difference = relative_difference(poor, rich);
-            if difference <= accuracy.max(1e-13) || difference > 0.5 * before {
-                break;
-            }
-            before = difference;
+        let mut spectrum = search.solve(level, &|search, mesh| T::attempt(search, mesh, &[]))?;
+        if spectrum.len() > 0 {
+            spectrum
+                .field
+                .scale(&sign_factors(problem, &spectrum.field)?);
+        }
+        for (number, state) in (first..)
+            .zip(&mut states)
+            .filter(|(_, state)| !state.is_settled)
+        {
+            let Some(index) = spectrum
+                .indices
+                .iter()
+                .position(|&index| index + 1 == number)
+            else {
+                return Ok(None);
+            };
+            let field = spectrum
+                .field
+                .select(index..=index)
+                .change(Matrix::to_complex);
+            state.add(spectrum.energies[index].into(), field, accuracy);
+        }
+        if states.iter().all(|state| state.is_settled) {
+            break;
         }
     }
-    let fields = fields.split_off(fields.len() - 2).try_into().ok();
-    Ok(fields.map(|fields| (energy.into(), fields)))
+    Ok(states.into_iter().map(Approach::finish).collect())
 }
 
 /// The largest difference at a few points of each element, over the largest value.

@@ -22,7 +22,7 @@ use crate::fem::{Reach, given_mesh};
 use crate::linalg::Scalar;
 use crate::model::{Fault, Outcome, Problem, Progress, Selection, Side};
 use estimate::{Estimate, Measured};
-pub use function::{eigenfunction, eigenstate};
+pub use function::{eigenstate, eigenstates};
 pub use lowest::{Lowest, lowest};
 use search::{Eigensolver, Search};
 

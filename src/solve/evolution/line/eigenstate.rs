@@ -1,5 +1,6 @@
 //! Eigenstates of the equation as it is at one time.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use num_complex::Complex64;
@@ -164,7 +165,7 @@ fn find(
             return Ok(Some(fields));
         }
     }
-    bound::eigenfunction(&freeze(problem, time, n)?, number)
+    Ok(bound::eigenstate(&freeze(problem, time, n)?, number)?.map(|(_, fields)| fields))
 }
 
 /// A function, and the number of channels, of which the later may be empty.
@@ -212,6 +213,33 @@ pub fn eigenstate(
             "ask for a lower one, or write the state as a formula",
         )
     })?;
-    let channels = problem.coefficients.channels();
-    Ok(fields.map(|field| Arc::new(Eigenstate(field, channels)) as Arc<dyn Waveform>))
+    Ok(waves(fields, problem.coefficients.channels()))
+}
+
+fn waves(fields: [Field<Complex64>; 2], channels: usize) -> [Arc<dyn Waveform>; 2] {
+    fields.map(|field| Arc::new(Eigenstate(field, channels)) as Arc<dyn Waveform>)
+}
+
+/// Neighbouring states of one channel cost little more than one. Gives none where that does not
+/// pay, or fails: `eigenstate` then says which state is at fault.
+pub fn neighbours(
+    problem: &Problem,
+    numbers: &BTreeSet<usize>,
+    time: f64,
+) -> BTreeMap<usize, [Arc<dyn Waveform>; 2]> {
+    let found = || {
+        let (&first, &last) = numbers.first().zip(numbers.last())?;
+        if problem.coefficients.channels() > 1 || !(1..3 * numbers.len()).contains(&(last - first))
+        {
+            return None;
+        }
+        let states = bound::eigenstates(&freeze(problem, time, 1).ok()?, first, last).ok()??;
+        Some(
+            (first..)
+                .zip(states)
+                .map(|(number, (_, fields))| (number, waves(fields, 1)))
+                .collect(),
+        )
+    };
+    found().unwrap_or_default()
 }

@@ -132,6 +132,25 @@ pub fn contents(space: &Space, vector: &[Complex64]) -> Vec<[f64; 2]> {
     (0..space.elements()).map(content).collect()
 }
 
+/// About how much the rounding of the kinetic matrices shifts the energy, times ‖Ψ‖. Their entries
+/// act on differences from an element's first node, and their errors cancel but for a twentieth.
+pub fn blur(space: &Space, vector: &[Complex64]) -> f64 {
+    let mut sum = 0.0;
+    for element in 0..space.elements() {
+        let measure = &space.measure[space.points_of(element..element + 1)];
+        let spread = |channel: usize| {
+            let values = &vector[space.part(element, channel)];
+            let squares = values.iter().map(|value| (value - values[0]).norm_sqr());
+            squares
+                .zip(measure)
+                .map(|(square, share)| square * share)
+                .sum::<f64>()
+        };
+        sum += top_energy(space, element) * (0..space.channels).map(spread).sum::<f64>();
+    }
+    0.05 * f64::EPSILON * sum / space.whole_norm(vector).max(f64::MIN_POSITIVE)
+}
+
 /// Whether the potential or a weight is unbounded or vanishes at an end of the mesh.
 fn is_singular(space: &Space, side: usize) -> bool {
     let last = space.points.len() - 1;
@@ -326,15 +345,30 @@ fn support(
         landmarks,
         knots,
     } = wave.features(time);
-    let mut anchors = vec![0f64.clamp(domain.range[0], domain.range[1])];
-    for list in [breaks, landmarks, knots] {
-        anchors.extend(list.iter().step_by(list.len() / MOST_ANCHORS + 1));
+    // Each anchor comes with its first block of eight octaves. Between knots nothing is narrow.
+    const NEAREST: i32 = -6;
+    let spacing = knots
+        .windows(2)
+        .map(|pair| pair[1] - pair[0])
+        .fold(1.0, f64::min);
+    let beside_knots = ((spacing.log2() - 6.0) / 8.0).floor().max(NEAREST.into()) as i32;
+    let mut anchors = vec![(0f64.clamp(domain.range[0], domain.range[1]), NEAREST)];
+    for (list, first) in [
+        (breaks, NEAREST),
+        (landmarks, NEAREST),
+        (knots, beside_knots),
+    ] {
+        anchors.extend(
+            list.iter()
+                .step_by(list.len() / MOST_ANCHORS + 1)
+                .map(|&z| (z, first)),
+        );
     }
     // Each rung has its place, its share of ∫w|Ψ|², and whether its ladder ends there.
     let mut rungs: Vec<(f64, f64, bool)> = Vec::new();
-    for (anchor, direction) in anchors.into_iter().flat_map(|z| [(z, -1.0), (z, 1.0)]) {
+    for ((anchor, first), direction) in anchors.into_iter().flat_map(|at| [(at, -1.0), (at, 1.0)]) {
         let mut peak = 0.0f64;
-        for block in -6..=OCTAVES / 8 {
+        for block in first..=OCTAVES / 8 {
             let ladder =
                 (0..24).map(|k| anchor + direction * (f64::from(24 * block + k) / 3.0).exp2());
             let points: Vec<f64> = ladder

@@ -15,7 +15,7 @@ mod stepper;
 mod system;
 mod twins;
 
-use std::collections::btree_map::{BTreeMap, Entry};
+use std::collections::btree_map::Entry;
 use std::sync::Arc;
 
 use num_complex::Complex64;
@@ -123,7 +123,20 @@ impl<'a> Line<'a> {
             warnings
                 .push("[evolution] takes Lagrange elements, whatever `smoothness` says".to_owned());
         }
-        let mut known = BTreeMap::new();
+        let number = |state: &State| match *state {
+            State::Eigenstate {
+                number,
+                instantaneous: false,
+            } => Some(number),
+            _ => None,
+        };
+        let states = request
+            .projections
+            .iter()
+            .map(|(_, state)| state)
+            .chain(&request.initial);
+        let mut known =
+            eigenstate::neighbours(problem, &states.filter_map(number).collect(), request.start);
         let mut find = |state: &State, key: &str| match *state {
             State::Given(ref wave) => Ok([wave.clone(), wave.clone()]),
             State::Eigenstate { number, .. } => Ok::<_, Fault>(match known.entry(number) {
@@ -404,6 +417,8 @@ impl Propagator for Line<'_> {
             }
             (state.next_cuts, state.shift) = (cuts, self.next_shift(state.shift, step));
             state.drift += needs.drift * step.length;
+            state.blur += mesh::blur(self.space(1), &state.vectors[1]) * step.length
+                / self.domain.request.hbar;
             self.watch_walls(state, step.time + step.length);
             return Ok(attempt);
         }
@@ -447,6 +462,7 @@ impl Propagator for Line<'_> {
             size,
             error: distance
                 + packet.drift.min(10.0 * distance)
+                + packet.blur
                 + 0.5 * tails.sqrt()
                 + f64::EPSILON * packet.phase.abs() * size,
             unknowns: space.unknowns(),

@@ -17,6 +17,9 @@ pub struct Packet {
     pub scale: f64,
     /// The error from singular ends, which the two solutions share.
     pub drift: f64,
+    /// The error from the rounding of the kinetic matrices, which they may share by chance.
+    #[serde(default)]
+    pub blur: f64,
     /// The cuts that the next step should have.
     pub next_cuts: Option<Vec<f64>>,
     /// The probability that has passed each gate.

@@ -412,8 +412,8 @@ pub fn real_dot<const L: usize, const W: usize>(
     values: &[Lanes<L, W>],
 ) -> Lanes<L, W> {
     let mut sum = Lanes::ZERO;
-    for (&factor, &value) in factors.iter().zip(values) {
-        sum += value * factor;
+    for (&factor, value) in factors.iter().zip(values) {
+        sum = sum.plus(factor, value);
     }
     sum
 }

@@ -29,6 +29,13 @@ pub struct Level {
     pub system: System,
 }
 
+impl Level {
+    /// A factorisation of many coupled channels costs dozens of solves, and serves while it can.
+    fn is_dear(&self) -> bool {
+        self.system.is_coupled && self.space.channels > 3
+    }
+}
+
 pub struct Stepper<const L: usize, const W: usize> {
     pub scheme: Collocation<L, W>,
     /// Z and Y.
@@ -64,20 +71,19 @@ pub fn sample_drive<const L: usize, const W: usize>(
     let (width, places) = (drive.pattern().len(), drive.delta_places());
     sums.clear();
     sums.resize(space.size() * width, Lanes::ZERO);
-    for (lane, &time) in times.iter().enumerate() {
-        let samples = drive.sample(&space.points, time)?;
-        for element in (0..space.elements()).filter(|&e| space.thresholds(domain, e).is_none()) {
-            let points = space.points_of(element..element + 1);
-            let values = samples[points.start * width..]
-                .chunks(width)
-                .zip(&space.shares[points]);
-            for (sums, (values, share)) in sums[element * space.degree * width..]
-                .chunks_mut(width)
-                .zip(values)
-            {
-                for (sum, value) in sums.iter_mut().zip(values) {
-                    sum.set(lane, sum.get(lane) + value * share);
+    let samples = times.iter().map(|&time| drive.sample(&space.points, time));
+    let samples = samples.collect::<Result<Vec<_>, _>>()?;
+    for element in (0..space.elements()).filter(|&e| space.thresholds(domain, e).is_none()) {
+        let points = space.points_of(element..element + 1);
+        let sums = &mut sums[element * space.degree * width..][..points.len() * width];
+        let shares = &space.shares[points.clone()];
+        for (lane, samples) in samples.iter().enumerate().take(L) {
+            let (values, mut point, mut next) = (&samples[points.start * width..], 0, width);
+            for (index, (sum, value)) in sums.iter_mut().zip(values).enumerate() {
+                if index == next {
+                    (point, next) = (point + 1, next + width);
                 }
+                sum.set(lane, sum.get(lane) + value * shares[point]);
             }
         }
     }
@@ -123,6 +129,21 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
         self.factorised = None;
     }
 
+    /// Takes over the arrays of a stepper that will fill them anew, so that fewer crowd the cache.
+    pub fn take_room(&mut self, other: &mut Self, level: &Level) {
+        if self.pattern.is_empty()
+            || level.is_dear()
+            || self.factors.capacity() > other.factors.capacity()
+        {
+            return;
+        }
+        std::mem::swap(&mut self.factors, &mut other.factors);
+        std::mem::swap(&mut self.drive, &mut other.drive);
+        std::mem::swap(&mut self.sums, &mut other.sums);
+        std::mem::swap(&mut self.work, &mut other.work);
+        (self.factorised, other.factorised) = (None, None);
+    }
+
     /// Samples what depends on time, factorises if need be, and sets the increments to zero.
     pub fn prepare(&mut self, domain: &Domain, level: &Level, stride: Stride) -> Result<(), Fault> {
         let (Level { space, system }, Stride { step, shift, .. }) = (level, stride);
@@ -145,8 +166,7 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
             .factorised
             .filter(|old| old[1] == shift)
             .map(|old| (old[0] / step.length - 1.0).abs());
-        // A factorisation of many coupled channels costs dozens of solves, and serves while it can.
-        let is_dear = system.is_coupled && space.channels > 3 && self.sweeps < 12;
+        let is_dear = level.is_dear() && self.sweeps < 12;
         match change {
             Some(change) if change < 1e-9 && (self.pattern.is_empty() || is_dear) => {
                 self.contraction = self.contraction.map(|known| known.max(change));
@@ -261,7 +281,8 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
                 space.apply(&self.stages, &mut self.sums);
                 for (node, values) in self.drive.chunks(self.pattern.len().max(1)).enumerate() {
                     for (&[row, col], &value) in self.pattern.iter().zip(values) {
-                        self.sums[row * size + node] += value * self.stages[col * size + node];
+                        let sum = &mut self.sums[row * size + node];
+                        *sum = sum.plus_product(&value, &self.stages[col * size + node]);
                     }
                 }
                 self.work.fill(Lanes::ZERO);

@@ -84,6 +84,8 @@ impl<const L: usize, const W: usize> Stepping for Twins<L, W> {
         } = *task;
         let ([poor, rich], [low, high], [first, second]) =
             (&mut self.steppers, &task.pair.levels, task.vectors);
+        poor.take_room(rich, low);
+        poor.take_room(&mut self.probe, low);
         poor.prepare(domain, low, stride)?;
         if !poor.converge(low, first, [task.targets[0], size], most_sweeps) {
             return Ok(Attempt::Unsolvable);
@@ -101,6 +103,7 @@ impl<const L: usize, const W: usize> Stepping for Twins<L, W> {
         );
         let mut error = 0.0;
         if let Some(allowance) = task.allowance {
+            self.probe.take_room(poor, low);
             self.probe.prepare(domain, low, stride)?;
             self.probe.increments.copy_from_slice(&guess);
             if !self
@@ -123,6 +126,8 @@ impl<const L: usize, const W: usize> Stepping for Twins<L, W> {
             }
             guess.copy_from_slice(&self.probe.increments);
         }
+        rich.take_room(poor, high);
+        rich.take_room(&mut self.probe, high);
         rich.prepare(domain, high, stride)?;
         vectorised::<W, _>(
             #[inline(always)]
