@@ -17,7 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "benches"))
 
 from harness import ROOT, find_binary, print_table
 from peers import evolution, levels, limits, nuclear, rotor
-from peers.contest import Comparison, MissingPeer, Programs
+from peers.contest import Comparison, MissingPeer, Programs, best_of
 
 COMPARISONS: dict[str, Callable[[Programs], list[Comparison]]] = {
     "coffey-evans": levels.coffey_evans,
@@ -64,6 +64,7 @@ def read_options() -> argparse.Namespace:
     parser.add_argument("--ccfull", type=program, help="CCFULL")
     parser.add_argument("--only", nargs="+", choices=names, metavar="ROW", help="any of: " + ", ".join(names))
     parser.add_argument("--large", action="store_true", help="add the rows " + " and ".join(LARGE))
+    parser.add_argument("--rounds", type=int, default=1, help="times each pair by turns, and keeps each one's best")
     return parser.parse_args()
 
 
@@ -86,7 +87,8 @@ def main() -> None:
         print(f"{name} ...", file=sys.stderr, flush=True)
         try:
             if name in COMPARISONS:
-                compared += [[name, *row.cells()] for row in COMPARISONS[name](programs)]
+                rounds = [COMPARISONS[name](programs) for _ in range(max(1, options.rounds))]
+                compared += [[name, *best_of(rows).cells()] for rows in zip(*rounds, strict=True)]
             else:
                 bounded += [[name, *row.cells()] for row in LIMITS[name](programs)]
         except MissingPeer as reason:

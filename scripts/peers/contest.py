@@ -5,7 +5,7 @@ import math
 import sys
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import ClassVar
 
@@ -17,6 +17,7 @@ Distance = Callable[[Values, Values], float]
 # Runs are repeated until they have taken about this long together, and the fastest counts.
 TIMING_SECONDS = 1.5
 MOST_REPEATS = 15
+TOLERANCES = [float(f"{digit}e-{power}") for power in range(2, 14) for digit in (3, 1)][1:]
 
 
 class MissingPeer(Exception):
@@ -88,6 +89,13 @@ class Comparison:
         return [f"{goal:.0e}", f"{self.tolerance:.0e}", *ours, self.peer.name, *peer, ratio, self.target, met]
 
 
+def best_of(rounds: Sequence[Comparison]) -> Comparison:
+    """Each program's fastest round. A shared machine has slow spells, which may outlast one."""
+    ours = min((row.ours for row in rounds), key=lambda result: result.seconds)
+    peer = min((row.peer for row in rounds), key=lambda result: result.seconds)
+    return replace(rounds[0], ours=ours, peer=peer)
+
+
 @dataclass
 class Problem:
     """kantor's side of a row."""
@@ -113,12 +121,12 @@ class Problem:
         return values
 
     def search(self, kantor: Path, true: Values) -> tuple[float, Result]:
-        """The loosest power of ten from 1e-2 whose true error meets the goal, or else the tightest, with its run."""
-        for digits in range(2, 14):
-            ours = self.run(kantor, 10.0**-digits)
+        """The loosest of `TOLERANCES` whose true error meets the goal, or else the tightest, with its run."""
+        for tolerance in TOLERANCES:
+            ours = self.run(kantor, tolerance)
             if self.distance(ours.values, true) <= self.goal:
                 break
-        return 10.0**-digits, ours
+        return tolerance, ours
 
     def compare(self, kantor: Path, true: Values, peers: Sequence[tuple[Result, float]]) -> list[Comparison]:
         """Times kantor at the loosest tolerance that will do. Each peer comes with its target."""

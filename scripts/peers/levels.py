@@ -16,7 +16,7 @@ from .contest import (
     relative_above_one,
 )
 
-POINTS = 20
+POINTS = 200
 WOODS_SAXON = """
 [parameters]
 depth = 50

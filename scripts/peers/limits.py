@@ -57,7 +57,7 @@ class Limit:
 
 
 def two_threads(programs: Programs) -> list[Limit]:
-    runs = [measure(programs.kantor, LATTICE, {"N": 150}, threads=threads, repeats=2) for threads in (1, 2)]
+    runs = [measure(programs.kantor, LATTICE, {"N": 150}, threads=threads, repeats=7) for threads in (1, 2)]
     one, two = (run.wall_seconds for run in runs)
     return [Limit("150 channels, one energy: gain in wall time from a second thread", [one, two], runs, one / two, 1.6)]
 

@@ -30,7 +30,7 @@ potential = "c*l*(l + 1)/r^2 + 236.16/r - (100 + 10i)/(1 + exp((r - R)/0.5803))"
 [scattering]
 energies = 30
 """
-ENERGIES = [30.0 + k for k in range(0, 21, 2)]
+ENERGIES = [30 + k / 5 for k in range(101)]
 WAVES = [20, 0, 10, 30]
 JITR_BASIS = 70
 
@@ -57,7 +57,7 @@ def optical(programs: Programs) -> list[Comparison]:
         goal=1e-8,
         solves=len(WAVES) * len(ENERGIES),
     )
-    known = {0: 0.9989320934 + 0.0090496301j, 10: 0.0643668811 + 0.0411301063j}
+    known = {0: 0.9989320934 + 0.0090496301j, 100: 0.0643668811 + 0.0411301063j}
     true = problem.converged(programs.kantor, known, within=2e-10)
     return problem.compare(programs.kantor, true, [(peer, 10)])
 
