@@ -267,6 +267,28 @@ fn slow_tails_agree_with_a_very_long_range() {
     }
 }
 
+/// exp(g)·sin(k∫exp(−2g) dr) is the solution, so that the phase shift is −k(2a)^(1/5)·Γ(4/5) for g = a/r⁵.
+#[test]
+fn the_rounding_of_a_threshold_is_in_the_error_just_above_it() {
+    const GAMMA: f64 = 1.164_229_713_725_303_4;
+    for (a, threshold) in [(0.685, -2.783), (0.7, -3.0), (0.3, 7.1), (1.9, -40.3)] {
+        for energy in [1.6e-4, 3e-5].map(|excess| threshold + excess) {
+            let (g, excess): (_, f64) = (format!("({a}/r^5)"), energy - threshold);
+            let exact = C::cis(-2.0 * excess.sqrt() * f64::powf(2.0 * a, 0.2) * GAMMA);
+            let well = format!("5*{g}*(5*{g} + 6)/r^2 + {excess}*(1 - exp(-4*{g}))");
+            let text = deck(
+                HALF,
+                &format!("potential = '{threshold} + {well}'"),
+                &energy.to_string(),
+            );
+            let run = attempt(&text, &["tolerance=1e-11"]);
+            let estimate = run.table("scattering").column("error")[0];
+            assert!(estimate < 1e-8);
+            assert_near(&s_matrix(&run), &[exact], 2.0 * estimate);
+        }
+    }
+}
+
 /// Two uncoupled channels seen in a basis that turns by θ(r), which dies away slowly.
 #[test]
 fn a_turning_basis_changes_nothing() {

@@ -226,6 +226,7 @@ impl<'a> Matching<'a> {
         if self.grid.is_none() {
             port.error = self.tail.neglected(&port.channels, self.radius.re);
         }
+        port.error += self.tail.rounding(&port.channels, self.radius.re);
         let mut differences = Matrix::zeros(n, port.open.len());
         for (k, &j) in port.open.iter().enumerate() {
             let outgoing = &solutions[j];

@@ -89,6 +89,18 @@ impl Tail<'_> {
         beyond.last().map_or(0.0, |(_, effect)| effect.min(2.0))
     }
 
+    /// What S loses within `radius` because V is rounded as a whole, with its threshold.
+    pub(super) fn rounding(&self, channels: &[Kinematics], radius: f64) -> f64 {
+        let length = (radius - self.start).abs();
+        let open = (channels.iter().zip(&self.channels)).filter(|(wave, _)| wave.is_open);
+        let errors = open.map(|(wave, channel)| {
+            // V, E and their products with the mass are each rounded, alike all the way.
+            let shift = 2.0 * f64::EPSILON * channel.threshold.re.abs() * self.slowness[0];
+            shift * length * length.min(wave.momentum.l1_norm().recip())
+        });
+        errors.fold(0.0, f64::max)
+    }
+
     /// The radius within which the remainder has most of its strength.
     pub fn bulk_radius(&self) -> f64 {
         let strength = |size: &Size| {

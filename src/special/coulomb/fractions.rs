@@ -1,5 +1,5 @@
 //! Steed's method: F′/F and the logarithmic derivative of G + iF as continued fractions, and the
-//! Wronskian for the size (Barnett, "The calculation of spherical Bessel and Coulomb functions").
+//! Wronskian for the size.
 
 use num_complex::Complex64;
 
