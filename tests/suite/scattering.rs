@@ -289,6 +289,26 @@ fn the_rounding_of_a_threshold_is_in_the_error_just_above_it() {
     }
 }
 
+/// Two solitons reflect nothing, and each transmits (ik − κ)/(ik + κ).
+#[test]
+fn a_slow_wave_loses_no_digits_to_a_fast_one_over_a_long_way() {
+    let (a, b) = ("0.9815*(r - 216.356)", "1.02305*r");
+    let top = format!("1.0466313025*cosh({a})^2 + 0.96334225*sinh({b})^2");
+    let bottom = format!("0.04155*cosh({a} + {b}) + 2.00455*cosh({a} - {b})");
+    let equation = format!("potential = '-0.66631242*({top})/({bottom})^2'");
+    let settings = ["tolerance=3e-8", "output.wavefunctions=false"];
+    let [both, alone] =
+        ["[4e-4, 200]", "4e-4"].map(|energies| solve(&deck(LINE, &equation, energies), &settings));
+    let passed = |k: f64| [0.9815, 1.02305].map(|kappa| c64(-kappa, k) / c64(kappa, k));
+    let exact = [0.02, 200f64.sqrt()].map(|k| passed(k)[0] * passed(k)[1]);
+    assert_honest(
+        &both,
+        &exact.map(|t| [C::ZERO, t, t, C::ZERO]).concat(),
+        3e-8,
+    );
+    assert_near(&s_matrix(&both)[..4], &s_matrix(&alone), 1e-12);
+}
+
 /// Two uncoupled channels seen in a basis that turns by θ(r), which dies away slowly.
 #[test]
 fn a_turning_basis_changes_nothing() {

@@ -2,6 +2,7 @@
 
 mod continuum;
 mod cross_sections;
+mod groups;
 mod length;
 mod phases;
 mod refine;

@@ -1,9 +1,9 @@
 //! The solutions at a list of energies, each on meshes of rising level until two agree.
 
 use num_complex::Complex64 as C;
-use rayon::prelude::*;
 
 use super::Setting;
+use super::groups::{Group, groups};
 use super::solution::Solution;
 use super::stream::Layout;
 use crate::fem::{Crossing, Design};
@@ -147,66 +147,6 @@ impl Setting<'_> {
     }
 }
 
-/// Energies that share a mesh, by their indices.
-struct Group {
-    members: Vec<usize>,
-    radii: [Option<Radius>; 2],
-}
-
-/// A slow tail needs a long mesh at low energies only, so energies are grouped by their radii.
-fn groups(setting: &Setting, energies: &[f64]) -> Result<Vec<Group>, Fault> {
-    let lowest = setting.thresholds()[0];
-    let solvable =
-        |&index: &usize| energies[index] > lowest && !setting.is_on_threshold(energies[index]);
-    let indices: Vec<usize> = (0..energies.len()).filter(solvable).collect();
-    let radii: Vec<Result<_, Fault>> = indices
-        .par_iter()
-        .map(|&index| setting.radii(energies[index].into()))
-        .collect();
-    let mut needs: Vec<(usize, [Option<Radius>; 2])> = indices
-        .into_iter()
-        .zip(radii.into_iter().collect::<Result<Vec<_>, _>>()?)
-        .collect();
-    let length =
-        |radii: &[Option<Radius>; 2]| radii.iter().flatten().map(|radius| radius.at).sum::<f64>();
-    needs.sort_by(|a, b| length(&b.1).total_cmp(&length(&a.1)));
-    let mut groups: Vec<Group> = Vec::new();
-    for (index, radii) in needs {
-        let suits = |group: &&mut Group| {
-            let pairs = group
-                .radii
-                .iter()
-                .flatten()
-                .zip(radii.iter().flatten())
-                .zip(setting.tails());
-            pairs.into_iter().all(|((own, needed), tail)| {
-                let wavelength = 6.0 / (tail.slowness[0] * (energies[index] - lowest)).sqrt();
-                own.corrected == needed.corrected
-                    && own.at - needed.at <= needed.at.abs() + 3.0 * wavelength
-            })
-        };
-        match groups.iter_mut().find(suits) {
-            Some(group) => {
-                group.members.push(index);
-                for (own, needed) in group.radii.iter_mut().flatten().zip(radii.iter().flatten()) {
-                    own.at = own.at.max(needed.at);
-                }
-            }
-            None => groups.push(Group {
-                members: vec![index],
-                radii,
-            }),
-        }
-    }
-    // Neighbours share their steps.
-    for group in &mut groups {
-        group
-            .members
-            .sort_by(|&a, &b| energies[a].total_cmp(&energies[b]));
-    }
-    Ok(groups)
-}
-
 pub fn scan(
     setting: &Setting,
     energies: &[f64],
@@ -227,7 +167,7 @@ pub fn scan(
     } else {
         Kind::Marched
     };
-    for Group { members, radii } in groups(setting, energies)? {
+    for Group { members, radii, .. } in groups(setting, energies)? {
         let solve = |members: &[usize], level: usize, kind: Kind| {
             let energies: Vec<f64> = members.iter().map(|&index| energies[index]).collect();
             let layout = setting.layout(&energies, radii, level, &[], kind)?;
