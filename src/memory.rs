@@ -15,6 +15,8 @@ const KEPT_ALIGNMENT: usize = 16;
 /// Of each class, in each thread.
 const MOST_KEPT_BYTES: usize = 1 << 16;
 const LARGE_BLOCK: usize = 4 << 20;
+/// From this size on, a block has pages of its own.
+const MAPPED_BLOCK: usize = 32 << 20;
 
 /// Free blocks of one size, each of which begins with the address of the next.
 struct Shelf {
@@ -80,10 +82,12 @@ unsafe impl GlobalAlloc for Allocator {
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        if class(layout).is_none() {
+        if layout.size() >= MAPPED_BLOCK {
             return granted(unsafe { System.alloc_zeroed(layout) }, layout.size());
         }
-        let block = unsafe { self.alloc(layout) };
+        // A fresh page of `calloc` that is read before it is written faults twice, and stops the other
+        // threads. The compiler would join these two calls into `calloc` again.
+        let block = std::hint::black_box(unsafe { self.alloc(layout) });
         unsafe { block.write_bytes(0, layout.size()) };
         block
     }
@@ -123,12 +127,14 @@ pub fn keep_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     {
         const TRIM_THRESHOLD: i32 = -1;
+        const TOP_PAD: i32 = -2;
         const MMAP_THRESHOLD: i32 = -3;
         unsafe extern "C" {
             safe fn mallopt(parameter: i32, value: i32) -> i32;
         }
         mallopt(TRIM_THRESHOLD, 64 << 20);
-        mallopt(MMAP_THRESHOLD, 32 << 20);
+        mallopt(MMAP_THRESHOLD, MAPPED_BLOCK as i32);
+        mallopt(TOP_PAD, 2 << 20);
     }
 }
 

@@ -6,6 +6,7 @@ use super::data::Data;
 use super::fields::Field;
 use super::svg::INK;
 use super::{Figure, Setting};
+use crate::fem::in_batches;
 use crate::linalg::{Matrix, symmetric_eigenvalues};
 use crate::model::Problem;
 
@@ -29,13 +30,17 @@ impl Potential {
         );
         let mut curves = vec![Vec::new(); n.min(MOST_CHANNELS)];
         let sample = |points: &[f64]| potential.sample(points).map(|values| values.real_parts());
-        for batch in places.chunks(32) {
+        let levels = in_batches(&places, n, |batch| {
             let alone = |&z: &f64| sample(&[z]).unwrap_or_else(|_| vec![f64::NAN; n * n]);
             let values = sample(batch).unwrap_or_else(|_| batch.iter().flat_map(alone).collect());
-            for matrix in values.chunks(n * n) {
-                for (curve, value) in curves.iter_mut().zip(adiabatic(matrix, n)) {
-                    curve.push(value);
-                }
+            Ok(values
+                .chunks(n * n)
+                .map(|matrix| adiabatic(matrix, n))
+                .collect())
+        });
+        for levels in levels.unwrap_or_default() {
+            for (curve, value) in curves.iter_mut().zip(levels) {
+                curve.push(value);
             }
         }
         let least = |k: usize| {
@@ -110,8 +115,8 @@ impl Potential {
 
 /// The eigenvalues, ascending; of a large matrix, its diagonal.
 fn adiabatic(matrix: &[f64], n: usize) -> Vec<f64> {
-    let is_coupled = (1..n).any(|j| (0..j).any(|i| matrix[j * n + i] != 0.0));
-    let is_fit = n <= MOST_CHANNELS && is_coupled && matrix.iter().all(|value| value.is_finite());
+    let is_coupled = || (1..n).any(|j| (0..j).any(|i| matrix[j * n + i] != 0.0));
+    let is_fit = n <= MOST_CHANNELS && is_coupled() && matrix.iter().all(|value| value.is_finite());
     let exact = is_fit.then(|| symmetric_eigenvalues(&Matrix::from_columns(n, n, matrix.to_vec())));
     exact.flatten().unwrap_or_else(|| {
         let mut diagonal: Vec<f64> = matrix.iter().copied().step_by(n + 1).collect();

@@ -16,19 +16,23 @@ pub fn write(setting: &Setting, scan: &Scan, half_axis: bool, outcome: &mut Outc
         .iter()
         .filter_map(|point| Some((point.energy, point.answer.as_ref()?)))
         .collect();
-    let phases = along_scan(&scan.points, half_axis);
-    outcome.tables.push(s_matrix(&answers, half_axis));
-    if half_axis {
-        outcome
-            .tables
-            .push(k_matrix(&answers, setting.problem.is_complex()));
-    }
+    let of_phases = || {
+        let phases = along_scan(&scan.points, half_axis);
+        (
+            summary(setting, scan, &phases, half_axis),
+            eigenphases(scan, &phases),
+        )
+    };
+    let matrices = || {
+        let k = half_axis.then(|| k_matrix(&answers, setting.problem.is_complex()));
+        (s_matrix(&answers, half_axis), k)
+    };
+    let ((summary, eigenphases), (s, k)) = rayon::join(of_phases, matrices);
+    outcome.tables.insert(0, summary);
+    outcome.tables.extend([s].into_iter().chain(k));
     outcome
         .tables
-        .insert(0, summary(setting, scan, &phases, half_axis));
-    outcome
-        .tables
-        .extend([channels(setting, &answers), eigenphases(scan, &phases)]);
+        .extend([channels(setting, &answers), eigenphases]);
     outcome.meshes.extend(scan.meshes.iter().take(16).cloned());
     warn(setting, scan, &answers, outcome);
 }
