@@ -57,7 +57,9 @@ class Limit:
 
 
 def two_threads(programs: Programs) -> list[Limit]:
-    runs = [measure(programs.kantor, LATTICE, {"N": 150}, threads=threads, repeats=7) for threads in (1, 2)]
+    """By turns, since a shared machine has slow spells."""
+    turns = [[measure(programs.kantor, LATTICE, {"N": 150}, threads, repeats=1) for threads in (1, 2)] for _ in range(15)]
+    runs = [min(own, key=lambda run: run.wall_seconds) for own in zip(*turns, strict=True)]
     one, two = (run.wall_seconds for run in runs)
     return [Limit("150 channels, one energy: gain in wall time from a second thread", [one, two], runs, one / two, 1.6)]
 
@@ -101,5 +103,5 @@ def _growth(programs: Programs, parameter: str, small: int, large: int, most: fl
 
 
 def start_up(programs: Programs) -> list[Limit]:
-    run = measure(programs.kantor, DECKS / "paine.toml", repeats=25)
+    run = measure(programs.kantor, DECKS / "paine.toml", repeats=400)
     return [Limit("wall time of decks/paine.toml, ms", [run.wall_seconds], [run], 1e3 * run.wall_seconds, most=5)]
