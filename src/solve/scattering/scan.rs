@@ -49,16 +49,8 @@ pub struct Scan {
 impl Answer {
     /// The largest error in S.
     pub fn error(&self) -> f64 {
-        let pairs = self.solution.t.entries().iter().zip(self.other.t.entries());
-        let sizes = pairs.map(|(own, other)| (own - other).l1_norm());
-        let worse = |worst: f64, size: f64| {
-            if size.is_nan() {
-                f64::INFINITY
-            } else {
-                worst.max(size)
-            }
-        };
-        sizes.fold(0.0, worse) + self.floor
+        let change = self.solution.t.clone().plus(-C::ONE, &self.other.t);
+        change.largest() + self.floor
     }
 
     /// The error of each element. A small transmission is a product, and errs in proportion.
