@@ -78,7 +78,7 @@ impl Entry {
         bytes.push(b'\n');
         bytes.extend(lines);
         let body = &bytes[FRAME..];
-        let frame = [body.len() as u64, Digest::EMPTY.with(body).0].map(u64::to_le_bytes);
+        let frame = [body.len() as u64, crc32fast::hash(body).into()].map(u64::to_le_bytes);
         bytes[..FRAME].copy_from_slice(frame.as_flattened());
         Ok(Self { point, bytes })
     }
@@ -222,8 +222,34 @@ impl<'a> Cursor<'a> {
         Ok((head, parts.next().unwrap_or_default()))
     }
 
-    /// Whether the entry last read is as it was written.
+    /// Whether the entry last read is as it was written. Some journals have the slower `Digest` as their checksum.
     fn is_intact(&self) -> bool {
-        Digest::EMPTY.with(&self.body).0 == self.checksum
+        u64::from(crc32fast::hash(&self.body)) == self.checksum
+            || Digest::EMPTY.with(&self.body).0 == self.checksum
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn entries_count_with_either_checksum_unless_they_are_damaged() {
+        let workspace = tempfile::tempdir().unwrap();
+        let tables = [Table::new("levels").with_reals("energy", [1.5])];
+        let [plain, mut digested, mut damaged] = [0, 1, 2]
+            .map(|point| Entry::new(point, &[], &[], &Record::default(), &tables).unwrap());
+        let digest = Digest::EMPTY.with(&digested.bytes[FRAME..]).0;
+        digested.bytes[FRAME / 2..FRAME].copy_from_slice(&digest.to_le_bytes());
+        *damaged.bytes.last_mut().unwrap() ^= 1;
+        let mut journal = Journal::open(workspace.path(), 0..3).unwrap();
+        for entry in [plain, digested, damaged] {
+            journal.append(&entry).unwrap();
+        }
+        let journal = Journal::open(workspace.path(), 0..3).unwrap();
+        assert_eq!(
+            [0, 1, 2].map(|point| journal.has(point)),
+            [true, true, false]
+        );
     }
 }
