@@ -4,6 +4,6 @@ mod memory;
 static ALLOCATOR: memory::Allocator = memory::Allocator;
 
 fn main() -> std::process::ExitCode {
-    memory::keep_freed_memory();
+    memory::prepare_heap();
     kantor::command_line()
 }
