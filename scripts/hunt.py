@@ -34,6 +34,7 @@ FAMILIES: list[tuple[Callable[[Random], Trial], int]] = [
     (poles.shell, 2),
     (poles.feshbach, 2),
     (evolution.carried, 2),
+    (evolution.trapped, 4),
     (evolution.sourced, 2),
     (evolution.packets, 2),
     (evolution.pulses, 1),

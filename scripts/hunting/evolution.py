@@ -95,8 +95,32 @@ def path(rng: Random, name: str, size: float, duration: float) -> dict[str, str]
     return {f"{name}{order}(s)": f"{size}*({form})" for order, form in enumerate(rng.choice(forms))}
 
 
+def moving_well(functions: dict[str, str], high: float, duration: float, low: float = -math.inf) -> Motion:
+    """A bound state φ(u/b) in a well φ″/φ that moves as q(s) and breathes as b(s), with u = y − q."""
+    u, b = "(y - q0(s))", "(1 + b0(s))"
+    solution = f"state({u}/{b})/sqrt({b})*exp(i*{u}*(q1(s)/2 + b1(s)*{u}/(4*{b})))"
+    potential = f"well({u}/{b})/{b}^2 - q2(s)*{u}/2 - b2(s)*{u}^2/(4*{b}) + q1(s)^2/4"
+    return Motion([solution], [[potential]], (-high, high), duration, functions, ends=(low, math.inf, ""))
+
+
+def trapped(rng: Random) -> Trial:
+    """A smooth trap, from harmonic to sextic, and perhaps with a faint ripple or a narrow dimple."""
+    duration, quartic = decades(rng, 0, 1.3), rng.choice([0, 0, decades(rng, -4, -1.5)])
+    size, rate, at = rng.choice([0, decades(rng, -9, -2)]), decades(rng, 0, 1.3), uniform(rng, -2, 2)
+    v = f"({rate}*(u - {at}))"
+    # φ = exp(−g), so that φ″/φ = g′² − g″.
+    extra, slope, bend = rng.choice(
+        [(f"sin({v})", f"cos({v})", f"-sin({v})"), (f"exp(-{v}^2)", f"-2*{v}*exp(-{v}^2)", f"(4*{v}^2 - 2)*exp(-{v}^2)")]
+    )
+    functions = path(rng, "q", uniform(rng, 0.1, 1), duration) | path(rng, "b", rng.choice([0, 0.05]), duration)
+    functions["state(u)"] = f"exp(-u^2/2 - {quartic}*u^4 - {size}*{extra})"
+    functions["well(u)"] = f"(u + 4*{quartic}*u^3 + {size * rate!r}*({slope}))^2 - 1 - 12*{quartic}*u^2"
+    functions["well(u)"] += f" - {size * rate * rate!r}*({bend})"
+    return trial(rng, moving_well(functions, 10, duration))
+
+
 def carried(rng: Random) -> Trial:
-    """A bound state φ(u/b) in a well that moves as q(s) and breathes as b(s), with u = y − q."""
+    """Wells of several kinds, on the whole line or against a singular end."""
     a, duration = uniform(rng, 2, 4), uniform(rng, 1, 3)
     # φ, φ″/φ, and where φ ends.
     state, well, low, high = rng.choice(
@@ -110,10 +134,7 @@ def carried(rng: Random) -> Trial:
     )
     functions = path(rng, "q", uniform(rng, 0.2, 1.5) if low else 0, duration)
     functions |= path(rng, "b", rng.choice([0 if low else 0.1, 0.2]), duration) | {"state(u)": state, "well(u)": well}
-    u, b = "(y - q0(s))", "(1 + b0(s))"
-    solution = f"state({u}/{b})/sqrt({b})*exp(i*{u}*(q1(s)/2 + b1(s)*{u}/(4*{b})))"
-    potential = f"well({u}/{b})/{b}^2 - q2(s)*{u}/2 - b2(s)*{u}^2/(4*{b}) + q1(s)^2/4"
-    return trial(rng, Motion([solution], [[potential]], (-high, high), duration, functions, ends=(low, math.inf, "")))
+    return trial(rng, moving_well(functions, high, duration, low))
 
 
 def sourced(rng: Random) -> Trial:

@@ -26,7 +26,7 @@ start = -9
 times = 9
 projections = { p0 = { state = 1 }, p1 = { state = 2 }, p2 = { state = 3 } }
 """
-FORCES = [1 + k / 100 for k in range(5)]
+FORCES = [1 + k / 5000 for k in range(200)]
 
 BARRIER = """
 [axis.x]

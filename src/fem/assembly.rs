@@ -7,6 +7,7 @@ use std::ops::Range;
 use num_complex::Complex64;
 use rayon::prelude::*;
 
+use super::field::Field;
 use super::mesh::{Limit, Mesh, between};
 use super::quadrature::gauss;
 use crate::linalg::{Chain, Link, Matrix, Scalar};
@@ -313,6 +314,23 @@ impl Assembler<'_> {
         let matrix = Matrix::from_columns(size, size, entries);
         let mass = values.dot(&heavy_values);
         Ok(Link::new(shapes.node_shapes, matrix, mass, kinetic))
+    }
+
+    /// M times functions that are given on another mesh.
+    pub fn loads(&self, chain: &Chain<f64>, field: &Field<f64>) -> Result<Matrix<f64>, Fault> {
+        let mut sums = Matrix::zeros(chain.unknowns(), field.functions());
+        for element in 0..self.mesh.elements() {
+            let measure = self.measure(element)?;
+            let [shapes, _] = self.mesh.shapes(element).at_offsets(&measure.offsets);
+            let mut shapes = shapes.transposed();
+            shapes.scale_rows(&measure.mass);
+            chain.add_loads(
+                element,
+                &field.at(&measure.points).mix_blocks(&shapes),
+                &mut sums,
+            );
+        }
+        Ok(sums)
     }
 
     fn holds(&self, element: usize, z: f64) -> bool {

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use super::ends::{Reach, classify};
 use super::mesh::between;
 use super::samples::{Sample, ladder, sample};
-use crate::linalg::{Eight, vectorised, widest};
+use crate::linalg::{Eight, in_widest};
 use crate::model::{End, Fault, Problem, Side};
 
 #[derive(Clone)]
@@ -114,6 +114,14 @@ impl Profile {
     /// The lowest threshold of the two ends.
     pub fn threshold(&self) -> f64 {
         self.ends[0].threshold().min(self.ends[1].threshold())
+    }
+
+    /// The nearest samples outside all that lie below an energy.
+    pub fn around(&self, energy: f64) -> Option<[f64; 2]> {
+        let is_below = |at: &Sample| at.lowest() < energy;
+        let first = self.samples.iter().position(is_below)?.checked_sub(1)?;
+        let last = self.samples.iter().rposition(is_below)? + 1;
+        Some([self.samples[first].z, self.samples.get(last)?.z])
     }
 
     /// The lowest level anywhere.
@@ -247,11 +255,7 @@ impl Profile {
                 (levels.0[index % 8], shares.0[index % 8]) = (level + at.extra, share);
             }
         }
-        move |energy: f64| match widest() {
-            8 => sum_of_roots::<8>(energy, &terms),
-            4 => sum_of_roots::<4>(energy, &terms),
-            _ => sum_of_roots::<1>(energy, &terms),
-        }
+        move |energy: f64| in_widest!(|W| sum_of_roots::<W>(energy, &terms))
     }
 
     /// The energy below `ceiling` with this WKB count, to a few per cent of the count.
@@ -364,18 +368,14 @@ impl Profile {
 }
 
 /// Σ share·√(energy − level), over the levels below the energy.
+#[inline(always)]
 fn sum_of_roots<const W: usize>(energy: f64, terms: &[[Eight; 2]]) -> f64 {
-    vectorised::<W, _>(
-        #[inline(always)]
-        || {
-            let mut sums = Eight::ZERO;
-            for &[levels, shares] in terms {
-                let roots = Eight::splat(energy).minus::<W>(levels).real_roots::<W>();
-                sums = roots.mul_add::<W>(shares, sums);
-            }
-            sums.0.iter().sum()
-        },
-    )
+    let mut sums = Eight::ZERO;
+    for &[levels, shares] in terms {
+        let roots = Eight::splat(energy).minus::<W>(levels).real_roots::<W>();
+        sums = roots.mul_add::<W>(shares, sums);
+    }
+    sums.0.iter().sum()
 }
 
 /// Toward an infinite end, drops the anchors that lie where a wall has already overflowed.

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::sync::OnceLock;
 
-use crate::linalg::{Matrix, vectorised, widest};
+use crate::linalg::{Matrix, in_widest};
 
 pub struct Rule {
     /// Ascending.
@@ -39,36 +39,25 @@ pub fn legendre(x: f64) -> impl Iterator<Item = f64> {
 
 /// A Legendre series at each of `places`, by Clenshaw's rule.
 pub fn legendre_sums(series: &[f64], places: &[f64]) -> Vec<f64> {
-    match widest() {
-        8 => legendre_sums_in::<8>(series, places),
-        4 => legendre_sums_in::<4>(series, places),
-        _ => legendre_sums_in::<1>(series, places),
-    }
-}
-
-fn legendre_sums_in<const W: usize>(series: &[f64], places: &[f64]) -> Vec<f64> {
     const TOGETHER: usize = 16;
     let mut all = Vec::with_capacity(places.len().next_multiple_of(TOGETHER));
-    vectorised::<W, _>(
-        #[inline(always)]
-        || {
-            for given in places.chunks(TOGETHER) {
-                let [mut places, mut sums, mut before] = [[0.0; TOGETHER]; 3];
-                places[..given.len()].copy_from_slice(given);
-                let mut falling = 0.0;
-                for (n, &coefficient) in series.iter().enumerate().rev() {
-                    let share = n as f64 / (n + 1) as f64;
-                    for k in 0..TOGETHER {
-                        let next = (coefficient - falling * before[k])
-                            + (1.0 + share) * places[k] * sums[k];
-                        (before[k], sums[k]) = (sums[k], next);
-                    }
-                    falling = share;
+    in_widest!(|W| {
+        for given in places.chunks(TOGETHER) {
+            let [mut places, mut sums, mut before] = [[0.0; TOGETHER]; 3];
+            places[..given.len()].copy_from_slice(given);
+            let mut falling = 0.0;
+            for (n, &coefficient) in series.iter().enumerate().rev() {
+                let share = n as f64 / (n + 1) as f64;
+                for k in 0..TOGETHER {
+                    let next =
+                        (coefficient - falling * before[k]) + (1.0 + share) * places[k] * sums[k];
+                    (before[k], sums[k]) = (sums[k], next);
                 }
-                all.extend_from_slice(&sums);
+                falling = share;
             }
-        },
-    );
+            all.extend_from_slice(&sums);
+        }
+    });
     all.truncate(places.len());
     all
 }

@@ -58,22 +58,23 @@ impl Shapes {
 
     /// The values and the derivatives, with a column for each point.
     pub fn at(&self, points: &[f64]) -> [Matrix<f64>; 2] {
-        self.on(self.span, points, true)
+        self.on::<true>(self.span, points)
     }
 
     /// The same at distances from the left node.
     pub fn at_offsets(&self, offsets: &[f64]) -> [Matrix<f64>; 2] {
-        self.on([0.0, self.span[1] - self.span[0]], offsets, true)
+        self.on::<true>([0.0, self.span[1] - self.span[0]], offsets)
     }
 
     /// The values with the right node's own shape in place of the constant, so that a function
     /// keeps its relative accuracy where it vanishes at the left node.
     pub fn nodal_values(&self, points: &[f64]) -> Matrix<f64> {
-        let [values, _] = self.on(self.span, points, false);
+        let [values, _] = self.on::<false>(self.span, points);
         values
     }
 
-    fn on(&self, span: [f64; 2], points: &[f64], constant: bool) -> [Matrix<f64>; 2] {
+    /// Only `FOR_ASSEMBLY` are there the constant and the derivatives of the bubbles.
+    fn on<const FOR_ASSEMBLY: bool>(&self, span: [f64; 2], points: &[f64]) -> [Matrix<f64>; 2] {
         let ([left, right], length) = (self.node_shapes, span[1] - span[0]);
         let (alpha, beta) = ((2 * right - 1) as f64, (2 * left - 1) as f64);
         let recurrence: Vec<_> = (0..self.count() - left - right)
@@ -91,7 +92,7 @@ impl Shapes {
                 (values[order], slopes[order]) = (scale * value, scale * slope / length);
             }
             values[left] = 1.0;
-            for order in usize::from(constant)..right {
+            for order in usize::from(FOR_ASSEMBLY)..right {
                 let scale = power(-length / self.node_lengths[1], order);
                 let (value, slope) = hermite(rest, t, order, right, left);
                 values[left + order] = scale * value;
@@ -111,10 +112,15 @@ impl Shapes {
                     (t - rest, scale * bubble.0, scale * bubble.1 / length);
             }
             let ([mut last_value, mut last_slope], mut coupling) = ([[0.0; TOGETHER]; 2], 0.0);
-            for (shape, &(a, b, inverse)) in (left + right..).zip(&recurrence) {
-                for k in 0..points.len() {
-                    values[(shape, first + k)] = value[k];
-                    slopes[(shape, first + k)] = slope[k];
+            let count = self.count();
+            let [values, slopes] =
+                [&mut values, &mut slopes].map(|all| &mut all.entries_mut()[first * count..]);
+            for (shape, &(a, b, inverse)) in (left + right..).zip(recurrence.iter()) {
+                for k in 0..points.len().min(TOGETHER) {
+                    values[k * count + shape] = value[k];
+                    if FOR_ASSEMBLY {
+                        slopes[k * count + shape] = slope[k];
+                    }
                 }
                 for k in 0..TOGETHER {
                     let x = places[k] - a;

@@ -120,6 +120,22 @@ impl Program {
         self.roots.iter().all(|&id| splits[id])
     }
 
+    /// Whether every output is written as a polynomial in one variable.
+    pub fn is_polynomial(&self, variable: usize) -> bool {
+        let is_free = |id: Id| self.nodes[id].variables & bit(variable) == 0;
+        (self.nodes.iter().enumerate()).all(|(id, node)| match node.op {
+            Op::Variable(_)
+            | Op::Add
+            | Op::Subtract
+            | Op::Negate
+            | Op::Multiply
+            | Op::WholePower(0..) => true,
+            Op::Divide => is_free(node.operands[1]),
+            Op::Select => is_free(node.operands[0]),
+            _ => is_free(id),
+        })
+    }
+
     pub fn output_depends_on(&self, output: usize, variable: usize) -> bool {
         self.nodes[self.roots[output]].variables & bit(variable) != 0
     }
@@ -209,21 +225,23 @@ impl Program {
             let block = &mut results[start * outputs..][..count * outputs];
             // NaN for a point with an output that is not finite.
             let mut doubts = [0.0f64; LANES];
-            let mut due = self.schedule.iter().peekable();
-            machine.run(&self.nodes, start, count, |id, re, im| {
-                while let Some((_, output)) = due.next_if(|next| next.0 == id) {
-                    let values = re.iter().zip(im).map(|(&re, &im)| Complex64::new(re, im));
-                    for (doubt, value) in doubts.iter_mut().zip(values.clone()) {
-                        *doubt += 0.0 * (value.re + value.im);
-                    }
-                    if outputs == 1 {
-                        (block.iter_mut().zip(values)).for_each(|(to, z)| *to = convert(z));
-                    } else {
-                        let places = block[*output..].iter_mut().step_by(outputs);
-                        places.zip(values).for_each(|(to, z)| *to = convert(z));
-                    }
+            let mut take = |output: usize, [re, im]: [&[f64]; 2]| {
+                let values = re.iter().zip(im).map(|(&re, &im)| Complex64::new(re, im));
+                for (doubt, value) in doubts.iter_mut().zip(values.clone()) {
+                    *doubt += 0.0 * (value.re + value.im);
                 }
-            });
+                if outputs == 1 {
+                    (block.iter_mut().zip(values)).for_each(|(to, z)| *to = convert(z));
+                } else {
+                    let places = block[output..].iter_mut().step_by(outputs);
+                    places.zip(values).for_each(|(to, z)| *to = convert(z));
+                }
+            };
+            machine.run(&self.nodes, [start, count], &self.schedule, &mut take);
+            // Without an early exit this runs in vector instructions.
+            if !(doubts[..count].iter()).fold(false, |found, doubt| found | doubt.is_nan()) {
+                continue;
+            }
             for k in (0..count).filter(|&k| doubts[k].is_nan()) {
                 careful::evaluate(
                     &self.nodes,

@@ -10,6 +10,7 @@ use super::Input;
 use super::builtins::Shape;
 use super::graph::{Id, Node, Op, Relation};
 use super::wide::{Wide, size};
+use crate::linalg::{Eight, in_widest};
 
 /// Points in a block.
 pub(super) const LANES: usize = 64;
@@ -62,8 +63,8 @@ impl Tape {
             tape: self,
             inputs,
             per_point: per_point.fold(0, |all, (index, _)| all | super::graph::bit(index)),
-            lanes,
-            memory: vec![0.0; self.count * lanes],
+            lanes: lanes.next_multiple_of(8),
+            memory: vec![Eight::ZERO; self.count * lanes.div_ceil(8)],
         }
     }
 }
@@ -73,10 +74,12 @@ pub(super) struct Machine<'a> {
     inputs: &'a [Input<'a>],
     /// The variables that differ from point to point.
     per_point: u64,
+    /// The length of a register, in whole vectors. What lies past the points of a block means nothing.
     lanes: usize,
-    memory: Vec<f64>,
+    memory: Vec<Eight>,
 }
 
+#[inline(always)]
 fn trusted(value: f64, inputs_are_sound: bool) -> f64 {
     if inputs_are_sound && value.abs() < LARGE {
         value
@@ -85,95 +88,166 @@ fn trusted(value: f64, inputs_are_sound: bool) -> f64 {
     }
 }
 
+#[inline(always)]
 fn keep_trusted(values: &mut [f64], arguments: &[f64]) {
-    for (value, argument) in values.iter_mut().zip(arguments) {
-        *value = trusted(*value, argument.is_finite());
-    }
+    update(values, arguments, arguments, |value, argument, _| {
+        trusted(value, argument.is_finite())
+    });
 }
 
 /// By repeated squaring, from the highest bit of the exponent down.
+#[inline(always)]
 fn whole_power(out: &mut [f64], bases: &[f64], exponent: i32) {
     let bits = exponent.unsigned_abs();
-    map(out, bases, |base| if bits == 0 { 1.0 } else { base });
+    update(
+        out,
+        bases,
+        bases,
+        |_, base, _| if bits == 0 { 1.0 } else { base },
+    );
     for bit in (0..bits.max(1).ilog2()).rev() {
-        for (power, &base) in out.iter_mut().zip(bases) {
-            *power = *power * *power * if bits >> bit & 1 == 1 { base } else { 1.0 };
-        }
+        update(out, bases, bases, |power, base, _| {
+            power * power * if bits >> bit & 1 == 1 { base } else { 1.0 }
+        });
     }
     if exponent < 0 {
-        out.iter_mut().for_each(|power| *power = power.recip());
+        update(out, bases, bases, |power, _, _| power.recip());
     }
 }
 
+#[inline(always)]
 fn is_divisor(size: f64) -> bool {
     (1.0 / LARGE..LARGE).contains(&size)
 }
 
+/// The registers on either side of the one that is being written.
+struct Operands<'a> {
+    before: &'a [f64],
+    after: &'a [f64],
+    registers: &'a [[usize; 2]],
+    lanes: usize,
+    whole: usize,
+}
+
+impl Operands<'_> {
+    #[inline(always)]
+    fn of(&self, node: &Node, place: usize) -> &[f64] {
+        let first = self.registers[node.operands[place]][0] * self.lanes;
+        match first.checked_sub(self.before.len() + self.lanes) {
+            Some(first) => &self.after[first..][..self.whole],
+            None => &self.before[first..][..self.whole],
+        }
+    }
+}
+
+/// Works out a real node in whole vectors, if it is one of those that cost no more that way.
+#[inline(always)]
+fn arithmetic(node: &Node, operands: &Operands, out: &mut [f64]) -> bool {
+    let Some(last) = node.operands.len().checked_sub(1) else {
+        return false;
+    };
+    let (a, b) = (operands.of(node, 0), operands.of(node, last));
+    match &node.op {
+        Op::Negate => update(out, a, b, |_, a, _| -a),
+        Op::RequireReal => update(out, a, b, |_, a, _| a),
+        Op::Add => update(out, a, b, |_, a, b| a + b),
+        Op::Subtract => update(out, a, b, |_, a, b| a - b),
+        Op::Multiply => update(out, a, b, |_, a, b| a * b),
+        Op::Divide => update(out, a, b, |_, a, b| trusted(a / b, is_divisor(b.abs()))),
+        Op::WholePower(2) => update(out, a, b, |_, a, _| trusted(a * a, true)),
+        Op::WholePower(n) => {
+            whole_power(out, a, *n);
+            keep_trusted(out, a);
+        }
+        _ => return false,
+    }
+    true
+}
+
 impl Machine<'_> {
-    /// Evaluates `count` points from `start`, and hands each node's two parts to `done`.
+    /// Evaluates `count` points from `start`, and hands `done` the two parts of each node that is `due`.
     pub fn run(
         &mut self,
         nodes: &[Node],
-        start: usize,
-        count: usize,
-        mut done: impl FnMut(Id, &[f64], &[f64]),
+        [start, count]: [usize; 2],
+        due: &[(Id, usize)],
+        done: &mut dyn FnMut(usize, [&[f64]; 2]),
     ) {
-        let (mut re, mut im) = ([0.0; LANES], [0.0; LANES]);
-        for (id, node) in nodes.iter().enumerate() {
-            let distinct = if node.variables & self.per_point == 0 {
-                1
-            } else {
-                count
-            };
+        let mut due = due.iter().peekable();
+        in_widest!(|W| for (id, node) in nodes.iter().enumerate() {
+            let varies = node.variables & self.per_point != 0;
+            let distinct = if varies { count } else { 1 };
             if node.complex_arithmetic {
-                self.complex(node, start, &mut re[..distinct], &mut im[..distinct]);
+                self.complex_node(id, node, start, [distinct, count]);
             } else {
-                self.real(node, start, &mut re[..distinct]);
+                self.real_node(id, node, start, [distinct, count.next_multiple_of(8)]);
             }
-            for (register, part) in self.tape.registers[id].into_iter().zip([&re, &im]) {
-                let target = &mut self.memory[register * self.lanes..][..count];
-                match (register, distinct) {
-                    (ZERO, _) => {}
-                    (_, 1) => target.fill(part[0]),
-                    _ => target.copy_from_slice(&part[..count]),
-                }
+            while let Some(&(_, output)) = due.next_if(|next| next.0 == id) {
+                done(output, [0, 1].map(|part| &self.part(id, part)[..count]));
             }
-            done(id, &self.part(id, 0)[..count], &self.part(id, 1)[..count]);
-        }
+        })
     }
 
     fn part(&self, id: Id, part: usize) -> &[f64] {
-        &self.memory[self.tape.registers[id][part] * self.lanes..][..self.lanes]
+        &Eight::floats(&self.memory)[self.tape.registers[id][part] * self.lanes..][..self.lanes]
     }
 
-    fn real(&self, node: &Node, start: usize, out: &mut [f64]) {
-        let operand = |place: usize| self.part(node.operands[place], 0);
+    #[inline(always)]
+    fn real_node(&mut self, id: Id, node: &Node, start: usize, [distinct, whole]: [usize; 2]) {
+        let (registers, lanes) = (&self.tape.registers, self.lanes);
+        let (before, rest) =
+            Eight::floats_mut(&mut self.memory).split_at_mut(registers[id][0] * lanes);
+        let (out, after) = rest.split_at_mut(lanes);
+        let out = &mut out[..whole];
+        let operands = Operands {
+            before,
+            after,
+            registers,
+            lanes,
+            whole,
+        };
+        match &node.op {
+            _ if arithmetic(node, &operands, out) => return,
+            Op::Call(f) if let Some(function) = f.elementary => {
+                let (arguments, plain) = (operands.of(node, 0), |a| (f.real)(&[a]));
+                function.apply(&arguments[..distinct], &mut out[..distinct], plain);
+                keep_trusted(out, arguments);
+            }
+            _ => Self::real(node, self.inputs, start, &operands, &mut out[..distinct]),
+        }
+        if distinct == 1 {
+            let value = out[0];
+            out.as_chunks_mut::<8>().0.fill([value; 8]);
+        }
+    }
+
+    #[inline(never)]
+    fn complex_node(&mut self, id: Id, node: &Node, start: usize, [distinct, count]: [usize; 2]) {
+        let (mut re, mut im) = ([0.0; LANES], [0.0; LANES]);
+        self.complex(node, start, &mut re[..distinct], &mut im[..distinct]);
+        for (register, part) in self.tape.registers[id].into_iter().zip([&re, &im]) {
+            let target = &mut Eight::floats_mut(&mut self.memory)[register * self.lanes..][..count];
+            match (register, distinct) {
+                (ZERO, _) => {}
+                (_, 1) => target.fill(part[0]),
+                _ => target.copy_from_slice(&part[..count]),
+            }
+        }
+    }
+
+    /// The real nodes that go point by point.
+    #[inline(never)]
+    fn real(node: &Node, inputs: &[Input], start: usize, operands: &Operands, out: &mut [f64]) {
+        let operand = |place: usize| operands.of(node, place);
         match &node.op {
             Op::Constant(value) => out.fill(constant(*value).re),
-            Op::Variable(index) => match self.inputs[*index] {
+            Op::Variable(index) => match inputs[*index] {
                 Input::Points(points) => out.copy_from_slice(&points[start..][..out.len()]),
                 input => out.fill(input.at(0).re),
             },
-            Op::Negate => map(out, operand(0), |a| -a),
-            Op::RequireReal => map(out, operand(0), |a| a),
-            Op::Add => zip(out, operand(0), operand(1), |a, b| a + b),
-            Op::Subtract => zip(out, operand(0), operand(1), |a, b| a - b),
-            Op::Multiply => zip(out, operand(0), operand(1), |a, b| a * b),
-            Op::Divide => zip(out, operand(0), operand(1), |a, b| {
-                trusted(a / b, is_divisor(b.abs()))
-            }),
             Op::Power => zip(out, operand(0), operand(1), |a, b| {
                 trusted(a.powf(b), a.is_normal() && b.is_finite())
             }),
-            Op::WholePower(2) => map(out, operand(0), |a| trusted(a * a, true)),
-            Op::WholePower(n) => {
-                whole_power(out, operand(0), *n);
-                keep_trusted(out, operand(0));
-            }
-            Op::Call(f) if let Some(function) = f.elementary => {
-                function.apply(&operand(0)[..out.len()], out, |a| (f.real)(&[a]));
-                keep_trusted(out, operand(0));
-            }
             Op::Compare(relation) => zip(out, operand(0), operand(1), |a, b| {
                 // Two zeros may be two different numbers that underflowed.
                 let ordered = matches!(relation, Relation::Less | Relation::LessOrEqual);
@@ -216,6 +290,7 @@ impl Machine<'_> {
                 });
             }
             Op::Table(table) => map(out, operand(0), |a| table.spline.first_column(a)),
+            _ => unreachable!("the rest is `arithmetic`"),
         }
     }
 
@@ -304,6 +379,20 @@ fn fill(out: &mut [f64], mut value: impl FnMut(usize) -> f64) {
 fn fill_parts((re, im): (&mut [f64], &mut [f64]), value: impl Fn(usize) -> Complex64) {
     for (k, (re, im)) in re.iter_mut().zip(im).enumerate() {
         Complex64 { re: *re, im: *im } = value(k);
+    }
+}
+
+/// Replaces each value by a function of it and of two operands, a vector at a time.
+#[inline(always)]
+fn update(out: &mut [f64], a: &[f64], b: &[f64], function: impl Fn(f64, f64, f64) -> f64) {
+    let operands = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0);
+    for (out, (&a, &b)) in out.as_chunks_mut::<8>().0.iter_mut().zip(operands) {
+        let mut values = *out;
+        for k in 0..8 {
+            values[k] = function(values[k], a[k], b[k]);
+        }
+        // Otherwise the compiler would gather its vectors across this loop.
+        *std::hint::black_box(out) = values;
     }
 }
 

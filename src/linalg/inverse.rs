@@ -34,7 +34,7 @@ fn eliminate<T: Scalar>(mut matrix: Matrix<T>, rhs: &mut Matrix<T>) -> T {
 }
 
 /// Replaces `rhs` by the solution.
-pub(super) fn solve_general<T: Scalar>(matrix: Matrix<T>, rhs: &mut Matrix<T>) {
+pub fn solve_general<T: Scalar>(matrix: Matrix<T>, rhs: &mut Matrix<T>) {
     /// Up to this size plain Gauss–Jordan steps beat the call to a blocked factorisation.
     const SMALL: usize = 10;
     if matrix.rows() <= SMALL {

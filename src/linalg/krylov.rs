@@ -1,7 +1,7 @@
 //! Block Lanczos on (A − σM)⁻¹M for the states of one window of a real spectrum.
 
 use super::basis::Basis;
-use super::{Matrix, symmetric_eigen};
+use super::{Matrix, multiply_add, symmetric_eigen};
 
 /// A real symmetric pencil, factorised at `shift`.
 pub struct ShiftInvert<'a> {
@@ -32,14 +32,19 @@ impl Basis {
     /// Adds what is new in each column of `block`, and returns the number of vectors added.
     fn extend(&mut self, block: &Matrix<f64>, operator: &ShiftInvert) -> usize {
         let before = self.vectors.cols();
-        let mut fresh = Basis::empty(block.rows());
+        let (mut fresh, heavy) = (Basis::empty(block.rows()), (operator.mass_times)(block));
         for col in 0..block.cols() {
-            let mut vector = block.select_cols([col]);
+            let (mut vector, mut weighted) = (block.select_cols([col]), heavy.select_cols([col]));
             let removed = fresh.remove_twice(&mut vector);
-            let mut weighted = (operator.mass_times)(&vector);
-            let mut norm = vector.column_products(&weighted)[0].sqrt();
+            multiply_add(
+                weighted.view_mut(),
+                -1.0,
+                fresh.weighted.view(),
+                removed.view(),
+            );
+            let mut norm = vector.column_products(&weighted)[0].max(0.0).sqrt();
             let lost = removed.largest();
-            if norm < 1e-3 * lost {
+            if norm < 0.03 * lost {
                 // What is left of a nearly dependent vector has drifted back into the basis.
                 self.remove_twice(&mut vector);
                 fresh.remove_twice(&mut vector);
@@ -78,7 +83,7 @@ pub fn iterate(
     basis.weighted.reserve_cols(room);
     images.reserve_cols(room + added);
     let mut due = if start.cols() < states {
-        3 * states
+        5 * states
     } else {
         states
     };

@@ -29,6 +29,38 @@ pub fn widest() -> usize {
     1
 }
 
+/// Evaluates an expression with the constant `W` at `widest()`.
+macro_rules! at_widest {
+    (|$width:ident| $body:expr) => {
+        match $crate::linalg::widest() {
+            8 => {
+                const $width: usize = 8;
+                $body
+            }
+            4 => {
+                const $width: usize = 4;
+                $body
+            }
+            _ => {
+                const $width: usize = 1;
+                $body
+            }
+        }
+    };
+}
+pub(crate) use at_widest;
+
+/// The same, `vectorised`.
+macro_rules! in_widest {
+    (|$width:ident| $body:expr) => {
+        $crate::linalg::at_widest!(|$width| $crate::linalg::vectorised::<$width, _>(
+            #[inline(always)]
+            || $body
+        ))
+    };
+}
+pub(crate) use in_widest;
+
 /// Runs `work` where the instructions of width `W` can be inlined; elsewhere each is a call.
 /// Mark the closure `#[inline(always)]`, and write its loops out.
 #[inline(always)]
@@ -157,6 +189,18 @@ impl Eight {
     #[inline(always)]
     pub fn splat(value: f64) -> Self {
         Self([value; 8])
+    }
+
+    #[inline(always)]
+    pub fn floats(all: &[Self]) -> &[f64] {
+        // SAFETY: an `Eight` is eight floats without padding.
+        unsafe { std::slice::from_raw_parts(all.as_ptr().cast(), 8 * all.len()) }
+    }
+
+    #[inline(always)]
+    pub fn floats_mut(all: &mut [Self]) -> &mut [f64] {
+        // SAFETY: as above.
+        unsafe { std::slice::from_raw_parts_mut(all.as_mut_ptr().cast(), 8 * all.len()) }
     }
 
     #[inline(always)]
@@ -341,6 +385,38 @@ impl<const L: usize, const W: usize> Lanes<L, W> {
             sum.im = mul_add::<L, W>(&[im; L], column, &sum.im);
         }
         sum
+    }
+}
+
+/// Hands `take` each entry of a real matrix times `values`. The matrix has so many rows, which
+/// start `stride` apart.
+#[inline(always)]
+pub fn real_products<const L: usize, const W: usize>(
+    (matrix, rows, stride): (&[f64], usize, usize),
+    values: &[Lanes<L, W>],
+    mut take: impl FnMut(usize, Lanes<L, W>),
+) {
+    /// Rows share the loads of the values, and need not wait for each other's sums.
+    const TOGETHER: usize = 4;
+    for first in (0..rows).step_by(TOGETHER) {
+        let row = |k: usize| &matrix[(first + k).min(rows - 1) * stride..][..values.len()];
+        let (own, mut sums) = ([row(0), row(1), row(2), row(3)], [Lanes::ZERO; TOGETHER]);
+        for (col, value) in values.iter().enumerate() {
+            for k in 0..TOGETHER {
+                sums[k] = sums[k].plus(own[k][col], value);
+            }
+        }
+        let [a, b, c, d] = sums;
+        take(first, a);
+        if first + 1 < rows {
+            take(first + 1, b);
+        }
+        if first + 2 < rows {
+            take(first + 2, c);
+        }
+        if first + 3 < rows {
+            take(first + 3, d);
+        }
     }
 }
 

@@ -164,12 +164,15 @@ impl<T: Scalar> Matrix<T> {
     }
 
     pub fn diagonal(values: &[T]) -> Self {
-        let n = values.len();
-        Self::from_fn(n, n, |i, j| if i == j { values[i] } else { T::ZERO })
+        let mut matrix = Self::zeros(values.len(), values.len());
+        (values.iter().enumerate()).for_each(|(k, &value)| matrix[(k, k)] = value);
+        matrix
     }
 
     pub fn identity(size: usize) -> Self {
-        Self::diagonal(&vec![T::ONE; size])
+        let mut matrix = Self::zeros(size, size);
+        (0..size).for_each(|k| matrix[(k, k)] = T::ONE);
+        matrix
     }
 
     /// The same numbers on every call, spread evenly over (−1, 1).
@@ -343,6 +346,13 @@ impl<T: Scalar> Matrix<T> {
     pub fn plus(mut self, factor: T, other: &Self) -> Self {
         self.add_block(0, 0, factor, other);
         self
+    }
+
+    /// `self + value·1`
+    pub fn plus_diagonal(&self, value: T) -> Self {
+        let mut sum = self.clone();
+        (0..self.rows).for_each(|k| sum[(k, k)] += value);
+        sum
     }
 
     pub fn times(&self, right: &Self) -> Self {

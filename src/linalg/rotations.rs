@@ -3,7 +3,7 @@
 //! At these sizes faer spends most of its time in starting each rotation.
 
 use super::Matrix;
-use super::lanes::{Eight, vectorised, widest};
+use super::lanes::{Eight, at_widest, vectorised};
 
 pub(super) const MOST_ROWS: usize = 128;
 const MOST_SWEEPS: usize = 60;
@@ -70,11 +70,7 @@ impl Columns {
 
 /// Ascending eigenvalues and orthonormal eigenvectors of a whole matrix whose largest entry is about 1.
 pub(super) fn diagonalise(matrix: &Matrix<f64>) -> Option<(Vec<f64>, Matrix<f64>)> {
-    let (values, mut vectors) = match widest() {
-        8 => diagonalise_in::<8>(matrix),
-        4 => diagonalise_in::<4>(matrix),
-        _ => diagonalise_in::<1>(matrix),
-    }?;
+    let (values, mut vectors) = at_widest!(|W| diagonalise_in::<W>(matrix))?;
     let mut order: Vec<usize> = (0..values.len()).collect();
     order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
     let n = order.len();

@@ -38,6 +38,8 @@ pub struct Slicer<'a> {
     pub closure: &'a Closure<f64>,
     /// The error allowed in a vector.
     pub accuracy: f64,
+    /// Ascending energies of a poorer mesh, and M times their vectors.
+    pub guesses: Option<(&'a [f64], Matrix<f64>)>,
     /// Told of each batch of states found.
     pub found: &'a (dyn Fn(usize) + Sync),
 }
@@ -55,8 +57,21 @@ struct Window {
 /// Not one half, so that a cut does not fall on a round energy.
 const NEAR_HALF: f64 = 0.493_717_3;
 const MOST_TRIES: usize = 400;
+/// Where shifts are dear, a window of so many states is iterated as a whole.
+const MOST_TOGETHER: usize = 32;
 
 impl Window {
+    fn new(ends: [Bracket; 2], estimates: &[f64]) -> Self {
+        let inside = |energy: &f64| (ends[0].energy..ends[1].energy).contains(energy);
+        Self {
+            ends,
+            estimates: estimates.iter().copied().filter(inside).collect(),
+            vectors: None,
+            tries: 0,
+            aimed: 0,
+        }
+    }
+
     fn states(&self) -> usize {
         self.ends[1].count - self.ends[0].count
     }
@@ -103,13 +118,10 @@ impl Window {
         let states = self.states();
         [[self.ends[0], cut], [cut, self.ends[1]]].map(|ends| {
             let whole = ends[1].count - ends[0].count == states;
-            let inside = |energy: &f64| (ends[0].energy..ends[1].energy).contains(energy);
             Window {
-                ends,
-                estimates: self.estimates.iter().copied().filter(inside).collect(),
                 vectors: if whole { self.vectors.take() } else { None },
                 tries: if whole { self.tries } else { 0 },
-                aimed: 0,
+                ..Window::new(ends, &self.estimates)
             }
         })
     }
@@ -117,7 +129,7 @@ impl Window {
 
 impl Slicer<'_> {
     /// Whether a factorisation costs about as little as a solve.
-    fn shifts_are_cheap(&self) -> bool {
+    pub fn shifts_are_cheap(&self) -> bool {
         self.chain.channels() <= 4
     }
 
@@ -128,20 +140,61 @@ impl Slicer<'_> {
         wanted: &Range<usize>,
         estimates: &[f64],
     ) -> Option<Eigenpairs> {
-        let inside = |energy: &f64| (ends[0].energy..ends[1].energy).contains(energy);
-        let whole = Window {
-            ends,
-            estimates: estimates.iter().copied().filter(inside).collect(),
-            vectors: None,
-            tries: 0,
-            aimed: 0,
+        self.join(
+            self.solve_window(Window::new(ends, estimates), wanted)?,
+            wanted,
+        )
+    }
+
+    /// The same with `bottom` to find the lower end. If all the states below `top` turn up above
+    /// `floor`, that needs no count.
+    pub fn solve_below<E>(
+        &self,
+        top: Bracket,
+        wanted: &Range<usize>,
+        estimates: &[f64],
+        (floor, bottom): (f64, impl FnOnce() -> Result<Bracket, E>),
+    ) -> Result<Option<Eigenpairs>, E> {
+        if self.shifts_are_cheap() || wanted.start > 0 || top.count > MOST_TOGETHER {
+            return Ok(self.solve([bottom()?, top], wanted, estimates));
+        }
+        let assumed = Bracket {
+            energy: floor,
+            count: 0,
         };
+        let mut window = Window::new([assumed, top], estimates);
+        if self.iterate_at(window.cut(), &mut window, false).1 {
+            return Ok(self
+                .take(window, wanted)
+                .and_then(|parts| self.join(parts, wanted)));
+        }
+        window = Window {
+            vectors: window.vectors,
+            ..Window::new([bottom()?, top], &window.estimates)
+        };
+        Ok(self
+            .solve_window(window, wanted)
+            .and_then(|parts| self.join(parts, wanted)))
+    }
+
+    /// The states of a window that has converged.
+    fn take(&self, window: Window, wanted: &Range<usize>) -> Option<Vec<Eigenpairs>> {
+        let [low, high] = window.ends;
+        (self.found)(high.count.min(wanted.end) - low.count.max(wanted.start));
+        Some(vec![Eigenpairs {
+            first: low.count,
+            energies: window.estimates,
+            vectors: window.vectors?,
+        }])
+    }
+
+    fn join(&self, parts: Vec<Eigenpairs>, wanted: &Range<usize>) -> Option<Eigenpairs> {
         let mut all = Eigenpairs {
             first: wanted.start,
             energies: Vec::new(),
             vectors: Matrix::zeros(self.chain.unknowns(), 0),
         };
-        for part in self.solve_window(whole, wanted)? {
+        for part in parts {
             all.first = all.first.min(part.first);
             all.energies.extend(part.energies);
             all.vectors.append_cols(&part.vectors);
@@ -162,7 +215,7 @@ impl Slicer<'_> {
             }
             let aim = window.aim();
             let shift = aim.unwrap_or_else(|| window.cut());
-            let crowded = window.states() > if cheap { 1 } else { 32 };
+            let crowded = window.states() > if cheap { 1 } else { MOST_TOGETHER };
             // A window that halving does not thin may hold a cluster.
             let stubborn = window.tries
                 >= match window.states() {
@@ -176,12 +229,7 @@ impl Slicer<'_> {
             } else {
                 let (count, done) = self.iterate_at(shift, &mut window, aim.is_some());
                 if done {
-                    (self.found)(high.count.min(wanted.end) - low.count.max(wanted.start));
-                    return Some(vec![Eigenpairs {
-                        first: low.count,
-                        energies: window.estimates,
-                        vectors: window.vectors?,
-                    }]);
+                    return self.take(window, wanted);
                 }
                 count
             };
@@ -224,6 +272,13 @@ impl Slicer<'_> {
             mass_times: &|vectors| self.chain.mass_times(vectors),
         };
         let states = window.states();
+        if let (None, Some((energies, loads))) = (&window.vectors, &self.guesses) {
+            let [first, last] =
+                (window.ends).map(|end| energies.partition_point(|&e| e < end.energy));
+            if last - first == states {
+                factors.solve(window.vectors.insert(loads.select_cols(first..last)));
+            }
+        }
         let plain = self.shifts_are_cheap() || aimed;
         // A narrow block converges with the fewest solves, but finds a degenerate level in part.
         let (block, capacity, passes) = match window.vectors {

@@ -45,6 +45,17 @@ pub trait Drive: Changing {
     /// Element j of the pattern at point k is at `k·pattern.len() + j`.
     fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault>;
 
+    /// The samples of one time after another.
+    fn sample_at_times(&self, points: &[f64], times: &[f64]) -> Result<Vec<Complex64>, Fault> {
+        let samples = times.iter().map(|&time| self.sample(points, time));
+        Ok(samples.collect::<Result<Vec<_>, _>>()?.concat())
+    }
+
+    /// Whether it is sure to be a polynomial along the axis, which hides nothing between samples.
+    fn is_polynomial(&self) -> bool {
+        false
+    }
+
     /// If it is a sum of products factor(z, t)·shape(z): each shape, laid out as by `sample`.
     fn shapes(&self, _points: &[f64]) -> Result<Option<Vec<Vec<Complex64>>>, Fault> {
         Ok(None)
@@ -120,6 +131,8 @@ pub struct Evolution {
     pub kicks: Vec<Kicks>,
     pub projections: Vec<(String, State)>,
     pub exact: Option<Arc<dyn Waveform>>,
+    /// On one axis: the deck names a method, or has a reduction.
+    pub needs_elements: bool,
     /// Even.
     pub order: Option<usize>,
     pub step: Option<f64>,

@@ -33,13 +33,18 @@ fn amplitudes<T: Scalar>(
     Ok((values, shares))
 }
 
+/// The least square of a lobe, over that of the peak, that settles a sign.
+pub fn faint_lobe(problem: &Problem) -> f64 {
+    (9.0 * problem.tolerance).clamp(1e-8, 1e-2)
+}
+
 /// For each function, the factor of modulus 1 that makes its last lobe toward the right end
 /// positive in its largest channel. A lobe that is lost in the error of the function does not count.
 pub fn sign_factors<T: Scalar>(problem: &Problem, field: &Field<T>) -> Result<Vec<T>, Fault> {
     let n = field.channels;
     let elements = (0..field.mesh.elements()).map(|element| amplitudes(problem, field, element));
     let elements = elements.collect::<Result<Vec<_>, _>>()?;
-    let faint = (9.0 * problem.tolerance).clamp(1e-8, 1e-2);
+    let faint = faint_lobe(problem);
     let factor = |function: usize| {
         let (mut norms, mut peaks) = (vec![0.0; n], vec![0.0f64; n]);
         for (values, shares) in &elements {

@@ -1,5 +1,7 @@
 //! The terms of a matrix that depend on time, and formulas of the axis variable and `t`.
 
+use std::ops::Range;
+
 use num_complex::Complex64;
 
 use super::{Constant, Frame, Symmetry};
@@ -17,6 +19,29 @@ pub struct Timed {
     key: String,
     span: Span,
     locator: Locator,
+}
+
+/// The time of all the points of a batch, or of each.
+#[derive(Clone, Copy)]
+enum When<'a> {
+    Once(f64),
+    Each(&'a [f64]),
+}
+
+impl When<'_> {
+    fn at(self, point: usize) -> f64 {
+        match self {
+            Self::Once(time) => time,
+            Self::Each(times) => times[point],
+        }
+    }
+
+    fn part(self, points: Range<usize>) -> Self {
+        match self {
+            Self::Once(_) => self,
+            Self::Each(times) => Self::Each(&times[points]),
+        }
+    }
 }
 
 fn convert(found: formula::Features) -> Features {
@@ -54,7 +79,15 @@ impl Timed {
 
     /// All outputs at each point. An infinite one is a fault.
     pub fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault> {
-        let inputs = [Input::Points(points), Input::Scalar(time)];
+        self.sample_when(points, When::Once(time))
+    }
+
+    fn sample_when(&self, points: &[f64], when: When) -> Result<Vec<Complex64>, Fault> {
+        let times = match when {
+            When::Once(time) => Input::Scalar(time),
+            When::Each(times) => Input::Points(times),
+        };
+        let inputs = [Input::Points(points), times];
         let values = (self.program.eval_complex(&inputs)).map_err(|e| self.locator.fault(e))?;
         // Without an early exit this runs in vector instructions.
         if values.iter().fold(true, |all, value| {
@@ -63,7 +96,8 @@ impl Timed {
             return Ok(values);
         }
         let index = values.iter().take_while(|value| value.is_finite()).count();
-        let place = self.place(points[index / self.program.outputs()], time);
+        let point = index / self.program.outputs();
+        let place = self.place(points[point], when.at(point));
         let message = format!("`{}` is infinite at {place}", self.key);
         Err(fault_at(
             &self.span,
@@ -107,6 +141,15 @@ struct Term {
     support: Support,
     /// An output of the formulas, the element of the pattern that it adds to, and its factor.
     shares: Vec<(usize, usize, Complex64)>,
+}
+
+impl Term {
+    fn is_everywhere(&self) -> bool {
+        matches!(
+            self.support,
+            Support::Interval([f64::NEG_INFINITY, f64::INFINITY])
+        )
+    }
 }
 
 pub struct Varying {
@@ -180,10 +223,10 @@ impl Varying {
         &self,
         term: &Term,
         points: &[f64],
-        time: f64,
+        when: When,
         sums: &mut [Complex64],
     ) -> Result<(), Fault> {
-        let values = term.formulas.sample(points, time)?;
+        let values = term.formulas.sample_when(points, when)?;
         let outputs = values.chunks(term.formulas.program.outputs());
         for (outputs, sums) in outputs.zip(sums.chunks_mut(self.pattern.len())) {
             for &(output, slot, factor) in &term.shares {
@@ -193,7 +236,38 @@ impl Varying {
         Ok(())
     }
 
-    fn check(&self, sums: &mut [Complex64], points: &[f64], time: f64) -> Result<(), Fault> {
+    fn sum(&self, points: &[f64], when: When) -> Result<Vec<Complex64>, Fault> {
+        if let [term] = &self.terms[..]
+            && term.is_everywhere()
+            && (self.channels, &term.shares[..]) == (1, &[(0, 0, Complex64::ONE)])
+        {
+            return term.formulas.sample_when(points, when);
+        }
+        let size = self.pattern.len();
+        let mut sums = vec![Complex64::ZERO; points.len() * size];
+        for term in &self.terms {
+            let Support::Interval([from, to]) = term.support else {
+                continue;
+            };
+            let holds = |z: &f64| (from..=to).contains(z);
+            let mut first = 0;
+            for run in points.chunk_by(|a, b| holds(a) == holds(b)) {
+                if holds(&run[0]) {
+                    self.add(
+                        term,
+                        run,
+                        when.part(first..first + run.len()),
+                        &mut sums[first * size..],
+                    )?;
+                }
+                first += run.len();
+            }
+        }
+        self.check(&mut sums, points, when)?;
+        Ok(sums)
+    }
+
+    fn check(&self, sums: &mut [Complex64], points: &[f64], when: When) -> Result<(), Fault> {
         if self.proven || self.symmetry == Symmetry::Any {
             return Ok(());
         }
@@ -206,7 +280,7 @@ impl Varying {
         sums.iter()
             .enumerate()
             .for_each(|(k, &sum)| full[index(k)] = sum);
-        let place = |k: usize| blamed.place(points[k], time);
+        let place = |k: usize| blamed.place(points[k], when.at(k));
         self.symmetry
             .enforce(&mut full, n, ("potential", &blamed.span), place)?;
         sums.iter_mut()
@@ -248,29 +322,30 @@ impl Drive for Varying {
     }
 
     fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault> {
-        if let [term] = &self.terms[..]
-            && let Support::Interval([f64::NEG_INFINITY, f64::INFINITY]) = term.support
-            && (self.channels, &term.shares[..]) == (1, &[(0, 0, Complex64::ONE)])
-        {
-            return term.formulas.sample(points, time);
+        self.sum(points, When::Once(time))
+    }
+
+    fn sample_at_times(&self, points: &[f64], times: &[f64]) -> Result<Vec<Complex64>, Fault> {
+        /// With more points, evaluating the functions of t for each costs more than a batch for each time.
+        const FEW: usize = 64;
+        if points.len() > FEW {
+            return Ok((times.iter().map(|&time| self.sample(points, time)))
+                .collect::<Result<Vec<_>, _>>()?
+                .concat());
         }
-        let size = self.pattern.len();
-        let mut sums = vec![Complex64::ZERO; points.len() * size];
-        for term in &self.terms {
-            let Support::Interval([from, to]) = term.support else {
-                continue;
-            };
-            let holds = |z: &f64| (from..=to).contains(z);
-            let mut first = 0;
-            for run in points.chunk_by(|a, b| holds(a) == holds(b)) {
-                if holds(&run[0]) {
-                    self.add(term, run, time, &mut sums[first * size..])?;
-                }
-                first += run.len();
-            }
-        }
-        self.check(&mut sums, points, time)?;
-        Ok(sums)
+        let each = times
+            .iter()
+            .flat_map(|&time| std::iter::repeat_n(time, points.len()));
+        self.sum(
+            &points.repeat(times.len()),
+            When::Each(&each.collect::<Vec<_>>()),
+        )
+    }
+
+    fn is_polynomial(&self) -> bool {
+        self.terms
+            .iter()
+            .all(|term| term.is_everywhere() && term.formulas.program.is_polynomial(0))
     }
 
     fn delta_places(&self) -> Vec<f64> {
@@ -281,9 +356,9 @@ impl Drive for Varying {
         let (size, places) = (self.pattern.len(), self.delta_places());
         let mut sums = vec![Complex64::ZERO; places.len() * size];
         for ((at, term), sums) in self.deltas().zip(sums.chunks_mut(size)) {
-            self.add(term, &[at], time, sums)?;
+            self.add(term, &[at], When::Once(time), sums)?;
         }
-        self.check(&mut sums, &places, time)?;
+        self.check(&mut sums, &places, When::Once(time))?;
         Ok(sums)
     }
 }

@@ -1,16 +1,12 @@
 //! One step for a few columns at a time, in vector instructions.
 
-use super::segment::{BLOCK, Pattern};
-use super::step::Step;
-use crate::linalg::lanes::{Eight, vectorised, widest};
+use std::iter::Zip;
+use std::slice::Iter;
 
-/// The exact flow of Φ″ = r·Φ: Φ → cΦ + sΦ′ and Φ′ → dΦ + cΦ′, as [c, s, d].
-/// Lane k belongs to the rule with k + 1 parts.
-#[derive(Clone, Copy)]
-pub(super) struct Drift {
-    over_half_a_part: [Eight; 3],
-    over_a_part: [Eight; 3],
-}
+use super::drift::Flow;
+use super::segment::{BLOCK, Pair, Pattern};
+use super::step::Step;
+use crate::linalg::lanes::{Eight, at_widest, vectorised};
 
 /// Up to 32 columns. A row of Φ or Φ′ is as many vectors as there are of energies.
 pub(super) struct Strip {
@@ -22,92 +18,12 @@ pub(super) struct Strip {
 #[derive(Default)]
 pub(super) struct Workspace(Vec<Eight>);
 
-impl Drift {
-    /// `rate` bounds the square roots of the references.
-    pub fn tabulate(references: &[f64], length: f64, rate: f64, drifts: &mut Vec<Self>) {
-        match widest() {
-            8 => Self::tabulate_in::<8>(references, length, rate, drifts),
-            4 => Self::tabulate_in::<4>(references, length, rate, drifts),
-            _ => Self::tabulate_in::<1>(references, length, rate, drifts),
-        }
-    }
-
-    /// Taylor series over a span so short that nine terms do, doubled until it is long enough.
-    fn tabulate_in<const W: usize>(
-        references: &[f64],
-        length: f64,
-        rate: f64,
-        drifts: &mut Vec<Self>,
-    ) {
-        const RATIOS: [[f64; 2]; 9] = {
-            let (mut ratios, mut k) = ([[0.0; 2]; 9], 0);
-            while k < 9 {
-                let even = (18 - 2 * k) as f64;
-                ratios[k] = [1.0 / (even * (even - 1.0)), 1.0 / (even * (even + 1.0))];
-                k += 1;
-            }
-            ratios
-        };
-        let doublings = (0.5 * rate * length).log2().ceil().clamp(0.0, 10.0) as i32;
-        let shortest = length * 0.5f64.powi(doublings + 1);
-        let spans = Eight(std::array::from_fn(|lane| shortest / (lane + 1) as f64));
-        drifts.clear();
-        vectorised::<W, _>(
-            #[inline(always)]
-            || {
-                let one = Eight::splat(1.0);
-                for &reference in references {
-                    let slope = spans.scaled::<W>(reference);
-                    let square = slope.times::<W>(spans);
-                    let (mut even, mut odd) = (one, one);
-                    for [to_even, to_odd] in RATIOS {
-                        even = square.scaled::<W>(to_even).mul_add::<W>(even, one);
-                        odd = square.scaled::<W>(to_odd).mul_add::<W>(odd, one);
-                    }
-                    let mut flow = [even, odd.times::<W>(spans), odd.times::<W>(slope)];
-                    for _ in 0..doublings {
-                        flow = doubled::<W>(flow);
-                    }
-                    drifts.push(Self {
-                        over_half_a_part: flow,
-                        over_a_part: doubled::<W>(flow),
-                    });
-                }
-            },
-        );
-    }
-
-    /// Of a closed channel over the whole step; 1 for an open one.
-    pub fn growth(&self) -> f64 {
-        self.over_a_part[0].0[0].max(1.0)
-    }
-}
-
 #[inline(always)]
-fn doubled<const W: usize>([c, s, d]: [Eight; 3]) -> [Eight; 3] {
-    let (twice, diagonal) = (c.scaled::<W>(2.0), s.scaled::<W>(2.0));
-    [
-        diagonal.mul_add::<W>(d, Eight::splat(1.0)),
-        twice.times::<W>(s),
-        twice.times::<W>(d),
-    ]
-}
-
-#[inline(always)]
-fn drifted<const W: usize>([c, s, d]: [f64; 3], value: Eight, slope: Eight) -> (Eight, Eight) {
+fn drifted<const W: usize>([c, s, d]: Flow, value: Eight, slope: Eight) -> (Eight, Eight) {
     (
         value.mul_add::<W>(Eight::splat(c), slope.scaled::<W>(s)),
         value.mul_add::<W>(Eight::splat(d), slope.scaled::<W>(c)),
     )
-}
-
-#[inline(always)]
-fn lane(flow: &[Eight; 3], rule: usize) -> [f64; 3] {
-    [
-        flow[0].0[rule % 8],
-        flow[1].0[rule % 8],
-        flow[2].0[rule % 8],
-    ]
 }
 
 impl Strip {
@@ -136,11 +52,7 @@ impl Strip {
         weights: &[f64],
         workspace: &mut Workspace,
     ) -> f64 {
-        match widest() {
-            8 => self.combine_in::<8>(pattern, step, weights, workspace),
-            4 => self.combine_in::<4>(pattern, step, weights, workspace),
-            _ => self.combine_in::<1>(pattern, step, weights, workspace),
-        }
+        at_widest!(|W| self.combine_in::<W>(pattern, step, weights, workspace))
     }
 
     fn combine_in<const W: usize>(
@@ -179,137 +91,150 @@ impl Strip {
         let (mut next, rest) = rest.split_at_mut(rows);
         let (slopes, rest) = rest.split_at_mut(rows);
         let (value_sums, rest) = rest.split_at_mut(rows);
-        let (slope_sums, drifts) = (&mut rest[..rows], &step.drifts[..rows]);
+        let slope_sums = &mut rest[..rows];
         let shifts: [Eight; V] =
             std::array::from_fn(|v| Eight(self.energies[v].0.map(|energy| step.energy - energy)));
         let squares = vectorised::<W, _>(
             #[inline(always)]
             || {
                 let mut tables = step.table.entries().chunks_exact(step.table.rows());
-                let mut squares = [Eight::ZERO; V];
+                for row in 0..rows {
+                    (value_sums[row], slope_sums[row]) = ([Eight::ZERO; V], [Eight::ZERO; V]);
+                }
                 for (rule, &weight) in weights.iter().enumerate() {
-                    for row in 0..rows {
-                        let flow = lane(&drifts[row].over_half_a_part, rule);
+                    let (half, whole) = step.drifts.of_rule(rule);
+                    let starts = start_values.iter().zip(&*start_slopes).zip(half);
+                    for (((value, slope), &flow), (to_value, to_slope)) in
+                        starts.zip(values.iter_mut().zip(&mut *slopes))
+                    {
                         for v in 0..V {
-                            (values[row][v], slopes[row][v]) =
-                                drifted::<W>(flow, start_values[row][v], start_slopes[row][v]);
+                            (to_value[v], to_slope[v]) = drifted::<W>(flow, value[v], slope[v]);
                         }
                     }
                     for (part, table) in (0..=rule).zip(&mut tables) {
-                        let kick = Kick {
-                            pattern,
-                            table,
-                            drifts,
-                            rule,
-                            is_last: part == rule,
-                            length: step.length / (rule + 1) as f64,
-                        };
-                        kick.apply::<W, V, R>(&shifts, values, next, slopes);
-                        std::mem::swap(&mut values, &mut next);
-                    }
-                    let weight = Eight::splat(weight);
-                    for row in 0..rows {
-                        for v in 0..V {
-                            let (value, slope) = match rule {
-                                0 => (Eight::ZERO, Eight::ZERO),
-                                _ => (value_sums[row][v], slope_sums[row][v]),
-                            };
-                            let value = values[row][v].mul_add::<W>(weight, value);
-                            let slope = slopes[row][v].mul_add::<W>(weight, slope);
-                            if rule + 1 < weights.len() {
-                                (value_sums[row][v], slope_sums[row][v]) = (value, slope);
-                            } else {
-                                (start_values[row][v], start_slopes[row][v]) = (value, slope);
-                                squares[v] = value.mul_add::<W>(value, squares[v]);
-                            }
+                        let kick = Kick::<W, V, R>::new(pattern, table, &shifts, values);
+                        if part < rule {
+                            kick.and_drift(slopes, whole, next);
+                            std::mem::swap(&mut values, &mut next);
+                        } else {
+                            kick.and_add(slopes, half, weight, [value_sums, slope_sums]);
                         }
+                    }
+                }
+                let mut squares = [Eight::ZERO; V];
+                for row in 0..rows {
+                    (start_values[row], start_slopes[row]) = (value_sums[row], slope_sums[row]);
+                    for (square, value) in squares.iter_mut().zip(value_sums[row]) {
+                        *square = value.mul_add::<W>(value, *square);
                     }
                 }
                 squares
             },
         );
-        squares
-            .iter()
-            .flat_map(|square| square.0)
-            .fold(0.0, f64::max)
-            .sqrt()
+        let larger = |most: f64, square: &f64| if *square > most { *square } else { most };
+        Eight::floats(&squares).iter().fold(0.0, larger).sqrt()
     }
 }
 
-/// A kick, and the drift that follows it.
-struct Kick<'a> {
-    pattern: &'a Pattern,
-    table: &'a [f64],
-    drifts: &'a [Drift],
-    rule: usize,
-    is_last: bool,
-    length: f64,
+/// Adds to Φ′ the product of one column of the table with Φ, a group of rows at a time.
+struct Kick<'a, const W: usize, const V: usize, const R: usize> {
+    /// What the groups to come have.
+    pairs: Zip<Iter<'a, Pair>, Iter<'a, [[f64; R]; 2]>>,
+    /// What the energy of each lane adds to the diagonal.
+    shifts: [Eight; V],
+    values: &'a [[Eight; V]],
 }
 
-impl Kick<'_> {
+#[expect(
+    clippy::needless_range_loop,
+    reason = "plain loops are unrolled into registers"
+)]
+impl<'a, const W: usize, const V: usize, const R: usize> Kick<'a, W, V, R> {
     #[inline(always)]
-    #[expect(
-        clippy::needless_range_loop,
-        reason = "plain loops are unrolled into registers"
-    )]
-    fn apply<const W: usize, const V: usize, const R: usize>(
-        &self,
+    fn new(
+        pattern: &'a Pattern,
+        table: &'a [f64],
         shifts: &[Eight; V],
-        values: &[[Eight; V]],
-        next: &mut [[Eight; V]],
-        slopes: &mut [[Eight; V]],
-    ) {
-        let (entries, mass) = (
-            self.table.as_chunks::<R>().0,
-            self.table[self.table.len() - 1],
-        );
-        let (mut shifts, length) = (*shifts, Eight::splat(self.length));
+        values: &'a [[Eight; V]],
+    ) -> Self {
+        let (mut shifts, mass) = (*shifts, table[table.len() - 1]);
         for v in 0..V {
             shifts[v] = shifts[v].scaled::<W>(mass);
         }
-        let own = values
-            .as_chunks::<R>()
-            .0
-            .iter()
-            .zip(self.drifts.as_chunks::<R>().0);
-        let results = next
-            .as_chunks_mut::<R>()
-            .0
-            .iter_mut()
-            .zip(slopes.as_chunks_mut::<R>().0);
-        let mut first = 0;
-        for (((own, drifts), (next, slopes)), &end) in
-            own.zip(results).zip(&self.pattern.starts[1..])
-        {
-            let mut forces = *own;
-            for r in 0..R {
-                for v in 0..V {
-                    forces[r][v] = forces[r][v].times::<W>(shifts[v]);
-                }
-            }
-            for (&col, entries) in self.pattern.columns[first..end]
+        Self {
+            pairs: pattern
+                .pairs
                 .iter()
-                .zip(&entries[first..end])
-            {
-                let column = &values[col as usize];
+                .zip(table.as_chunks::<R>().0.as_chunks::<2>().0),
+            values: &values[..pattern.rows],
+            shifts,
+        }
+    }
+
+    /// The new Φ′ of the next group.
+    #[inline(always)]
+    fn apply(&mut self, own: &[[Eight; V]; R], mut slopes: [[Eight; V]; R]) -> [[Eight; V]; R] {
+        for r in 0..R {
+            for v in 0..V {
+                slopes[r][v] = own[r][v].mul_add::<W>(self.shifts[v], slopes[r][v]);
+            }
+        }
+        for (pair, entries) in &mut self.pairs {
+            for k in 0..2 {
+                // SAFETY: a pattern's columns are below its `rows`, and there are so many values.
+                let column = unsafe { self.values.get_unchecked(pair.columns[k] as usize) };
                 for r in 0..R {
-                    let entry = Eight::splat(entries[r]);
+                    let entry = Eight::splat(entries[k][r]);
                     for v in 0..V {
-                        forces[r][v] = column[v].mul_add::<W>(entry, forces[r][v]);
+                        slopes[r][v] = column[v].mul_add::<W>(entry, slopes[r][v]);
                     }
                 }
             }
-            first = end;
+            if pair.ends_group {
+                break;
+            }
+        }
+        slopes
+    }
+
+    /// Drifts on to the next kick.
+    #[inline(always)]
+    fn and_drift(mut self, slopes: &mut [[Eight; V]], flows: &[Flow], next: &mut [[Eight; V]]) {
+        let given = (self.values.as_chunks::<R>().0.iter()).zip(flows.as_chunks::<R>().0);
+        let found = (slopes.as_chunks_mut::<R>().0.iter_mut()).zip(next.as_chunks_mut::<R>().0);
+        for ((&own, &flows), (slopes, next)) in given.zip(found) {
+            let kicked = self.apply(&own, *slopes);
             for r in 0..R {
-                let flow = if self.is_last {
-                    &drifts[r].over_half_a_part
-                } else {
-                    &drifts[r].over_a_part
-                };
-                let flow = lane(flow, self.rule);
                 for v in 0..V {
-                    let slope = forces[r][v].mul_add::<W>(length, slopes[r][v]);
-                    (next[r][v], slopes[r][v]) = drifted::<W>(flow, own[r][v], slope);
+                    (next[r][v], slopes[r][v]) = drifted::<W>(flows[r], own[r][v], kicked[r][v]);
+                }
+            }
+        }
+    }
+
+    /// Drifts to the end of the step, and adds Φ and Φ′ there to the sums with a weight.
+    #[inline(always)]
+    fn and_add(
+        mut self,
+        slopes: &[[Eight; V]],
+        flows: &[Flow],
+        weight: f64,
+        sums: [&mut [[Eight; V]]; 2],
+    ) {
+        let given = (self.values.as_chunks::<R>().0.iter()).zip(slopes.as_chunks::<R>().0);
+        let [value_sums, slope_sums] = sums;
+        let sums =
+            (value_sums.as_chunks_mut::<R>().0.iter_mut()).zip(slope_sums.as_chunks_mut::<R>().0);
+        let weight = Eight::splat(weight);
+        for (((&own, &slopes), &flows), (values, rates)) in
+            given.zip(flows.as_chunks::<R>().0).zip(sums)
+        {
+            let kicked = self.apply(&own, slopes);
+            for r in 0..R {
+                for v in 0..V {
+                    let (value, slope) = drifted::<W>(flows[r], own[r][v], kicked[r][v]);
+                    values[r][v] = value.mul_add::<W>(weight, values[r][v]);
+                    rates[r][v] = slope.mul_add::<W>(weight, rates[r][v]);
                 }
             }
         }

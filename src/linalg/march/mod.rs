@@ -8,6 +8,7 @@
 
 mod bundle;
 mod direct;
+mod drift;
 mod fronts;
 mod interpolated;
 mod kernel;
@@ -25,7 +26,10 @@ const MOST_INTERPOLATED: usize = 1024;
 /// The energies that are best marched together: enough to pay for a step's tables, and no more,
 /// since they share one reference potential.
 fn energies_per_march(channels: usize) -> usize {
-    (512 / channels).clamp(1, 64)
+    match channels {
+        64.. => 1,
+        _ => (512 / channels).min(128),
+    }
 }
 
 fn range(energies: &[f64]) -> [f64; 2] {

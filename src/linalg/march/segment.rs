@@ -12,12 +12,16 @@ pub(super) struct Pattern {
     /// Padded to whole groups.
     pub rows: usize,
     pub group: usize,
-    /// Where the columns of each group begin, and the last ones end. Each stands for `group` entries.
-    pub starts: Vec<usize>,
-    /// All below `rows`.
-    pub columns: Vec<u32>,
+    /// The columns of group after group. Each stands for `group` entries.
+    pub pairs: Vec<Pair>,
     /// The entry on the diagonal of each row that is no padding.
     pub diagonal: Vec<usize>,
+}
+
+/// Two columns, both below the pattern's `rows`. If they are the same, the second is padding.
+pub(super) struct Pair {
+    pub columns: [u32; 2],
+    pub ends_group: bool,
 }
 
 pub struct Segment<T> {
@@ -36,37 +40,50 @@ impl Pattern {
         let mut pattern = Self {
             rows: size.next_multiple_of(group),
             group,
-            starts: vec![0],
-            columns: Vec::new(),
+            pairs: Vec::new(),
             diagonal: vec![0; size],
         };
+        let mut columns = Vec::new();
         for first in (0..size).step_by(group) {
             let rows = first..size.min(first + group);
+            columns.clear();
             for col in 0..size {
                 if rows.contains(&col) {
-                    pattern.diagonal[col] = pattern.entries() + col - first;
+                    pattern.diagonal[col] = pattern.entries() + columns.len() * group + col - first;
                 } else if !rows.clone().any(|row| is_used(row, col)) {
                     continue;
                 }
-                pattern.columns.push(col as u32);
+                columns.push(col as u32);
             }
-            pattern.starts.push(pattern.columns.len());
+            pattern.pairs.extend(columns.chunks(2).map(|pair| Pair {
+                columns: [pair[0], pair[pair.len() - 1]],
+                ends_group: pair.last() == columns.last(),
+            }));
         }
         pattern
     }
 
     pub fn entries(&self) -> usize {
-        self.columns.len() * self.group
+        2 * self.pairs.len() * self.group
     }
 
-    /// The row and the column of each entry.
-    fn places(&self) -> impl Iterator<Item = (usize, usize)> {
-        let groups = self.starts.windows(2).enumerate();
-        groups.flat_map(move |(index, span)| {
-            let rows = index * self.group..(index + 1) * self.group;
-            let columns = self.columns[span[0]..span[1]].iter();
-            columns.flat_map(move |&col| rows.clone().map(move |row| (row, col as usize)))
-        })
+    /// The row and the column of each entry. Padding has a row past the last.
+    fn places(&self) -> Vec<(usize, usize)> {
+        let (mut places, mut first) = (Vec::with_capacity(self.entries()), 0);
+        for &Pair {
+            columns: [left, right],
+            ends_group,
+        } in &self.pairs
+        {
+            for (first, col) in [
+                (first, left),
+                (if left == right { self.rows } else { first }, right),
+            ] {
+                places.extend((first..first + self.group).map(|row| (row, col as usize)));
+            }
+            first += usize::from(ends_group) * self.group;
+        }
+        places
     }
 }
 
@@ -102,7 +119,7 @@ impl<T: Scalar> Segment<T> {
             (true, false) => (row * n + col - n, [0.0, -1.0]),
             (false, true) => ((row - n) * n + col, [0.0, 1.0]),
         };
-        let sources: Vec<(usize, [f64; 2])> = pattern.places().map(source).collect();
+        let sources: Vec<(usize, [f64; 2])> = pattern.places().into_iter().map(source).collect();
         let mut values = Matrix::zeros(sources.len() + 1, masses.len());
         for (point, &mass) in masses.iter().enumerate() {
             let (given, column) = (potential.col(point), values.col_mut(point));

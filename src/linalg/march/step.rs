@@ -1,19 +1,25 @@
 //! The length of each step, and the tables that all columns share in it.
 
+use faer::MatRef;
+
 use super::Segment;
-use super::kernel::{Drift, Strip, Workspace};
-use crate::linalg::lanes::Eight;
+use super::drift::Drifts;
+use super::kernel::{Strip, Workspace};
+use crate::linalg::lanes::{Eight, in_widest};
 use crate::linalg::{Matrix, Scalar, multiply_add};
+
+/// Seven rules have 28 kicks.
+const KICK_VECTORS: usize = 4;
 
 pub(super) struct Step {
     /// In τ.
     pub length: f64,
     /// The weights of the results from 1, 2, … parts.
     pub weights: Vec<f64>,
-    /// The entries of A − E·m less the reference, and then m. A column for each kick, at the mean energy.
+    /// The entries of A − E·m less the reference, and then m, at the mean energy. A column for each
+    /// kick, times the length of its part.
     pub table: Matrix<f64>,
-    /// For each row.
-    pub drifts: Vec<Drift>,
+    pub drifts: Drifts,
     /// The mean energy.
     pub energy: f64,
     /// For each row, the square root of about its wave number.
@@ -29,8 +35,10 @@ pub(super) struct Stepper {
     step: Step,
     /// The weights less those of the next lower order.
     differences: Vec<f64>,
-    /// Of each kick, as a share of the step.
-    nodes: Vec<f64>,
+    /// The place of each kick and the length of its part, as shares of the step.
+    nodes: Vec<[f64; 2]>,
+    /// The Legendre polynomials at the kicks, times those lengths; a column for each degree.
+    basis: Vec<[Eight; KICK_VECTORS]>,
     references: Vec<f64>,
     probe: Strip,
     signs: Vec<[Eight; 2]>,
@@ -67,7 +75,7 @@ impl Stepper {
                 length: 0.0,
                 weights: Vec::new(),
                 table: Matrix::zeros(0, 0),
-                drifts: Vec::new(),
+                drifts: Drifts::default(),
                 energy: low.midpoint(high),
                 roots: Vec::new(),
                 least_growth: 1.0,
@@ -75,6 +83,7 @@ impl Stepper {
             },
             differences: Vec::new(),
             nodes: Vec::new(),
+            basis: Vec::new(),
             references: Vec::new(),
             signs: Vec::new(),
             workspace: Workspace::default(),
@@ -98,7 +107,9 @@ impl Stepper {
             self.step.weights = extrapolation(1, rules).collect();
             let pairs = self.step.weights.iter().zip(extrapolation(2, rules));
             self.differences = pairs.map(|(own, lower)| own - lower).collect();
-            let midpoints = |parts: usize| (0..parts).map(move |k| (k as f64 + 0.5) / parts as f64);
+            let midpoints = |parts: usize| {
+                (0..parts).map(move |k| [k as f64 + 0.5, 1.0].map(|share| share / parts as f64))
+            };
             self.nodes = (1..=rules).flat_map(midpoints).collect();
         }
         let rows = segment.pattern.rows;
@@ -190,33 +201,41 @@ impl Stepper {
     /// Gives the fastest oscillation and the fastest growth.
     fn tabulate<T: Scalar>(&mut self, segment: &Segment<T>) -> [f64; 2] {
         let (step, series, pattern) = (&mut self.step, &segment.series, &segment.pattern);
-        let kicks = self.nodes.len();
-        let mut basis = Matrix::zeros(kicks, series.cols().max(2));
-        let (first, rest) = basis.entries_mut().split_at_mut(kicks);
-        first.fill(1.0);
-        let places = rest.iter_mut().zip(&self.nodes);
-        places.for_each(|(place, node)| *place = self.position + node * step.length);
-        for degree in 2..series.cols() {
-            let (known, next) = basis.entries_mut().split_at_mut(degree * kicks);
-            let (before, last) = known[(degree - 2) * kicks..].split_at(kicks);
-            let share = 1.0 - 1.0 / degree as f64;
-            let terms = known[kicks..].iter().zip(last).zip(before);
-            for (value, ((place, last), before)) in next.iter_mut().zip(terms) {
-                *value = (1.0 + share) * place * last - share * before;
-            }
+        let mut places = [Eight::ZERO; KICK_VECTORS];
+        let mut last = places;
+        for (kick, [node, part]) in self.nodes.iter().enumerate() {
+            places[kick / 8].0[kick % 8] = self.position + node * step.length;
+            last[kick / 8].0[kick % 8] = part * step.length;
         }
+        self.basis.clear();
+        in_widest!(|W| {
+            let mut before = [Eight::ZERO; KICK_VECTORS];
+            for degree in 1..=series.cols() {
+                self.basis.push(last);
+                let share = 1.0 - 1.0 / degree as f64;
+                for ((last, before), place) in last.iter_mut().zip(&mut before).zip(places) {
+                    let rising = place.scaled::<W>(1.0 + share);
+                    (*before, *last) = (
+                        *last,
+                        rising.mul_add::<W>(*last, before.scaled::<W>(-share)),
+                    );
+                }
+            }
+        });
+        let basis = Eight::floats(self.basis.as_flattened());
+        let basis = MatRef::from_row_major_slice(basis, series.cols(), 8 * KICK_VECTORS);
         step.table.entries_mut().fill(0.0);
-        let basis = basis.t().subrows(0, series.cols());
+        let basis = basis.subcols(0, self.nodes.len());
         multiply_add(step.table.view_mut(), 1.0, series.view(), basis);
-        for kick in 0..kicks {
-            let column = step.table.col_mut(kick);
+        for (kick, [_, part]) in self.nodes.iter().enumerate() {
+            let (column, part) = (step.table.col_mut(kick), part * step.length);
             let energy = step.energy * column[column.len() - 1];
             for (reference, &entry) in self.references.iter_mut().zip(&pattern.diagonal) {
                 // The first kick is in the middle of the step.
                 if kick == 0 {
-                    *reference = column[entry] - energy;
+                    *reference = (column[entry] - energy) / part;
                 }
-                column[entry] -= energy + *reference;
+                column[entry] -= energy + *reference * part;
             }
         }
         let largest = |sign: f64| {
@@ -225,17 +244,13 @@ impl Stepper {
                 .fold(0.0, |most, &r| (sign * r).max(most))
         };
         let rates = [largest(-1.0).sqrt(), largest(1.0).sqrt()];
-        Drift::tabulate(
-            &self.references,
-            step.length,
-            rates[0].max(rates[1]),
-            &mut step.drifts,
-        );
+        let (rules, fastest) = (step.weights.len(), rates[0].max(rates[1]));
+        (step.drifts).tabulate(&self.references, rules, step.length, fastest);
         let root = |reference: &f64| (reference.abs().sqrt() + 1.0 / step.length).sqrt();
         let used = pattern.diagonal.len();
         step.roots.clear();
         step.roots.extend(self.references[..used].iter().map(root));
-        let growths = step.drifts[..used].iter().map(Drift::growth);
+        let growths = (0..used).map(|row| step.drifts.growth(row));
         step.least_growth = growths.fold(f64::INFINITY, f64::min);
         rates
     }
@@ -244,7 +259,7 @@ impl Stepper {
     fn error<T: Scalar>(&mut self, segment: &Segment<T>) -> f64 {
         let (step, used) = (&self.step, segment.pattern.diagonal.len());
         // What grows fastest within the step is least present at its start.
-        let growth = |row: usize| step.drifts[row].growth();
+        let growth = |row: usize| step.drifts.growth(row);
         for row in 0..used {
             let (root, share) = (step.roots[row], (step.least_growth / growth(row)).sqrt());
             let [value, slope] = self.signs[row];
@@ -257,19 +272,23 @@ impl Stepper {
             &self.differences,
             &mut self.workspace,
         );
-        let error = |row: usize| {
-            let [value, slope] = [&self.probe.values, &self.probe.slopes]
-                .map(|all| crate::linalg::largest(&all[row].0));
-            let root = step.roots[row];
-            (value * root).max(slope / root) / growth(row)
-        };
-        let errors = (0..used).map(error);
-        errors.fold(0.0, |worst, error| {
-            if error.is_nan() {
-                f64::INFINITY
-            } else {
-                error.max(worst)
+        let mut squares = Eight::ZERO;
+        for row in 0..used {
+            let (root, share) = (step.roots[row], growth(row).recip());
+            let value = self.probe.values[row].scaled::<1>(share * root);
+            let slope = self.probe.slopes[row].scaled::<1>(share / root);
+            for own in [value, slope] {
+                // What is not a number stays.
+                let pairs = squares.0.iter_mut().zip(own.times::<1>(own).0);
+                pairs.for_each(|(most, square)| {
+                    *most = if square > *most {
+                        square
+                    } else {
+                        *most + 0.0 * square
+                    }
+                });
             }
-        })
+        }
+        crate::linalg::largest(&squares.0).sqrt()
     }
 }

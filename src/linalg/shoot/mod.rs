@@ -9,7 +9,7 @@ mod sector;
 
 use std::f64::consts::{FRAC_1_PI, PI};
 
-use super::lanes::{Eight, vectorised, widest};
+use super::lanes::{Eight, at_widest, vectorised};
 use eta::Etas;
 pub use sector::{MOST_PERTURBATION, Sector, Stretch};
 
@@ -81,11 +81,7 @@ impl Shooter {
     fn shoot(&self, energies: &[f64]) -> Vec<Shot> {
         let mut shots = Vec::with_capacity(energies.len());
         for energies in energies.chunks(8) {
-            match widest() {
-                8 => self.shoot_in::<8>(energies, &mut shots),
-                4 => self.shoot_in::<4>(energies, &mut shots),
-                _ => self.shoot_in::<1>(energies, &mut shots),
-            }
+            at_widest!(|W| self.shoot_in::<W>(energies, &mut shots));
         }
         shots
     }

@@ -4,7 +4,7 @@
 //! 2δ·Cₘ′ + 2m·Cₘ = Δ·Cₘ₋₁ − Cₘ₋₁″ gives the other polynomials.
 
 use super::eta::{MOST_TERMS, RATIOS};
-use crate::linalg::lanes::{Eight, vectorised, widest};
+use crate::linalg::lanes::{Eight, in_widest};
 
 /// Zeros are counted rightly while the Legendre coefficients of Δ add up to no more than this.
 pub const MOST_PERTURBATION: f64 = 5.0;
@@ -128,17 +128,7 @@ impl Sector {
     pub fn of_stretches(stretches: &[Stretch]) -> Vec<Self> {
         let mut sectors = Vec::with_capacity(stretches.len());
         for stretches in stretches.chunks(8) {
-            let all = match widest() {
-                8 => vectorised::<8, _>(
-                    #[inline(always)]
-                    || terms::<8>(stretches),
-                ),
-                4 => vectorised::<4, _>(
-                    #[inline(always)]
-                    || terms::<4>(stretches),
-                ),
-                _ => terms::<1>(stretches),
-            };
+            let all = in_widest!(|W| terms::<W>(stretches));
             sectors.extend(stretches.iter().enumerate().map(|(lane, stretch)| {
                 // No η exceeds its value at Z = 0, relative to the solutions.
                 let matters = |place: &usize| {

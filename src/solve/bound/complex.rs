@@ -116,8 +116,12 @@ fn states_below(
 impl Eigensolver for C {
     const MARGINS: [f64; 2] = [1e-10, 1e-10];
 
-    fn attempt(search: &Search, mesh: &Mesh, hints: &[C]) -> Result<Attempt<C>, Fault> {
-        let top = search.energies[1];
+    fn attempt(
+        search: &Search,
+        mesh: &Mesh,
+        known: Option<&Spectrum<C>>,
+    ) -> Result<Attempt<C>, Fault> {
+        let (top, hints) = (search.energies[1], Spectrum::hints(known));
         let needed = match search.selection {
             _ if search.is_exhausted() => 0,
             Selection::Indices { last, .. } => last,

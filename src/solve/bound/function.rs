@@ -74,8 +74,12 @@ fn converge<T: Eigensolver>(
         is_settled: false,
     };
     let mut states: Vec<Approach> = (first..=last).map(start).collect();
-    for level in 2..MOST_LEVELS {
-        let mut spectrum = search.solve(level, &|search, mesh| T::attempt(search, mesh, &[]))?;
+    let poorest = [1e-6, 1e-8]
+        .iter()
+        .filter(|&&limit| accuracy < limit)
+        .count();
+    for level in poorest..MOST_LEVELS {
+        let mut spectrum = search.solve(level, &|search, mesh| T::attempt(search, mesh, None))?;
         if spectrum.len() > 0 {
             spectrum
                 .field

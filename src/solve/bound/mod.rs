@@ -25,6 +25,7 @@ use estimate::{Estimate, Measured};
 pub use function::{eigenstate, eigenstates};
 pub use lowest::{Lowest, lowest};
 use search::{Eigensolver, Search};
+use spectrum::Spectrum;
 
 const MOST_LEVELS: usize = 6;
 
@@ -57,12 +58,12 @@ pub fn solve(
 fn compare_levels<T: Scalar, F: Clone>(
     search: &mut Search,
     levels: usize,
-    solve: &impl Fn(&mut Search, usize, &[T]) -> Result<Measured<T, F>, Fault>,
+    solve: &impl Fn(&mut Search, usize, Option<&Spectrum<T, F>>) -> Result<Measured<T, F>, Fault>,
 ) -> Result<Estimate<T, F>, Fault> {
-    let mut coarse = solve(search, 0, &[])?;
+    let mut coarse = solve(search, 0, None)?;
     let mut best: Option<Estimate<T, F>> = None;
     for level in 1..levels {
-        let mut fine = solve(search, level, &coarse.spectrum.energies)?;
+        let mut fine = solve(search, level, Some(&coarse.spectrum))?;
         // Two meshes may agree by chance, so neither is trusted far beyond what it was made for.
         let doubt = 1e-3 * search.design(level).accuracy;
         fine.doubts = (0..fine.spectrum.len())
@@ -89,8 +90,8 @@ fn compare_levels<T: Scalar, F: Clone>(
 
 fn converge<T: Eigensolver>(search: &mut Search) -> Result<Estimate<T>, Fault> {
     let problem = search.problem;
-    let solve = |search: &mut Search, level: usize, hints: &[T]| {
-        let spectrum = search.solve(level, &|search, mesh| T::attempt(search, mesh, hints))?;
+    let solve = |search: &mut Search, level: usize, known: Option<&Spectrum<T>>| {
+        let spectrum = search.solve(level, &|search, mesh| T::attempt(search, mesh, known))?;
         Measured::new(problem, spectrum, level)
     };
     let mut best = compare_levels(search, MOST_LEVELS, &solve)?;

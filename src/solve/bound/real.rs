@@ -76,6 +76,7 @@ impl<'a> Discrete<'a> {
             chain: &self.chain,
             closure,
             accuracy: accuracy.max(1e-14),
+            guesses: None,
             found,
         }
     }
@@ -103,7 +104,7 @@ impl<'a> Discrete<'a> {
         &self,
         wanted: Range<usize>,
         top: Bracket,
-        hints: &[f64],
+        known: Option<&Spectrum<f64>>,
     ) -> Result<Spectrum<f64>, Fault> {
         let closure = self.boundary.closure(top.energy)?;
         if wanted.is_empty() {
@@ -116,15 +117,24 @@ impl<'a> Discrete<'a> {
             &format!("bound states on {} elements", self.mesh.elements()),
             wanted.len(),
         );
-        let ends = [self.bottom(top.energy, wanted.start)?, top];
+        let (hints, bottom) = (Spectrum::hints(known), || {
+            self.bottom(top.energy, wanted.start)
+        });
         if self.boundary.depends_on_energy() {
-            return robin::states(self, wanted, ends, hints);
+            return robin::states(self, wanted.clone(), [bottom()?, top], hints);
         }
         let found = |states| progress.advance(states);
-        let pairs = self
-            .slicer(&closure, &found)
-            .solve(ends, &wanted, hints)
-            .ok_or_else(lost_states)?;
+        let mut slicer = self.slicer(&closure, &found);
+        let assembler = Assembler {
+            problem: self.search.problem,
+            mesh: self.mesh,
+        };
+        if let Some(known) = known.filter(|known| known.len() > 0 && !slicer.shifts_are_cheap()) {
+            slicer.guesses = Some((hints, assembler.loads(&self.chain, &known.field)?));
+        }
+        let [from, step] = self.search.descent(top.energy);
+        let pairs = slicer.solve_below(top, &wanted, hints, (from + step, bottom))?;
+        let pairs = pairs.ok_or_else(lost_states)?;
         let mut spectrum = self.spectrum(pairs.first, &pairs.vectors, &closure);
         // Rounding may swap the members of a degenerate level.
         spectrum.energies.sort_by(f64::total_cmp);
@@ -135,11 +145,15 @@ impl<'a> Discrete<'a> {
 impl Eigensolver for f64 {
     const MARGINS: [f64; 2] = [1e-18, 1e-13];
 
-    fn attempt(search: &Search, mesh: &Mesh, hints: &[f64]) -> Result<Attempt<f64>, Fault> {
+    fn attempt(
+        search: &Search,
+        mesh: &Mesh,
+        known: Option<&Spectrum<f64>>,
+    ) -> Result<Attempt<f64>, Fault> {
         let discrete = Discrete::new(search, mesh)?;
         let top = discrete.bracket(search.energies[1])?;
         match search.wanted(top.count, &|energy| Ok(discrete.bracket(energy)?.count))? {
-            Ok(wanted) => discrete.states(wanted, top, hints).map(Ok),
+            Ok(wanted) => discrete.states(wanted, top, known).map(Ok),
             Err(missing) => Ok(Err(missing)),
         }
     }
@@ -166,10 +180,6 @@ impl Eigensolver for f64 {
                 top = higher;
             }
         }
-        discrete.states(
-            wanted.start..wanted.end.min(top.count),
-            top,
-            &known.energies,
-        )
+        discrete.states(wanted.start..wanted.end.min(top.count), top, Some(known))
     }
 }

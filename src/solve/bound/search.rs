@@ -38,7 +38,12 @@ pub trait Eigensolver: Scalar {
     /// States this near the threshold, relative to the scale and to the threshold, are not sought.
     const MARGINS: [f64; 2];
 
-    fn attempt(search: &Search, mesh: &Mesh, hints: &[Self]) -> Result<Attempt<Self>, Fault>;
+    /// `known` are the states of a poorer mesh.
+    fn attempt(
+        search: &Search,
+        mesh: &Mesh,
+        known: Option<&Spectrum<Self>>,
+    ) -> Result<Attempt<Self>, Fault>;
 
     /// The counterparts of `known` on a mesh that may be much poorer.
     fn solve_like(

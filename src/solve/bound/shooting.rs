@@ -35,7 +35,8 @@ pub fn estimate(search: &Search) -> Option<Estimate<f64, Mesh>> {
     }
     let mut search = search.clone();
     search.crossing = Crossing::Shooting;
-    let solve = |search: &mut Search, level: usize, hints: &[f64]| {
+    let solve = |search: &mut Search, level: usize, known: Option<&Spectrum<f64, Mesh>>| {
+        let hints = Spectrum::hints(known);
         let spectrum = search.solve(level, &|search, mesh| attempt(search, mesh, hints))?;
         Ok(Measured::bare(spectrum, level))
     };

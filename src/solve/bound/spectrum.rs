@@ -70,6 +70,11 @@ impl<T: Scalar, F> Spectrum<T, F> {
         self.energies.len()
     }
 
+    /// The energies of a spectrum, if there is one.
+    pub fn hints(known: Option<&Self>) -> &[T] {
+        known.map_or(&[], |known| &known.energies)
+    }
+
     /// From the first index to past the last.
     pub fn span(&self) -> Range<usize> {
         self.indices.first().map_or(0, |&first| first)

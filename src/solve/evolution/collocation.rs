@@ -7,6 +7,8 @@
 //! Z = τ·f(Y), and the step ends at y + v·Z. The matrix A is vvᵀ/2 plus an antisymmetric part,
 //! which is what conserves the norm, and is applied in that form.
 
+use std::sync::OnceLock;
+
 use num_complex::Complex64;
 
 use crate::fem::{gauss, legendre};
@@ -27,8 +29,22 @@ pub struct Collocation<const L: usize, const W: usize> {
     pub eigenvalues: Lanes<L, W>,
     pub to_modes: Vec<Lanes<L, W>>,
     pub from_modes: Vec<Lanes<L, W>>,
+    /// A·T
+    pub modes_to_stages: Vec<Lanes<L, W>>,
+    /// By about how much the modes exceed the stages that they add up to.
+    pub condition: f64,
     /// When a source is sampled, and what each sample adds to each stage.
     pub source: Vec<(f64, [f64; L])>,
+}
+
+/// The same as matrices, which are worked out once for each number of stages.
+struct Tableau {
+    roots: Matrix<f64>,
+    skew: Matrix<f64>,
+    eigenvalues: Vec<Complex64>,
+    vectors: Matrix<Complex64>,
+    inverse: Matrix<Complex64>,
+    source: Matrix<f64>,
 }
 
 /// The first `terms` orthonormal Legendre polynomials at the Gauss points, scaled by v.
@@ -50,8 +66,8 @@ pub fn refinement<const L: usize>(from: usize, to: usize) -> Vec<[f64; L]> {
     columns(&basis(to, from).times(&basis(from, from).transposed()))
 }
 
-impl<const L: usize, const W: usize> Collocation<L, W> {
-    pub fn new(stages: usize) -> Result<Self, Fault> {
+impl Tableau {
+    fn new(stages: usize) -> Option<Self> {
         let basis = basis(stages, stages);
         let coupling = |k: usize| 0.5 / ((4 * k * k - 1) as f64).sqrt();
         // Integration from the start of the step, in Legendre polynomials.
@@ -65,25 +81,57 @@ impl<const L: usize, const W: usize> Collocation<L, W> {
         let skew = Matrix::from_fn(stages, stages, |i, j| {
             0.5 * (matrix[(i, j)] - matrix[(j, i)])
         });
-        let (values, vectors) = general_eigen(&matrix.to_complex()).ok_or_else(|| {
+        let ((eigenvalues, vectors), roots) =
+            (general_eigen(&matrix.to_complex())?, basis.select_cols([0]));
+        Some(Self {
+            inverse: Factor::new(&vectors).solve(Matrix::identity(stages)),
+            source: source_samples(&matrix, &roots),
+            roots,
+            skew,
+            eigenvalues,
+            vectors,
+        })
+    }
+}
+
+impl<const L: usize, const W: usize> Collocation<L, W> {
+    pub fn new(stages: usize) -> Result<Self, Fault> {
+        static TABLEAUX: [OnceLock<Option<Tableau>>; 32] = [const { OnceLock::new() }; 32];
+        let tableau = TABLEAUX[stages]
+            .get_or_init(|| Tableau::new(stages))
+            .as_ref();
+        let tableau = tableau.ok_or_else(|| {
             Fault::failed("the poles of the time step were not found", "lower `order`")
         })?;
-        let inverse = Factor::new(&vectors).solve(Matrix::identity(stages));
-        let lanes = |matrix: &Matrix<Complex64>| {
+        let lanes = |matrix: &Matrix<Complex64>| -> Vec<Lanes<L, W>> {
             (0..stages)
                 .map(|col| Lanes::collect(matrix.col(col).iter().copied()))
                 .collect()
         };
-        let roots = basis.select_cols([0]);
+        let shares = |count: usize| gauss(count).on(0.0, 1.0).map(|(node, _)| node);
+        let (values, from_modes) = (&tableau.eigenvalues, lanes(&tableau.vectors));
         Ok(Self {
-            nodes: gauss(stages).on(0.0, 1.0).map(|(node, _)| node).collect(),
-            roots: columns(&roots)[0],
-            skew: columns(&skew),
-            eigenvalues: Lanes::collect(values.into_iter().chain([Complex64::ONE; L]).take(L)),
-            to_modes: lanes(&inverse),
-            from_modes: lanes(&vectors),
-            source: source_samples(&matrix, &roots),
+            nodes: shares(stages).collect(),
+            roots: columns(&tableau.roots)[0],
+            skew: columns(&tableau.skew),
+            eigenvalues: Lanes::collect(values.iter().copied().chain([Complex64::ONE; L]).take(L)),
+            to_modes: lanes(&tableau.inverse),
+            modes_to_stages: (from_modes.iter().zip(values))
+                .map(|(&mode, &value)| mode * value)
+                .collect(),
+            condition: stages as f64 * tableau.vectors.largest() * tableau.inverse.largest(),
+            source: shares(tableau.source.cols())
+                .zip(columns(&tableau.source))
+                .collect(),
+            from_modes,
         })
+    }
+
+    /// Y, from the value at the start and Z.
+    #[inline(always)]
+    pub fn stages(&self, start: Complex64, increments: &Lanes<L, W>) -> Lanes<L, W> {
+        let mean = start + 0.5 * increments.weighted(&self.roots).sum();
+        Lanes::spread(mean, &self.roots) + increments.mixed_real(&self.skew)
     }
 }
 
@@ -91,10 +139,8 @@ impl<const L: usize, const W: usize> Collocation<L, W> {
 /// does. So the source is taken as a polynomial of higher degree, whose derivatives the scheme
 /// integrates along with Ψ (Abarbanel, Gottlieb and Carpenter, "On the removal of boundary errors
 /// caused by Runge–Kutta integration of nonlinear partial differential equations").
-fn source_samples<const L: usize>(
-    matrix: &Matrix<f64>,
-    roots: &Matrix<f64>,
-) -> Vec<(f64, [f64; L])> {
+/// There is a column for each sample.
+fn source_samples(matrix: &Matrix<f64>, roots: &Matrix<f64>) -> Matrix<f64> {
     let stages = matrix.rows();
     let count = stages + stages.min(EXTRA_SOURCE_SAMPLES);
     // The stages of each polynomial: its start value, and A times the stages of its derivative.
@@ -116,9 +162,5 @@ fn source_samples<const L: usize>(
     let expansion = basis(count, count);
     let mut shares = polynomials.times(&expansion.transposed());
     (0..count).for_each(|sample| shares.scale_col(sample, expansion[(sample, 0)]));
-    gauss(count)
-        .on(0.0, 1.0)
-        .map(|(node, _)| node)
-        .zip(columns(&shares))
-        .collect()
+    shares
 }

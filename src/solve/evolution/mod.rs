@@ -3,16 +3,20 @@
 mod collocation;
 mod control;
 mod driver;
+mod frozen;
 mod harmonics;
 mod line;
+mod misfit;
+mod phases;
 mod propagator;
 mod report;
 mod runge;
 mod schedule;
 pub mod several;
 mod stretch;
+mod trap;
 
-use crate::model::{Evolution, Fault, Outcome, Problem, Progress};
+use crate::model::{Evolution, Fault, FaultKind, Outcome, Problem, Progress};
 use driver::{Driver, Position};
 use harmonics::Signal;
 use line::Line;
@@ -20,6 +24,7 @@ use propagator::{Attempt, Demand, Propagator, Step};
 pub use report::snapshots;
 use report::{Reporter, Wishes};
 use schedule::Schedule;
+use trap::Trap;
 
 const MOST_PASSES: usize = 3;
 /// Below this, a tighter aim only gathers rounding errors.
@@ -39,6 +44,14 @@ pub fn solve(
         wavefunctions: problem.output.wavefunctions,
         most_snapshots: report::MOST_SNAPSHOTS,
     };
+    // Elements take whatever a trap's levels do not settle, and say what is wrong with it.
+    if let Some(mut trap) = Trap::new(&problem, request, progress)? {
+        match evolve(&mut trap, &wishes, request, progress) {
+            Ok(outcome) if !outcome.missed_tolerance => return Ok(outcome),
+            Err(fault) if fault.kind == FaultKind::Interrupted => return Err(fault),
+            _ => progress.spool().map_or(Ok(()), |spool| spool.clear())?,
+        }
+    }
     evolve(
         &mut Line::new(&problem, request)?,
         &wishes,

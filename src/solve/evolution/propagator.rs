@@ -7,12 +7,18 @@ use num_complex::Complex64;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::model::{Fault, Features, Impulse, Outcome, Table};
+use crate::model::{Evolution, Fault, Features, Impulse, Outcome, Table};
 
 #[derive(Clone, Copy)]
 pub struct Step {
     pub time: f64,
     pub length: f64,
+}
+
+/// The error that the solves of a step may leave in a solution of this size, if it is to keep its norm.
+pub fn solved_to_rounding(request: &Evolution, step: Step, size: f64) -> f64 {
+    let [start, end] = request.span();
+    size * (2e-13 * step.length / (end - start)).max(2e-17)
 }
 
 /// Bounds in the norm of Ψ.
@@ -145,4 +151,33 @@ pub trait Propagator {
 
     /// Adds the tables, meshes and warnings that the last state calls for.
     fn conclude(&mut self, state: &Self::State, outcome: &mut Outcome) -> Result<(), Fault>;
+}
+
+/// How a checkpoint holds the two solutions.
+pub mod twin_vectors {
+    use num_complex::Complex64;
+    use serde::{Deserialize, Serialize};
+
+    type Vectors = [Vec<Complex64>; 2];
+
+    pub fn serialize<S: serde::Serializer>(
+        vectors: &Vectors,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        let parts =
+            |vector: &Vec<Complex64>| vector.iter().map(|z| [z.re, z.im]).collect::<Vec<_>>();
+        vectors.each_ref().map(parts).serialize(serializer)
+    }
+
+    pub fn deserialize<'a, D: serde::Deserializer<'a>>(
+        deserializer: D,
+    ) -> Result<Vectors, D::Error> {
+        let join = |parts: Vec<[f64; 2]>| {
+            parts
+                .into_iter()
+                .map(|[re, im]| Complex64::new(re, im))
+                .collect()
+        };
+        Ok(<[Vec<[f64; 2]>; 2]>::deserialize(deserializer)?.map(join))
+    }
 }

@@ -33,6 +33,12 @@ pub fn snapshots(request: &Evolution, asked: Option<bool>) -> usize {
     })
 }
 
+/// Whether a checkpoint holds a state of this kind.
+pub fn holds<S: DeserializeOwned>(checkpoint: &[u8]) -> bool {
+    let mut lines = checkpoint.split(|&byte| byte == b'\n');
+    (lines.next()).is_some_and(|line| serde_json::from_slice::<Position<S>>(line).is_ok())
+}
+
 pub struct Reporter<'a> {
     wishes: &'a Wishes,
     request: &'a Evolution,

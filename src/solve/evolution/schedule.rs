@@ -4,12 +4,33 @@ use num_complex::Complex64;
 
 use super::propagator::Step;
 use crate::fem::{between, lobatto};
-use crate::model::{Evolution, Fault, Features, Kicks};
+use crate::model::{Changing, Evolution, Fault, Features, Kicks, Problem};
 
 /// A step passes at most so many rows of a table in time.
 const MOST_KNOTS: usize = 16;
 /// Near a pulse, what depends on time must be a polynomial of this degree over a step.
 const DEGREE: usize = 24;
+
+/// The features in time that all points of one axis share, and those of a few `places` where the packet is.
+pub fn moments(problem: &Problem, request: &Evolution, places: &[f64]) -> Features {
+    let mut moments = Features::default();
+    let mut survey = |function: &dyn Changing, at: Option<f64>| {
+        moments.merge(&function.moments(request.span(), at));
+        for &z in places.iter().filter(|_| at.is_none()) {
+            // A jump that passes one point is no jump of the whole.
+            let mut own = function.moments(request.span(), Some(z));
+            own.landmarks.append(&mut own.breaks);
+            moments.merge(&own);
+        }
+    };
+    if let Some(drive) = problem.coefficients.potential().drive() {
+        survey(drive, None);
+    }
+    for source in &request.sources {
+        survey(&*source.wave, source.at);
+    }
+    moments
+}
 
 pub struct Schedule<'a> {
     request: &'a Evolution,

@@ -5,19 +5,23 @@ use num_complex::Complex64 as C;
 use super::Setting;
 use super::groups::{Group, groups};
 use super::solution::Solution;
-use super::stream::Layout;
+use super::stream::{KnownPorts, Layout};
 use crate::fem::{Crossing, Design};
 use crate::linalg::Matrix;
 use crate::model::{Fault, MeshRecord, Progress};
 use crate::solve::tails::Radius;
 
 const MOST_LEVELS: usize = 5;
+/// From this level on, elements take over from marching.
+const FIRST_ASSEMBLED: usize = 3;
 
 #[derive(Clone)]
 pub struct Answer {
     pub solution: Solution,
     /// The same on the mesh that it was compared with.
     pub other: Solution,
+    /// The largest difference of the two.
+    change: f64,
     /// The error that the comparison does not show.
     pub floor: f64,
     pub level: usize,
@@ -46,11 +50,14 @@ pub struct Scan {
     pub meshes: Vec<MeshRecord>,
 }
 
+fn change(solution: &Solution, other: &Solution) -> f64 {
+    solution.t.clone().plus(-C::ONE, &other.t).largest()
+}
+
 impl Answer {
     /// The largest error in S.
     pub fn error(&self) -> f64 {
-        let change = self.solution.t.clone().plus(-C::ONE, &self.other.t);
-        change.largest() + self.floor
+        self.change + self.floor
     }
 
     /// The error of each element. A small transmission is a product, and errs in proportion.
@@ -88,6 +95,10 @@ impl Setting<'_> {
         (0.1 * self.problem.tolerance).clamp(1e-15, 1e-5)
     }
 
+    fn marches(&self, kind: Kind) -> bool {
+        kind == Kind::Marched && self.problem.tolerance >= 3e-11
+    }
+
     pub fn radii(&self, energy: C) -> Result<[Option<Radius>; 2], Fault> {
         let [left, right] = self.tails.each_ref().map(|tail| {
             tail.as_ref()
@@ -118,7 +129,7 @@ impl Setting<'_> {
         // The mesher bounds each error, and their sum stays well below the bounds. With many
         // channels a further level now and then costs less than a margin every time.
         let slack = if self.problem.coefficients.channels() > 8 {
-            400.0
+            200.0
         } else {
             30.0
         };
@@ -130,7 +141,7 @@ impl Setting<'_> {
             level,
             ports: [None; 2],
             // Elements have the smaller rounding errors, and take over where marching has not settled.
-            crossing: match kind == Kind::Marched && level < 3 && self.problem.tolerance >= 3e-11 {
+            crossing: match self.marches(kind) && level < FIRST_ASSEMBLED {
                 true => Crossing::Marching,
                 false => Crossing::Elements,
             },
@@ -159,11 +170,13 @@ pub fn scan(
     } else {
         Kind::Marched
     };
+    // The first level of elements is compared with a march, and shows the rounding of that.
+    let first_to_stall = FIRST_ASSEMBLED + usize::from(setting.marches(kind));
     for Group { members, radii, .. } in groups(setting, energies)? {
-        let solve = |members: &[usize], level: usize, kind: Kind| {
+        let solve = |members: &[usize], level: usize, kind: Kind, known: &[KnownPorts]| {
             let energies: Vec<f64> = members.iter().map(|&index| energies[index]).collect();
             let layout = setting.layout(&energies, radii, level, &[], kind)?;
-            let solutions = layout.solve(&energies, winding, progress)?;
+            let solutions = layout.solve(&energies, winding, known, progress)?;
             Ok::<_, Fault>((
                 solutions,
                 layout
@@ -171,12 +184,18 @@ pub fn scan(
                     .record(&problem.axis.name, problem.coefficients.channels()),
             ))
         };
-        let (coarse, fine) = rayon::join(|| solve(&members, 0, kind), || solve(&members, 1, kind));
+        // With few channels the ports are much of the work, and take little memory.
+        let shared = members
+            .iter()
+            .filter(|_| problem.coefficients.channels() <= 4);
+        let known: Vec<KnownPorts> = shared.map(|_| KnownPorts::new()).collect();
+        let first = |level: usize| solve(&members, level, kind, &known);
+        let (coarse, fine) = rayon::join(|| first(0), || first(1));
         let (mut active, mut coarse, mut next) = (members.clone(), coarse?.0, Some(fine?));
         for level in 1..MOST_LEVELS {
             let (fine, mesh) = next
                 .take()
-                .map_or_else(|| solve(&active, level, kind), Ok)?;
+                .map_or_else(|| solve(&active, level, kind, &[]), Ok)?;
             let rounding = f64::EPSILON * (16.0 + 0.2 * mesh.orders.iter().sum::<usize>() as f64);
             // Two meshes may agree by chance, so neither is trusted far beyond what it was made for.
             let floor = rounding
@@ -186,6 +205,7 @@ pub fn scan(
             for ((index, solution), other) in active.into_iter().zip(fine).zip(coarse) {
                 let answer = Answer {
                     floor: floor + solution.tail_error,
+                    change: change(&solution, &other),
                     solution,
                     other,
                     level,
@@ -198,7 +218,7 @@ pub fn scan(
                         .map_or(f64::INFINITY, |best| best.excess(problem.tolerance)),
                 );
                 if excess > 1.0
-                    && (level < 3 || excess < 0.5 * before)
+                    && (level < first_to_stall || excess < 0.5 * before)
                     && (floor < problem.tolerance || answer.error() > 10.0 * floor)
                 {
                     unsettled.push((index, answer.solution.clone()));
@@ -216,11 +236,12 @@ pub fn scan(
             }
         }
         if problem.axis.mesh.fixed.is_some() {
-            let (solutions, mesh) = solve(&members, 1, Kind::Given)?;
+            let (solutions, mesh) = solve(&members, 1, Kind::Given, &[])?;
             scan.meshes.push(mesh);
             for (&index, solution) in members.iter().zip(solutions) {
                 if let Some(answer) = &mut scan.points[index].answer {
                     answer.floor = answer.error();
+                    answer.change = change(&solution, &answer.solution);
                     answer.other = std::mem::replace(&mut answer.solution, solution);
                 }
             }

@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 
 use num_complex::Complex64 as C;
 
-use crate::linalg::{Factor, Matrix, general_eigen};
+use crate::linalg::{Matrix, general_eigen, solve_general};
 use crate::model::Side;
 use crate::solve::tails::{Kinematics, Port};
 
@@ -90,7 +90,8 @@ impl Solution {
             t.add_block(first, first, -C::ONE, &port.regular);
             first += port.open.len();
         }
-        let waves = Factor::new(&matrix).solve(sources.clone());
+        let mut waves = sources.clone();
+        solve_general(matrix.clone(), &mut waves);
         let absorbed = match loss.largest() > 0.0 {
             true => waves
                 .column_products(&loss.times(&waves))
@@ -132,10 +133,7 @@ impl Solution {
     }
 
     pub fn s(&self, half_axis: bool) -> Matrix<C> {
-        let radial = self
-            .t
-            .clone()
-            .plus(C::ONE, &Matrix::identity(self.channels.len()));
+        let radial = self.t.plus_diagonal(C::ONE);
         if half_axis {
             return radial;
         }
@@ -147,11 +145,9 @@ impl Solution {
 
     /// K = −iT(2 + T)⁻¹
     pub fn k(&self) -> Matrix<C> {
-        let shifted = self
-            .t
-            .clone()
-            .plus(C::from(2.0), &Matrix::identity(self.channels.len()));
-        Factor::new(&shifted).solve(self.t.scaled(-C::I))
+        let mut k = self.t.scaled(-C::I);
+        solve_general(self.t.plus_diagonal(C::from(2.0)), &mut k);
+        k
     }
 
     /// The flux that does not return to the side it came from, for one incoming channel.

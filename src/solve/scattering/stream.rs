@@ -2,6 +2,7 @@
 //! then dropped, so memory does not grow with the range.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use num_complex::Complex64 as C;
 use rayon::prelude::*;
@@ -20,6 +21,9 @@ pub struct Layout<'a> {
     pub boundary: Boundary,
     pub matchings: [Option<Matching<'a>>; 2],
 }
+
+/// Where the ports of one energy are, and the ports.
+pub type KnownPorts = OnceLock<([Option<f64>; 2], Result<[Option<Port>; 2], Fault>)>;
 
 /// The matrix entries held at once: in the elements of a block, and in the fronts of a batch of energies.
 const MOST_ENTRIES: usize = 12_000_000;
@@ -108,21 +112,30 @@ impl<'a> Layout<'a> {
         Ok(Closure::Ends([term(Side::Left)?, term(Side::Right)?]))
     }
 
-    /// `winding` asks for the phase with all its turns, which a real equation has.
+    /// `winding` asks for the phase with all its turns, which a real equation has. `known` may have
+    /// a cell for each energy, in which meshes that end at the same places share their ports.
     pub fn solve(
         &self,
         energies: &[f64],
         winding: bool,
+        known: &[KnownPorts],
         progress: &dyn Progress,
     ) -> Result<Vec<Solution>, Fault> {
-        let problem = self.setting.problem;
+        let (problem, span) = (self.setting.problem, self.mesh.span());
         let winding = winding && !problem.is_complex();
-        let finish = |energy: f64, mut remains: Remains| {
+        let ends = [0, 1].map(|side| self.matchings[side].as_ref().map(|_| span[side]));
+        let finish = |index: usize, mut remains: Remains| {
             remains.negatives = remains.negatives.filter(|_| winding);
-            Ok(Solution::new(
-                remains,
-                &self.ports(|matching| matching.scattering(energy))?,
-            ))
+            let ports = || self.ports(|matching| matching.scattering(energies[index]));
+            Ok(
+                match known
+                    .get(index)
+                    .map(|cell| cell.get_or_init(|| (ends, ports())))
+                {
+                    Some((at, Ok(ports))) if *at == ends => Solution::new(remains, ports),
+                    _ => Solution::new(remains, &ports()?),
+                },
+            )
         };
         match problem.coefficients.is_complex() {
             true => self.carry::<C, _>(
@@ -134,12 +147,12 @@ impl<'a> Layout<'a> {
         }
     }
 
-    /// Eliminates the mesh at each energy, and hands what remains to `finish`.
+    /// Eliminates the mesh at each energy, and hands its index and what remains to `finish`.
     pub fn carry<T: Scalar, R: Send>(
         &self,
         energies: &[T],
         progress: &dyn Progress,
-        finish: &(dyn Fn(f64, Remains) -> Result<R, Fault> + Sync),
+        finish: &(dyn Fn(usize, Remains) -> Result<R, Fault> + Sync),
     ) -> Result<Vec<R>, Fault> {
         let (n, elements) = (
             self.setting.problem.coefficients.channels(),
@@ -171,8 +184,11 @@ impl<'a> Layout<'a> {
                     None => assemble(elements)?.advance(&mut fronts, batch, progress),
                 }
             }
-            let finished: Vec<Result<R, Fault>> = (fronts.into_par_iter().zip(batch))
-                .map(|(front, energy)| finish(energy.real(), self.remains(&front, energy.real())?))
+            let first = results.len();
+            let finished: Vec<Result<R, Fault>> = (fronts.into_par_iter().zip(batch).enumerate())
+                .map(|(index, (front, energy))| {
+                    finish(first + index, self.remains(&front, energy.real())?)
+                })
                 .collect();
             for result in finished {
                 results.push(result?);

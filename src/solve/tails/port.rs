@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use num_complex::Complex64 as C;
+use smallvec::SmallVec;
 
 use super::amplitudes::Grid;
 use super::{Kinematics, Radius, Tail};
@@ -37,10 +38,12 @@ pub struct Port {
     pub error: f64,
 }
 
+type Amplitudes = SmallVec<[C; 2]>;
+
 /// u and u′ − Q·u − (s′/2s)u of one solution, in the basis of the channels, over exp(`wave.exponent`).
 struct Solution {
-    value: Vec<C>,
-    flux: Vec<C>,
+    value: Amplitudes,
+    flux: Amplitudes,
     wave: Scaled<C>,
     error: f64,
 }
@@ -84,7 +87,8 @@ impl<'a> Matching<'a> {
         };
         let wave = wave_at(self.radius)?;
         let n = channels.len();
-        let (mut a, mut slope, mut error) = (vec![C::ZERO; n], vec![C::ZERO; n], 0.0);
+        let zeros = || Amplitudes::from_elem(C::ZERO, n);
+        let (mut a, mut slope, mut error) = (zeros(), zeros(), 0.0);
         a[own] = C::ONE;
         let mut steepness = if self.tail.power == 0.0 {
             C::ZERO
@@ -100,10 +104,10 @@ impl<'a> Matching<'a> {
                 .collect();
             let rate = |r: f64| wave_at(r.into()).map(|wave| wave.slope / wave.value);
             let found = grid.amplitude(channels, &depths, own, &rate)?;
-            (a, slope, error) = (found.value, found.slope, found.error);
+            (a, slope, error) = (found.value.into(), found.slope.into(), found.error);
             steepness += grid.edge_steepness;
             if let Some(coupling) = &grid.edge_coupling {
-                let turned = coupling.times(&Matrix::from_columns(n, 1, a.clone()));
+                let turned = coupling.times(&Matrix::from_columns(n, 1, a.to_vec()));
                 slope
                     .iter_mut()
                     .zip(turned.entries())
@@ -230,7 +234,10 @@ impl<'a> Matching<'a> {
         let mut differences = Matrix::zeros(n, port.open.len());
         for (k, &j) in port.open.iter().enumerate() {
             let outgoing = &solutions[j];
-            let incoming: Vec<C> = if self.tail.problem.coefficients.is_complex() {
+            let is_real = self.grid.is_none()
+                && port.channels[j].is_real()
+                && port.channels[j].barrier.im == 0.0;
+            let incoming: Amplitudes = if !is_real && self.tail.problem.coefficients.is_complex() {
                 let incoming = self.solution(energy, &port.channels, j, true, false)?;
                 let ratio = (incoming.wave.exponent - exponent(j)).exp();
                 incoming.value.iter().map(|value| value * ratio).collect()

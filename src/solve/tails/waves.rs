@@ -46,7 +46,7 @@ impl Tail<'_> {
 }
 
 impl Kinematics {
-    fn is_real(&self) -> bool {
+    pub(super) fn is_real(&self) -> bool {
         self.momentum.im == 0.0 && self.eta.im == 0.0
     }
 

@@ -12,10 +12,11 @@ mod reduced;
 mod reports;
 mod schemes;
 mod strip;
+mod trap;
 
 use crate::common::Run;
 
-/// An oscillator with a coherent state, whose motion is known exactly.
+/// An oscillator with a coherent state, whose motion is known exactly. Its `method` keeps it on elements.
 const COHERENT: &str = r#"
 [parameters]
 a = 1.5
@@ -27,6 +28,7 @@ kinetic = 0.5
 [equation]
 potential = "x^2/2"
 [evolution]
+method = "gauss"
 initial = "coherent"
 exact = "coherent"
 times = [0, 1, 3]

@@ -181,6 +181,8 @@ pub fn read(
         .map(|node| waves.formulas(node, Role::Reference));
     let several = space.map(|space| several::read(reader, table, space));
     let mut evolution = Evolution {
+        needs_elements: reader.root.get("reduction").is_some()
+            || (table.get("method")).is_some_and(|method| method.as_text() != Some("auto")),
         dipole: None,
         several: several.transpose()?,
         initial,

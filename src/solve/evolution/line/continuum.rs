@@ -7,10 +7,10 @@ use std::f64::consts::PI;
 use num_complex::Complex64;
 
 use super::domain::{Domain, Edge};
+use super::drive::Drive;
 use super::mesh::transfer;
 use super::space::Space;
-use super::stepper::sample_drive;
-use super::system::System;
+use super::system::{Parts, System};
 use crate::fem::between;
 use crate::linalg::Lanes;
 use crate::model::{Fault, Side};
@@ -67,22 +67,18 @@ pub fn densities(
     super::check_memory(cuts.len(), degree, space.channels, true, LANES)?;
 
     let fine = Space::new(&domain, &cuts, degree)?;
-    let (system, size) = (System::new(&domain, &fine, true), fine.size());
+    let system = System::new(&domain, &fine, true);
     let vector = transfer(space, vector, &fine);
     let loads: Vec<Complex64> = vector
         .iter()
         .zip(fine.inner_weights.iter().cycle())
         .map(|(v, w)| v * w)
         .collect();
-    let mut drive = Vec::<Lanes<1, 1>>::new();
-    sample_drive(&domain, &fine, &[time], &mut drive)?;
-    let pattern = domain
-        .problem
-        .coefficients
-        .potential()
-        .drive()
-        .map_or(&[][..], |drive| drive.pattern());
-    let (mut factors, mut densities) = (Vec::new(), Vec::new());
+    let mut drive = Drive::<1, 1>::new(&domain);
+    drive.sample(&domain, &fine, &[time])?;
+    let energy = drive.freeze(&system, &[1.0]);
+    let (mut factors, mut work) = (Parts::default(), Parts::default());
+    let mut densities = Vec::new();
     for batch in energies.chunks(LANES) {
         let shifts = Lanes::<LANES, 1>::collect(
             batch
@@ -91,20 +87,14 @@ pub fn densities(
                 .take(LANES)
                 .map(|&energy| (-energy).into()),
         );
-        system.combine(Lanes::splat(Complex64::ONE), shifts, &mut factors);
-        for (k, value) in drive.iter().enumerate() {
-            let (node, [row, col]) = (k / pattern.len(), pattern[k % pattern.len()]);
-            if let Some(index) = system.index(row * size + node, col * size + node) {
-                factors[index] += Lanes::splat(value.get(0));
-            }
-        }
-        system.skyline.factorise(&mut factors);
-        let mut work = vec![Lanes::ZERO; system.skyline.rows() + 1];
-        (system.rows.iter().zip(&loads)).for_each(|(&row, &load)| work[row] += Lanes::splat(load));
-        system.skyline.solve(&factors, &mut work);
-        work[system.skyline.rows()] = Lanes::ZERO;
-        let sum = (system.rows.iter().zip(&loads)).fold(Lanes::ZERO, |sum, (&row, load)| {
-            sum + work[row] * load.conj()
+        let combination = [Lanes::splat(Complex64::ONE), shifts];
+        system.factorise((&energy, &fine.mass), combination, &mut factors);
+        system.begin(&factors, &mut work, |unknown, _| {
+            Lanes::splat(loads[unknown])
+        });
+        let mut sum = Lanes::ZERO;
+        system.finish(&factors, &mut work, |unknown, _, value| {
+            sum += *value * loads[unknown].conj();
         });
         densities.extend(sum.im[..batch.len()].iter().map(|im| im / PI));
     }

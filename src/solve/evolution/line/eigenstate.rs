@@ -6,106 +6,9 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use crate::fem::Field;
-use crate::model::{
-    Changing, Coefficients, Delta, End, Fault, Features, MatrixFunction, Problem, Sparse, Values,
-    Waveform, Weights,
-};
+use crate::model::{Changing, End, Fault, Features, Problem, Waveform};
 use crate::solve::bound;
-
-/// The equation at one time, in its first channels.
-struct Frozen {
-    inner: Arc<dyn Coefficients>,
-    time: f64,
-    kept: usize,
-    features: Features,
-    deltas: Vec<Delta>,
-}
-
-/// V with its terms in t.
-fn potential(of: &dyn Coefficients, points: &[f64], time: f64) -> Result<Sparse, Fault> {
-    super::measure::sample(of.potential(), of.channels(), points, time)
-}
-
-impl Frozen {
-    fn whole(&self, matrices: &Sparse, places: usize) -> Values {
-        let n = self.kept;
-        let pattern: Vec<_> = (0..n * n).map(|k| [k % n, k / n]).collect();
-        let values = Values::Complex(matrices.on(&pattern, places));
-        match MatrixFunction::is_complex(self) {
-            true => values,
-            false => Values::Real(values.real_parts()),
-        }
-    }
-}
-
-impl MatrixFunction for Frozen {
-    fn is_complex(&self) -> bool {
-        self.inner.potential().is_complex()
-    }
-
-    fn sample(&self, points: &[f64]) -> Result<Values, Fault> {
-        Ok(self.whole(&potential(&*self.inner, points, self.time)?, points.len()))
-    }
-
-    fn deltas(&self) -> &[Delta] {
-        &self.deltas
-    }
-}
-
-impl Coefficients for Frozen {
-    fn channels(&self) -> usize {
-        self.kept
-    }
-
-    fn weights(&self, points: &[f64]) -> Result<Weights, Fault> {
-        self.inner.weights(points)
-    }
-
-    fn has_constant_weights(&self) -> bool {
-        self.inner.has_constant_weights()
-    }
-
-    fn potential(&self) -> &dyn MatrixFunction {
-        self
-    }
-
-    fn coupling(&self) -> Option<&dyn MatrixFunction> {
-        self.inner.coupling()
-    }
-
-    fn features(&self) -> &Features {
-        &self.features
-    }
-}
-
-fn freeze(problem: &Problem, time: f64, kept: usize) -> Result<Problem, Fault> {
-    let (inner, mut problem) = (&problem.coefficients, problem.clone());
-    problem.observables.clear();
-    let mut frozen = Frozen {
-        inner: inner.clone(),
-        time,
-        kept,
-        features: inner.features().clone(),
-        deltas: inner.potential().deltas().to_vec(),
-    };
-    match inner.potential().drive() {
-        None if kept == inner.channels() => return Ok(problem),
-        None => {}
-        Some(drive) => {
-            frozen.features.merge(&drive.features(time));
-            let (pattern, strengths) = (drive.pattern(), drive.delta_strengths(time)?);
-            for (at, terms) in
-                (drive.delta_places().into_iter()).zip(strengths.chunks(pattern.len()))
-            {
-                let matrix = frozen.whole(&Sparse::default().plus(pattern, terms), 1);
-                frozen.deltas.push(Delta { at, matrix });
-            }
-        }
-    }
-    frozen.deltas.sort_by(|a, b| a.at.total_cmp(&b.at));
-    problem.coefficients = Arc::new(frozen);
-    Ok(problem)
-}
+use crate::solve::evolution::frozen::{freeze, matrices_at};
 
 /// Whether an eigenstate of the first channels is that of all: it does not couple to the others,
 /// and their potential lies above its energy, by Gershgorin's bound.
@@ -125,7 +28,12 @@ fn is_complete(
     let [first, last] = problem.axis.range;
     points.extend(others.filter(|&z| first < z && z < last));
     points.extend(&coefficients.features().landmarks);
-    let Ok(matrices) = potential(coefficients, &points, time) else {
+    let Ok(matrices) = matrices_at(
+        coefficients.potential(),
+        coefficients.channels(),
+        &points,
+        time,
+    ) else {
         return Ok(false);
     };
     let allowed = 1e-3 * problem.tolerance * values.largest();

@@ -1,57 +1,12 @@
-//! How well polynomials hold a given function, and quadrature that is fitted to one.
+//! Quadrature that is fitted to a given function.
 
 use num_complex::Complex64;
 
+use super::domain::Domain;
 use super::space::Space;
-use crate::fem::{Lobatto, between, gauss};
+use crate::fem::{between, gauss};
 use crate::model::{Fault, Features};
-
-/// Gives the same number of values at each point.
-pub type Sampler<'a> = &'a dyn Fn(&[f64]) -> Result<Vec<Complex64>, Fault>;
-
-/// The mean square of what a function has on [a, b] beyond the polynomial through `values`, its
-/// samples at the rule's points. It is also looked at around its landmarks, where a peak may hide.
-pub fn misfit(
-    rule: &Lobatto,
-    [a, b]: [f64; 2],
-    values: &[Complex64],
-    features: &Features,
-    sampler: Sampler,
-) -> Result<f64, Fault> {
-    let width = values.len() / rule.count();
-    let column = |entry: usize| values[entry..].iter().step_by(width);
-    let tail: f64 = (0..width).map(|entry| rule.tail(column(entry))).sum();
-    let mut probes = Vec::new();
-    for &centre in between(&features.landmarks, a.next_down(), b.next_up()) {
-        let offsets = (1..12).map(|k| (b - a) * 0.11f64.powi(k));
-        probes.extend(offsets.flat_map(|offset| [centre - offset, centre + offset]));
-    }
-    let knots = between(&features.knots, a, b);
-    if knots.len() > rule.count() {
-        probes.extend(knots);
-    }
-    probes.retain(|&z| a < z && z < b);
-    if probes.is_empty() || width == 0 {
-        return Ok(tail);
-    }
-    let mut worst = 0.0f64;
-    for (&z, seen) in probes.iter().zip(sampler(&probes)?.chunks(width)) {
-        let shapes = rule.shapes([a, b], z);
-        let miss = |(entry, value): (usize, &Complex64)| {
-            let (sum, size) = (column(entry).zip(&shapes))
-                .fold((-value, value.l1_norm()), |(sum, size), (value, shape)| {
-                    (sum + value * shape, size.max(value.l1_norm()))
-                });
-            if sum.l1_norm() > 1e-13 * size {
-                sum.norm_sqr()
-            } else {
-                0.0
-            }
-        };
-        worst = worst.max(seen.iter().enumerate().map(miss).sum());
-    }
-    Ok(tail.max(worst / rule.count() as f64))
-}
+use crate::solve::evolution::misfit::{Sampler, misfit};
 
 /// Gauss points for integrals of a function with one or two of a space's, over the range.
 pub struct Quadrature {
@@ -65,6 +20,7 @@ pub struct Quadrature {
 impl Quadrature {
     /// `beyond` are more intervals to cover.
     pub fn new(
+        domain: &Domain,
         space: &Space,
         beyond: &[[f64; 2]],
         features: &Features,
@@ -72,6 +28,9 @@ impl Quadrature {
     ) -> Result<Self, Fault> {
         const MOST_SPLITS: usize = 4000;
         const DEEPEST: usize = 44;
+        let allowed = (1e-4 * domain.problem.tolerance)
+            .powi(2)
+            .clamp(1e-23, 1e-16);
         let rule = crate::fem::lobatto(space.degree.max(12));
         let inside = space
             .inside
@@ -119,7 +78,7 @@ impl Quadrature {
                 let may_split = splits < MOST_SPLITS && depth < DEEPEST && b - a > 1e-12 * a.abs();
                 if may_split
                     && misfit(rule, [a, b], values, features, sampler)?
-                        > 1e-23 * size(values) + 1e-28 * largest
+                        > allowed * (size(values) + 1e-5 * largest)
                 {
                     let middle = 0.5 * (a + b);
                     halves.extend([

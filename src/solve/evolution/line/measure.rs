@@ -6,6 +6,7 @@ use super::domain::{Domain, Edge};
 use super::fit::Quadrature;
 use super::space::{Space, complex};
 use crate::model::{Fault, MatrixFunction, Observable, Side, Sparse, Waveform};
+use crate::solve::evolution::frozen::matrices_at;
 
 /// Takes a vector to ⟨wave|Ψ⟩.
 pub struct Bra(Vec<Complex64>);
@@ -18,7 +19,7 @@ impl Bra {
         time: f64,
     ) -> Result<Self, Fault> {
         let sampler = |points: &[f64]| wave.sample(points, time);
-        let quadrature = Quadrature::new(space, &[], &wave.features(time), &sampler)?;
+        let quadrature = Quadrature::new(domain, space, &[], &wave.features(time), &sampler)?;
         let (values, shares) = (sampler(&quadrature.points)?, shares(domain, &quadrature)?);
         let mut sums = vec![Complex64::ZERO; space.unknowns()];
         let places = quadrature.places.iter().flatten();
@@ -68,7 +69,7 @@ pub fn distance(
         .map(|side| outer[side])
         .collect();
     let sampler = |points: &[f64]| wave.sample(points, time);
-    let quadrature = Quadrature::new(space, &beyond, &wave.features(time), &sampler)?;
+    let quadrature = Quadrature::new(domain, space, &beyond, &wave.features(time), &sampler)?;
     let (own, shares) = (
         quadrature.values(space, vector),
         shares(domain, &quadrature)?,
@@ -78,20 +79,6 @@ pub fn distance(
         .map(|(k, (own, other))| shares[k / space.channels] * (own * factor - other).norm_sqr())
         .sum();
     Ok((square + wave.remainder(time)?).sqrt())
-}
-
-/// Matrices with their terms in t.
-pub fn sample(
-    function: &dyn MatrixFunction,
-    n: usize,
-    points: &[f64],
-    time: f64,
-) -> Result<Sparse, Fault> {
-    let steady = function.elements(points, n)?;
-    Ok(match function.drive() {
-        Some(drive) => steady.plus(drive.pattern(), &drive.sample(points, time)?),
-        None => steady,
-    })
 }
 
 fn expectation(matrices: &Sparse, place: usize, values: &[Complex64]) -> Complex64 {
@@ -162,14 +149,14 @@ impl Meter {
             features.merge(&drive.features(time));
         }
         // The quadrature is fitted to the elements that show at the points of the space.
-        let mut shown = sample(function, n, &space.points, time)?.pattern;
+        let mut shown = matrices_at(function, n, &space.points, time)?.pattern;
         if n <= 8 || shown.is_empty() {
             shown = (0..n * n).map(|k| [k % n, k / n]).collect();
         }
         let sampler =
-            |points: &[f64]| Ok(sample(function, n, points, time)?.on(&shown, points.len()));
-        let quadrature = Quadrature::new(space, &[], &features, &sampler)?;
-        let matrices = sample(function, n, &quadrature.points, time)?;
+            |points: &[f64]| Ok(matrices_at(function, n, points, time)?.on(&shown, points.len()));
+        let quadrature = Quadrature::new(domain, space, &[], &features, &sampler)?;
+        let matrices = matrices_at(function, n, &quadrature.points, time)?;
         if let Some(k) = matrices.infinite_place() {
             return Err(Fault::bad_input(
                 &format!("observables.{}", observable.name),
@@ -228,7 +215,7 @@ pub fn is_hermitian(domain: &Domain, observable: &Observable) -> bool {
     };
     let fits = |k: i32| {
         let share = (f64::from(k) + 0.382) / 16.0;
-        let matrix = sample(
+        let matrix = matrices_at(
             &*observable.matrix,
             n,
             &[low + share * (high - low)],

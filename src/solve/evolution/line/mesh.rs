@@ -6,10 +6,10 @@ use std::collections::BTreeSet;
 use num_complex::Complex64;
 
 use super::domain::{Domain, Edge};
-use super::fit::misfit;
 use super::space::Space;
 use crate::fem::between;
 use crate::model::{Fault, Features, Side, Waveform};
+use crate::solve::evolution::misfit::{Sampler, misfit};
 
 /// What a solution asks of its mesh, as errors in its norm.
 pub struct Needs {
@@ -38,7 +38,7 @@ pub fn roughness(domain: &Domain, space: &Space, at: Option<f64>) -> Result<Vec<
     let potential = coefficients.potential();
     let mut roughness = vec![0.0; space.elements()];
     let (steady, varying, sampled, features);
-    let (values, features, sampler): (&[Complex64], &Features, super::fit::Sampler) =
+    let (values, features, sampler): (&[Complex64], &Features, Sampler) =
         match at.map(|time| (time, potential.drive())) {
             Some((_, None)) => return Ok(roughness),
             Some((time, Some(drive))) => {
@@ -340,59 +340,78 @@ fn support(
 ) -> Result<Vec<f64>, Fault> {
     const MOST_ANCHORS: usize = 64;
     const OCTAVES: i32 = 80;
+    const NEAREST: i32 = -6;
     let Features {
         breaks,
         landmarks,
         knots,
     } = wave.features(time);
-    // Each anchor comes with its first block of eight octaves. Between knots nothing is narrow.
-    const NEAREST: i32 = -6;
-    let spacing = knots
-        .windows(2)
-        .map(|pair| pair[1] - pair[0])
-        .fold(1.0, f64::min);
-    let beside_knots = ((spacing.log2() - 6.0) / 8.0).floor().max(NEAREST.into()) as i32;
-    let mut anchors = vec![(0f64.clamp(domain.range[0], domain.range[1]), NEAREST)];
-    for (list, first) in [
-        (breaks, NEAREST),
-        (landmarks, NEAREST),
-        (knots, beside_knots),
-    ] {
-        anchors.extend(
-            list.iter()
-                .step_by(list.len() / MOST_ANCHORS + 1)
-                .map(|&z| (z, first)),
-        );
+    let mut anchors = vec![0f64.clamp(domain.range[0], domain.range[1])];
+    for list in [breaks, landmarks] {
+        anchors.extend(list.iter().step_by(list.len() / MOST_ANCHORS + 1));
     }
+    let mut ladders: Vec<_> = (anchors.iter().flat_map(|&z| [(z, -1.0), (z, 1.0)])).collect();
+    ladders.extend(
+        (knots.first().map(|&z| (z, -1.0)).into_iter()).chain(knots.last().map(|&z| (z, 1.0))),
+    );
+    // Each point's share of ∫w|Ψ|², if it stands for such a length.
+    let shares = |points: &[f64], length: &dyn Fn(usize) -> f64| {
+        let weights = domain.problem.coefficients.weights(points)?.weight;
+        let share = |(k, vector): (usize, &[Complex64])| match vector
+            .iter()
+            .map(Complex64::norm_sqr)
+            .sum::<f64>()
+        {
+            density if density > 0.0 => weights[k] * density * length(k),
+            _ => 0.0,
+        };
+        let values = wave.sample(points, time)?;
+        Ok::<Vec<f64>, Fault>(
+            values
+                .chunks(domain.channels)
+                .enumerate()
+                .map(share)
+                .collect(),
+        )
+    };
     // Each rung has its place, its share of ∫w|Ψ|², and whether its ladder ends there.
     let mut rungs: Vec<(f64, f64, bool)> = Vec::new();
-    for ((anchor, first), direction) in anchors.into_iter().flat_map(|at| [(at, -1.0), (at, 1.0)]) {
+    // Between knots nothing is narrow.
+    let knots = between(
+        &knots,
+        domain.range[0].next_down(),
+        domain.range[1].next_up(),
+    );
+    let inner =
+        |pair: &[f64]| [0.06, 0.28, 0.5, 0.72, 0.94].map(|s| pair[0] + s * (pair[1] - pair[0]));
+    let points: Vec<f64> = knots.windows(2).flat_map(inner).collect();
+    if !points.is_empty() {
+        let found = shares(&points, &|k| knots[k / 5 + 1] - knots[k / 5])?;
+        rungs.extend(
+            points
+                .iter()
+                .zip(found)
+                .map(|(&z, share)| (z, share, false)),
+        );
+    }
+    // A block has eight octaves.
+    let rungs_of_block: [f64; 24] = std::array::from_fn(|k| (k as f64 / 3.0).exp2());
+    for (anchor, direction) in ladders {
         let mut peak = 0.0f64;
-        for block in first..=OCTAVES / 8 {
-            let ladder =
-                (0..24).map(|k| anchor + direction * (f64::from(24 * block + k) / 3.0).exp2());
-            let points: Vec<f64> = ladder
+        for block in NEAREST..=OCTAVES / 8 {
+            let unit = direction * 256f64.powi(block);
+            let points: Vec<f64> = (rungs_of_block.iter().map(|rung| anchor + unit * rung))
                 .filter(|&z| domain.range[0] < z && z < domain.range[1])
                 .collect();
-            let (values, weights) = (
-                wave.sample(&points, time)?,
-                domain.problem.coefficients.weights(&points)?.weight,
+            let found = shares(&points, &|k| (points[k] - anchor).abs())?;
+            let latest = found.iter().copied().fold(0.0, f64::max);
+            let is_last = block == OCTAVES / 8;
+            rungs.extend(
+                points
+                    .iter()
+                    .zip(found)
+                    .map(|(&z, share)| (z, share, is_last)),
             );
-            let mut latest = 0.0f64;
-            for ((&z, vector), weight) in points
-                .iter()
-                .zip(values.chunks(domain.channels))
-                .zip(weights)
-            {
-                let density: f64 = vector.iter().map(Complex64::norm_sqr).sum();
-                let share = if density > 0.0 {
-                    weight * density * (z - anchor).abs()
-                } else {
-                    0.0
-                };
-                rungs.push((z, share, block == OCTAVES / 8));
-                latest = latest.max(share);
-            }
             peak = peak.max(latest);
             if block > 0 && latest < 1e-100 * peak {
                 break;

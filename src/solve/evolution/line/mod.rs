@@ -2,6 +2,7 @@
 
 mod continuum;
 mod domain;
+mod drive;
 mod eigenstate;
 mod fit;
 mod measure;
@@ -20,7 +21,9 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::propagator::{Attempt, Demand, Gauge, Observation, Propagator, Step};
+use super::propagator::{
+    Attempt, Demand, Gauge, Observation, Propagator, Step, solved_to_rounding,
+};
 use crate::model::{
     Evolution, Fault, Features, Impulse, Outcome, Problem, Side, State, Table, Waveform,
 };
@@ -263,6 +266,7 @@ impl<'a> Line<'a> {
             }
         }
         (packet.cuts, packet.next_cuts) = (cuts, None);
+        packet.gauge.take();
         Ok(())
     }
 
@@ -299,26 +303,27 @@ impl<'a> Line<'a> {
         demand: Option<Demand>,
     ) -> Result<Attempt<Packet>, Fault> {
         self.enter(&packet.cuts)?;
-        let ([start, end], hbar) = (self.domain.request.span(), self.domain.request.hbar);
+        let hbar = self.domain.request.hbar;
         let (size, allowance) = (
             self.space(1).norm(&packet.vectors[1]),
             demand.and_then(|demand| demand.allowance),
         );
-        // The reported solution is solved to rounding, for the sake of its norm.
-        let exact = size * (2e-13 * step.length / (end - start)).max(2e-17);
+        let exact = solved_to_rounding(self.domain.request, step, size);
         let enough = allowance.map_or(exact, |allowance| exact.max(0.003 * allowance));
         let stride = Stride {
             step,
             shift: packet.shift,
             phase: packet.phase,
         };
+        let expected =
+            allowance.and_then(|allowance| packet.history.expects(step.length, allowance));
         let current = self.current.as_ref().expect("a mesh has been entered");
         let attempt = self.twins.step(&Task {
             domain: &self.domain,
             pair: &current.pair,
             vectors: &packet.vectors,
             stride,
-            allowance,
+            allowance: allowance.filter(|_| expected.is_none()),
             ceiling: demand.map_or(0.0, |demand| CEILING * demand.tolerance),
             strict: demand.is_some_and(|demand| demand.strict),
             targets: [0, 1].map(|twin| if twin == self.shown { exact } else { enough }),
@@ -340,8 +345,18 @@ impl<'a> Line<'a> {
         let mut state = Packet {
             vectors,
             phase: packet.phase + packet.shift * step.length / hbar,
+            gauge: Default::default(),
             ..packet.clone()
         };
+        let error = expected.unwrap_or(error);
+        state.history.record(step.length, error, expected.is_none());
+        // A change in the equation shows in the distance of the twins, and the step is then judged after all.
+        if expected.is_some() && self.gauge(&state)?.error > self.gauge(packet)?.error + 1.5 * error
+        {
+            let mut packet = packet.clone();
+            packet.history = Default::default();
+            return self.step(&packet, step, demand);
+        }
         self.accumulate(packet, &mut state, stride)?;
         if laboured {
             self.couple(false);
@@ -354,9 +369,12 @@ impl<'a> Line<'a> {
     }
 
     /// The energy of a frame that turns with Ψ, so that steps need follow only its spread.
-    fn next_shift(&self, shift: f64, step: Step) -> f64 {
-        let request = self.domain.request;
-        match self.twins.mean_turn(&self.current().pair) {
+    fn next_shift(&self, before: &Packet, step: Step) -> f64 {
+        let (request, shift) = (self.domain.request, before.shift);
+        match self
+            .twins
+            .mean_turn(&self.current().pair, &before.vectors[0])
+        {
             Some(angle) if request.step.is_none() && angle.abs() > 0.1 => {
                 shift + angle * request.hbar / step.length
             }
@@ -400,7 +418,7 @@ impl Propagator for Line<'_> {
             let mut attempt = self.step(packet, step, Some(demand))?;
             let Attempt::Taken { state, error, .. } = &mut attempt else {
                 if matches!(attempt, Attempt::Inaccurate(_)) {
-                    packet.shift = self.next_shift(packet.shift, step);
+                    packet.shift = self.next_shift(packet, step);
                 }
                 return Ok(attempt);
             };
@@ -415,7 +433,7 @@ impl Propagator for Line<'_> {
                 packet.next_cuts = cuts;
                 continue;
             }
-            (state.next_cuts, state.shift) = (cuts, self.next_shift(state.shift, step));
+            (state.next_cuts, state.shift) = (cuts, self.next_shift(packet, step));
             state.drift += needs.drift * step.length;
             state.blur += mesh::blur(self.space(1), &state.vectors[1]) * step.length
                 / self.domain.request.hbar;
@@ -444,20 +462,25 @@ impl Propagator for Line<'_> {
     fn gauge(&mut self, packet: &Packet) -> Result<Gauge, Fault> {
         self.enter(&packet.cuts)?;
         let space = self.space(1);
-        let size = self.space(self.shown).norm(&packet.vectors[self.shown]);
+        let &[size, distance, tails] = packet.gauge.get_or_init(|| {
+            let contents = mesh::contents(space, &packet.vectors[1]);
+            [
+                self.space(self.shown).norm(&packet.vectors[self.shown]),
+                self.current().pair.distance(&packet.vectors),
+                contents[space.inside.clone()]
+                    .iter()
+                    .map(|content| content[1])
+                    .sum(),
+            ]
+        });
         if size > 1e150 || size.is_nan() {
             return Err(Fault::failed(
                 "Ψ grows beyond all bounds",
                 "a positive imaginary part of the potential amplifies: check its sign",
             ));
         }
-        let tails: f64 = mesh::contents(space, &packet.vectors[1])[space.inside.clone()]
-            .iter()
-            .map(|content| content[1])
-            .sum();
         // The richer solution errs too, which counts where it only serves to judge the other.
-        let distance =
-            self.current().pair.distance(&packet.vectors) * if self.shown == 0 { 1.1 } else { 1.0 };
+        let distance = distance * if self.shown == 0 { 1.1 } else { 1.0 };
         Ok(Gauge {
             size,
             error: distance

@@ -1,5 +1,7 @@
 //! The state of an evolution on one axis.
 
+use std::cell::OnceCell;
+
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
@@ -8,7 +10,7 @@ pub struct Packet {
     /// The ends of the elements.
     pub cuts: Vec<f64>,
     /// The poorer solution and the richer one. Ψ is a vector times exp(−i·phase).
-    #[serde(with = "parts")]
+    #[serde(with = "crate::solve::evolution::propagator::twin_vectors")]
     pub vectors: [Vec<Complex64>; 2],
     pub phase: f64,
     /// The energy at which the frame turns.
@@ -28,6 +30,38 @@ pub struct Packet {
     pub spectra: [Vec<f64>; 2],
     /// For each wall that the packet started far from, when it was first reached.
     pub walls: [Wall; 2],
+    #[serde(default)]
+    pub history: History,
+    /// ‖Ψ‖, the distance of the two vectors, and the square of the richer one's highest terms.
+    #[serde(skip)]
+    pub gauge: OnceCell<[f64; 3]>,
+}
+
+/// Judging a step costs half as much as taking it, so steady steps go by the error of earlier ones.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct History {
+    /// The length and the error of the last two steps that were judged.
+    judged: [[f64; 2]; 2],
+    since: usize,
+}
+
+impl History {
+    const MOST_UNJUDGED: usize = 4;
+
+    /// The error of a step, if it can be foreseen and is allowed.
+    pub fn expects(&self, length: f64, allowance: f64) -> Option<f64> {
+        let is_alike = |judged: &[f64; 2]| (judged[0] / length - 1.0).abs() < 1e-3;
+        let [[_, before], [_, last]] = self.judged;
+        let is_steady = self.judged.iter().all(is_alike) && (0.8..1.15).contains(&(last / before));
+        (is_steady && last < 0.7 * allowance && self.since < Self::MOST_UNJUDGED).then_some(last)
+    }
+
+    pub fn record(&mut self, length: f64, error: f64, is_judged: bool) {
+        if is_judged {
+            self.judged = [self.judged[1], [length, error]];
+        }
+        self.since = if is_judged { 0 } else { self.since + 1 };
+    }
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -36,31 +70,4 @@ pub enum Wall {
     Unwatched,
     Untouched,
     Hit(f64),
-}
-
-mod parts {
-    use super::{Complex64, Deserialize, Serialize};
-
-    type Vectors = [Vec<Complex64>; 2];
-
-    pub fn serialize<S: serde::Serializer>(
-        vectors: &Vectors,
-        serializer: S,
-    ) -> Result<S::Ok, S::Error> {
-        let parts =
-            |vector: &Vec<Complex64>| vector.iter().map(|z| [z.re, z.im]).collect::<Vec<_>>();
-        vectors.each_ref().map(parts).serialize(serializer)
-    }
-
-    pub fn deserialize<'a, D: serde::Deserializer<'a>>(
-        deserializer: D,
-    ) -> Result<Vectors, D::Error> {
-        let join = |parts: Vec<[f64; 2]>| {
-            parts
-                .into_iter()
-                .map(|[re, im]| Complex64::new(re, im))
-                .collect()
-        };
-        Ok(<[Vec<[f64; 2]>; 2]>::deserialize(deserializer)?.map(join))
-    }
 }

@@ -10,7 +10,7 @@ use num_complex::Complex64;
 
 use super::domain::{Domain, Edge};
 use crate::fem::{Lobatto, lobatto};
-use crate::linalg::Lanes;
+use crate::linalg::{Lanes, real_products};
 use crate::model::{Fault, Side, Sparse, Values};
 
 pub fn complex(values: Values) -> Vec<Complex64> {
@@ -76,24 +76,32 @@ impl Space {
                 return Err(problem.axis.unfit_weight(key, points[k], values[k]));
             }
         }
-        let half = |k: usize| 0.5 * (cuts[k / count + 1] - cuts[k / count]);
-        let measure: Vec<f64> = (0..points.len())
-            .map(|k| (weights.weight[k] * rule.weights[k % count] * half(k)).max(1e-120))
-            .collect();
+        let mut measure = weights.weight;
+        for (span, own) in cuts.windows(2).zip(measure.chunks_exact_mut(count)) {
+            for (weight, share) in own.iter_mut().zip(&rule.weights) {
+                *weight = (*weight * share * (0.5 * (span[1] - span[0]))).max(1e-120);
+            }
+        }
         let stretch: Vec<Complex64> = places.iter().map(|&z| domain.stretch(z)).collect();
         let kinetic = |element: usize| {
-            let own = element * count..(element + 1) * count;
+            let (own, half) = (
+                element * count..(element + 1) * count,
+                0.5 * (cuts[element + 1] - cuts[element]),
+            );
+            let factor = |k: usize| weights.stiffness[k] / half / stretch[k];
+            let given = |k: usize| (weights.stiffness[k], stretch[k]);
+            let is_even = own.clone().all(|k| given(k) == given(own.start));
             let factors: Vec<Complex64> = own
-                .map(|k| weights.stiffness[k] / half(k) / stretch[k])
+                .take(if is_even { 1 } else { count })
+                .map(factor)
                 .collect();
-            let part =
-                |part: fn(&Complex64) -> f64| match factors.iter().map(part).collect::<Vec<_>>() {
-                    all if all.iter().any(|&factor| factor != all[0]) => {
-                        rule.weighted_stiffness(&all)
-                    }
-                    all if all[0] == 0.0 => Vec::new(),
-                    all => rule.stiffness.iter().map(|entry| entry * all[0]).collect(),
-                };
+            let part = |part: fn(&Complex64) -> f64| match part(&factors[0]) {
+                first if factors.iter().any(|factor| part(factor) != first) => {
+                    rule.weighted_stiffness(&factors.iter().map(part).collect::<Vec<_>>())
+                }
+                0.0 => Vec::new(),
+                first => rule.stiffness.iter().map(|entry| entry * first).collect(),
+            };
             [part(|z| z.re), part(|z| z.im)]
         };
         let elements = cuts.len() - 1;
@@ -123,12 +131,13 @@ impl Space {
         };
         space.sample(domain)?;
         space.add_contacts(domain)?;
-        for point in 0..space.points.len() {
-            let node = space.node(point);
-            space.mass[node] += space.shares[point];
-            space.weights[node] += space.measure[point];
-            if space.inside.contains(&(point / count)) {
-                space.inner_weights[node] += space.measure[point];
+        for element in 0..elements {
+            for point in space.points_of(element..element + 1) {
+                space.mass[point - element] += space.shares[point];
+                space.weights[point - element] += space.measure[point];
+                if space.inside.contains(&element) {
+                    space.inner_weights[point - element] += space.measure[point];
+                }
             }
         }
         Ok(space)
@@ -347,13 +356,22 @@ impl Space {
                     *difference = value - values[0];
                 }
                 let mut total = Lanes::ZERO;
-                for row in 1..count {
-                    let mut sum = real_dot(&re[row * count + 1..], &differences);
-                    if !im.is_empty() {
-                        sum += real_dot(&im[row * count + 1..], &differences) * Complex64::I;
-                    }
-                    sums[row] += sum;
-                    total += sum;
+                for (matrix, unit) in [(re, None), (im, Some(Complex64::I))] {
+                    let Some(inner) = matrix.get(count + 1..) else {
+                        continue;
+                    };
+                    real_products(
+                        (inner, self.degree, count),
+                        &differences,
+                        #[inline(always)]
+                        |row, mut sum| {
+                            if let Some(unit) = unit {
+                                sum = sum * unit;
+                            }
+                            sums[row + 1] += sum;
+                            total += sum;
+                        },
+                    );
                 }
                 sums[0] -= total;
             }
@@ -407,7 +425,7 @@ impl Space {
 }
 
 #[inline(always)]
-pub fn real_dot<const L: usize, const W: usize>(
+fn real_dot<const L: usize, const W: usize>(
     factors: &[f64],
     values: &[Lanes<L, W>],
 ) -> Lanes<L, W> {

@@ -5,7 +5,8 @@ use num_complex::Complex64;
 use super::mesh::{self, Needs};
 use super::packet::{Packet, Wall};
 use super::{Line, REFINE};
-use crate::model::{Changing, Fault, Features, Impulse, State, Waveform};
+use crate::model::{Fault, Features, Impulse, State, Waveform};
+use crate::solve::evolution::schedule::moments;
 
 /// A source is looked at so many times over the run, to find where it acts.
 const SOURCE_VIEWS: u32 = 8;
@@ -181,16 +182,16 @@ impl Line<'_> {
                 Some(cuts) => self.move_to(packet, cuts)?,
                 None => {
                     (packet.vectors, packet.next_cuts) = (vectors, None);
+                    (packet.gauge, packet.history) = Default::default();
                     return Ok(());
                 }
             }
         }
     }
 
-    /// The features in time that all points share, and those of a few points where the packet is.
     pub(super) fn find_moments(&self, packet: &Packet) -> Features {
         const PLACES: usize = 3;
-        let (space, request) = (self.space(1), self.domain.request);
+        let space = self.space(1);
         let contents = mesh::contents(space, &packet.vectors[1]);
         let mut elements: Vec<usize> = space.inside.clone().collect();
         elements.sort_by(|&a, &b| contents[b][0].total_cmp(&contents[a][0]));
@@ -199,32 +200,7 @@ impl Line<'_> {
             .take(PLACES)
             .map(|&e| 0.5 * (space.cuts[e] + space.cuts[e + 1]))
             .collect();
-        let mut moments = Features::default();
-        let mut survey = |function: &dyn Changing, at: Option<f64>| {
-            moments.merge(&function.moments(request.span(), at));
-            for &z in places.iter().filter(|_| at.is_none()) {
-                // A jump that passes one point is no jump of the whole.
-                let Features {
-                    mut breaks,
-                    landmarks,
-                    knots,
-                } = function.moments(request.span(), Some(z));
-                breaks.extend(landmarks);
-                moments.merge(&Features {
-                    breaks: Vec::new(),
-                    landmarks: breaks,
-                    knots,
-                });
-            }
-        };
-        if let Some(drive) = self.domain.problem.coefficients.potential().drive() {
-            survey(drive, None);
-        }
-        request
-            .sources
-            .iter()
-            .for_each(|source| survey(&*source.wave, source.at));
-        moments
+        moments(self.domain.problem, self.domain.request, &places)
     }
 
     pub(super) fn sample_forcing(

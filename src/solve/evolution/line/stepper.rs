@@ -1,15 +1,15 @@
 //! One step of Gauss collocation on one space.
 //!
 //! The stages obey M·Z = −(iτ/ħ)[(H(t) − shift·M)·Y + source]. With H frozen at its mean over the
-//! step they fall apart into one banded solve for each stage. That solve is repeated on the true
-//! residual until nothing changes, which also makes up for its rounding and for couplings between
-//! channels that it leaves out.
+//! step they fall apart into one solve for each stage, and `drive` makes up for the freezing. That is
+//! repeated on the true residual where its rounding matters, or couplings between channels are left out.
 
 use num_complex::Complex64;
 
 use super::domain::Domain;
+use super::drive::{Drive, Solve};
 use super::space::Space;
-use super::system::System;
+use super::system::{Parts, System};
 use crate::linalg::{Lanes, vectorised};
 use crate::model::Fault;
 use crate::solve::evolution::collocation::Collocation;
@@ -38,85 +38,42 @@ impl Level {
 
 pub struct Stepper<const L: usize, const W: usize> {
     pub scheme: Collocation<L, W>,
-    /// Z and Y.
+    /// Z
     pub increments: Vec<Lanes<L, W>>,
-    pub stages: Vec<Lanes<L, W>>,
     /// The number of solves of the last step.
     pub sweeps: usize,
-    /// The terms in t of H at each node, element by element of their pattern.
-    drive: Vec<Lanes<L, W>>,
-    pattern: Vec<[usize; 2]>,
     loads: Vec<Lanes<L, W>>,
-    sums: Vec<Lanes<L, W>>,
-    work: Vec<Lanes<L, W>>,
-    factors: Vec<Lanes<L, W>>,
-    /// The length and the shift that `factors` are for.
+    room: Room<L, W>,
+    /// The length and the shift that the factors are for.
     factorised: Option<[f64; 2]>,
-    /// How much one solve reduces the error, if that is known to hold from step to step.
+    /// How much one sweep reduces the error, if that is known.
     contraction: Option<f64>,
     rate: Complex64,
     shift: f64,
 }
 
-/// Adds the terms in t of H at some times, one in each lane, to `sums` laid out as `Stepper::drive`.
-pub fn sample_drive<const L: usize, const W: usize>(
-    domain: &Domain,
-    space: &Space,
-    times: &[f64],
-    sums: &mut Vec<Lanes<L, W>>,
-) -> Result<(), Fault> {
-    let Some(drive) = domain.problem.coefficients.potential().drive() else {
-        return Ok(());
-    };
-    let (width, places) = (drive.pattern().len(), drive.delta_places());
-    sums.clear();
-    sums.resize(space.size() * width, Lanes::ZERO);
-    let samples = times.iter().map(|&time| drive.sample(&space.points, time));
-    let samples = samples.collect::<Result<Vec<_>, _>>()?;
-    for element in (0..space.elements()).filter(|&e| space.thresholds(domain, e).is_none()) {
-        let points = space.points_of(element..element + 1);
-        let sums = &mut sums[element * space.degree * width..][..points.len() * width];
-        let shares = &space.shares[points.clone()];
-        for (lane, samples) in samples.iter().enumerate().take(L) {
-            let (values, mut point, mut next) = (&samples[points.start * width..], 0, width);
-            for (index, (sum, value)) in sums.iter_mut().zip(values).enumerate() {
-                if index == next {
-                    (point, next) = (point + 1, next + width);
-                }
-                sum.set(lane, sum.get(lane) + value * shares[point]);
-            }
-        }
-    }
-    for (lane, &time) in times.iter().enumerate().filter(|_| !places.is_empty()) {
-        for (&at, strengths) in places
-            .iter()
-            .zip(drive.delta_strengths(time)?.chunks(width))
-        {
-            let (Some(node), weight) = (space.node_at(at), domain.problem.weight_at(at)?) else {
-                continue;
-            };
-            for (sum, strength) in sums[node * width..].iter_mut().zip(strengths) {
-                sum.set(lane, sum.get(lane) + strength * weight);
-            }
-        }
-    }
-    Ok(())
+/// The arrays that each step fills anew if H depends on time.
+#[derive(Default)]
+struct Room<const L: usize, const W: usize> {
+    drive: Drive<L, W>,
+    /// Y, and H·Y with the source.
+    stages: Vec<Lanes<L, W>>,
+    sums: Vec<Lanes<L, W>>,
+    work: Parts<L, W>,
+    factors: Parts<L, W>,
 }
 
 impl<const L: usize, const W: usize> Stepper<L, W> {
     pub fn new(domain: &Domain, stages: usize) -> Result<Self, Fault> {
-        let drive = domain.problem.coefficients.potential().drive();
         Ok(Self {
             scheme: Collocation::new(stages)?,
             increments: Vec::new(),
-            stages: Vec::new(),
             sweeps: 0,
-            drive: Vec::new(),
-            pattern: drive.map_or(Vec::new(), |drive| drive.pattern().to_vec()),
             loads: Vec::new(),
-            sums: Vec::new(),
-            work: Vec::new(),
-            factors: Vec::new(),
+            room: Room {
+                drive: Drive::new(domain),
+                ..Room::default()
+            },
             factorised: None,
             contraction: None,
             rate: Complex64::ZERO,
@@ -131,36 +88,23 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
 
     /// Takes over the arrays of a stepper that will fill them anew, so that fewer crowd the cache.
     pub fn take_room(&mut self, other: &mut Self, level: &Level) {
-        if self.pattern.is_empty()
-            || level.is_dear()
-            || self.factors.capacity() > other.factors.capacity()
-        {
-            return;
+        let has_more = other.room.factors.blocks.len() > self.room.factors.blocks.len();
+        if has_more && !self.room.drive.is_empty() && !level.is_dear() {
+            std::mem::swap(&mut self.room, &mut other.room);
+            (self.factorised, other.factorised) = (None, None);
         }
-        std::mem::swap(&mut self.factors, &mut other.factors);
-        std::mem::swap(&mut self.drive, &mut other.drive);
-        std::mem::swap(&mut self.sums, &mut other.sums);
-        std::mem::swap(&mut self.work, &mut other.work);
-        (self.factorised, other.factorised) = (None, None);
     }
 
     /// Samples what depends on time, factorises if need be, and sets the increments to zero.
     pub fn prepare(&mut self, domain: &Domain, level: &Level, stride: Stride) -> Result<(), Fault> {
         let (Level { space, system }, Stride { step, shift, .. }) = (level, stride);
-        let times: Vec<f64> = self
-            .scheme
-            .nodes
-            .iter()
-            .map(|node| step.time + node * step.length)
-            .collect();
-        sample_drive(domain, space, &times, &mut self.drive)?;
+        let nodes = self.scheme.nodes.iter();
+        let times: Vec<f64> = nodes.map(|node| step.time + node * step.length).collect();
+        self.room.drive.sample(domain, space, &times)?;
         self.sample_sources(domain, space, stride)?;
         (self.rate, self.shift) = (Complex64::I * step.length / domain.request.hbar, shift);
         self.increments.clear();
-        for vector in [&mut self.increments, &mut self.stages, &mut self.sums] {
-            vector.resize(space.unknowns(), Lanes::ZERO);
-        }
-        self.work.resize(system.skyline.rows() + 1, Lanes::ZERO);
+        self.increments.resize(space.unknowns(), Lanes::ZERO);
 
         let change = self
             .factorised
@@ -168,12 +112,17 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
             .map(|old| (old[0] / step.length - 1.0).abs());
         let is_dear = level.is_dear() && self.sweeps < 12;
         match change {
-            Some(change) if change < 1e-9 && (self.pattern.is_empty() || is_dear) => {
+            Some(change) if change < 1e-9 && (self.room.drive.is_empty() || is_dear) => {
                 self.contraction = self.contraction.map(|known| known.max(change));
             }
             _ => {
                 self.factorise(level);
-                (self.factorised, self.contraction) = (Some([step.length, shift]), None);
+                // Each mode's solve rounds its largest entries, and the modes cancel in the stages.
+                // Measured, the error is a tenth of this or less.
+                let largest = 1.0 + 0.1 * self.rate.l1_norm() * (system.stiffest + shift.abs());
+                let rounding = 0.05 * f64::EPSILON * self.scheme.condition * largest;
+                self.contraction = system.is_coupled.then_some(rounding);
+                self.factorised = Some([step.length, shift]);
             }
         }
         Ok(())
@@ -240,76 +189,81 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
     fn factorise(&mut self, Level { space, system }: &Level) {
         let of_energy = self.scheme.eigenvalues * self.rate;
         let of_mass = Lanes::splat(Complex64::ONE) - of_energy * self.shift;
-        let (size, weights) = (space.size(), self.scheme.roots.map(|root| root * root));
+        let (room, weights) = (&mut self.room, self.scheme.roots.map(|root| root * root));
         vectorised::<W, _>(
             #[inline(always)]
             || {
-                system.combine(of_energy, of_mass, &mut self.factors);
-                for (node, values) in self.drive.chunks(self.pattern.len().max(1)).enumerate() {
-                    for (&[row, col], value) in self.pattern.iter().zip(values) {
-                        if let Some(index) = system.index(row * size + node, col * size + node) {
-                            self.factors[index] += of_energy * value.weighted(&weights).sum();
-                        }
-                    }
-                }
+                let energy = room.drive.freeze(system, &weights);
+                system.factorise(
+                    (&energy, &space.mass),
+                    [of_energy, of_mass],
+                    &mut room.factors,
+                );
             },
         );
-        system.skyline.factorise(&mut self.factors);
     }
 
-    /// Brings the stages up to date with the increments.
-    #[inline(always)]
-    pub fn find_stages(&mut self, start: &[Complex64]) {
-        let Collocation { roots, skew, .. } = &self.scheme;
-        for ((stage, increment), value) in self.stages.iter_mut().zip(&self.increments).zip(start) {
-            let mean = value + 0.5 * increment.weighted(roots).sum();
-            *stage = Lanes::spread(mean, roots) + increment.mixed_real(skew);
-        }
-    }
-
-    /// Corrects the increments once, and gives the size of the correction.
-    fn sweep(&mut self, Level { space, system }: &Level, start: &[Complex64]) -> f64 {
-        let size = space.size();
+    /// Starts a solve for the residual of the increments, and gives the size of that.
+    fn begin(&mut self, Level { space, system }: &Level, start: &[Complex64]) -> f64 {
+        let Room {
+            drive,
+            stages,
+            sums,
+            work,
+            factors,
+        } = &mut self.room;
+        let (scheme, increments) = (&self.scheme, &self.increments);
+        let (turn, rate) = (self.rate * self.shift, self.rate);
         vectorised::<W, _>(
             #[inline(always)]
             || {
-                self.find_stages(start);
-                match self.loads.is_empty() {
-                    true => self.sums.fill(Lanes::ZERO),
-                    false => self.sums.copy_from_slice(&self.loads),
+                stages.resize(start.len(), Lanes::ZERO);
+                for ((stage, increment), &value) in stages.iter_mut().zip(increments).zip(start) {
+                    *stage = scheme.stages(value, increment);
                 }
-                space.apply(&self.stages, &mut self.sums);
-                for (node, values) in self.drive.chunks(self.pattern.len().max(1)).enumerate() {
-                    for (&[row, col], &value) in self.pattern.iter().zip(values) {
-                        let sum = &mut self.sums[row * size + node];
-                        *sum = sum.plus_product(&value, &self.stages[col * size + node]);
-                    }
-                }
-                self.work.fill(Lanes::ZERO);
-                let (turn, rate) = (self.rate * self.shift, self.rate);
-                for (unknown, (&row, &mass)) in system
-                    .rows
-                    .iter()
-                    .zip(space.mass.iter().cycle())
-                    .enumerate()
-                {
-                    let own = self.stages[unknown] * turn - self.increments[unknown];
-                    self.work[row] +=
-                        (own * mass - self.sums[unknown] * rate).mixed(&self.scheme.to_modes);
-                }
-                system.skyline.solve(&self.factors, &mut self.work);
-                self.work[system.skyline.rows()] = Lanes::ZERO;
+                sums.clone_from(&self.loads);
+                sums.resize(start.len(), Lanes::ZERO);
+                space.apply(stages, sums);
+                drive.apply(space.size(), stages, sums);
                 let mut squares = Lanes::<L, W>::ZERO;
-                let weights = space.weights.iter().cycle();
-                for ((increment, &row), &weight) in
-                    self.increments.iter_mut().zip(&system.rows).zip(weights)
-                {
-                    let correction = self.work[row].mixed(&self.scheme.from_modes);
-                    *increment += correction;
-                    squares += correction.squares() * weight;
-                }
-                let sum = squares.sum();
-                (sum.re + sum.im).sqrt()
+                system.begin(
+                    factors,
+                    work,
+                    #[inline(always)]
+                    |unknown, node| {
+                        let own = stages[unknown] * turn - increments[unknown];
+                        let residual = own * space.mass[node] - sums[unknown] * rate;
+                        squares += residual.squares() * space.weights[node].recip();
+                        residual.mixed(&scheme.to_modes)
+                    },
+                );
+                squares.sum().l1_norm().sqrt()
+            },
+        )
+    }
+
+    /// Finishes the solve, corrects the increments by it, and gives the size of the correction.
+    fn correct(&mut self, Level { space, system }: &Level) -> f64 {
+        let (room, increments, from_modes) = (
+            &mut self.room,
+            &mut self.increments,
+            &self.scheme.from_modes,
+        );
+        vectorised::<W, _>(
+            #[inline(always)]
+            || {
+                let mut squares = Lanes::<L, W>::ZERO;
+                system.finish(
+                    &room.factors,
+                    &mut room.work,
+                    #[inline(always)]
+                    |unknown, node, modes| {
+                        let correction = modes.mixed(from_modes);
+                        increments[unknown] += correction;
+                        squares += correction.squares() * space.weights[node];
+                    },
+                );
+                squares.sum().l1_norm().sqrt()
             },
         )
     }
@@ -323,17 +277,37 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
         [target, size]: [f64; 2],
         most: usize,
     ) -> bool {
-        let is_direct = self.pattern.is_empty() && level.system.is_coupled;
+        let (is_coupled, is_steady) = (level.system.is_coupled, self.room.drive.is_empty());
         let (mut before, mut largest) = (f64::NAN, 0.0f64);
+        self.sweeps = 0;
         for sweep in 1..=most {
-            let correction = self.sweep(level, start);
-            self.sweeps = sweep;
+            let (load, mut left) = (self.begin(level, start), 0.0);
+            if is_coupled && !is_steady {
+                let solve = Solve {
+                    scheme: &self.scheme,
+                    factors: &self.room.factors,
+                    work: &mut self.room.work,
+                    rate: self.rate,
+                    level,
+                    load,
+                    target,
+                };
+                let rounds;
+                (rounds, left) =
+                    (self.room.drive).thaw(solve, most.saturating_sub(self.sweeps + 1));
+                self.sweeps += rounds;
+            }
+            let correction = self.correct(level);
+            self.sweeps += 1;
             let measured = (sweep > 1).then_some(correction / before);
-            if is_direct && sweep == 2 {
+            if is_coupled && is_steady && sweep == 2 {
                 self.contraction = measured;
             }
             if !correction.is_finite() || sweep > 4 && correction > largest {
                 return correction < 1e-12 * size;
+            }
+            if left > target || left.is_nan() {
+                return left < 1e-11 * size;
             }
             (before, largest) = (correction, largest.max(correction));
             let ratio = measured
@@ -368,21 +342,22 @@ impl<const L: usize, const W: usize> Stepper<L, W> {
         let lane = (0..self.scheme.nodes.len())
             .min_by(|a, b| slant(a).total_cmp(&slant(b)))
             .unwrap_or(0);
-        for _ in 0..2 {
-            self.work.fill(Lanes::ZERO);
-            for ((&row, mass), value) in system
-                .rows
-                .iter()
-                .zip(space.mass.iter().cycle())
-                .zip(&*vector)
-            {
-                let sum = self.work[row].get(lane) + mass * value;
-                self.work[row].set(lane, sum);
-            }
-            system.skyline.solve(&self.factors, &mut self.work);
-            self.work[system.skyline.rows()] = Lanes::ZERO;
-            (vector.iter_mut().zip(&system.rows))
-                .for_each(|(value, &row)| *value = self.work[row].get(lane));
-        }
+        let Room { work, factors, .. } = &mut self.room;
+        vectorised::<W, _>(
+            #[inline(always)]
+            || {
+                for _ in 0..2 {
+                    system.begin(
+                        factors,
+                        work,
+                        #[inline(always)]
+                        |unknown, node| Lanes::splat(space.mass[node] * vector[unknown]),
+                    );
+                    system.finish(factors, work, |unknown, _, value| {
+                        vector[unknown] = value.get(lane)
+                    });
+                }
+            },
+        );
     }
 }

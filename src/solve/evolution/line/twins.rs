@@ -3,9 +3,8 @@
 use num_complex::Complex64;
 
 use super::domain::Domain;
-use super::space::real_dot;
 use super::stepper::{Level, Stepper, Stride};
-use crate::linalg::{Lanes, vectorised, widest};
+use crate::linalg::{Lanes, at_widest, real_products, vectorised};
 use crate::model::Fault;
 use crate::solve::evolution::collocation::refinement;
 use crate::solve::evolution::propagator::Attempt;
@@ -39,8 +38,8 @@ pub trait Stepping {
     /// The pair has changed.
     fn forget(&mut self);
 
-    /// The mean angle by which Ψ turned in the frame of the last step tried.
-    fn mean_turn(&self, pair: &Pair) -> Option<f64>;
+    /// The mean angle by which Ψ turned in the frame of the last step tried, from the poorer `start`.
+    fn mean_turn(&self, pair: &Pair, start: &[Complex64]) -> Option<f64>;
 
     /// For each stage of the last step of one solution: its time as a share of the step, the root
     /// of its quadrature weight, and Ψ times that root.
@@ -48,10 +47,8 @@ pub trait Stepping {
 }
 
 pub fn new(domain: &Domain, stages: [usize; 2]) -> Result<Box<dyn Stepping>, Fault> {
-    Ok(match (stages[1], widest()) {
-        (..=8, 8) => Box::new(Twins::<8, 8>::new(domain, stages)?),
-        (..=8, 4) => Box::new(Twins::<8, 4>::new(domain, stages)?),
-        (..=8, _) => Box::new(Twins::<8, 1>::new(domain, stages)?),
+    Ok(match stages[1] {
+        ..=8 => at_widest!(|W| Box::new(Twins::<8, W>::new(domain, stages)?)),
         _ => Box::new(Twins::<24, 1>::new(domain, stages)?),
     })
 }
@@ -150,18 +147,15 @@ impl<const L: usize, const W: usize> Stepping for Twins<L, W> {
             .for_each(Stepper::forget);
     }
 
-    fn mean_turn(&self, pair: &Pair) -> Option<f64> {
+    fn mean_turn(&self, pair: &Pair, start: &[Complex64]) -> Option<f64> {
         let (poor, weights) = (&self.steppers[0], &pair.levels[0].space.inner_weights);
         let (mut turn, mut norm) = (Lanes::<L, W>::ZERO, Lanes::<L, W>::ZERO);
         vectorised::<W, _>(
             #[inline(always)]
             || {
-                for ((&stage, &increment), &weight) in poor
-                    .stages
-                    .iter()
-                    .zip(&poor.increments)
-                    .zip(weights.iter().cycle())
-                {
+                let values = start.iter().zip(&poor.increments);
+                for ((&value, &increment), &weight) in values.zip(weights.iter().cycle()) {
+                    let stage = poor.scheme.stages(value, &increment);
                     turn += stage.conj() * increment * weight;
                     norm += stage.squares() * weight;
                 }
@@ -171,12 +165,16 @@ impl<const L: usize, const W: usize> Stepping for Twins<L, W> {
     }
 
     fn stages(&mut self, twin: usize, start: &[Complex64]) -> Vec<(f64, f64, Vec<Complex64>)> {
-        let stepper = &mut self.steppers[twin];
+        let (stepper, mut stages) = (&self.steppers[twin], Vec::with_capacity(start.len()));
         vectorised::<W, _>(
             #[inline(always)]
-            || stepper.find_stages(start),
+            || {
+                for (&value, increment) in start.iter().zip(&stepper.increments) {
+                    stages.push(stepper.scheme.stages(value, increment));
+                }
+            },
         );
-        let values = |lane: usize| stepper.stages.iter().map(|stage| stage.get(lane)).collect();
+        let values = |lane: usize| stages.iter().map(|stage| stage.get(lane)).collect();
         let nodes = stepper.scheme.nodes.iter().enumerate();
         nodes
             .map(|(lane, &node)| (node, stepper.scheme.roots[lane], values(lane)))
@@ -193,12 +191,13 @@ fn lift<const L: usize, const W: usize>(
     let [low, high] = [&pair.levels[0].space, &pair.levels[1].space];
     for channel in 0..low.channels {
         for element in 0..low.elements() {
-            for (value, shapes) in rich[high.part(element, channel)]
-                .iter_mut()
-                .zip(pair.lift.chunks(low.degree + 1))
-            {
-                *value = real_dot(shapes, &poor[low.part(element, channel)]);
-            }
+            let own = &mut rich[high.part(element, channel)];
+            real_products(
+                (&pair.lift, own.len(), low.degree + 1),
+                &poor[low.part(element, channel)],
+                #[inline(always)]
+                |node, value| own[node] = value,
+            );
         }
     }
 }

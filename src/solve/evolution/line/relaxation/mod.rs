@@ -12,7 +12,7 @@ use num_complex::Complex64;
 
 use super::domain::{Domain, Edge};
 use super::twins::{Pair, Stepping, Task};
-use crate::linalg::{Lanes, Matrix, widest};
+use crate::linalg::{Lanes, Matrix, at_widest};
 use crate::model::Fault;
 use crate::solve::evolution::collocation::refinement;
 use crate::solve::evolution::propagator::Attempt;
@@ -50,11 +50,7 @@ pub fn fits(domain: &Domain, stages: [usize; 2]) -> Result<bool, Fault> {
 
 /// `together` takes over where the channels are solved together.
 pub fn new(stages: [usize; 2], together: Box<dyn Stepping>) -> Result<Box<dyn Stepping>, Fault> {
-    Ok(match widest() {
-        8 => Box::new(Relaxation::<8>::new(stages, together)?),
-        4 => Box::new(Relaxation::<4>::new(stages, together)?),
-        _ => Box::new(Relaxation::<1>::new(stages, together)?),
-    })
+    at_widest!(|W| Ok(Box::new(Relaxation::<W>::new(stages, together)?)))
 }
 
 struct Relaxation<const W: usize> {
@@ -160,9 +156,9 @@ impl<const W: usize> Stepping for Relaxation<W> {
         self.together.forget();
     }
 
-    fn mean_turn(&self, pair: &Pair) -> Option<f64> {
+    fn mean_turn(&self, pair: &Pair, start: &[Complex64]) -> Option<f64> {
         match self.is_together {
-            true => self.together.mean_turn(pair),
+            true => self.together.mean_turn(pair, start),
             false => self.turn,
         }
     }

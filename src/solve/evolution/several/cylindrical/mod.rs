@@ -18,7 +18,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::{Field, Fit, Grid, Method, Plan, Ruler, Scheme, Setup};
-use crate::linalg::widest;
+use crate::linalg::at_widest;
 use crate::model::Fault;
 use crate::solve::evolution::propagator::Step;
 use differences::Differences;
@@ -72,11 +72,7 @@ impl Method for Cylindrical {
             axes: [0, 1].map(|which| Arc::new(Differences::new(setup, &geometry, plan, which))),
             geometry,
         };
-        Ok(match widest() {
-            8 => Box::new(Hybrid::<8>::new(setup, layout)?),
-            4 => Box::new(Hybrid::<4>::new(setup, layout)?),
-            _ => Box::new(Hybrid::<1>::new(setup, layout)?),
-        })
+        at_widest!(|W| Ok(Box::new(Hybrid::<W>::new(setup, layout)?)))
     }
 }
 

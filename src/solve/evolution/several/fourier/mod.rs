@@ -10,7 +10,6 @@ mod flow;
 mod kinetic;
 mod multiplier;
 mod passes;
-mod phases;
 mod potential;
 mod ruler;
 mod split;

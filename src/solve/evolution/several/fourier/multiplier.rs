@@ -2,8 +2,8 @@
 
 use num_complex::Complex64;
 
-use super::phases;
 use crate::linalg::Matrix;
+use crate::solve::evolution::phases;
 
 /// The matrix Q of uᵀQu. Here u₀ = 1, and uⱼ belongs to the j-th axis: the distance from its
 /// centre, or the wave number where that axis is transformed.

@@ -9,9 +9,9 @@ use num_complex::Complex64;
 use rayon::prelude::*;
 
 use super::multiplier::{Multiplier, Notes};
-use super::phases::TILE;
 use super::ruler::Circle;
 use crate::linalg::prefetch;
+use crate::solve::evolution::phases::TILE;
 
 /// A thread takes about so many nodes at a time.
 const TASK: usize = 1 << 14;

@@ -10,7 +10,7 @@ use num_complex::Complex64;
 
 use super::operator::Operator;
 use super::separable::{Scratch, Separable};
-use crate::linalg::{Lanes, vectorised, widest};
+use crate::linalg::{Lanes, at_widest, vectorised};
 use crate::model::Fault;
 use crate::solve::evolution::collocation::{Collocation, refinement};
 
@@ -65,10 +65,8 @@ pub trait Stepping {
 }
 
 pub fn new(stages: usize) -> Result<Box<dyn Stepping>, Fault> {
-    Ok(match (stages, widest()) {
-        (..=8, 8) => Box::new(Collocation::<8, 8>::new(stages)?),
-        (..=8, 4) => Box::new(Collocation::<8, 4>::new(stages)?),
-        (..=8, _) => Box::new(Collocation::<8, 1>::new(stages)?),
+    Ok(match stages {
+        ..=8 => at_widest!(|W| Box::new(Collocation::<8, W>::new(stages)?)),
         _ => Box::new(Collocation::<MOST_STAGES, 1>::new(stages)?),
     })
 }
