@@ -29,7 +29,11 @@ pub fn misfit(
     if knots.len() > rule.count() {
         probes.extend(knots);
     }
-    probes.retain(|&z| a < z && z < b);
+    // A jump at an end is known only to rounding, so the probes keep as clear of it as the rule does.
+    let [first, last] = rule
+        .on(a, b)
+        .fold([b, a], |[low, high], z| [low.min(z), high.max(z)]);
+    probes.retain(|&z| first < z && z < last);
     if probes.is_empty() || width == 0 {
         return Ok(tail);
     }

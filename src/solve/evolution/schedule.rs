@@ -1,7 +1,10 @@
 //! The times at which steps must end, and how long a step may be near a pulse.
 
+use std::cell::RefCell;
+
 use num_complex::Complex64;
 
+use super::misfit::misfit;
 use super::propagator::Step;
 use crate::fem::{between, lobatto};
 use crate::model::{Changing, Evolution, Fault, Features, Kicks, Problem};
@@ -106,11 +109,12 @@ impl<'a> Schedule<'a> {
     }
 
     /// An estimate of the error from what a step would miss of a pulse that is centred nearby.
-    /// The stages of a step lie inside it, so they alone can overlook a pulse at its end.
+    /// The stages of a step lie inside it, so they alone can overlook a pulse at its end, and an
+    /// odd pulse does not show even at its centre.
     pub fn overlooked(
         &self,
         step: Step,
-        mut forcing: impl FnMut(f64) -> Result<Vec<Complex64>, Fault>,
+        forcing: impl FnMut(f64) -> Result<Vec<Complex64>, Fault>,
     ) -> Result<f64, Fault> {
         let (from, to) = (step.time, step.time + step.length);
         if !self.is_near_pulse(step) {
@@ -122,14 +126,16 @@ impl<'a> Schedule<'a> {
             to - self.slack(to),
         );
         let cuts: Vec<f64> = [from].iter().chain(inner).chain(&[to]).copied().collect();
+        let forcing = RefCell::new(forcing);
+        let sampler = |times: &[f64]| {
+            let samples = times.iter().map(|&time| forcing.borrow_mut()(time));
+            Ok(samples.collect::<Result<Vec<_>, Fault>>()?.concat())
+        };
         let (rule, mut sum) = (lobatto(DEGREE), 0.0);
         for piece in cuts.windows(2) {
-            let samples = rule
-                .on(piece[0], piece[1])
-                .map(&mut forcing)
-                .collect::<Result<Vec<_>, _>>()?;
-            let tail = |k: usize| rule.tail(samples.iter().map(|sample| &sample[k]));
-            sum += (piece[1] - piece[0]) * (0..samples[0].len()).map(tail).sum::<f64>().sqrt();
+            let [a, b] = [piece[0], piece[1]];
+            let values = sampler(&rule.on(a, b).collect::<Vec<_>>())?;
+            sum += (b - a) * misfit(rule, [a, b], &values, &self.moments, &sampler)?.sqrt();
         }
         Ok(sum)
     }

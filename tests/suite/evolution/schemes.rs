@@ -223,6 +223,24 @@ fn a_short_pulse_after_a_long_rest_is_not_jumped() {
 }
 
 #[test]
+fn a_short_pulse_that_vanishes_at_its_centre_is_not_jumped() {
+    // The force is the derivative of a Gaussian of area 1e-4, and so shifts the packet by that.
+    let force = "-2*(t - 7.3)*exp(-((t - 7.3)/1e-4)^2)/(1e-8*sqrt(pi))";
+    let potential = format!("equation.potential=\"x^2/2 - x*{force}\"");
+    for method in ["evolution.method=\"auto\"", "evolution.method=\"gauss\""] {
+        let settings = [
+            "a=0",
+            &potential,
+            method,
+            "observables.position=\"x\"",
+            "evolution.times=8",
+            "tolerance=1e-6",
+        ];
+        solve(COHERENT, &settings).assert_last(&[("position", 1e-4 * 0.7f64.cos())], 1e-6);
+    }
+}
+
+#[test]
 fn a_fixed_step_that_misses_a_pulse_is_reported() {
     let potential = "equation.potential=\"x^2/2 - 1e4*x*exp(-((t - 1.03)/1e-4)^2)\"";
     let run = solve(COHERENT, &[potential, "evolution.step=0.1"]);
