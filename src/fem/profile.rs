@@ -1,6 +1,7 @@
 //! The equation sampled over its whole range, on every scale: where waves can go, and how many.
 
 use std::f64::consts::PI;
+use std::sync::OnceLock;
 
 use super::ends::{Reach, classify};
 use super::mesh::between;
@@ -18,6 +19,8 @@ pub struct Profile {
     range: [f64; 2],
     /// The imaginary part of the potential grows without bound, and so confines.
     pub damped: bool,
+    /// What `count` sums, until samples are added.
+    wkb_terms: OnceLock<Vec<[Eight; 2]>>,
 }
 
 impl Profile {
@@ -78,6 +81,7 @@ impl Profile {
         let mut profile = Self {
             samples: Vec::new(),
             ends: [Reach::Bottomless, Reach::Bottomless],
+            wkb_terms: OnceLock::new(),
             anchors,
             range,
             damped: end_ladders.iter().any(|ladder| {
@@ -167,6 +171,7 @@ impl Profile {
     }
 
     fn insert(&mut self, mut samples: Vec<Sample>) {
+        self.wkb_terms.take();
         let singular: Vec<_> = self.singular_ends().collect();
         (samples.iter_mut()).for_each(|at| at.extra = self.extra(at, &singular));
         if self.samples.is_empty() {
@@ -240,11 +245,12 @@ impl Profile {
 
     /// The WKB number of states below an energy.
     pub fn count(&self, energy: f64) -> f64 {
-        self.counter()(energy)
+        let terms = self.wkb_terms.get_or_init(|| self.wkb_terms());
+        in_widest!(|W| sum_of_roots::<W>(energy, terms))
     }
 
-    /// `count` for many energies: the trapezoidal rule for Σ∫√((E − level)·w/cs) dz/π.
-    fn counter(&self) -> impl Fn(f64) -> f64 + use<> {
+    /// The levels and the weights in the trapezoidal rule for Σ∫√((E − level)·w/cs) dz/π.
+    fn wkb_terms(&self) -> Vec<[Eight; 2]> {
         let (last, n) = (self.samples.len() - 1, self.samples[0].levels.len());
         let mut terms = vec![[Eight::ZERO; 2]; (self.samples.len() * n).div_ceil(8)];
         for (k, at) in self.samples.iter().enumerate() {
@@ -255,7 +261,7 @@ impl Profile {
                 (levels.0[index % 8], shares.0[index % 8]) = (level + at.extra, share);
             }
         }
-        move |energy: f64| in_widest!(|W| sum_of_roots::<W>(energy, &terms))
+        terms
     }
 
     /// The energy below `ceiling` with this WKB count, to a few per cent of the count.
@@ -265,13 +271,12 @@ impl Profile {
         let value = |key: i64| f64::from_bits(key.unsigned_abs()).copysign(key as f64);
         let floor = self.floor().min(ceiling);
         let (mut low, mut high) = (key(floor), key(ceiling.min(1e200)));
-        let counter = self.counter();
-        if counter(value(high)) <= count {
+        if self.count(value(high)) <= count {
             return value(high);
         }
         while high.abs_diff(low) > 1 {
             let middle = low.midpoint(high);
-            match counter(value(middle)) {
+            match self.count(value(middle)) {
                 found if found < count => low = middle,
                 found if found < 1.02 * count => return value(middle),
                 _ => high = middle,

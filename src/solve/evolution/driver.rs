@@ -150,7 +150,7 @@ impl<P: Propagator> Driver<'_, P> {
                 time: position.time,
                 length: time - position.time,
             };
-            let forcing = |time| self.propagator.forcing(&position.state, time);
+            let forcing = |times: &[f64]| self.propagator.forcing(&position.state, times);
             position.blurred = position
                 .blurred
                 .hypot(self.schedule.blurred(step, forcing)?);
@@ -200,7 +200,7 @@ impl<P: Propagator> Driver<'_, P> {
 
     fn overlooked(&mut self, state: &P::State, step: Step) -> Result<f64, Fault> {
         self.schedule
-            .overlooked(step, |time| self.propagator.forcing(state, time))
+            .overlooked(step, |times| self.propagator.forcing(state, times))
     }
 
     /// To the next multiple of `length` from the start, or to a stop before it.

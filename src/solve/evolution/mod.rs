@@ -64,7 +64,7 @@ pub fn solve(
 pub fn examine(problem: &Problem, request: &Evolution) -> Result<Vec<String>, Fault> {
     let mut line = Line::new(problem, request)?;
     let state = line.start(problem.tolerance.max(TIGHTEST_AIM), None)?;
-    line.forcing(&state, request.start)?;
+    line.forcing(&state, &[request.start])?;
     let norm = line.gauge(&state)?.size.powi(2);
     Ok(vec![format!("the initial state has the norm {norm:.6e}")])
 }
@@ -190,12 +190,13 @@ fn expected_size<P: Propagator>(
         }
         while step.length > 1e-9 * longest {
             let strength: f64 = propagator
-                .forcing(&state, time + step.length)?
+                .forcing(&state, &[time + step.length])?
                 .iter()
                 .map(|value| value.norm())
                 .sum();
             let seen = largest.max(1e-2 * strength * step.length).max(1e-100);
-            if schedule.overlooked(step, |time| propagator.forcing(&state, time))? <= 1e-2 * seen {
+            if schedule.overlooked(step, |times| propagator.forcing(&state, times))? <= 1e-2 * seen
+            {
                 break;
             }
             step.length *= 0.5;

@@ -130,8 +130,8 @@ pub trait Propagator {
     /// The features in time of the equation and the sources, as seen from `state`.
     fn moments(&mut self, state: &Self::State) -> Result<Features, Fault>;
 
-    /// Samples of what depends on time, each as its share in ∂Ψ/∂t.
-    fn forcing(&mut self, state: &Self::State, time: f64) -> Result<Vec<Complex64>, Fault>;
+    /// Samples of what depends on time, each as its share in ∂Ψ/∂t, time after time.
+    fn forcing(&mut self, state: &Self::State, times: &[f64]) -> Result<Vec<Complex64>, Fault>;
 
     fn observe(&mut self, state: &Self::State, time: f64) -> Result<Observation, Fault>;
 

@@ -97,12 +97,13 @@ impl<'a> Schedule<'a> {
     pub fn blurred(
         &self,
         step: Step,
-        mut forcing: impl FnMut(f64) -> Result<Vec<Complex64>, Fault>,
+        forcing: impl FnOnce(&[f64]) -> Result<Vec<Complex64>, Fault>,
     ) -> Result<f64, Fault> {
         if !self.is_near_pulse(step) {
             return Ok(0.0);
         }
-        let (before, after) = (forcing(step.time)?, forcing(step.time + step.length)?);
+        let values = forcing(&[step.time, step.time + step.length])?;
+        let (before, after) = values.split_at(values.len() / 2);
         let changes = before.iter().zip(after).map(|(a, b)| (a - b).norm_sqr());
         let error = f64::EPSILON * step.time.abs() * changes.sum::<f64>().sqrt();
         Ok(if error.is_finite() { error } else { 0.0 })
@@ -114,7 +115,7 @@ impl<'a> Schedule<'a> {
     pub fn overlooked(
         &self,
         step: Step,
-        forcing: impl FnMut(f64) -> Result<Vec<Complex64>, Fault>,
+        forcing: impl FnMut(&[f64]) -> Result<Vec<Complex64>, Fault>,
     ) -> Result<f64, Fault> {
         let (from, to) = (step.time, step.time + step.length);
         if !self.is_near_pulse(step) {
@@ -127,10 +128,7 @@ impl<'a> Schedule<'a> {
         );
         let cuts: Vec<f64> = [from].iter().chain(inner).chain(&[to]).copied().collect();
         let forcing = RefCell::new(forcing);
-        let sampler = |times: &[f64]| {
-            let samples = times.iter().map(|&time| forcing.borrow_mut()(time));
-            Ok(samples.collect::<Result<Vec<_>, Fault>>()?.concat())
-        };
+        let sampler = |times: &[f64]| forcing.borrow_mut()(times);
         let (rule, mut sum) = (lobatto(DEGREE), 0.0);
         for piece in cuts.windows(2) {
             let [a, b] = [piece[0], piece[1]];

@@ -511,9 +511,10 @@ impl Propagator for Line<'_> {
         Ok(self.find_moments(packet))
     }
 
-    fn forcing(&mut self, packet: &Packet, time: f64) -> Result<Vec<Complex64>, Fault> {
+    fn forcing(&mut self, packet: &Packet, times: &[f64]) -> Result<Vec<Complex64>, Fault> {
         self.enter(&packet.cuts)?;
-        self.sample_forcing(packet, time)
+        let samples = times.iter().map(|&time| self.sample_forcing(packet, time));
+        Ok(samples.collect::<Result<Vec<_>, _>>()?.concat())
     }
 
     fn observe(&mut self, packet: &Packet, time: f64) -> Result<Observation, Fault> {

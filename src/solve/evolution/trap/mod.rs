@@ -484,14 +484,14 @@ impl Propagator for Trap<'_> {
         Ok(moments(self.problem, self.request, &places))
     }
 
-    fn forcing(&mut self, state: &Amplitudes, time: f64) -> Result<Vec<Complex64>, Fault> {
+    fn forcing(&mut self, state: &Amplitudes, times: &[f64]) -> Result<Vec<Complex64>, Fault> {
         let Some(drive) = self.drive() else {
             return Ok(Vec::new());
         };
         self.enter(state.rung)?;
         let points = &self.levels(0).grid.points;
         let places = [1, 3, 5, 7].map(|eighths| points[eighths * points.len() / 8]);
-        let mut values = drive.sample(&places, time)?;
+        let mut values = drive.sample_at_times(&places, times)?;
         values
             .iter_mut()
             .for_each(|value| *value *= 0.5 * state.size / self.request.hbar);

@@ -328,12 +328,15 @@ impl Propagator for Frame<'_> {
         Ok(all)
     }
 
-    fn forcing(&mut self, state: &Twins, time: f64) -> Result<Vec<Complex64>, Fault> {
+    fn forcing(&mut self, state: &Twins, times: &[f64]) -> Result<Vec<Complex64>, Fault> {
         let mut values = Vec::new();
-        for drive in self.setup.drives() {
-            values.extend(Spatial(drive.clone()).sample(&self.samples, time)?);
+        for &time in times {
+            for drive in self.setup.drives() {
+                values.extend(Spatial(drive.clone()).sample(&self.samples, time)?);
+            }
         }
-        let share = state.size / (values.len() as f64).sqrt() / self.setup.request.hbar;
+        let count = values.len() as f64 / times.len() as f64;
+        let share = state.size / count.sqrt() / self.setup.request.hbar;
         ground::scale(&mut values, share.into());
         Ok(values)
     }
