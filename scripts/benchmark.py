@@ -52,6 +52,14 @@ def program(given: str) -> Path:
     return Path(found).absolute()
 
 
+def installed(binary: Path) -> Path:
+    """A copy, as `cargo install` makes one. The linker's own file is cached in small pages, and starts more slowly."""
+    folder = ROOT / "target" / "benchmark"
+    folder.mkdir(parents=True, exist_ok=True)
+    copy = folder / "kantor"
+    return copy if copy.resolve() == binary else Path(shutil.copy(binary, copy))
+
+
 def read_options() -> argparse.Namespace:
     names = [*COMPARISONS, *LIMITS]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -72,7 +80,9 @@ def main() -> None:
     options = read_options()
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    programs = Programs(find_binary(options.kantor), options.python, options.molscat, options.bound, options.ccfull)
+    built = find_binary(options.kantor)
+    rate = built.parent / "examples" / "product_rate"
+    programs = Programs(installed(built), rate, options.python, options.molscat, options.bound, options.ccfull)
     wanted = [
         name
         for name in [*COMPARISONS, *LIMITS]

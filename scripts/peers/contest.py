@@ -27,6 +27,7 @@ class MissingPeer(Exception):
 @dataclass
 class Programs:
     kantor: Path
+    product_rate: Path
     python: Path
     molscat: Path | None
     bound: Path | None

@@ -66,8 +66,7 @@ def two_threads(programs: Programs) -> list[Limit]:
 
 def share_of_product_rate(programs: Programs) -> list[Limit]:
     """The time of 24 more elements in a fixed mesh, assembly included, against their elimination's operations."""
-    reference = programs.kantor.parent / "examples" / "product_rate"
-    if not reference.is_file():
+    if not programs.product_rate.is_file():
         raise MissingPeer("run `cargo build --release --example product_rate`")
     channels, degree, counts = 128, 8, (8, 32)
     meshes = [f"{{ points = [0, 2], elements = {count}, order = {degree} }}" for count in counts]
@@ -77,7 +76,7 @@ def share_of_product_rate(programs: Programs) -> list[Limit]:
     # The interior's LDLᵀ, two triangular solves and a product for its Schur complement, and then a node.
     operations = inner**3 / 3 + 2 * inner**2 * ends + 2 * inner * ends**2 + 13 / 3 * channels**3
     rate = (counts[1] - counts[0]) * operations / (seconds[1] - seconds[0])
-    best = float(run_process([str(reference)]).output)
+    best = float(run_process([str(programs.product_rate)]).output)
     what = f"the chain of {channels} channels over faer's matrix product, at {best / 1e9:.0f} Gflop/s"
     return [Limit(what, seconds, runs, rate / best, least=0.5)]
 
