@@ -15,6 +15,7 @@ const CLASSES: usize = 40;
 const KEPT_ALIGNMENTS: [usize; 2] = [16, 64];
 /// Of each class, in each thread.
 const MOST_KEPT_BYTES: usize = 1 << 16;
+const PAGE: usize = 4096;
 const LARGE_BLOCK: usize = 4 << 20;
 /// From this size on, a block has pages of its own.
 const MAPPED_BLOCK: usize = 32 << 20;
@@ -57,6 +58,14 @@ fn class(layout: Layout) -> Option<(usize, Layout)> {
     Some((kind * CLASSES + 4 * (shift - 4) + steps, whole))
 }
 
+/// faer packs the factors of a product into a block of whole pages, of which a small product
+/// touches a few. Among the large pages of the heap, each of those would cost 2 MB.
+#[inline(always)]
+fn kept_apart(layout: Layout) -> Option<Layout> {
+    let apart = Layout::from_size_align(layout.size().max(MAPPED_BLOCK), layout.align());
+    apart.ok().filter(|_| layout.align() >= PAGE)
+}
+
 #[inline(always)]
 fn granted(block: *mut u8, size: usize) -> *mut u8 {
     if block.is_null() {
@@ -82,11 +91,15 @@ fn give_up() -> ! {
 }
 
 // SAFETY: every block comes from `System` and goes back to it with the same layout: that of its
-// class if it has one, else the caller's. A block on a shelf is free, aligned, and holds an address.
+// class if it has one, else that of `kept_apart`, else the caller's.
+// A block on a shelf is free, aligned, and holds an address.
 unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         let Some((class, whole)) = class(layout) else {
-            return granted(unsafe { System.alloc(layout) }, layout.size());
+            return match kept_apart(layout) {
+                Some(apart) => granted(unsafe { System.alloc(apart) }, 0),
+                None => granted(unsafe { System.alloc(layout) }, layout.size()),
+            };
         };
         let block = on_shelf(class, |shelf| {
             let block = shelf.first.get();
@@ -116,8 +129,10 @@ unsafe impl GlobalAlloc for Allocator {
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         let wanted = unsafe { Layout::from_size_align_unchecked(size, layout.align()) };
         match (class(layout), class(wanted)) {
-            (None, None) => granted(unsafe { System.realloc(block, layout, size) }, size),
-            (old, new) if old == new => block,
+            (None, None) if kept_apart(layout).is_none() => {
+                granted(unsafe { System.realloc(block, layout, size) }, size)
+            }
+            (Some(old), Some(new)) if old == new => block,
             _ => unsafe {
                 let moved = self.alloc(wanted);
                 moved.copy_from_nonoverlapping(block, size.min(layout.size()));
@@ -129,7 +144,7 @@ unsafe impl GlobalAlloc for Allocator {
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         let Some((class, whole)) = class(layout) else {
-            return unsafe { System.dealloc(block, layout) };
+            return unsafe { System.dealloc(block, kept_apart(layout).unwrap_or(layout)) };
         };
         on_shelf(class, |shelf| {
             if shelf.bytes.get() >= MOST_KEPT_BYTES {
@@ -180,7 +195,7 @@ fn prefer_large_pages(block: *mut u8, size: usize) {
         unsafe extern "C" {
             fn madvise(start: *mut u8, length: usize, advice: i32) -> i32;
         }
-        let before = block.addr() % 4096;
+        let before = block.addr() % PAGE;
         // SAFETY: this advice changes no contents, and a refusal does no harm.
         unsafe { madvise(block.wrapping_sub(before), before + size, HUGE_PAGE) };
     }
