@@ -396,13 +396,14 @@ pub fn real_products<const L: usize, const W: usize>(
     values: &[Lanes<L, W>],
     mut take: impl FnMut(usize, Lanes<L, W>),
 ) {
-    /// Rows share the loads of the values, and need not wait for each other's sums.
-    const TOGETHER: usize = 4;
-    for first in (0..rows).step_by(TOGETHER) {
+    // Rows share the loads of the values, and need not wait for each other's sums. The sums of
+    // four fit only in the widest registers.
+    let together = if W == 4 { 2 } else { 4 };
+    for first in (0..rows).step_by(together) {
         let row = |k: usize| &matrix[(first + k).min(rows - 1) * stride..][..values.len()];
-        let (own, mut sums) = ([row(0), row(1), row(2), row(3)], [Lanes::ZERO; TOGETHER]);
+        let (own, mut sums) = ([row(0), row(1), row(2), row(3)], [Lanes::ZERO; 4]);
         for (col, value) in values.iter().enumerate() {
-            for k in 0..TOGETHER {
+            for k in 0..together {
                 sums[k] = sums[k].plus(own[k][col], value);
             }
         }
@@ -411,10 +412,10 @@ pub fn real_products<const L: usize, const W: usize>(
         if first + 1 < rows {
             take(first + 1, b);
         }
-        if first + 2 < rows {
+        if together > 2 && first + 2 < rows {
             take(first + 2, c);
         }
-        if first + 3 < rows {
+        if together > 2 && first + 3 < rows {
             take(first + 3, d);
         }
     }
