@@ -56,6 +56,11 @@ pub trait Drive: Changing {
         false
     }
 
+    /// If one real channel's is sure to be a sum of products f(t)·g(z): each g whose f changes.
+    fn steady_shapes(&self, _points: &[f64]) -> Option<Vec<Vec<f64>>> {
+        None
+    }
+
     /// If it is a sum of products factor(z, t)·shape(z): each shape, laid out as by `sample`.
     fn shapes(&self, _points: &[f64]) -> Result<Option<Vec<Vec<Complex64>>>, Fault> {
         Ok(None)

@@ -1,6 +1,7 @@
 //! The terms of a matrix that depend on time, and formulas of the axis variable and `t`.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use num_complex::Complex64;
 
@@ -141,6 +142,8 @@ struct Term {
     support: Support,
     /// An output of the formulas, the element of the pattern that it adds to, and its factor.
     shares: Vec<(usize, usize, Complex64)>,
+    /// The formulas as products of a factor in t and a shape, if they have that form.
+    products: OnceLock<Option<Vec<[Program; 2]>>>,
 }
 
 impl Term {
@@ -208,6 +211,7 @@ impl Varying {
             formulas,
             support,
             shares,
+            products: OnceLock::new(),
         });
     }
 
@@ -346,6 +350,22 @@ impl Drive for Varying {
         self.terms
             .iter()
             .all(|term| term.is_everywhere() && term.formulas.program.is_polynomial(0))
+    }
+
+    fn steady_shapes(&self, points: &[f64]) -> Option<Vec<Vec<f64>>> {
+        if self.channels > 1 || !self.terms.iter().all(Term::is_everywhere) {
+            return None;
+        }
+        let (mut shapes, inputs) = (Vec::new(), [Input::Points(points), Input::Scalar(0.0)]);
+        for term in &self.terms {
+            let products = (term.products).get_or_init(|| term.formulas.program.products(1, &[0]));
+            for [factor, shape] in products.as_ref()? {
+                if factor.depends_on(1) {
+                    shapes.push(shape.eval_real(&inputs).ok()?);
+                }
+            }
+        }
+        Some(shapes)
     }
 
     fn delta_places(&self) -> Vec<f64> {

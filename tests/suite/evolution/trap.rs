@@ -120,6 +120,29 @@ fn an_anharmonic_trap_agrees_with_elements_in_every_phase_and_sign() {
 }
 
 #[test]
+fn drives_of_one_shape_and_of_several_agree_with_elements() {
+    for drive in [
+        "x*(sin(t) + 0.3*cos(2*t))",
+        "x^2*sin(t)/5",
+        "x*sin(t) + x^2*cos(2*t)/5",
+        "x*sin(t) + (x + 1e-4*x^2)*cos(2*t)",
+        "cos(x - t)",
+        "(x - sin(t))^2/4",
+    ] {
+        let deck = format!(
+            "tolerance = 1e-9
+             axis.x.range = [-inf, inf]
+             equation.potential = \"x^2 + {drive}\"
+             evolution = {{ initial = {{ state = 2 }}, times = 2 }}"
+        );
+        let columns = ["autocorrelation_re", "autocorrelation_im"];
+        let own = beside_elements(&deck, &[], &columns, 2e-9);
+        assert!(is_in_levels(&own), "{drive}");
+        own.assert_last(&[("norm", 1.0)], 1e-12);
+    }
+}
+
+#[test]
 fn what_the_grid_would_miss_goes_to_the_elements() {
     let narrow = "exp(-((x - 0.31)/0.004)^2)";
     for setting in [

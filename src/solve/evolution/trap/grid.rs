@@ -106,13 +106,22 @@ impl Grid {
         let (first, last) = inner
             .filter(|&(first, last)| first > 0 && last < SAMPLES)
             .ok_or_else(outgrown)?;
-        let turn = |inner: usize, outer: usize| {
-            let share = (energy - potential[inner]) / (potential[outer] - potential[inner]);
-            places[inner] + share * (places[outer] - places[inner])
+        // Parabolas through the samples fit a harmonic trap exactly, which makes its matrices sparse.
+        let parabola = |middle: usize| {
+            let [before, own, after] = [middle - 1, middle, middle + 1].map(|k| potential[k]);
+            [own, 0.5 * (after - before), 0.5 * (after + before) - own]
         };
-        let (left, right) = (turn(first, first - 1), turn(last, last + 1));
+        let turn = |inner: usize, outward: f64| {
+            let [value, slope, bend] = parabola(inner);
+            let root = (slope * slope + 4.0 * bend * (energy - value)).sqrt();
+            let share = 2.0 * (energy - value) / (outward * slope + root);
+            places[inner] + outward * share.clamp(0.0, 1.0) * (high - low) / SAMPLES as f64
+        };
+        let (left, right) = (turn(first, -1.0), turn(last, 1.0));
+        let lowest = (first..=last).min_by(|&a, &b| potential[a].total_cmp(&potential[b]));
+        let [value, slope, bend] = parabola(lowest.unwrap_or(first));
+        let depth = energy - value + 0.25 * slope * slope / bend.max(f64::MIN_POSITIVE);
         let [weight, stiffness] = frozen.weights_at(left, 1.0)?;
-        let depth = energy - potential.iter().copied().fold(energy, f64::min);
         let momentum = (depth * weight / stiffness).sqrt();
         let (centre, width) = (
             left.midpoint(right),

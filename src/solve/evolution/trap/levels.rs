@@ -1,13 +1,15 @@
 //! The eigenstates of H at the start, among the functions of a grid.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use num_complex::Complex64;
 
+use super::coupling::Coupling;
 use super::grid::Grid;
 use super::outgrown;
 use crate::linalg::{Matrix, largest, symmetric_eigen};
-use crate::model::{Fault, Problem};
+use crate::model::{Drive, Fault, Problem};
 use crate::solve::evolution::phases::turn;
 use crate::solve::wavefunctions::faint_lobe;
 
@@ -24,6 +26,7 @@ pub struct Levels {
     pub tails: Vec<f64>,
     /// The terms in t that H has at the start, at the points.
     pub driven: Vec<Complex64>,
+    pub coupling: Option<Coupling>,
 }
 
 /// A real matrix times a complex vector.
@@ -64,6 +67,9 @@ impl Levels {
                 matrix[(n, n - 2)] -= 0.5 * unit * ((n * (n - 1)) as f64).sqrt();
             }
         }
+        // Without its rounding, the matrix of a harmonic trap is diagonal already.
+        let rounding = 4.0 * f64::EPSILON * matrix.largest();
+        let matrix = matrix.map(|entry| if entry.abs() < rounding { 0.0 } else { entry });
         let (energies, mut to_functions) = symmetric_eigen(&matrix).ok_or_else(outgrown)?;
         let mut to_points = grid.values.times(&to_functions);
         for level in 0..count {
@@ -90,7 +96,20 @@ impl Levels {
             to_functions,
             to_points,
             driven,
+            coupling: None,
         })
+    }
+
+    /// The change of V since the start at some of the points, time after time.
+    pub fn changes(
+        &self,
+        drive: &dyn Drive,
+        points: Range<usize>,
+        times: &[f64],
+    ) -> Result<Vec<f64>, Fault> {
+        let samples = drive.sample_at_times(&self.grid.points[points.clone()], times)?;
+        let pairs = samples.iter().zip(self.driven[points].iter().cycle());
+        Ok(pairs.map(|(now, then)| now.re - then.re).collect())
     }
 
     /// The amplitudes that the undriven trap makes of these in the time `angle`·ħ.

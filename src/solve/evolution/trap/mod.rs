@@ -4,6 +4,7 @@
 //! takes steps. The twins have grids of different sizes and widths. Any fault, such as a state that
 //! outgrows the largest grid, hands the whole run over to the elements.
 
+mod coupling;
 mod grid;
 mod levels;
 mod readings;
@@ -27,6 +28,7 @@ use crate::model::{
     Drive, Evolution, Fault, Features, Impulse, MeshRecord, Outcome, Problem, Progress, State,
     Table,
 };
+use coupling::Coupling;
 use grid::{COUNTS, Grid};
 use levels::{Levels, norm, times};
 use ruler::check_landmarks;
@@ -194,13 +196,10 @@ impl<'a> Trap<'a> {
         let driven = self
             .drive()
             .map(|drive| drive.sample(&grid.points, self.request.start));
-        Levels::new(
-            grid,
-            &self.frozen,
-            self.floor,
-            driven.transpose()?.unwrap_or_default(),
-        )
-        .map(Rc::new)
+        let driven = driven.transpose()?.unwrap_or_default();
+        let mut levels = Levels::new(grid, &self.frozen, self.floor, driven)?;
+        levels.coupling = self.drive().and_then(|drive| Coupling::new(&levels, drive));
+        Ok(Rc::new(levels))
     }
 
     fn enter(&mut self, rung: usize) -> Result<(), Fault> {

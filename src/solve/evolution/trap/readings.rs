@@ -88,13 +88,10 @@ impl Trap<'_> {
             .map(|(value, level)| value.norm_sqr() * (level + self.floor))
             .sum();
         if let Some(drive) = self.drive() {
-            let changes = drive
-                .sample(&levels.grid.points, time)?
-                .into_iter()
-                .zip(&levels.driven);
-            let terms = changes.zip(times(&levels.to_points, &amplitudes));
+            let changes = levels.changes(drive, 0..amplitudes.len(), &[time])?;
+            let terms = changes.iter().zip(times(&levels.to_points, &amplitudes));
             energy += terms
-                .map(|((now, then), value)| (now - then).re * value.norm_sqr())
+                .map(|(change, value)| change * value.norm_sqr())
                 .sum::<f64>();
         }
         Ok(Observation {

@@ -65,9 +65,9 @@ struct Iteration<const W: usize> {
     /// For each level, Z and P.
     increments: Vec<Lanes<L, W>>,
     turns: Vec<Lanes<L, W>>,
-    /// For each point, −iτD/ħ.
+    /// −iτD/ħ at each point, or only at the peak of a `Coupling`.
     changes: Vec<Lanes<L, W>>,
-    /// P·Y for each level, and its product with the changes at each point.
+    /// For each level, P·Y and its product with the changes.
     waves: Vec<Lanes<L, W>>,
     forces: Vec<Lanes<L, W>>,
 }
@@ -79,8 +79,12 @@ impl<const W: usize> Stages for Iteration<W> {
             .iter()
             .map(|node| step.time + node * step.length)
             .collect();
-        let samples = task.drive.sample_at_times(&levels.grid.points, &times)?;
-        let mut phases = Vec::with_capacity(samples.len());
+        let points = match &levels.coupling {
+            Some(coupling) => coupling.peak..coupling.peak + 1,
+            None => 0..levels.energies.len(),
+        };
+        let changes = levels.changes(task.drive, points, &times)?;
+        let mut phases = Vec::with_capacity(nodes.len() * levels.energies.len());
         for node in nodes {
             let angle = node * step.length / task.hbar;
             phases.extend(levels.energies.iter().map(|energy| -energy * angle));
@@ -90,7 +94,7 @@ impl<const W: usize> Stages for Iteration<W> {
         Ok(vectorised::<W, _>(
             #[inline(always)]
             || {
-                self.prepare(task, &samples, &turns);
+                self.prepare(task, &changes, &turns);
                 self.iterate(task)
             },
         ))
@@ -100,7 +104,7 @@ impl<const W: usize> Stages for Iteration<W> {
 impl<const W: usize> Iteration<W> {
     /// D and P are given stage after stage.
     #[inline(always)]
-    fn prepare(&mut self, task: &Task, samples: &[Complex64], turns: &[Complex64]) {
+    fn prepare(&mut self, task: &Task, changes: &[f64], turns: &[Complex64]) {
         let (count, rate) = (
             task.start.len(),
             -Complex64::I * task.step.length / task.hbar,
@@ -111,14 +115,17 @@ impl<const W: usize> Iteration<W> {
         }
         self.turns.clear();
         self.changes.clear();
-        for (k, &before) in task.levels.driven.iter().enumerate() {
-            let (mut turn, mut value) = (Lanes::ZERO, Lanes::ZERO);
-            for stage in 0..STAGES[task.scheme].min(L) {
-                turn.set(stage, turns[stage * count + k]);
-                value.set(stage, samples[stage * count + k]);
-            }
+        let stages = STAGES[task.scheme].min(L);
+        for level in 0..count {
+            let mut turn = Lanes::ZERO;
+            (0..stages).for_each(|stage| turn.set(stage, turns[stage * count + level]));
             self.turns.push(turn);
-            self.changes.push((value - Lanes::splat(before)) * rate);
+        }
+        let points = changes.len() / stages;
+        for point in 0..points {
+            let mut change = Lanes::ZERO;
+            (0..stages).for_each(|stage| change.re[stage] = changes[stage * points + point]);
+            self.changes.push(change * rate);
         }
         self.increments.resize(count, Lanes::ZERO);
         match task.guess {
@@ -140,39 +147,50 @@ impl<const W: usize> Iteration<W> {
     }
 
     #[inline(always)]
+    fn find_forces(&mut self, levels: &Levels) {
+        if let Some(coupling) = &levels.coupling {
+            return coupling.apply(&self.waves, &self.changes[0], &mut self.forces);
+        }
+        let count = self.waves.len();
+        real_products(
+            (levels.from_points.entries(), count, count),
+            &self.waves,
+            #[inline(always)]
+            |point, value| self.forces[point] = value * self.changes[point],
+        );
+        std::mem::swap(&mut self.waves, &mut self.forces);
+        real_products(
+            (levels.to_points.entries(), count, count),
+            &self.waves,
+            #[inline(always)]
+            |level, force| self.forces[level] = force,
+        );
+    }
+
+    #[inline(always)]
     fn iterate(&mut self, task: &Task) -> Option<(Vec<Complex64>, usize)> {
-        let (scheme, levels, count) = (&self.schemes[task.scheme], task.levels, task.start.len());
         let (size, mut before) = (super::levels::norm(task.start), 0.0);
         for round in 1..=task.most_rounds {
-            for (level, wave) in self.waves.iter_mut().enumerate() {
-                *wave =
-                    scheme.stages(task.start[level], &self.increments[level]) * self.turns[level];
+            let scheme = &self.schemes[task.scheme];
+            let given = task.start.iter().zip(&self.increments).zip(&self.turns);
+            for (wave, ((&start, increment), &turn)) in self.waves.iter_mut().zip(given) {
+                *wave = scheme.stages(start, increment) * turn;
             }
-            real_products(
-                (levels.from_points.entries(), count, count),
-                &self.waves,
-                #[inline(always)]
-                |point, value| self.forces[point] = value * self.changes[point],
-            );
+            self.find_forces(task.levels);
             let mut squares = Lanes::<L, W>::ZERO;
-            real_products(
-                (levels.to_points.entries(), count, count),
-                &self.forces,
-                #[inline(always)]
-                |level, force| {
-                    let increment = force * self.turns[level].conj();
-                    squares += (increment - self.increments[level]).squares();
-                    self.increments[level] = increment;
-                },
-            );
+            let found = self.forces.iter().zip(&self.turns);
+            for (old, (&force, turn)) in self.increments.iter_mut().zip(found) {
+                let increment = force * turn.conj();
+                squares += (increment - std::mem::replace(old, increment)).squares();
+            }
             let change = squares.sum().l1_norm().sqrt();
             // The highest levels settle last, and may be hidden at first.
             let ratio = (2.0 * change / before).clamp(0.3, 1.0);
             let is_rounding = ratio == 1.0 && round > 1 && change < 1e-15 * size;
             if change == 0.0 || change * ratio <= task.target || is_rounding {
-                let mut changes = Vec::with_capacity(count);
+                let mut changes = Vec::with_capacity(self.increments.len());
                 for increment in &self.increments {
-                    changes.push(increment.weighted(&scheme.roots).sum());
+                    changes.push(increment.weighted(&self.schemes[task.scheme].roots).sum());
                 }
                 return Some((changes, round));
             }
