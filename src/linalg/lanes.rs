@@ -89,12 +89,20 @@ pub fn vectorised<const W: usize, R>(work: impl FnOnce() -> R) -> R {
 /// Asks for values that will soon be needed to be brought into the second cache.
 #[inline(always)]
 pub fn prefetch<T>(values: &[T]) {
-    #[cfg(target_arch = "x86_64")]
     for value in values.iter().step_by((64 / size_of::<T>()).max(1)) {
-        // SAFETY: every x86-64 has the instruction, and it changes nothing.
-        unsafe { _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(value).cast()) };
+        prefetch_at(value);
     }
-    let _ = values;
+}
+
+/// The same for one address, which need not be valid.
+#[inline(always)]
+pub(super) fn prefetch_at<T>(place: *const T) {
+    // SAFETY: every x86-64 has the instruction, and it changes nothing and never faults.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        _mm_prefetch::<_MM_HINT_T1>(place.cast())
+    };
+    let _ = place;
 }
 
 /// Two complex products, on numbers as they lie in memory.

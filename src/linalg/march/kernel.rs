@@ -6,7 +6,9 @@ use std::slice::Iter;
 use super::drift::Flow;
 use super::segment::{BLOCK, Pair, Pattern};
 use super::step::Step;
-use crate::linalg::lanes::{Eight, at_widest, vectorised};
+use crate::linalg::lanes::{Eight, at_widest, prefetch_at, vectorised};
+
+const PAIRS_AHEAD: usize = 64;
 
 /// Up to 32 columns. A row of Φ or Φ′ is as many vectors as there are of energies.
 pub(super) struct Strip {
@@ -180,6 +182,10 @@ impl<'a, const W: usize, const V: usize, const R: usize> Kick<'a, W, V, R> {
             }
         }
         for (pair, entries) in &mut self.pairs {
+            // With hundreds of channels the tables of a step outgrow the caches.
+            if R == BLOCK {
+                prefetch_at(std::ptr::from_ref(entries).wrapping_add(PAIRS_AHEAD));
+            }
             for k in 0..2 {
                 // SAFETY: a pattern's columns are below its `rows`, and there are so many values.
                 let column = unsafe { self.values.get_unchecked(pair.columns[k] as usize) };
