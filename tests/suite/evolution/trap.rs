@@ -126,7 +126,7 @@ fn drives_of_one_shape_and_of_several_agree_with_elements() {
         "x^2*sin(t)/5",
         "x*sin(t) + x^2*cos(2*t)/5",
         "x*sin(t) + (x + 1e-4*x^2)*cos(2*t)",
-        "cos(x - t)",
+        "cos(x/2 - t)/4",
         "(x - sin(t))^2/4",
     ] {
         let deck = format!(
