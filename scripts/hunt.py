@@ -10,40 +10,18 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 from random import Random
 
-from hunting import bound, evolution, planes, poles, scattering
+import hunting
 from hunting.trial import Trial, verdict
 
-# Each family, and how many of its problems a round has.
+# Each module of `hunting` lists its families, with the number of problems that a round has of each.
+MODULES = [import_module(f"hunting.{module.name}") for module in iter_modules(hunting.__path__)]
 FAMILIES: list[tuple[Callable[[Random], Trial], int]] = [
-    (bound.solvable, 10),
-    (bound.partners, 4),
-    (bound.rotated, 6),
-    (bound.designed, 10),
-    (bound.archipelago, 2),
-    (bound.blurred, 2),
-    (bound.finite, 4),
-    (bound.absorbing, 2),
-    (scattering.line, 6),
-    (scattering.radial, 4),
-    (scattering.thresholds, 6),
-    (scattering.tails, 4),
-    (poles.barriers, 2),
-    (poles.shell, 2),
-    (poles.feshbach, 2),
-    (evolution.carried, 2),
-    (evolution.trapped, 4),
-    (evolution.sourced, 2),
-    (evolution.packets, 2),
-    (evolution.pulses, 1),
-    (planes.direct, 1),
-    (planes.islands, 1),
-    (planes.drums, 1),
-    (planes.reduced, 1),
-    (planes.guided, 1),
-    (planes.curves, 2),
+    family for module in MODULES for family in getattr(module, "FAMILIES", [])
 ]
 
 

@@ -223,3 +223,15 @@ def absorbing(rng: Random) -> Trial:
     scales = [abs(level) + abs(disguise.shift) + abs(a * a) for level in levels]
     deck = disguise.deck([potential]) + f"[bound]\ncount = {len(exact)}\n"
     return Trial(deck, energies("eigenvalues", exact, scales, disguise.unit), (5, 10))
+
+
+FAMILIES = [
+    (solvable, 10),
+    (partners, 4),
+    (rotated, 6),
+    (designed, 10),
+    (archipelago, 2),
+    (blurred, 2),
+    (finite, 4),
+    (absorbing, 2),
+]

@@ -184,3 +184,6 @@ def pulses(rng: Random) -> Trial:
     coupling, ground = f"{area}/{width}*{rate}", "exp(-y^2/2 - i*s)"
     solution = [f"cos(angle(s))*{ground}", f"-i*sin(angle(s))*{ground}"]
     return trial(rng, Motion(solution, [["y^2", coupling], [coupling, "y^2"]], (-9, 9), duration, {"angle(s)": f"{area}*({angle})"}))
+
+
+FAMILIES = [(carried, 2), (trapped, 4), (sourced, 2), (packets, 2), (pulses, 1)]

@@ -118,3 +118,6 @@ def curves(rng: Random) -> Trial:
         return readings
 
     return Trial(deck, read, (5, 10))
+
+
+FAMILIES = [(direct, 1), (islands, 1), (drums, 1), (reduced, 1), (guided, 1), (curves, 2)]

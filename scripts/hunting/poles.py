@@ -78,3 +78,6 @@ def feshbach(rng: Random) -> Trial:
     disguise, target = Disguise(rng, True, True), well.target()
     window = rng.choice([[0.5, gap - 0.1 * rate * rate, 0.02], [0.5, gap + 0.001, 0.02], None])
     return search(disguise, disguise.deck(target.potentials, target.coupling), [root(determinant, level)], window)
+
+
+FAMILIES = [(barriers, 2), (shell, 2), (feshbach, 2)]

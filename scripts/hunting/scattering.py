@@ -231,3 +231,6 @@ def tails(rng: Random) -> Trial:
         potential = f"{power}*{g}*({power}*{g} + {power + 1})/y^2 + {k * k!r}*(1 - exp(-4*{g}))"
         lead = -((2 * a) ** (1 / power)) * math.gamma(1 - 1 / power)
     return scan(rng, on_half_axis(potential, lambda k: cmath.exp(2j * k * lead)), [k * k])
+
+
+FAMILIES = [(line, 6), (radial, 4), (thresholds, 6), (tails, 4)]

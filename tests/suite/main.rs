@@ -9,19 +9,25 @@ mod compare;
 mod cross_checks;
 #[cfg(unix)]
 mod docs;
+mod ends;
 mod evolution;
 mod fuzz;
 mod honest_errors;
 mod import;
 mod integration;
+#[cfg(unix)]
+mod kept_work;
 mod layers;
 mod library;
 #[cfg(target_os = "linux")]
 mod limits;
 mod metastable;
+mod narrow_features;
 mod newcomer;
 mod parametric;
+mod partial_waves;
 mod plots;
+mod pole_windows;
 mod propagators;
 mod reduction;
 mod regions;
@@ -30,4 +36,5 @@ mod safe_output;
 mod saved_files;
 mod scattering;
 mod sweep;
+mod tables;
 mod waves;

@@ -1,0 +1,1 @@
+//! Singular ends, ends where the continuum begins, and tails without a limit.

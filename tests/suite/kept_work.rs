@@ -1,0 +1,1 @@
+//! Inputs, results and unfinished work outlast every mistake and failure.

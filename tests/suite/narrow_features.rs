@@ -1,0 +1,1 @@
+//! Narrow features of formulas, and formulas that cancel.

@@ -1,0 +1,1 @@
+//! Sums over partial waves, absorption and photoionisation.

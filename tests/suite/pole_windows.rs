@@ -1,0 +1,1 @@
+//! Poles and complex levels, whatever the window or selection.

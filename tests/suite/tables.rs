@@ -1,0 +1,1 @@
+//! Tables: their layouts, their interpolants and `model_error`.
