@@ -129,9 +129,13 @@ pub struct RunOptions {
     #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
 
-    /// Go on from where an earlier run of the same deck into the same folder stopped
+    /// Finish this deck's run in the folder: solve nothing twice, and refuse if the deck has changed
     #[arg(long)]
     pub resume: bool,
+
+    /// Discard the unfinished work in the folder [default: the same deck goes on from it]
+    #[arg(long, conflicts_with = "resume")]
+    pub restart: bool,
 
     /// Solve only part K of N of a sweep [default folder: <deck name>.K-of-N.out]
     #[arg(long, value_name = "K/N")]

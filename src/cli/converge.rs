@@ -40,7 +40,11 @@ pub fn converge(options: &ConvergeOptions) -> Result<Status, Error> {
         }
         lines.extend(summary::side_by_side(columns));
     }
-    lines.push(summary::files(record, &out));
+    let (files, out) = (record.files.join(", "), out.display());
+    lines.push(format!(
+        "Wrote {files} and {} into {out}",
+        study.record_name
+    ));
     terminal::print_lines(&lines)?;
     messages::notes(&record.notes);
     Ok(messages::verdict(record))

@@ -58,7 +58,9 @@ pub fn is_asked() -> bool {
 }
 
 pub fn end_process() -> ! {
-    terminal::message("interrupted; with --resume the same command keeps any work that was saved");
+    terminal::message(
+        "interrupted; the same command, with or without --resume, goes on from any saved work",
+    );
     let signal = SIGNAL.load(Relaxed) as i32;
     let _ = low_level::emulate_default_handler(signal);
     std::process::exit(128 + signal)

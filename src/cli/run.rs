@@ -13,7 +13,7 @@ use super::messages::{notes, verdict};
 use super::{Status, interrupt, load, progress, settle, summary, terminal};
 use crate::deck::Error;
 use crate::model::{Fault, Progress};
-use crate::output::{Extras, Folder, Record};
+use crate::output::{Extras, Folder, Intent, Record};
 use crate::run::{Job, Options, Results, share_out};
 
 /// As much as the first thread has.
@@ -31,7 +31,11 @@ pub fn run(options: &RunOptions) -> Result<Status, Error> {
     let threads = options.threads.map_or_else(cores, usize::from);
     let job_options = Options {
         shard: options.shard,
-        resume: options.resume,
+        intent: match (options.resume, options.restart) {
+            (true, _) => Intent::Resume,
+            (_, true) => Intent::Restart,
+            _ => Intent::Replace,
+        },
         extras: Extras {
             npy: options.npy,
             plots: scratch.is_none(),

@@ -28,6 +28,11 @@ impl DataFiles {
         }
     }
 
+    /// Where the file is that the deck calls `path`.
+    pub fn path(&self, path: &str) -> PathBuf {
+        self.folder.join(path)
+    }
+
     /// What the file at `path` holds, or nothing if it is not one that can be read twice.
     pub fn bytes(&self, path: &str) -> Vec<u8> {
         let path = self.folder.join(path);

@@ -1,15 +1,54 @@
-//! Tells whether two runs solve the same deck.
+//! Tells whether two runs solve the same deck, and which files they read.
+
+use std::path::PathBuf;
 
 use super::Deck;
 use super::node::{Node, Value};
 use crate::model::Digest;
 
+/// Every stored fingerprint starts from this, which was the program's version when the first were
+/// stored. It must not follow the version, or no shard or stopped run would outlive a release.
+const SEED: &[u8] = b"0.1.0";
+
+/// The values of the keys `key` at any depth that are text.
+fn texts<'a>(node: &'a Node, key: &str) -> Vec<&'a str> {
+    let inner = node.items().unwrap_or(node.entries()).iter();
+    let own = node.as_text().filter(|_| node.key == key);
+    inner.flat_map(|node| texts(node, key)).chain(own).collect()
+}
+
 impl Deck {
-    /// A digest of the program's version, the deck's values in their order, and its data files.
-    /// Comments, layout and the deck's own path do not count.
+    /// A digest of the deck's values in their order, and of its data files. Comments, layout and
+    /// the deck's own path do not count. The files in `matrix = "m.csv"` make a second part.
     pub(crate) fn fingerprint(&self) -> String {
-        let version = Digest::EMPTY.with(env!("CARGO_PKG_VERSION").as_bytes());
-        format!("{:016x}", self.digest(version, &self.root).0)
+        let first = self.digest(Digest::EMPTY.with(SEED), &self.root).0;
+        let add = |digest: Digest, path: &&str| digest.with(&self.files.bytes(path)).with(b"\0");
+        match &self.matrix_files()[..] {
+            [] => format!("{first:016x}"),
+            files => format!(
+                "{first:016x}-{:016x}",
+                files.iter().fold(Digest::EMPTY, add).0
+            ),
+        }
+    }
+
+    /// Whether two fingerprints are of one deck. Those stored in format 0 lack the second part.
+    pub(crate) fn fingerprints_agree(one: &str, other: &str) -> bool {
+        let extends = |long: &str, short| long.split_once('-').is_some_and(|two| two.0 == short);
+        one == other || extends(one, other) || extends(other, one)
+    }
+
+    fn matrix_files(&self) -> Vec<&str> {
+        let mut texts = texts(&self.root, "matrix");
+        texts.retain(|text| self.files.path(text).is_file());
+        texts
+    }
+
+    /// The tables, meshes and states that the deck reads.
+    pub(crate) fn data_paths(&self) -> Vec<PathBuf> {
+        let named = texts(&self.root, "file").into_iter();
+        let named = named.chain(self.matrix_files());
+        named.map(|path| self.files.path(path)).collect()
     }
 
     fn digest(&self, digest: Digest, node: &Node) -> Digest {

@@ -6,14 +6,16 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::solvers::{Lblt, PartialPivLu, Solve};
 use faer::{Accum, MatMut, MatRef, Par, Side};
 use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
 
 use super::matrix::largest;
 use super::{Matrix, Scalar, rotations};
 
 /// What the pivots of a factorisation tell: the inertia if they are real, else the determinant.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Tally {
     pub negatives: usize,
+    #[serde(with = "super::stored::StoredComplex")]
     product: Complex64,
     log_scale: f64,
 }

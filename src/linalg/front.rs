@@ -5,6 +5,7 @@
 //! latest node.
 
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::link::{Condensed, Indices, Interior, growth_limit};
 use super::{Factor, Link, Matrix, Scalar, Tally, multiply_add};
@@ -19,6 +20,8 @@ pub enum Start<'a, T> {
     Held,
 }
 
+#[derive(Serialize, Deserialize)]
+#[serde(bound = "")]
 pub struct Front<T: Scalar> {
     matrix: Matrix<T>,
     unknowns: Indices,
@@ -29,6 +32,7 @@ pub struct Front<T: Scalar> {
     bare: bool,
     delays: usize,
     pub tally: Tally,
+    #[serde(skip)]
     pub(super) record: Option<Record<T>>,
 }
 

@@ -24,6 +24,7 @@ mod skyline;
 mod slices;
 mod sparse;
 mod spectra;
+mod stored;
 
 pub use chain::{Chain, Closure};
 pub use dense::{
@@ -49,3 +50,4 @@ pub use skyline::Skyline;
 pub use slices::{Bracket, Slicer};
 pub use sparse::{ElementMatrices, SparsePencil};
 pub use spectra::spectra;
+pub use stored::StoredComplex;

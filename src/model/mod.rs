@@ -2,6 +2,7 @@
 
 mod algebra;
 mod channels;
+mod checkpoint;
 mod classical;
 mod coefficients;
 mod digest;
@@ -9,6 +10,7 @@ mod dipole;
 mod evolution;
 mod fault;
 mod instant;
+mod journal;
 mod outcome;
 mod packet;
 mod parabola;
@@ -19,12 +21,14 @@ mod slice;
 mod space;
 mod sparse;
 pub mod spatial;
+mod stored;
 mod sweep;
 mod table;
 mod transport;
 
 pub use algebra::Combination;
 pub use channels::{Approximation, Method, Parametric, Reduction};
+pub use checkpoint::{Checkpoint, Encoded, Engine};
 pub use classical::{
     Burgers, Classical, Condition, Data, Datum, Domain, Face, Helmholtz, HelmholtzScheme, Wave,
 };
@@ -36,6 +40,7 @@ pub use evolution::{
 };
 pub use fault::{Fault, FaultKind, Place};
 pub use instant::{Instant, Projector, Role, Steady};
+pub use journal::{Journal, Store};
 pub use outcome::{Geometry, MeshRecord, Outcome, Picture, Progress, Spool};
 pub use packet::{Operator, Several, Spatial};
 pub use parabola::{Parabola, value_at};

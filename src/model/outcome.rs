@@ -1,12 +1,15 @@
 //! What a stage hands back, and how it tells of its progress.
 
-use serde::Serialize;
+use std::sync::Arc;
 
-use super::{Fault, Table};
+use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, Default)]
+use super::{Checkpoint, Fault, Journal, Table};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Outcome {
     /// The first is the stage's main table, which the terminal summarises.
+    #[serde(with = "super::stored::tables")]
     pub tables: Vec<Table>,
     /// Findings that are no cause for alarm, such as the tails that were fitted.
     pub notes: Vec<String>,
@@ -25,7 +28,7 @@ impl Outcome {
 }
 
 /// Real functions of two or three variables, written to the file `<name>.vtk`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Picture {
     pub name: String,
     pub geometry: Geometry,
@@ -33,7 +36,7 @@ pub struct Picture {
     pub fields: Vec<(String, Vec<f64>)>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Geometry {
     /// All combinations of these ascending coordinates, the first varying fastest.
     Grid(Vec<Vec<f64>>),
@@ -45,7 +48,7 @@ pub enum Geometry {
 }
 
 /// A mesh that a result was computed on.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct MeshRecord {
     pub axis: String,
     pub nodes: Vec<f64>,
@@ -71,9 +74,15 @@ pub trait Progress: Sync {
     fn spool(&self) -> Option<&dyn Spool> {
         None
     }
+
+    /// Where finished units of work may be noted. Whoever solves another problem than the deck's
+    /// must pass on a place of its own there, or none.
+    fn journal(&self) -> Journal {
+        Journal::default()
+    }
 }
 
-/// Tables that grow on disk, and a checkpoint from which `--resume` goes on. A stage lists such a
+/// Tables that grow on disk, and a checkpoint from which a stopped run goes on. A stage lists such a
 /// table in its outcome too, without rows.
 pub trait Spool: Sync {
     /// Adds rows to the table of that name.
@@ -82,11 +91,28 @@ pub trait Spool: Sync {
     /// Drops all rows and the checkpoint.
     fn clear(&self) -> Result<(), Fault>;
 
-    /// Makes the rows so far outlive a crash, together with these bytes.
-    fn save(&self, checkpoint: &[u8]) -> Result<(), Fault>;
+    /// Shows each row that a table had at the checkpoint, while `visit` asks for more.
+    fn read(&self, table: &str, visit: &mut dyn FnMut(&[f64]) -> bool) -> Result<(), Fault>;
 
-    /// The last checkpoint of the run that is being resumed. The tables return to what they were then.
-    fn saved(&self) -> Result<Option<Vec<u8>>, Fault>;
+    /// Makes the rows so far outlive a crash, together with the checkpoint.
+    fn save(&self, checkpoint: &Checkpoint) -> Result<(), Fault>;
+
+    /// The last checkpoint of the run that is being resumed. The tables are as they were then.
+    fn saved(&self) -> Option<Arc<Checkpoint>>;
+
+    /// The run cannot go on from that checkpoint, which then stays as it is.
+    fn refuse(&self, reason: &str) -> Fault;
+}
+
+/// Nobody is listening, but finished work is kept.
+impl Progress for Journal {
+    fn begin(&self, _: &str, _: usize) {}
+
+    fn advance(&self, _: usize) {}
+
+    fn journal(&self) -> Journal {
+        self.clone()
+    }
 }
 
 /// Nobody is listening.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
 
 use super::{Coefficients, Fault, Features, MatrixFunction};
 
@@ -41,7 +42,7 @@ impl Problem {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Side {
     Left = 0,
     Right = 1,

@@ -1,5 +1,6 @@
-//! A table as CSV: one header line, and numbers that read back exactly.
+//! A table as CSV: one header line, numbers that read back exactly, and text that stays text.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Write};
 use std::ops::Range;
@@ -10,16 +11,16 @@ use rayon::prelude::*;
 use crate::model::{Cells, Table};
 
 pub fn write(table: &Table, mut file: impl Write) -> io::Result<()> {
-    write_header(table.columns().iter().map(|c| c.name()), &mut file)?;
+    write_line(table.columns().iter().map(|c| c.name()), &mut file)?;
     write_rows(&[], table, file)
 }
 
-pub fn write_header<'a>(
-    names: impl Iterator<Item = &'a str>,
+pub fn write_line<'a>(
+    cells: impl Iterator<Item = &'a str>,
     mut file: impl Write,
 ) -> io::Result<()> {
     let mut line = Vec::new();
-    names.for_each(|name| push_text(&mut line, name));
+    cells.for_each(|cell| push_text(&mut line, cell));
     end_line(&mut line, 0);
     file.write_all(&line)
 }
@@ -84,12 +85,31 @@ fn push_plain(line: &mut Vec<u8>, cell: &str) {
 }
 
 fn push_text(line: &mut Vec<u8>, cell: &str) {
-    match cell
-        .bytes()
-        .any(|byte| matches!(byte, b',' | b'"' | b'\n' | b'\r'))
-    {
+    let cell = inert(cell);
+    match cell.bytes().any(|byte| matches!(byte, b',' | b'"')) {
         true => push_plain(line, &format!("\"{}\"", cell.replace('"', "\"\""))),
-        false => push_plain(line, cell),
+        false => push_plain(line, &cell),
+    }
+}
+
+/// Text that steers no terminal and is no formula to a spreadsheet: control characters are spelt
+/// out, and an apostrophe goes before what looks like a formula. A second call changes nothing.
+pub fn inert(text: &str) -> Cow<'_, str> {
+    // Line and paragraph separators, and the controls of the direction of writing.
+    let steers =
+        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    let spelt = |c: char| match steers(c) {
+        true => c.escape_default().to_string(),
+        false => c.to_string(),
+    };
+    let text: Cow<str> = match text.contains(steers) {
+        true => text.chars().map(spelt).collect(),
+        false => text.into(),
+    };
+    let rest = (text.trim_start()).strip_prefix(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
+    match rest.is_some_and(|rest| !rest.is_empty()) && real(&text).is_none() {
+        true => format!("'{text}").into(),
+        false => text,
     }
 }
 
@@ -107,7 +127,7 @@ fn end_line(text: &mut Vec<u8>, start: usize) {
 /// A table's file, with the names of its columns.
 pub fn open(path: &Path) -> io::Result<(csv::Reader<File>, Vec<String>)> {
     let mut reader = csv::Reader::from_path(path)?;
-    let names = reader.headers()?.iter().map(str::to_owned).collect();
+    let names = (reader.headers()?.iter().map(|name| inert(name).into())).collect();
     Ok((reader, names))
 }
 
@@ -120,7 +140,7 @@ pub fn read(path: &Path, most_rows: usize) -> io::Result<Table> {
         let cells = || rows.iter().map(|row| &row[index]);
         let integers = cells().map(|cell| cell.parse().ok()).collect::<Option<_>>();
         let reals = || cells().map(real).collect::<Option<_>>().map(Cells::Reals);
-        let text = || Cells::Text(cells().map(str::to_owned).collect());
+        let text = || Cells::Text(cells().map(|cell| inert(cell).into()).collect());
         let integers = integers.filter(|_| !rows.is_empty()).map(Cells::Integers);
         table = table.with(name, integers.or_else(reals).unwrap_or_else(text));
     }
@@ -142,7 +162,7 @@ mod tests {
     #[test]
     fn numbers_and_text_read_back_exactly() {
         let values = [0.1 + 0.2, -5e-324, f64::MAX, 1e22, f64::NEG_INFINITY];
-        let names = ["plain", "a, b", "say \"x\"", "two\nlines", " ⟨r²⟩ "];
+        let names = ["plain", "a, b", "say \"x\"", "-1e-3", " ⟨r²⟩ "];
         let table = Table::new("test")
             .with_text("name, quoted", names)
             .with_reals("value", values)

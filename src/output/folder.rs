@@ -1,252 +1,314 @@
-//! The result folder, and the workspace inside it that holds a run's unfinished work.
+//! The result folder, which one run at a time holds from before its work until its results are in place.
 
-use std::fs::{self, File, TryLockError};
-use std::io;
+use std::fs;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::Record;
+use super::lock::{self, Lock};
+use super::replace::Replacement;
+use super::workspace::{DRAFT, HIDDEN, OWNER, Owner, Workspace};
+use super::{Record, ownership};
+use crate::deck::Deck;
 use crate::model::{Fault, FaultKind};
 
-pub(super) const RECORD: &str = "run.json";
 pub(super) const PROGRAM: &str = "kantor";
-const WORKSPACE: &str = ".kantor-unfinished";
-/// In the workspace: the files that are to take the place of the earlier results.
-pub(super) const DRAFT: &str = "draft";
-/// In the workspace: says whose work it is, and is locked while that run lasts.
-const OWNER: &str = "owner";
+const RECORD: &str = "run.json";
+/// The record of a study of convergence that stands beside the results of a run.
+const STUDY_RECORD: &str = "convergence.json";
+
+/// What a command does with what the folder holds.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Intent {
+    /// It goes on from its own unfinished work, and replaces any results.
+    #[default]
+    Replace,
+    /// The same, but its own results are not found again, and another deck's are an error.
+    Resume,
+    /// It discards all unfinished work.
+    Restart,
+    /// It replaces only the results of another study of convergence.
+    Study,
+}
 
 pub struct Folder {
     path: PathBuf,
-    /// Tells this run from those of other decks and shards.
-    identity: String,
-    resumes: bool,
-    lock: Mutex<Option<File>>,
+    workspace: Workspace,
+    /// The stopped runs of other decks.
+    others: Vec<Owner>,
+    /// The files here that this deck or one of those reads.
+    inputs: Vec<String>,
+    record_name: &'static str,
+    earlier: Option<Record>,
+    /// Whether the earlier results answer this run, if they are whole.
+    is_answered: bool,
+    is_resumed: bool,
+    is_cleared: AtomicBool,
+    /// Last, so that it is dropped last.
+    _lock: Lock,
 }
 
 impl Folder {
-    /// Makes sure that the results which `record` is to describe can go to `path`, before time is
-    /// spent on them. Creates nothing.
-    pub fn reserve(path: &Path, record: &Record, resumes: bool) -> Result<Self, Fault> {
-        let folder = Self {
-            path: path.into(),
-            identity: identity(record),
-            resumes,
-            lock: Mutex::default(),
+    /// Takes the folder for the run that `record` is to describe and that reads `inputs`. A folder
+    /// that is made for it goes again if nothing comes of the run.
+    pub fn reserve(
+        path: &Path,
+        record: &Record,
+        intent: Intent,
+        inputs: &[PathBuf],
+    ) -> Result<Self, Fault> {
+        let unwritable = |error| unwritable(path, &error);
+        let lock = lock(path)?;
+        let owner = Owner {
+            identity: record.identity(),
+            source: record.source.clone(),
+            inputs: ownership::names_within(path, inputs),
         };
-        let existing = path.ancestors().find(|ancestor| ancestor.exists());
-        let existing = existing.unwrap_or(Path::new("."));
-        let probe = if existing.is_dir() {
-            tempfile::tempfile_in(existing).map(drop)
-        } else {
-            let reason = format!("{} is not a folder", existing.display());
-            Err(io::Error::other(reason))
-        };
-        probe.map_err(|error| Fault {
-            kind: FaultKind::BadInput,
-            ..folder.unwritable(&error)
-        })?;
-        let earlier = || {
-            folder
-                .owner()
-                .or_else(|| folder.record().map(|r| identity(&r)))
-        };
-        if resumes && earlier().is_some_and(|earlier| earlier != folder.identity) {
-            return Err(Fault::bad_input(
-                "",
-                format!(
-                    "cannot resume in {}: the deck has changed since that run",
-                    path.display()
-                ),
-                "the deck, its data files, --set, --shard and kantor's version must be as they \
-                 were; or leave out --resume to start afresh",
-            ));
+        if owner.inputs.iter().any(|name| name == HIDDEN) {
+            let message = format!("the deck reads a file in {}", path.join(HIDDEN).display());
+            let help = "runs remove what is there; copy the file to another folder";
+            return Err(Fault::bad_input("", message, help));
         }
-        Ok(folder)
+        let is_own = |identity: &str| is_same_run(identity, &owner.identity);
+        let is_owned = |work: &Workspace| work.owner.as_ref().is_ok_and(|o| is_own(&o.identity));
+
+        let (mut found, mut was_whole) = (Vec::new(), false);
+        let all = Workspace::all_in(path);
+        let owners = all.iter().flat_map(|work| &work.owner).chain([&owner]);
+        let mut inputs: Vec<String> = owners.flat_map(|owner| owner.inputs.clone()).collect();
+        for work in all {
+            // A run that writes format 0 locks its owner.
+            lock::require_free(&work.path.join(OWNER)).map_err(unwritable)?;
+            match complete(path, &work, &inputs).map_err(unwritable)? {
+                true => was_whole |= is_owned(&work),
+                false => found.push(work),
+            }
+        }
+        let is_beside = intent == Intent::Study
+            && Self::read_record(path)
+                .is_ok_and(|run| !run.stages.is_empty() || run.sweep.is_some());
+        let record_name = if is_beside { STUDY_RECORD } else { RECORD };
+        let earlier = read_record(&path.join(record_name)).ok();
+        let has_results = earlier.as_ref().is_some_and(|r| is_own(&r.identity()));
+
+        let is_kept = |work: &Workspace| intent != Intent::Restart && work.has_work();
+        for work in found.iter().filter(|work| is_kept(work)) {
+            if let Err(error) = &work.owner {
+                return Err(unreadable(&work.path.join(OWNER), &error.to_string()));
+            }
+        }
+        let is_taken = earlier.is_some() || found.iter().any(|work| work.owner.is_ok());
+        if intent == Intent::Resume && is_taken && !has_results && !found.iter().any(is_owned) {
+            return Err(changed_deck(path));
+        }
+
+        let (mut kept, dropped): (Vec<_>, Vec<_>) = found.into_iter().partition(is_kept);
+        let owners = kept.iter().flat_map(|work| &work.owner).chain([&owner]);
+        inputs = owners.flat_map(|owner| owner.inputs.clone()).collect();
+        for work in &dropped {
+            work.discard(&inputs).map_err(unwritable)?;
+        }
+        for work in &kept {
+            work.hide(&inputs);
+            work.drop_draft().map_err(unwritable)?;
+        }
+        let own = kept.iter().position(is_owned).map(|own| kept.remove(own));
+        let is_resumed = own.is_some();
+        let workspace = own.map_or_else(|| Workspace::create(path, owner, &kept), Ok);
+        let accepts = intent == Intent::Resume || was_whole && intent == Intent::Replace;
+        Ok(Self {
+            workspace: workspace.map_err(unwritable)?,
+            path: path.into(),
+            others: kept.into_iter().flat_map(|work| work.owner).collect(),
+            is_answered: has_results && accepts && !is_resumed,
+            is_cleared: AtomicBool::new(false),
+            _lock: lock,
+            inputs,
+            record_name,
+            earlier,
+            is_resumed,
+        })
     }
 
     /// The record of the finished run in the folder at `path`.
     pub fn read_record(path: &Path) -> io::Result<Record> {
-        let mut record: Record = serde_json::from_slice(&fs::read(path.join(RECORD))?)?;
-        if record.program != PROGRAM {
-            return Err(io::Error::other("kantor did not write it"));
-        }
-        (record.files).retain(|name| Path::new(name).file_name() == Some(name.as_ref()));
-        Ok(record)
+        read_record(&path.join(RECORD))
     }
 
-    /// Whether a run into `path` is under way, or was stopped and may be resumed.
+    /// Whether a run into `path` is under way, or has stopped since the results there were written.
     pub fn is_unfinished(path: &Path) -> bool {
-        path.join(WORKSPACE).join(OWNER).exists()
+        let older = Self::read_record(path).map_or(Vec::new(), |record| record.unfinished);
+        let mut owners = Workspace::all_in(path).into_iter().flat_map(|w| w.owner);
+        owners.any(|owner| !older.contains(&owner.identity))
     }
 
     pub fn path(&self) -> &Path {
         &self.path
     }
 
-    /// The results of the run that is to be resumed, if it has nothing left to do.
+    /// The name of the file that describes this run.
+    pub fn record_name(&self) -> &'static str {
+        self.record_name
+    }
+
+    /// Whether the run goes on from unfinished work.
+    pub fn is_resumed(&self) -> bool {
+        self.is_resumed
+    }
+
+    /// The results of the run that is to be resumed, if it has nothing left to do. Its plots may
+    /// have been edited.
     pub fn finished(&self) -> Option<Record> {
-        let is_whole = |record: &Record| record.files.iter().all(|f| self.path.join(f).is_file());
-        (self.resumes && self.owner().is_none()).then(|| self.record().filter(is_whole))?
-    }
-
-    /// A folder for work that should outlive a kill. It is empty at first, unless the run resumes,
-    /// and goes when the results are in place. No other run can enter it meanwhile.
-    pub fn workspace(&self) -> Result<PathBuf, Fault> {
-        let path = self.path.join(WORKSPACE);
-        let mut lock = self.lock.lock().unwrap_or_else(PoisonError::into_inner);
-        if lock.is_none() {
-            *lock = Some(self.enter(&path).map_err(|error| self.unwritable(&error))?);
-        }
-        Ok(path)
-    }
-
-    fn enter(&self, workspace: &Path) -> io::Result<File> {
-        if workspace.is_symlink() {
-            return Err(io::Error::other(format!("{WORKSPACE} is a link")));
-        }
-        fs::create_dir_all(workspace)?;
-        let path = workspace.join(OWNER);
-        let mut owner = File::options().create(true).append(true).open(&path)?;
-        // Some network file systems have no locks, and there the run goes on without.
-        if let Err(TryLockError::WouldBlock) = owner.try_lock() {
-            return Err(io::Error::other("another run is writing there"));
-        }
-        // A draft with a record is whole: its run was killed while it moved the files into place.
-        if let Ok(record) = Self::read_record(&workspace.join(DRAFT)) {
-            self.install(&record, self.record().as_ref())?;
-        }
-        if self.resumes && self.owner().is_some() {
-            return Ok(owner);
-        }
-        self.hide_partial_tables();
-        for entry in fs::read_dir(workspace)? {
-            match entry?.path() {
-                entry if entry == path => cut_to(&owner, 0)?,
-                entry if entry.is_dir() => fs::remove_dir_all(entry)?,
-                entry => fs::remove_file(entry)?,
-            }
-        }
-        io::Write::write_all(&mut owner, self.identity.as_bytes())?;
-        Ok(owner)
-    }
-
-    /// Where to keep the file `name`, if it exists and is not as the `earlier` run wrote it.
-    pub(super) fn refuge(&self, name: &str, earlier: Option<&Record>) -> Option<String> {
-        let find = |name: &str| fs::symlink_metadata(self.path.join(name)).ok();
-        let file = find(name).filter(|file| !file.is_dir())?;
-        let wrote = |record: &Record| {
-            let is_unchanged = (record.bytes.get(name)).is_none_or(|&bytes| bytes == file.len());
-            name == RECORD || record.files.iter().any(|file| file == name) && is_unchanged
+        let record = self.earlier.as_ref().filter(|_| self.is_answered)?;
+        let is_whole = |name: &String| match name.ends_with(".svg") || name.ends_with(".html") {
+            true => fs::metadata(self.path.join(name)).is_ok_and(|file| file.len() > 0),
+            false => ownership::is_as_written(&self.path, record, name),
         };
-        if earlier.is_some_and(wrote) {
-            return None;
-        }
-        let mut copies = (1..).map(|number| format!("{name}.~{number}~"));
-        copies.find(|copy| find(copy).is_none())
+        record.files.iter().all(is_whole).then(|| record.clone())
     }
 
-    /// Moves the draft's files into place, its record last. A second call finishes a first.
-    pub(super) fn install(&self, record: &Record, earlier: Option<&Record>) -> io::Result<()> {
-        let draft = self.path.join(WORKSPACE).join(DRAFT);
-        for name in touched(record, earlier) {
-            let (fresh, place) = (draft.join(&name), self.path.join(&name));
-            let is_stale = name != RECORD && !record.files.contains(&name);
-            if !is_stale && !fresh.exists() {
-                continue;
-            }
-            if let Some(copy) = self.refuge(&name, earlier) {
-                fs::rename(&place, self.path.join(copy))?;
-            }
-            if !is_stale {
-                fs::rename(fresh, place)?;
-            } else if place.is_file() {
-                fs::remove_file(place)?;
-            }
-        }
+    /// A folder for work that should outlive a kill. It goes when the results are in place.
+    pub(super) fn workspace(&self) -> &Path {
+        &self.workspace.path
+    }
+
+    /// The stopped runs of other decks, whose work stays.
+    pub(super) fn others(&self) -> &[Owner] {
+        &self.others
+    }
+
+    /// How the `files` of the draft at `draft` will take the place of the earlier results.
+    pub(super) fn replacement<'a>(
+        &'a self,
+        draft: &'a Path,
+        files: &[String],
+    ) -> io::Result<Replacement<'a>> {
+        let (fresh, earlier) = ((files, self.record_name), self.earlier.as_ref());
+        Replacement::plan([&self.path, draft], fresh, earlier, &self.inputs)
+    }
+
+    /// Once the draft is whole, it stands for the work. Its tables may be the workspace's own files,
+    /// which no later run must extend.
+    pub(super) fn install(&self, replacement: &Replacement) -> io::Result<()> {
+        // From here on, a failure leaves the draft to the next run.
+        self.is_cleared.store(true, Relaxed);
+        self.workspace.drop_work(&self.inputs)?;
+        replacement.carry_out()?;
+        self.discard_work();
         Ok(())
     }
 
-    /// Where a table that grows in the workspace can be watched.
-    pub(super) fn partial_path(&self, table: &str) -> PathBuf {
-        self.path.join(format!("{table}.partial.csv"))
-    }
-
-    /// Removes the links that show the workspace's tables, and no other file of such a name.
-    pub(super) fn hide_partial_tables(&self) {
-        let stamp = |path: &Path| {
-            let file = fs::symlink_metadata(path).ok()?;
-            Some((file.len(), file.modified().ok()?))
-        };
-        let entries = fs::read_dir(self.path.join(WORKSPACE)).into_iter();
-        for path in entries.flatten().flatten().map(|entry| entry.path()) {
-            let shown = self.partial_path(&path.file_stem().unwrap_or_default().to_string_lossy());
-            if stamp(&shown).is_some_and(|shown| Some(shown) == stamp(&path)) {
-                let _ = fs::remove_file(shown);
-            }
-        }
-    }
-
-    /// Removes the workspace, if this run has entered it.
-    pub fn clear_workspace(&self) {
-        let mut lock = self.lock.lock().unwrap_or_else(PoisonError::into_inner);
-        if lock.take().is_some() {
-            self.hide_partial_tables();
-            // What stays behind does no harm, and the next run clears it.
-            let _ = fs::remove_dir_all(self.path.join(WORKSPACE));
-        }
+    pub fn discard_work(&self) {
+        self.is_cleared.store(true, Relaxed);
+        // What stays behind does no harm, and the next run clears it.
+        let _ = self.workspace.discard(&self.inputs);
     }
 
     pub fn unwritable(&self, error: &io::Error) -> Fault {
-        let help = match error.kind() {
-            io::ErrorKind::StorageFull
-            | io::ErrorKind::QuotaExceeded
-            | io::ErrorKind::FileTooLarge => {
-                "earlier results are whole; make room and run again, a sweep with --resume"
+        unwritable(&self.path, error)
+    }
+
+    /// The fault of a failure to open the workspace's file `name`.
+    pub(super) fn unusable(&self, name: &str, error: &io::Error) -> Fault {
+        match error.kind() {
+            ErrorKind::InvalidData | ErrorKind::UnexpectedEof | ErrorKind::NotFound => {
+                unreadable(&self.workspace().join(name), &error.to_string())
             }
-            _ => "choose another folder with --out",
-        };
-        let path = self.path.display();
-        Fault::failed(format!("cannot write results into {path}: {error}"), help)
-    }
-
-    pub(super) fn record(&self) -> Option<Record> {
-        Self::read_record(&self.path).ok()
-    }
-
-    fn owner(&self) -> Option<String> {
-        let owner = fs::read_to_string(self.path.join(WORKSPACE).join(OWNER));
-        owner.ok().filter(|owner| !owner.is_empty())
-    }
-}
-
-/// A workspace with no work in it is not worth keeping.
-impl Drop for Folder {
-    fn drop(&mut self) {
-        let entries = fs::read_dir(self.path.join(WORKSPACE));
-        if entries.is_ok_and(|entries| entries.count() <= 1) {
-            self.clear_workspace();
+            _ => self.unwritable(error),
         }
     }
 }
 
-/// Leaves a file of that length alone: ext4 writes one that was emptied to the disk at once.
-pub(super) fn cut_to(file: &File, length: u64) -> io::Result<()> {
-    match file.metadata()?.len() == length {
-        true => Ok(()),
-        false => file.set_len(length),
+/// An abandoned draft gives back its room, and a workspace with nothing to show is not kept.
+impl Drop for Folder {
+    fn drop(&mut self) {
+        if self.is_cleared.load(Relaxed) {
+        } else if self.workspace.has_work() || !self.workspace.tables().is_empty() {
+            let _ = self.workspace.drop_draft();
+        } else {
+            self.discard_work();
+        }
     }
 }
 
-/// The files that a run writes or removes, in that order, and then its record.
-pub(super) fn touched(record: &Record, earlier: Option<&Record>) -> Vec<String> {
-    let stale = (earlier.into_iter().flat_map(|earlier| &earlier.files))
-        .filter(|name| !record.files.contains(name) && *name != RECORD);
-    let names = record.files.iter().chain(stale).cloned();
-    names.chain([RECORD.to_owned()]).collect()
+fn lock(path: &Path) -> Result<Lock, Fault> {
+    let hidden = path.join(HIDDEN);
+    if hidden.is_symlink() {
+        let error = io::Error::other(format!("{HIDDEN} is a link"));
+        return Err(unwritable(path, &error));
+    }
+    Lock::new(&hidden).map_err(|mut error| {
+        if error.kind() == ErrorKind::WouldBlock {
+            return unwritable(path, &error);
+        }
+        if let Some(file) = hidden.ancestors().find(|ancestor| ancestor.is_file()) {
+            error = io::Error::other(format!("{} is not a folder", file.display()));
+        }
+        Fault {
+            kind: FaultKind::BadInput,
+            ..unwritable(path, &error)
+        }
+    })
 }
 
-fn identity(record: &Record) -> String {
-    let shard = record.shard().map(|shard| format!(" {shard}"));
-    record.fingerprint.clone() + &shard.unwrap_or_default()
+/// A draft with a record is whole: its run was stopped while it moved the files into place. Does
+/// the rest, and says whether there was such a draft.
+fn complete(folder: &Path, work: &Workspace, inputs: &[String]) -> io::Result<bool> {
+    let draft = work.path.join(DRAFT);
+    for name in [RECORD, STUDY_RECORD] {
+        if let Ok(record) = read_record(&draft.join(name)) {
+            let earlier = read_record(&folder.join(name)).ok();
+            work.drop_work(inputs)?;
+            let fresh = (&record.files[..], name);
+            Replacement::plan([folder, &draft], fresh, earlier.as_ref(), inputs)?.carry_out()?;
+            return work.discard(inputs).map(|()| true);
+        }
+    }
+    Ok(false)
+}
+
+fn read_record(path: &Path) -> io::Result<Record> {
+    let mut record: Record = serde_json::from_slice(&fs::read(path)?)?;
+    if record.program != PROGRAM {
+        return Err(io::Error::other("kantor did not write it"));
+    }
+    (record.files).retain(|name| Path::new(name).file_name() == Some(name.as_ref()));
+    Ok(record)
+}
+
+/// Whether two identities have the same deck and shard.
+fn is_same_run(one: &str, other: &str) -> bool {
+    let [one, other] = [one, other].map(|text| text.split_once(' ').unwrap_or((text, "")));
+    Deck::fingerprints_agree(one.0, other.0) && one.1 == other.1
+}
+
+fn changed_deck(path: &Path) -> Fault {
+    let path = path.display();
+    Fault::bad_input(
+        "",
+        format!("cannot resume in {path}: the deck has changed since that run"),
+        "the deck, its data files, --set and --shard must be as they were; or leave out --resume \
+         to start afresh",
+    )
+}
+
+pub(super) fn unreadable(file: &Path, reason: &str) -> Fault {
+    let file = file.display();
+    Fault::bad_input(
+        "",
+        format!("cannot go on from the unfinished work in {file}: {reason}"),
+        "restore the file, or give --restart to discard the work",
+    )
+}
+
+fn unwritable(path: &Path, error: &io::Error) -> Fault {
+    let help = match error.kind() {
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
+            "earlier results are whole; make room, and the same command goes on from any saved work"
+        }
+        ErrorKind::WouldBlock => "wait for it, or choose another folder with --out",
+        _ => "choose another folder with --out",
+    };
+    let path = path.display();
+    Fault::failed(format!("cannot write results into {path}: {error}"), help)
 }

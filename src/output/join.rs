@@ -1,10 +1,9 @@
 //! Joins pieces of tables end to end. A piece may lack columns that others have, as a real point
 //! of a sweep lacks `energy_im`.
 
-use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{self, BufWriter, Read, Write};
+use std::io::{self, Read, Write};
 
+use super::sink::Sink;
 use super::{Draft, csv};
 
 /// The tables and columns that some piece has.
@@ -15,61 +14,65 @@ pub struct Outline {
 
 impl Outline {
     pub fn include(&mut self, table: &str, columns: &[String]) {
+        let columns = columns.iter().map(|name| csv::inert(name));
         let Some((_, all)) = self.tables.iter_mut().find(|(name, _)| name == table) else {
-            return self.tables.push((table.to_owned(), columns.to_vec()));
+            return (self.tables).push((table.to_owned(), columns.map(String::from).collect()));
         };
         // A new column follows the one that it follows in the piece.
         let mut place = 0;
         for column in columns {
-            match all.iter().position(|known| known == column) {
+            match all.iter().position(|known| *known == column) {
                 Some(known) => place = known,
-                None => all.insert(place, column.clone()),
+                None => all.insert(place, column.into_owned()),
             }
             place += 1;
         }
     }
 
     /// Starts the files.
-    pub fn open(self, draft: &mut Draft) -> io::Result<Joiner> {
-        let mut tables = BTreeMap::new();
+    pub fn open(self, draft: &Draft) -> io::Result<Joiner> {
+        let mut tables = Vec::new();
         for (name, columns) in self.tables {
             let mut file = draft.create(&format!("{name}.csv"))?;
-            csv::write_header(columns.iter().map(String::as_str), &mut file)?;
-            tables.insert(
+            csv::write_line(columns.iter().map(String::as_str), &mut file)?;
+            tables.push(Joined {
                 name,
-                Joined {
-                    columns,
-                    file,
-                    rows: 0,
-                },
-            );
+                columns,
+                file,
+                rows: 0,
+            });
         }
         Ok(Joiner { tables })
     }
 }
 
 pub struct Joiner {
-    tables: BTreeMap<String, Joined>,
+    tables: Vec<Joined>,
 }
 
 struct Joined {
+    name: String,
     columns: Vec<String>,
-    file: BufWriter<File>,
+    file: Sink,
     rows: usize,
 }
 
 impl Joiner {
-    /// Appends `rows` lines of CSV with these `columns`, which the outline has included.
+    /// Appends `rows` lines of CSV with these `columns`, which the outline has included. Unless
+    /// their text `is_inert` already, it is made so.
     pub fn append(
         &mut self,
         table: &str,
         columns: &[String],
         rows: usize,
         mut lines: impl Read,
+        is_inert: bool,
     ) -> io::Result<()> {
-        let joined = self.tables.get_mut(table).expect("the outline has it");
+        let joined = self.tables.iter_mut().find(|joined| joined.name == table);
+        let joined = joined.expect("the outline has it");
         joined.rows += rows;
-        if joined.columns == columns {
+        let columns: Vec<_> = columns.iter().map(|name| csv::inert(name)).collect();
+        if is_inert && joined.columns == columns {
             // Plain `io::copy` would flush the file for every piece.
             return io::copy(&mut lines, &mut joined.file as &mut dyn Write).map(drop);
         }
@@ -80,24 +83,23 @@ impl Joiner {
                 find(name).ok_or(if is_zero { "0.0" } else { "" })
             })
             .collect();
-        let mut writer = ::csv::Writer::from_writer(&mut joined.file);
         let mut reader = ::csv::ReaderBuilder::new()
             .has_headers(false)
             .from_reader(lines);
         for row in reader.records() {
             let row = row?;
             let cell = |index| row.get(index).unwrap_or("");
-            writer.write_record(sources.iter().map(|s| s.map_or_else(|filler| filler, cell)))?;
+            let cells = sources.iter().map(|s| s.map_or_else(|filler| filler, cell));
+            csv::write_line(cells, &mut joined.file)?;
         }
-        writer.flush()
+        Ok(())
     }
 
-    /// Completes the files, and gives the number of rows of each table.
-    pub fn finish(self) -> io::Result<BTreeMap<String, usize>> {
-        let finish = |(name, mut joined): (String, Joined)| {
-            joined.file.flush()?;
-            Ok((name, joined.rows))
-        };
-        self.tables.into_iter().map(finish).collect()
+    /// Completes the files.
+    pub fn finish(self, draft: &mut Draft) -> io::Result<()> {
+        for joined in self.tables {
+            draft.list_table(&joined.name, joined.file.close()?, joined.rows);
+        }
+        Ok(())
     }
 }

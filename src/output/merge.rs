@@ -5,7 +5,8 @@ use std::io::{self, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use super::join::Outline;
-use super::{Draft, Extras, Folder, Record, csv};
+use super::{Draft, Extras, Folder, Intent, Record, csv, ownership};
+use crate::deck::Deck;
 use crate::model::{Fault, Shard};
 
 /// A list of missing shards is cut short after so many.
@@ -25,6 +26,8 @@ struct Piece {
     rows: usize,
     /// The byte after the header.
     start: u64,
+    /// Shards without checksums are from before text was made inert.
+    is_inert: bool,
 }
 
 pub fn merge(folders: &[PathBuf], out: &Path, extras: Extras) -> Result<Record, Fault> {
@@ -39,6 +42,11 @@ pub fn merge(folders: &[PathBuf], out: &Path, extras: Extras) -> Result<Record, 
         }
     }
 
+    let makers = parts.iter().map(|part| &part.record);
+    let mut makers = makers.map(|record| (&record.version, record.checksums.is_empty()));
+    let is_mixed = makers
+        .next()
+        .is_some_and(|first| makers.any(|other| other != first));
     let mut records = parts.into_iter().map(|part| part.record);
     let mut record = records.next().unwrap_or_default();
     for later in records {
@@ -47,15 +55,19 @@ pub fn merge(folders: &[PathBuf], out: &Path, extras: Extras) -> Result<Record, 
     }
     let sweep = record.sweep.get_or_insert_default();
     (sweep.shard, sweep.tally.resumed) = (None, 0);
+    if is_mixed {
+        let warning = "different versions of kantor solved the shards";
+        record.warnings.insert(0, warning.to_owned());
+    }
 
-    let folder = Folder::reserve(out, &record, false)?;
+    let folder = Folder::reserve(out, &record, Intent::default(), &[])?;
     let mut draft = Draft::begin(&folder)?;
-    join(&pieces, &mut draft, &mut record).map_err(|error| folder.unwritable(&error))?;
+    join(&pieces, &mut draft).map_err(|error| folder.unwritable(&error))?;
     draft.commit(&mut record, extras)?;
     Ok(record)
 }
 
-fn join(pieces: &[Piece], draft: &mut Draft, record: &mut Record) -> io::Result<()> {
+fn join(pieces: &[Piece], draft: &mut Draft) -> io::Result<()> {
     let mut outline = Outline::default();
     for piece in pieces {
         outline.include(&piece.table, &piece.columns);
@@ -64,10 +76,15 @@ fn join(pieces: &[Piece], draft: &mut Draft, record: &mut Record) -> io::Result<
     for piece in pieces {
         let mut file = File::open(&piece.path)?;
         file.seek(SeekFrom::Start(piece.start))?;
-        joiner.append(&piece.table, &piece.columns, piece.rows, file)?;
+        joiner.append(
+            &piece.table,
+            &piece.columns,
+            piece.rows,
+            file,
+            piece.is_inert,
+        )?;
     }
-    record.rows = joiner.finish()?;
-    Ok(())
+    joiner.finish(draft)
 }
 
 /// Makes sure that the parts, in ascending order, are each shard of one sweep exactly once.
@@ -78,14 +95,20 @@ fn check_set(parts: &[Part]) -> Result<(), Fault> {
             "name the shards' folders",
         ));
     };
+    let fullest = (parts.iter().rev()).max_by_key(|part| part.record.fingerprint.len());
+    let fullest = fullest.unwrap_or(first);
+    let differs = |part: &&Part| {
+        !Deck::fingerprints_agree(&part.record.fingerprint, &fullest.record.fingerprint)
+    };
+    if let Some(part) = parts.iter().find(differs) {
+        let [one, other] = [fullest, part].map(|part| part.path.display());
+        return Err(refusal(
+            format!("{one} and {other} come from different decks"),
+            "every shard needs the same deck, data files and --set options",
+        ));
+    }
     for pair in parts.windows(2) {
         let ([a, b], [one, other]) = ([&pair[0], &pair[1]], [0, 1].map(|k| pair[k].path.display()));
-        if a.record.fingerprint != b.record.fingerprint {
-            return Err(refusal(
-                format!("{one} and {other} come from different decks"),
-                "every shard needs the same deck, data files, --set options and version of kantor",
-            ));
-        }
         if a.shard.of != b.shard.of {
             let message = format!(
                 "{one} is shard {}, but {other} is shard {}",
@@ -143,7 +166,8 @@ impl<'a> Part<'a> {
 
     /// Reads a table through, to be sure that it is all there.
     fn piece(&self, table: &str) -> Result<Piece, Fault> {
-        let path = self.path.join(format!("{table}.csv"));
+        let name = format!("{table}.csv");
+        let path = self.path.join(&name);
         let read = || {
             let (mut reader, columns) = csv::open(&path)?;
             let start = reader.position().byte();
@@ -155,7 +179,8 @@ impl<'a> Part<'a> {
             file.seek(SeekFrom::End(-1))?;
             io::Read::read_exact(&mut file, &mut last)?;
             let written = self.record.rows.get(table);
-            if written != Some(&rows) || last != *b"\n" {
+            let is_intact = ownership::is_as_written(self.path, &self.record, &name);
+            if written != Some(&rows) || last != *b"\n" || !is_intact {
                 return Err(io::Error::other("it was cut short or edited"));
             }
             let (table, path) = (table.to_owned(), path.clone());
@@ -165,6 +190,7 @@ impl<'a> Part<'a> {
                 columns,
                 rows,
                 start,
+                is_inert: !self.record.checksums.is_empty(),
             })
         };
         read().map_err(|error| {

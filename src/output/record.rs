@@ -17,8 +17,14 @@ pub struct Record {
     pub program: String,
     /// The files that the run wrote, which a later run may remove.
     pub files: Vec<String>,
-    /// The size of each, which shows whether someone has changed it since.
+    /// The size and the CRC-32 of each, which show whether someone has changed it since. Records
+    /// from before there were checksums have sizes alone.
     pub bytes: BTreeMap<String, u64>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub checksums: BTreeMap<String, String>,
+    /// The other runs whose unfinished work was in the folder when this one ended.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub unfinished: Vec<String>,
     /// The number of rows of each table.
     pub rows: BTreeMap<String, usize>,
     /// Of the program.
@@ -76,6 +82,14 @@ pub struct Tally {
 }
 
 impl Record {
+    pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// Tells this run from those of other decks and shards.
+    pub fn identity(&self) -> String {
+        let shard = self.shard().map(|shard| format!(" {shard}"));
+        self.fingerprint.clone() + &shard.unwrap_or_default()
+    }
+
     /// The title, or else the deck's path.
     pub fn heading(&self) -> &str {
         self.title.as_ref().unwrap_or(&self.source)
@@ -111,7 +125,8 @@ impl Record {
         self.missed_tolerance |= later.missed_tolerance;
         extend(&mut self.warnings, later.warnings);
         if self.stages.is_empty() {
-            (self.stages, self.notes) = (later.stages, later.notes);
+            self.stages = later.stages;
+            self.notes.extend(later.notes);
         } else {
             for (stage, more) in self.stages.iter_mut().zip(later.stages) {
                 stage.seconds += more.seconds;

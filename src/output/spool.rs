@@ -3,28 +3,40 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Read, Write};
 use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Draft, Folder, csv};
-use crate::model::{Fault, Spool, Table};
+use super::folder::unreadable;
+use super::log::{self, Cursor};
+use super::sink::{Sink, Stamp};
+use super::units::Units;
+use super::workspace::{self, CHECKPOINT, view_name};
+use super::{Draft, Folder, Record, csv};
+use crate::model::{Checkpoint, Fault, Journal, Spool, Table};
 
-/// A line of JSON with the extent of each table, then the stage's own bytes.
-const CHECKPOINT: &str = "checkpoint";
 const FLUSH_INTERVAL: Duration = Duration::from_millis(500);
+
+/// Of the one entry of a checkpoint's file.
+#[derive(Serialize, Deserialize)]
+struct Head {
+    tables: BTreeMap<String, Extent>,
+}
 
 #[derive(Serialize, Deserialize)]
 struct Extent {
     rows: usize,
     bytes: u64,
+    /// Format 0 has none.
+    checksum: Option<u32>,
 }
 
 struct Stream {
-    file: BufWriter<File>,
+    file: Sink,
+    columns: Vec<String>,
     rows: usize,
     flushed: Option<Instant>,
 }
@@ -32,120 +44,202 @@ struct Stream {
 pub struct Streams<'a> {
     folder: &'a Folder,
     open: Mutex<BTreeMap<String, Stream>>,
+    saved: Mutex<Option<Arc<Checkpoint>>>,
+    units: Arc<Units>,
+    /// The first fault. Nothing is changed after it, though a solver may try another method.
+    fault: OnceLock<Fault>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn read_checkpoint(mut file: &File) -> io::Result<(Head, Checkpoint)> {
+    if let Some([head, bytes]) = Cursor::new(file)?.find(0)? {
+        log::format_of(head)?;
+        let checkpoint = rmp_serde::from_slice(bytes).map_err(|e| log::invalid(e.to_string()))?;
+        return Ok((serde_json::from_slice(head)?, checkpoint));
+    }
+    // Format 0 is a line of JSON with the extents, and then the stage's own lines.
+    let mut bytes = Vec::new();
+    io::Seek::rewind(&mut file)?;
+    file.read_to_end(&mut bytes)?;
+    let mut parts = bytes.splitn(2, |&byte| byte == b'\n');
+    let [head, rest] = [(); 2].map(|()| parts.next().unwrap_or_default());
+    match (
+        serde_json::from_slice(head),
+        Checkpoint::from_format_0(rest),
+    ) {
+        (Ok(tables), Ok(checkpoint)) => Ok((Head { tables }, checkpoint)),
+        _ => Err(log::invalid("it is damaged")),
+    }
 }
 
 impl<'a> Streams<'a> {
-    pub fn new(folder: &'a Folder) -> Self {
-        Self {
+    /// Takes up any saved work. The tables return to what they were at the checkpoint.
+    pub fn new(folder: &'a Folder) -> Result<Self, Fault> {
+        let streams = Self {
             folder,
             open: Mutex::default(),
+            saved: Mutex::default(),
+            units: Arc::new(Units::open(folder)?),
+            fault: OnceLock::new(),
+        };
+        let path = folder.workspace().join(CHECKPOINT);
+        if folder.is_resumed() && path.exists() {
+            let read = File::open(path).and_then(|file| read_checkpoint(&file));
+            let (head, checkpoint) = read.map_err(|error| folder.unusable(CHECKPOINT, &error))?;
+            for (table, extent) in head.tables {
+                let unusable = |error| folder.unusable(&format!("{table}.csv"), &error);
+                let stream = streams.reopen(&table, &extent).map_err(unusable)?;
+                lock(&streams.open).insert(table, stream);
+            }
+            *lock(&streams.saved) = Some(Arc::new(checkpoint));
         }
+        Ok(streams)
     }
 
-    fn lock(&self) -> MutexGuard<'_, BTreeMap<String, Stream>> {
-        self.open.lock().unwrap_or_else(PoisonError::into_inner)
+    pub fn journal(&self) -> Journal {
+        Journal::new(self.units.clone())
     }
 
-    fn path(&self, table: &str) -> Result<PathBuf, Fault> {
-        Ok(self.folder.workspace()?.join(format!("{table}.csv")))
+    /// A fault with the disk or with saved work, whatever the solvers made of it.
+    pub fn fault(&self) -> Option<&Fault> {
+        self.fault.get().or(self.units.refusal())
     }
 
-    fn checked<T>(&self, result: io::Result<T>) -> Result<T, Fault> {
-        result.map_err(|error| self.folder.unwritable(&error))
+    fn path(&self, table: &str) -> PathBuf {
+        self.folder.workspace().join(format!("{table}.csv"))
     }
 
-    fn open(&self, table: &str, extent: &Extent) -> Result<Stream, Fault> {
-        let path = self.path(table)?;
-        let file = self.checked(File::options().create(true).append(true).open(&path))?;
-        self.checked(file.set_len(extent.bytes))?;
-        // Where the file system has no links, or the name is taken, only the view is lacking.
-        let _ = fs::hard_link(&path, self.folder.partial_path(table));
+    fn change<T>(&self, work: impl FnOnce() -> io::Result<T>) -> Result<T, Fault> {
+        if let Some(fault) = self.fault() {
+            return Err(fault.clone());
+        }
+        let keep = |error| (self.fault.get_or_init(|| self.folder.unwritable(&error))).clone();
+        work().map_err(keep)
+    }
+
+    /// Where the file system has no links, or the name is taken, only the view is lacking.
+    fn show(&self, table: &str) {
+        let _ = fs::hard_link(self.path(table), self.folder.path().join(view_name(table)));
+    }
+
+    fn start(&self, like: &Table) -> io::Result<Stream> {
+        let mut file = Sink::create(&self.path(like.name()))?;
+        self.show(like.name());
+        let names = || like.columns().iter().map(|column| column.name());
+        csv::write_line(names(), &mut file)?;
         Ok(Stream {
-            file: BufWriter::with_capacity(1 << 16, file),
+            file,
+            columns: names().map(|name| csv::inert(name).into()).collect(),
+            rows: 0,
+            flushed: None,
+        })
+    }
+
+    fn reopen(&self, table: &str, extent: &Extent) -> io::Result<Stream> {
+        let path = self.path(table);
+        if path.parent() != Some(self.folder.workspace()) {
+            return Err(log::invalid("it is outside the folder"));
+        }
+        let stamp = Stamp::of(File::open(&path)?.take(extent.bytes))?;
+        if stamp.bytes != extent.bytes || extent.checksum.is_some_and(|c| c != stamp.checksum) {
+            return Err(log::invalid("it was cut short or edited"));
+        }
+        self.show(table);
+        Ok(Stream {
+            columns: csv::open(&path)?.1,
+            file: Sink::extend(&path, stamp)?,
             rows: extent.rows,
             flushed: None,
         })
     }
 
     /// Hands the tables over as they are, and gives their names.
-    pub fn finish(self, draft: &mut Draft) -> Result<Vec<String>, Fault> {
-        let streams = std::mem::take(&mut *self.lock());
-        self.folder.hide_partial_tables();
-        let hand_over = |(table, mut stream): (String, Stream)| {
-            self.checked(stream.file.flush())?;
-            self.checked(draft.adopt_table(&table, &self.path(&table)?, stream.rows))?;
+    pub fn finish(self, draft: &mut Draft, record: &mut Record) -> Result<Vec<String>, Fault> {
+        self.units.conclude(record);
+        let streams = std::mem::take(&mut *lock(&self.open));
+        let hand_over = |(table, stream): (String, Stream)| {
+            draft.adopt_table(&table, stream.file.close()?, stream.rows)?;
             Ok(table)
         };
-        streams.into_iter().map(hand_over).collect()
+        self.change(|| streams.into_iter().map(hand_over).collect())
     }
 }
 
 impl Spool for Streams<'_> {
     fn append(&self, rows: &Table) -> Result<(), Fault> {
-        let mut open = self.lock();
+        let mut open = lock(&self.open);
         if !open.contains_key(rows.name()) {
-            let mut stream = self.open(rows.name(), &Extent { rows: 0, bytes: 0 })?;
-            let names = rows.columns().iter().map(|column| column.name());
-            self.checked(csv::write_header(names, &mut stream.file))?;
-            open.insert(rows.name().to_owned(), stream);
+            open.insert(rows.name().to_owned(), self.change(|| self.start(rows))?);
         }
         let stream = open.get_mut(rows.name()).expect("it has been opened");
-        let mut lines = Vec::new();
-        self.checked(
-            csv::write_rows(&[], rows, &mut lines).and_then(|()| stream.file.write_all(&lines)),
-        )?;
-        stream.rows += rows.rows();
-        if stream
-            .flushed
-            .is_none_or(|flushed| flushed.elapsed() > FLUSH_INTERVAL)
-        {
-            self.checked(stream.file.flush())?;
-            stream.flushed = Some(Instant::now());
+        let names = rows.columns().iter().map(|c| csv::inert(c.name()));
+        if stream.flushed.is_none() && !names.eq(stream.columns.iter().map(String::as_str)) {
+            return Err(self.refuse(&format!("its {}.csv has other columns", rows.name())));
         }
-        Ok(())
+        self.change(|| {
+            csv::write_rows(&[], rows, &mut stream.file)?;
+            stream.rows += rows.rows();
+            if (stream.flushed).is_none_or(|flushed| flushed.elapsed() > FLUSH_INTERVAL) {
+                stream.file.flush()?;
+                stream.flushed = Some(Instant::now());
+            }
+            Ok(())
+        })
+    }
+
+    fn read(&self, table: &str, visit: &mut dyn FnMut(&[f64]) -> bool) -> Result<(), Fault> {
+        if !lock(&self.open).contains_key(table) {
+            return Ok(());
+        }
+        self.change(|| {
+            for row in csv::open(&self.path(table))?.0.records() {
+                let number = |cell| csv::real(cell).unwrap_or(f64::NAN);
+                if !visit(&row?.iter().map(number).collect::<Vec<_>>()) {
+                    break;
+                }
+            }
+            Ok(())
+        })
     }
 
     fn clear(&self) -> Result<(), Fault> {
-        self.lock().clear();
-        match fs::remove_file(self.folder.workspace()?.join(CHECKPOINT)) {
-            Err(error) if error.kind() != io::ErrorKind::NotFound => self.checked(Err(error)),
-            _ => Ok(()),
-        }
+        self.change(|| workspace::remove(&self.folder.workspace().join(CHECKPOINT)))?;
+        lock(&self.open).clear();
+        *lock(&self.saved) = None;
+        Ok(())
     }
 
-    fn save(&self, checkpoint: &[u8]) -> Result<(), Fault> {
-        let workspace = self.folder.workspace()?;
-        let write = || {
-            let mut extents = BTreeMap::new();
-            for (table, Stream { file, rows, .. }) in self.lock().iter_mut() {
-                file.flush()?;
-                file.get_ref().sync_data()?;
-                let (rows, bytes) = (*rows, file.get_ref().metadata()?.len());
-                extents.insert(table.clone(), Extent { rows, bytes });
+    fn save(&self, checkpoint: &Checkpoint) -> Result<(), Fault> {
+        self.change(|| {
+            let mut tables = BTreeMap::new();
+            for (table, stream) in lock(&self.open).iter_mut() {
+                let stamp = stream.file.sync()?;
+                let extent = Extent {
+                    rows: stream.rows,
+                    bytes: stamp.bytes,
+                    checksum: Some(stamp.checksum),
+                };
+                tables.insert(table.clone(), extent);
             }
-            let fresh = workspace.join(CHECKPOINT).with_extension("new");
-            let mut file = File::create(&fresh)?;
-            file.write_all(&[&serde_json::to_vec(&extents)?[..], b"\n", checkpoint].concat())?;
-            file.sync_data()?;
-            fs::rename(fresh, workspace.join(CHECKPOINT))
-        };
-        self.checked(write())
+            let bytes = rmp_serde::to_vec_named(checkpoint).map_err(io::Error::other)?;
+            let path = self.folder.workspace().join(CHECKPOINT);
+            let mut file = Sink::create(&path.with_extension("new"))?;
+            file.write_all(&log::entry(Head { tables }, &bytes)?)?;
+            file.sync()?;
+            file.close()?;
+            fs::rename(path.with_extension("new"), path)
+        })
     }
 
-    fn saved(&self) -> Result<Option<Vec<u8>>, Fault> {
-        let bytes = fs::read(self.folder.workspace()?.join(CHECKPOINT)).unwrap_or_default();
-        let mut parts = bytes.splitn(2, |&byte| byte == b'\n');
-        let head = parts.next().unwrap_or_default();
-        let Ok(extents) = serde_json::from_slice::<BTreeMap<String, Extent>>(head) else {
-            return Ok(None);
-        };
-        for (table, extent) in extents {
-            if !fs::metadata(self.path(&table)?).is_ok_and(|file| file.len() >= extent.bytes) {
-                return Ok(None);
-            }
-            let stream = self.open(&table, &extent)?;
-            self.lock().insert(table, stream);
-        }
-        Ok(parts.next().map(<[u8]>::to_vec))
+    fn saved(&self) -> Option<Arc<Checkpoint>> {
+        lock(&self.saved).clone()
+    }
+
+    fn refuse(&self, reason: &str) -> Fault {
+        let fault = || unreadable(&self.folder.workspace().join(CHECKPOINT), reason);
+        self.fault.get_or_init(fault).clone()
     }
 }

@@ -7,10 +7,12 @@ use super::{Job, Options, Proxy, Results};
 use crate::deck::{Deck, Dimension, Error, FixedChoice, fixed_choices};
 use crate::model::{Fault, Progress};
 use crate::output::orders::{self, Series};
-use crate::output::{Draft, Extras, Folder, Record};
+use crate::output::{Draft, Extras, Intent, Record};
 
 pub struct Study {
     pub record: Record,
+    /// The file that holds it.
+    pub record_name: &'static str,
     /// The keys that were refined.
     pub keys: Vec<String>,
     pub series: Vec<Series>,
@@ -29,7 +31,7 @@ pub fn converge(
     let job = plan(deck.clone())?;
     let mut record = job.record().clone();
     record.fingerprint.insert_str(0, "convergence of ");
-    let folder = Folder::reserve(out, &record, false).map_err(Error::unplaced)?;
+    let folder = (job.reserve(out, &record, Intent::Study)).map_err(Error::unplaced)?;
     let wanted = |record: &Record| -> Vec<FixedChoice> {
         let choices = fixed_choices(&record.deck).into_iter();
         choices
@@ -87,6 +89,7 @@ pub fn converge(
     let keys = choices.into_iter().map(|choice| choice.key).collect();
     Ok(Study {
         record,
+        record_name: folder.record_name(),
         keys,
         series,
     })

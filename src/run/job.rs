@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::{Proxy, Results, solve, sweep};
 use crate::deck::{Deck, Error, FORMAT, Instance};
 use crate::model::{Fault, Progress, Shard, Sweep};
-use crate::output::{Draft, Extras, Folder, Record, Streams, SweepRecord, csv, vtk};
+use crate::output::{Draft, Extras, Folder, Intent, Record, Streams, SweepRecord, csv, vtk};
 
 /// Of results that are on disk alone, so many rows of each main table are read back.
 const PREVIEW_ROWS: usize = 25;
@@ -14,7 +14,7 @@ const PREVIEW_ROWS: usize = 25;
 #[derive(Clone, Copy, Default)]
 pub struct Options {
     pub shard: Option<Shard>,
-    pub resume: bool,
+    pub intent: Intent,
     pub extras: Extras,
     /// For the record.
     pub threads: usize,
@@ -46,7 +46,7 @@ impl Job {
         };
         let instance = instance.map_err(|fault| deck.explain(fault))?;
         let record = Record {
-            version: env!("CARGO_PKG_VERSION").to_owned(),
+            version: Record::VERSION.to_owned(),
             format: FORMAT,
             title: deck.title().map(str::to_owned),
             source: deck.name().to_owned(),
@@ -95,9 +95,12 @@ impl Job {
     /// Solves, and writes the results into `out`. A job that is `alone` and has no sweep reports
     /// the steps of its stages; any other advances `progress` by one for each point.
     pub fn run(&self, out: &Path, progress: &dyn Progress, alone: bool) -> Result<Results, Error> {
-        let folder = Folder::reserve(out, &self.record, self.options.resume);
+        let folder = self.reserve(out, &self.record, self.options.intent);
         let folder = folder.map_err(Error::unplaced)?;
         if let Some(mut record) = folder.finished() {
+            if self.options.extras.npy {
+                Draft::supply_arrays(&folder, &mut record).map_err(Error::unplaced)?;
+            }
             progress.advance(self.points());
             record.notes = vec![format!("{} was finished already", out.display())];
             return preview(out, record);
@@ -105,19 +108,43 @@ impl Job {
         if let Some(sweep) = &self.sweep {
             return preview(out, self.run_sweep(sweep, &folder, progress)?);
         }
-        let streams = Streams::new(&folder);
+        let streams = Streams::new(&folder).map_err(Error::unplaced)?;
         let proxy = if alone {
             Proxy::new(progress)
         } else {
             Proxy::muted(progress)
         };
-        let results = self.solve_once(&proxy.with_spool(&streams));
+        let results = self.solve_once(&proxy.with_spool(&streams).with_journal(streams.journal()));
         progress.advance(usize::from(!alone));
+        if let Some(fault) = streams.fault() {
+            return Err(Error::unplaced(fault.clone()));
+        }
         let mut results = results?;
         match self.write(&mut results, &folder, streams) {
             Ok(streamed) if streamed.is_empty() => Ok(results),
             Ok(_) => preview(out, results.record),
             Err(fault) => Err(Error::unplaced(fault)),
+        }
+    }
+
+    /// Takes the folder `out` for the run that `record` describes.
+    pub fn reserve(&self, out: &Path, record: &Record, intent: Intent) -> Result<Folder, Fault> {
+        let mut inputs = self.deck.data_paths();
+        // A fingerprint knows nothing of what comes through a pipe.
+        let pipe = inputs.iter().find(|path| !path.is_file()).cloned();
+        inputs.push(self.name().into());
+        let folder = Folder::reserve(out, record, intent, &inputs)?;
+        match pipe.filter(|_| folder.is_resumed() && intent != Intent::Resume) {
+            None => Ok(folder),
+            Some(pipe) => Err(Fault::bad_input(
+                "",
+                format!(
+                    "{} holds unfinished work of this deck, but {} is no plain file and may have changed",
+                    out.display(),
+                    pipe.display()
+                ),
+                "give --resume if the data are the same, or else --restart",
+            )),
         }
     }
 
@@ -152,7 +179,7 @@ impl Job {
         streams: Streams,
     ) -> Result<Vec<String>, Fault> {
         let mut draft = Draft::begin(folder)?;
-        let streamed = streams.finish(&mut draft)?;
+        let streamed = streams.finish(&mut draft, &mut results.record)?;
         for table in &results.tables {
             if !streamed.iter().any(|name| name == table.name()) {
                 draft.add_table(table)?;
@@ -180,7 +207,7 @@ impl Job {
         let draft = draft.map_err(Error::unplaced)?;
         // A sweep that yields nothing is a failed run, which leaves earlier results alone.
         if record.stages.is_empty() && self.options.shard.is_none() {
-            folder.clear_workspace();
+            folder.discard_work();
             return Err(self.deck.explain(sweep::total_failure(&self.deck, sweep)));
         }
         record.seconds += start.elapsed().as_secs_f64();

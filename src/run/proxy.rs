@@ -1,12 +1,13 @@
 //! Stands between a stage and whoever hears of its progress.
 
-use crate::model::{Progress, Spool};
+use crate::model::{Journal, Progress, Spool};
 
 /// It always passes on an interruption.
 pub struct Proxy<'a> {
     to: &'a dyn Progress,
     shows_steps: bool,
     spool: Option<&'a dyn Spool>,
+    journal: Journal,
 }
 
 impl<'a> Proxy<'a> {
@@ -16,6 +17,7 @@ impl<'a> Proxy<'a> {
             to,
             shows_steps: true,
             spool: None,
+            journal: Journal::default(),
         }
     }
 
@@ -32,6 +34,10 @@ impl<'a> Proxy<'a> {
             spool: Some(spool),
             ..self
         }
+    }
+
+    pub fn with_journal(self, journal: Journal) -> Self {
+        Self { journal, ..self }
     }
 }
 
@@ -54,5 +60,9 @@ impl Progress for Proxy<'_> {
 
     fn spool(&self) -> Option<&dyn Spool> {
         self.spool
+    }
+
+    fn journal(&self) -> Journal {
+        self.journal.clone()
     }
 }

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::relay::Ledger;
-use super::{StageResult, stage};
+use super::{Proxy, StageResult, stage};
 use crate::deck::{Instance, Stage};
-use crate::model::{End, Fault, FaultKind, Outcome, Progress, Reduction, Table, Wall};
+use crate::model::{End, Fault, FaultKind, Journal, Outcome, Progress, Reduction, Table, Wall};
 use crate::output::{Freedom, Layout, Record, Scale};
 use crate::solve::evolution;
 use crate::solve::reduction::{Expansion, Reduced};
@@ -294,16 +294,27 @@ impl Round {
             let varied = instance.varied(values)?.reduction;
             Reduced::new(varied.as_ref().unwrap_or(request), count, &())?.problem()
         };
-        let stages = stages.iter().map(|stage| {
-            let Stage::Evolution(_) = stage else {
-                return stage::solve(stage, &problem, &vary, progress);
-            };
+        let evolution = || {
             let expansion = Expansion::new(&reduced);
-            let (start, own) = (Instant::now(), instance.evolution(&expansion)?);
+            let own = instance.evolution(&expansion)?;
             let evolve = |progress: &dyn Progress| evolution::solve(&problem, &own, progress);
             let snapshots = evolution::snapshots(&own, problem.output.wavefunctions);
             let mut outcome = ledger.run(&reduced, snapshots, evolve)?;
-            expansion.review(&mut outcome)?;
+            expansion.review(&mut outcome).map(|()| outcome)
+        };
+        let journal = progress
+            .journal()
+            .at(&("round", count, reduced.signature()));
+        let stages = stages.iter().map(|stage| {
+            let start = Instant::now();
+            let solve = |journal: &Journal| {
+                let progress = Proxy::new(progress).with_journal(journal.clone());
+                Ok::<_, Fault>(stage::solve(stage, &problem, &vary, &progress)?.outcome)
+            };
+            let outcome = match stage {
+                Stage::Evolution(_) => evolution()?,
+                _ => journal.at(&stage.name()).once(solve)?,
+            };
             Ok(StageResult {
                 name: stage.name(),
                 outcome,

@@ -4,11 +4,11 @@
 //! since rounds with different numbers of channels are compared, and so they are part of the
 //! checkpoint, as are the tables of the rounds before.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Fault, Outcome, Progress, Spool, Table};
+use crate::model::{Checkpoint, Encoded, Fault, Outcome, Progress, Spool, Table};
 use crate::solve::reduction::Reduced;
 
 /// A table of real numbers, by their bits.
@@ -32,7 +32,7 @@ impl Stored {
     }
 }
 
-/// The first line of a checkpoint. The evolution's own bytes follow.
+/// What a checkpoint holds besides the evolution's own.
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct Head {
     /// The number of channels and the tables of each round that is over.
@@ -48,7 +48,9 @@ pub struct Ledger<'a> {
     spool: Option<&'a dyn Spool>,
     /// Whether there is one round only, whose rows are final as they come.
     is_single: bool,
-    resumed: Option<(Head, Vec<u8>)>,
+    /// What a stopped run had, and the checkpoint of its last round until that starts afresh.
+    resumed: Head,
+    current: Mutex<Option<Arc<Checkpoint>>>,
     rounds: Mutex<Vec<(usize, Vec<Stored>)>>,
 }
 
@@ -60,17 +62,24 @@ impl<'a> Ledger<'a> {
     /// The disk is used if the evolution `is_alone` in its deck.
     pub fn new(progress: &'a dyn Progress, is_alone: bool, is_single: bool) -> Result<Self, Fault> {
         let spool = progress.spool().filter(|_| is_alone);
-        let resumed = spool.map(Spool::saved).transpose()?.flatten();
-        let resumed = resumed.and_then(|bytes| {
-            let mut parts = bytes.splitn(2, |&byte| byte == b'\n');
-            let head = serde_json::from_slice(parts.next()?).ok()?;
-            Some((head, parts.next()?.to_vec()))
-        });
+        let (mut resumed, mut current) = (Head::default(), None);
+        if let Some((spool, saved)) = spool.and_then(|spool| Some((spool, spool.saved()?))) {
+            let Checkpoint::Reduced {
+                rounds,
+                current: own,
+            } = &*saved
+            else {
+                return Err(spool.refuse("it is not that of a reduction"));
+            };
+            resumed = rounds.decode().map_err(|reason| spool.refuse(&reason))?;
+            current = own.clone().map(Arc::from);
+        }
         Ok(Self {
             progress,
             spool,
             is_single,
             resumed,
+            current: Mutex::new(current),
             rounds: Mutex::default(),
         })
     }
@@ -84,7 +93,7 @@ impl<'a> Ledger<'a> {
         evolve: impl FnOnce(&dyn Progress) -> Result<Outcome, Fault>,
     ) -> Result<Outcome, Fault> {
         let count = reduced.count();
-        let mut finished = self.resumed.iter().flat_map(|(head, _)| &head.rounds);
+        let mut finished = self.resumed.rounds.iter();
         let outcome = match finished.find(|round| round.0 == count) {
             Some((_, tables)) => Outcome {
                 tables: tables.iter().map(Stored::table).collect(),
@@ -127,6 +136,18 @@ struct Relay<'a> {
 impl Relay<'_> {
     fn disk(&self) -> &dyn Spool {
         (self.ledger.spool).expect("a relay is a spool only where there is a disk")
+    }
+
+    fn save_with_rounds(&self, current: Option<&Checkpoint>) -> Result<(), Fault> {
+        let head = Head {
+            rounds: lock(&self.ledger.rounds).clone(),
+            count: self.reduced.count(),
+            rows: lock(&self.rows).as_ref().map(Stored::new),
+        };
+        self.disk().save(&Checkpoint::Reduced {
+            rounds: Encoded::new(&head),
+            current: current.cloned().map(Box::new),
+        })
     }
 }
 
@@ -172,30 +193,34 @@ impl Spool for Relay<'_> {
         (outcome.tables.iter()).try_for_each(|table| self.disk().append(table))
     }
 
+    fn read(&self, table: &str, visit: &mut dyn FnMut(&[f64]) -> bool) -> Result<(), Fault> {
+        self.disk().read(table, visit)
+    }
+
     fn clear(&self) -> Result<(), Fault> {
         *lock(&self.rows) = None;
+        *lock(&self.ledger.current) = None;
         self.disk().clear()?;
         let is_first = lock(&self.ledger.rounds).is_empty();
-        if is_first { Ok(()) } else { self.save(&[]) }
+        if is_first {
+            Ok(())
+        } else {
+            self.save_with_rounds(None)
+        }
     }
 
-    fn save(&self, checkpoint: &[u8]) -> Result<(), Fault> {
-        let head = Head {
-            rounds: lock(&self.ledger.rounds).clone(),
-            count: self.reduced.count(),
-            rows: lock(&self.rows).as_ref().map(Stored::new),
-        };
-        let head =
-            serde_json::to_vec(&head).map_err(|error| Fault::failed(error.to_string(), ""))?;
-        self.disk().save(&[&head[..], b"\n", checkpoint].concat())
+    fn save(&self, checkpoint: &Checkpoint) -> Result<(), Fault> {
+        self.save_with_rounds(Some(checkpoint))
     }
 
-    fn saved(&self) -> Result<Option<Vec<u8>>, Fault> {
-        let resumed = self.ledger.resumed.as_ref();
-        let own = resumed.filter(|(head, _)| head.count == self.reduced.count());
-        Ok(own.map(|(head, bytes)| {
-            *lock(&self.rows) = head.rows.as_ref().map(Stored::table);
-            bytes.clone()
-        }))
+    fn saved(&self) -> Option<Arc<Checkpoint>> {
+        let head = Some(&self.ledger.resumed).filter(|head| head.count == self.reduced.count())?;
+        let current = lock(&self.ledger.current).clone()?;
+        *lock(&self.rows) = head.rows.as_ref().map(Stored::table);
+        Some(current)
+    }
+
+    fn refuse(&self, reason: &str) -> Fault {
+        self.disk().refuse(reason)
     }
 }

@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use super::{Proxy, Results, share_out, solve};
 use crate::deck::Deck;
 use crate::model::{Fault, FaultKind, Progress, Shard, Sweep, Table};
-use crate::output::{Draft, Entry, Folder, Journal, Record};
+use crate::output::{Draft, Entry, Folder, Points, Record};
 
 /// Drafts the tables of the shard that `record` names, and notes there how its points went.
 pub fn run<'a>(
@@ -18,7 +18,7 @@ pub fn run<'a>(
 ) -> Result<Draft<'a>, Fault> {
     let unwritable = |error| folder.unwritable(&error);
     let points = record.shard().unwrap_or(Shard::WHOLE).range(sweep.points());
-    let journal = Journal::open(&folder.workspace()?, points.clone()).map_err(unwritable)?;
+    let journal = Points::open(folder, points.clone(), record)?;
     let resumed = journal.finished();
     record.sweep.get_or_insert_default().tally.resumed = resumed;
     progress.advance(resumed);

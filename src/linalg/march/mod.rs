@@ -47,24 +47,25 @@ fn shares<'a, T: Scalar>(
 }
 
 /// Advances each front at its energy across consecutive segments. The pivots are not tallied.
-/// `done` hears of each batch of energies.
+/// Each independent share of the fronts goes to `attend`, with its energies and the work to do on it.
 pub fn march<T: Scalar>(
     fronts: &mut [Front<T>],
     energies: &[f64],
     segments: &[Segment<T>],
-    done: &(dyn Fn(usize) + Sync),
+    attend: impl Fn(&mut [Front<T>], &[f64], &dyn Fn(&mut [Front<T>])) + Sync,
 ) {
     shares(fronts, energies, MOST_INTERPOLATED).for_each(|(fronts, energies)| {
         let [low, high] = range(energies);
         let is_spread = high - low > 1e-10 * low.abs().max(high.abs());
         if let Some(nodes) = interpolated::nodes_for(fronts, segments).filter(|_| is_spread) {
-            interpolated::march(fronts, energies, segments, nodes);
-            return done(energies.len());
+            let work = |own: &mut [Front<T>]| interpolated::march(own, energies, segments, nodes);
+            return attend(fronts, energies, &work);
         }
         let most = energies_per_march(segments[0].channels);
         shares(fronts, energies, most).for_each(|(fronts, energies)| {
-            direct::march(fronts, energies, segments);
-            done(energies.len());
+            attend(fronts, energies, &|own| {
+                direct::march(own, energies, segments)
+            });
         });
     });
 }

@@ -10,6 +10,8 @@ use crate::output::sheet::{key_text, number};
 const ERROR_MARGIN: f64 = 2.0;
 /// A function's largest error over its mean error.
 const PEAK_TO_MEAN: f64 = 30.0;
+/// However loose the tolerance, a width may be off by no more of itself than this.
+const MOST_OF_WIDTH: f64 = 0.05;
 
 impl Pair<'_> {
     /// For each row of the quantity with this index.
@@ -35,6 +37,7 @@ impl Pair<'_> {
             let part = |name| Some(number(sheet.cells(layout.position(name)?), row));
             Some(part("energy")?.hypot(part("energy_im").unwrap_or(0.0)))
         };
+        let width_errors = layout.reals("width_error");
         let times = layout.reals("t");
         // The columns NAME_re and NAME_im are parts of one number, and share its size.
         let name = layout.own_name(&quantity.heading);
@@ -90,7 +93,15 @@ impl Pair<'_> {
                     // Nothing but its error tells the size of this quantity.
                     (true, true) => trusted.max(value),
                 };
-                allowed[row] += by_tolerance.max(by_error);
+                let mut share = by_tolerance.max(by_error);
+                if name == "width" && scale == Scale::Energy {
+                    // A narrow width lies far below the error of its pole, and has its own.
+                    let own = width_errors.map_or(error, |errors| ERROR_MARGIN * errors[row]);
+                    let counts = run.trusts_errors || value <= own;
+                    let relative = tolerance.sqrt().min(MOST_OF_WIDTH).max(tolerance);
+                    share = share.min((relative * value).max(if counts { own } else { 0.0 }));
+                }
+                allowed[row] += share;
             }
         }
     }

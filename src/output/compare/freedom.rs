@@ -105,6 +105,11 @@ impl Pair<'_> {
         for level in self.degenerate_rows() {
             for (numbers, quantity) in all.iter_mut().zip(&sheet.quantities) {
                 let is_energy = sheet.layout.is_estimated(&quantity.heading);
+                // Sorting parts the widths from their rows.
+                if sheet.layout.own_name(&quantity.heading) == "width" {
+                    let allowed = &mut numbers.allowed[level.clone()];
+                    allowed.fill(allowed.iter().copied().fold(0.0, f64::max));
+                }
                 for values in &mut numbers.values {
                     let values = &mut values[level.clone()];
                     if is_energy {

@@ -82,10 +82,10 @@ fn evolve<P: Propagator>(
     // No second pass mends an initial state that no mesh holds.
     let is_held = gauge.error <= 0.5 * tolerance * gauge.size;
     let schedule = Schedule::new(request, propagator.moments(&initial)?);
-    let mut reporter = Reporter::new(wishes, request, progress);
+    let mut reporter = Reporter::new(wishes, request, propagator.engine(), progress);
     reporter.signal = Signal::new(request, aim, || propagator.frequency(&initial))?;
     let mut outcome = Outcome::default();
-    let mut position = match reporter.resume::<P::State>()? {
+    let mut position = match reporter.resume(propagator)? {
         Some(position) => {
             outcome.notes.push(format!(
                 "the evolution went on from t = {:.6}",

@@ -7,7 +7,7 @@ use num_complex::Complex64;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::model::{Evolution, Fault, Features, Impulse, Outcome, Table};
+use crate::model::{Engine, Evolution, Fault, Features, Impulse, Outcome, Spool, Table};
 
 #[derive(Clone, Copy)]
 pub struct Step {
@@ -70,6 +70,14 @@ pub type Extras = (Vec<(String, f64)>, Vec<Table>);
 
 pub trait Propagator {
     type State: Clone + Serialize + DeserializeOwned;
+
+    /// Tells its checkpoints from those of other propagators.
+    fn engine(&self) -> Engine;
+
+    /// Takes up what it needs of the rows that a stopped run has written.
+    fn resume(&mut self, _spool: &dyn Spool) -> Result<(), Fault> {
+        Ok(())
+    }
 
     /// The order in time of the error that `attempt` estimates.
     fn order(&self) -> usize;

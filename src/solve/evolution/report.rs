@@ -2,15 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use serde::de::DeserializeOwned;
-
 use super::driver::{Listener, Position};
 use super::harmonics::Signal;
 use super::propagator::{Observation, Propagator};
-use crate::model::{Evolution, Fault, Progress, Spool, Table};
+use crate::model::{Checkpoint, Encoded, Engine, Evolution, Fault, Progress, Table};
 
-/// The most work that a crash can undo.
-const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30);
+/// The time between checkpoints is so many times what the last took, within these bounds.
+const WORK_PER_CHECKPOINT: u32 = 100;
+const CHECKPOINT_INTERVALS: [Duration; 2] = [Duration::from_secs(2), Duration::from_secs(30)];
 
 /// On one axis, snapshots that are not asked for are taken at no more than this many times.
 pub const MOST_SNAPSHOTS: usize = 101;
@@ -33,19 +32,15 @@ pub fn snapshots(request: &Evolution, asked: Option<bool>) -> usize {
     })
 }
 
-/// Whether a checkpoint holds a state of this kind.
-pub fn holds<S: DeserializeOwned>(checkpoint: &[u8]) -> bool {
-    let mut lines = checkpoint.split(|&byte| byte == b'\n');
-    (lines.next()).is_some_and(|line| serde_json::from_slice::<Position<S>>(line).is_ok())
-}
-
 pub struct Reporter<'a> {
     wishes: &'a Wishes,
     request: &'a Evolution,
     progress: &'a dyn Progress,
     /// Of a table that goes to disk, only the heads of its columns.
     pub tables: Vec<Table>,
-    saved: Instant,
+    engine: Engine,
+    /// When the next checkpoint is due.
+    due: Instant,
     /// The pass ends when the error exceeds this, relative to the largest ‖Ψ‖.
     pub limit: Option<f64>,
     pub signal: Signal,
@@ -54,30 +49,47 @@ pub struct Reporter<'a> {
 }
 
 impl<'a> Reporter<'a> {
-    pub fn new(wishes: &'a Wishes, request: &'a Evolution, progress: &'a dyn Progress) -> Self {
+    pub fn new(
+        wishes: &'a Wishes,
+        request: &'a Evolution,
+        engine: Engine,
+        progress: &'a dyn Progress,
+    ) -> Self {
         Self {
             wishes,
             request,
             progress,
             tables: Vec::new(),
-            saved: Instant::now(),
+            engine,
+            due: Instant::now() + CHECKPOINT_INTERVALS[0],
             limit: None,
             signal: Signal::default(),
             rows: Vec::new(),
         }
     }
 
-    /// Takes up a checkpoint, if there is one: a line for the position, and one for the signal.
-    pub fn resume<S: DeserializeOwned>(&mut self) -> Result<Option<Position<S>>, Fault> {
-        let saved = self.progress.spool().map(Spool::saved).transpose()?;
-        Ok(saved.flatten().and_then(|bytes| {
-            let mut lines = bytes.splitn(2, |&byte| byte == b'\n');
-            let position = serde_json::from_slice(lines.next()?).ok()?;
-            if let Some(line) = lines.next() {
-                self.signal = serde_json::from_slice(line).ok()?;
+    /// Takes up a checkpoint, if there is one.
+    pub fn resume<P: Propagator>(
+        &mut self,
+        propagator: &mut P,
+    ) -> Result<Option<Position<P::State>>, Fault> {
+        let spool = self.progress.spool();
+        let Some((spool, saved)) = spool.and_then(|spool| Some((spool, spool.saved()?))) else {
+            return Ok(None);
+        };
+        match &*saved {
+            Checkpoint::Evolution {
+                engine,
+                position,
+                signal,
+            } if *engine == self.engine => {
+                let refuse = |reason: String| spool.refuse(&reason);
+                self.signal = signal.decode().map_err(refuse)?;
+                propagator.resume(spool)?;
+                position.decode().map(Some).map_err(refuse)
             }
-            Some(position)
-        }))
+            _ => Err(spool.refuse("another method wrote it than the one that this run takes")),
+        }
     }
 
     /// Drops the rows of a pass that fell short.
@@ -193,14 +205,16 @@ impl<P: Propagator> Listener<P> for Reporter<'_> {
     fn goes_on(&mut self, position: &Position<P::State>) -> Result<bool, Fault> {
         let is_interrupted = self.progress.is_interrupted();
         if let Some(spool) = self.progress.spool()
-            && (is_interrupted || self.saved.elapsed() > CHECKPOINT_INTERVAL)
+            && (is_interrupted || Instant::now() > self.due)
         {
-            let bytes = serde_json::to_vec(position).and_then(|mut bytes| {
-                bytes.push(b'\n');
-                serde_json::to_writer(&mut bytes, &self.signal).map(|()| bytes)
-            });
-            spool.save(&bytes.map_err(|error| Fault::failed(error.to_string(), ""))?)?;
-            self.saved = Instant::now();
+            let (start, [shortest, longest]) = (Instant::now(), CHECKPOINT_INTERVALS);
+            spool.save(&Checkpoint::Evolution {
+                engine: self.engine.clone(),
+                position: Encoded::new(position),
+                signal: Encoded::new(&self.signal),
+            })?;
+            let interval = WORK_PER_CHECKPOINT * start.elapsed();
+            self.due = Instant::now() + interval.clamp(shortest, longest);
         }
         if is_interrupted {
             return Err(Fault::interrupted());

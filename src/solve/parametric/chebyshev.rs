@@ -4,11 +4,12 @@ use std::f64::consts::PI;
 use std::ops::Range;
 
 use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
 
 use crate::linalg::{Matrix, largest};
 
 /// An interval, traversed from its first end to its second as t goes from 0 to 1.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Span {
     pub ends: [f64; 2],
     /// With an origin, t is linear in the logarithm of the distance from it, which suits powers.
@@ -68,13 +69,14 @@ impl Span {
 }
 
 /// The values of all the functions at a point, and the error that each may have.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Sample {
     pub z: f64,
     pub values: Vec<f64>,
     pub allowed: Vec<f64>,
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct Interpolant {
     pub span: Span,
     /// A row for each function and a column for each degree.

@@ -13,6 +13,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
 
 use super::chebyshev::Span;
 use crate::linalg::Matrix;
@@ -38,6 +39,7 @@ pub trait Family: Send + Sync {
 }
 
 /// Why a span has no family of its own.
+#[derive(Serialize, Deserialize)]
 pub enum Refusal {
     /// Its parts may have.
     TooWide,

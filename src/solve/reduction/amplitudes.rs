@@ -175,7 +175,7 @@ impl Reduced {
     /// Whether a function is zero at z, found without solving for the channels there.
     pub(super) fn vanishes(&self, function: &dyn Multivariate, z: f64) -> Result<bool, Fault> {
         let frame = self.atlas.panels[self.atlas.locate(z)].last_frame();
-        let pieces = self.pieces(function, frame, z)?;
+        let pieces = self.pieces(function, &frame.frame(&self.channels)?, z)?;
         Ok(self.sampled(function, &pieces, z, 0)?.norm() < NOTHING)
     }
 

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::channels::{Channels, MOST_LEVELS, Part};
 use super::chebyshev::{Sample, Span};
 use super::panel::Panel;
+use super::source::{Source, StoredFrame};
 use super::tail::{Approach, Tail};
 use crate::linalg::Matrix;
 use crate::model::{Fault, FaultKind, Features, Progress, Reduction, Side, nearest_zero};
@@ -34,7 +35,7 @@ struct March<'a> {
     breaks: &'a [f64],
     progress: &'a dyn Progress,
     side: Side,
-    start: Frame,
+    start: StoredFrame,
     panels: Vec<Panel>,
     level: usize,
     /// An energy so high that nothing beyond it matters.
@@ -68,7 +69,7 @@ impl Atlas {
             ahead.sort_by(|a, b| (a * side.outward()).total_cmp(&(b * side.outward())));
             let mut march = March {
                 breaks: &features.breaks,
-                start: start.clone(),
+                start: StoredFrame::new(start.clone(), first, Source::level(0)),
                 panels: Vec::new(),
                 level: 0,
                 wall: lowest + 1e6 * spread.max(lowest.abs()),
@@ -211,7 +212,7 @@ fn start(channels: &Channels, stops: &[f64], stride: f64) -> Result<(f64, Frame)
 }
 
 impl March<'_> {
-    fn frame(&self) -> &Frame {
+    fn frame(&self) -> &StoredFrame {
         self.panels.last().map_or(&self.start, Panel::last_frame)
     }
 

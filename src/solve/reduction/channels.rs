@@ -1,16 +1,18 @@
 //! The channels at one value z of the remaining variable, and the numbers that they give.
 
 use std::collections::HashMap;
+use std::convert::Infallible;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use num_complex::Complex64;
 
 use super::chebyshev::{Sample, Span};
 use super::panel::nodes;
+use super::source::{Sector, Source, SourceKey};
 use super::splitting::{SparseEnergy, Splitting};
 use crate::linalg::Matrix;
-use crate::model::{Fault, Reduction};
+use crate::model::{Fault, Journal, Reduction};
 use crate::solve::parametric::family::{Basis, Family, Refusal};
 use crate::solve::parametric::frame::{Bonds, Frame};
 use crate::solve::parametric::{family_of, judge_of, solve_fully};
@@ -42,38 +44,6 @@ enum Energy {
     Sparse(Vec<Complex64>),
 }
 
-/// Where the nodes of a panel come from: the meshes of a level, or a faster family within a span.
-#[derive(Clone)]
-pub struct Source {
-    level: usize,
-    sector: Option<(Span, Arc<dyn Family>)>,
-}
-
-impl Source {
-    pub fn level(level: usize) -> Self {
-        Self {
-            level,
-            sector: None,
-        }
-    }
-
-    fn sector_at(&self, z: f64) -> Option<&(Span, Arc<dyn Family>)> {
-        self.sector.as_ref().filter(|(span, _)| {
-            let [low, high] = span.ascending();
-            (low..=high).contains(&z)
-        })
-    }
-
-    fn key(&self, z: f64) -> Key {
-        let ends = self
-            .sector_at(z)
-            .map(|sector| sector.0.ends.map(f64::to_bits));
-        (z.to_bits(), self.level, ends)
-    }
-}
-
-type Key = (u64, usize, Option<[u64; 2]>);
-
 pub struct Channels {
     pub request: Reduction,
     pub count: usize,
@@ -90,7 +60,14 @@ pub struct Channels {
     scout: Box<dyn Family>,
     /// The one basis, if it is the same at every z, with the matrix of its own potential.
     fixed: Option<(Frame, Matrix<Complex64>)>,
-    nodes: Mutex<HashMap<Key, Arc<Node>>>,
+    /// By the bits of z.
+    nodes: Mutex<HashMap<(u64, SourceKey), Arc<Node>>>,
+    sectors: Mutex<HashMap<SourceKey, Arc<dyn Family>>>,
+    pub journal: Journal,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// A fixed basis is found once, and narrow potentials see its values point by point.
@@ -98,7 +75,7 @@ const FIXED_LEVEL: usize = 2;
 pub const MOST_LEVELS: usize = 4;
 
 impl Channels {
-    pub fn new(request: &Reduction, count: usize) -> Result<Self, Fault> {
+    pub fn new(request: &Reduction, count: usize, journal: &Journal) -> Result<Self, Fault> {
         // The fit of a tail magnifies errors in the curves into false powers of z.
         let loosest = if request.has_waves { 1e-9 } else { 1e-7 };
         let accuracy = (1e-3 * request.space.tolerance).clamp(2e-13, loosest);
@@ -124,6 +101,8 @@ impl Channels {
             pattern: Vec::from_iter((0..count).flat_map(|j| (0..=j).map(move |i| [i, j]))),
             sparse: None,
             nodes: Mutex::default(),
+            sectors: Mutex::default(),
+            journal: journal.at(&("channels", count)),
             count,
             accuracy,
             parts,
@@ -184,10 +163,12 @@ impl Channels {
         const MOST_HALVINGS: usize = 3;
         let (mut parts, mut pending) = (Vec::new(), vec![(whole, 0)]);
         while let Some((span, depth)) = pending.pop() {
-            let nodes = |degree: usize| nodes(span, degree, breaks);
-            let found = match self.fixed {
-                Some(_) => Err(Refusal::Unsuited),
-                None => self.family.within(span, &nodes, (self.count, level)),
+            let breaks = span.ends.map(|end| breaks.contains(&end));
+            let sector = Sector { span, breaks };
+            let attempt = |_: &Journal| Ok::<_, Infallible>(self.sector(sector, level).map(drop));
+            let Ok(found) = match self.fixed {
+                Some(_) => Ok(Err(Refusal::Unsuited)),
+                None => self.journal.at(&("sector", sector, level)).once(attempt),
             };
             match found {
                 Err(Refusal::TooWide) if depth < MOST_HALVINGS => {
@@ -199,7 +180,7 @@ impl Channels {
                     );
                 }
                 found => {
-                    let sector = found.ok().map(|family| (span, family));
+                    let sector = found.ok().map(|()| sector);
                     parts.push((span, Source { level, sector }));
                 }
             }
@@ -207,20 +188,41 @@ impl Channels {
         parts
     }
 
+    /// The fast family of a sector. It is found outside the lock, since that work is parallel.
+    pub fn sector(&self, sector: Sector, level: usize) -> Result<Arc<dyn Family>, Refusal> {
+        let Sector { span, breaks } = sector;
+        let key = Source {
+            level,
+            sector: Some(sector),
+        }
+        .key();
+        if let Some(family) = lock(&self.sectors).get(&key) {
+            return Ok(family.clone());
+        }
+        let breaks: Vec<f64> = (0..2)
+            .filter(|&k| breaks[k])
+            .map(|k| span.ends[k])
+            .collect();
+        let nodes = |degree: usize| nodes(span, degree, &breaks);
+        let family = self.family.within(span, &nodes, (self.count, level))?;
+        Ok(lock(&self.sectors).entry(key).or_insert(family).clone())
+    }
+
     pub fn basis(&self, z: f64, source: &Source) -> Result<Arc<dyn Basis>, Fault> {
-        let family = source
-            .sector_at(z)
-            .map_or(&*self.family, |sector| &*sector.1);
-        match (self.fixed_frame(), self.known(source.key(z))) {
+        match (self.fixed_frame(), self.known(z, source)) {
             (Some(frame), _) => Ok(frame.basis.clone()),
             (_, Some(node)) => Ok(node.basis.clone()),
-            _ => self.solve(family, z, source.level),
+            _ => {
+                let Source { level, sector } = source.at(z);
+                let sector = sector.and_then(|sector| self.sector(sector, level).ok());
+                self.solve(sector.as_deref().unwrap_or(&*self.family), z, level)
+            }
         }
     }
 
-    fn known(&self, key: Key) -> Option<Arc<Node>> {
-        let nodes = self.nodes.lock().unwrap_or_else(PoisonError::into_inner);
-        nodes.get(&key).cloned()
+    fn known(&self, z: f64, source: &Source) -> Option<Arc<Node>> {
+        let key = (z.to_bits(), source.at(z).key());
+        lock(&self.nodes).get(&key).cloned()
     }
 
     pub fn node(&self, z: f64, level: usize) -> Result<Arc<Node>, Fault> {
@@ -228,12 +230,11 @@ impl Channels {
     }
 
     pub fn node_from(&self, z: f64, source: &Source) -> Result<Arc<Node>, Fault> {
-        if let Some(node) = self.known(source.key(z)) {
+        if let Some(node) = self.known(z, source) {
             return Ok(node);
         }
         let node = Arc::new(self.node_of(z, self.basis(z, source)?)?);
-        let mut nodes = self.nodes.lock().unwrap_or_else(PoisonError::into_inner);
-        nodes.insert(source.key(z), node.clone());
+        lock(&self.nodes).insert((z.to_bits(), source.at(z).key()), node.clone());
         Ok(node)
     }
 
@@ -252,16 +253,23 @@ impl Channels {
 
     /// The parts at a point far beyond the panels, in the eigenfunctions as they come.
     pub fn scout(&self, z: f64, level: usize, length: f64) -> Result<Sample, Fault> {
-        let basis = match self.fixed_frame() {
-            Some(frame) => frame.basis.clone(),
-            None => self.solve(&*self.scout, z, level)?,
+        let sample = |basis: Arc<dyn Basis>| {
+            let frame = Frame::plain(basis.clone(), &self.groups(&*basis));
+            self.sample(&self.node_of(z, basis)?, &frame, length)
         };
-        let frame = Frame::plain(basis.clone(), &self.groups(&*basis));
-        self.sample(&self.node_of(z, basis)?, &frame, length)
+        match self.fixed_frame() {
+            Some(frame) => sample(frame.basis.clone()),
+            None => (self.journal.at(&("scout", z, level, length)))
+                .once(|_| sample(self.solve(&*self.scout, z, level)?)),
+        }
     }
 
     /// The error of one level at z in units of the error allowed, as the next level shows it.
     pub fn level_excess(&self, z: f64, level: usize) -> Result<f64, Fault> {
+        (self.journal.at(&("level", z, level))).once(|_| self.compare_levels(z, level))
+    }
+
+    fn compare_levels(&self, z: f64, level: usize) -> Result<f64, Fault> {
         let richer = match (&self.judge, &self.fixed) {
             (Some(judge), _) => self.solve(&**judge, z, 1)?,
             (None, None) => self.node(z, level + 1)?.basis.clone(),

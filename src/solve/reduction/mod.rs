@@ -10,6 +10,7 @@ mod evolution;
 mod panel;
 mod projection;
 mod separated;
+mod source;
 mod splitting;
 mod tables;
 mod tail;
@@ -23,8 +24,8 @@ use super::parametric::chebyshev;
 use super::parametric::frame::Frame;
 use crate::linalg::Matrix;
 use crate::model::{
-    End, Fault, Features, Multivariate, Observable, Outcome, Output, Problem, Progress, Reduction,
-    nearest_zero,
+    End, Fault, Features, Journal, Multivariate, Observable, Outcome, Output, Problem, Progress,
+    Reduction, nearest_zero,
 };
 use atlas::Atlas;
 use channels::Channels;
@@ -88,7 +89,9 @@ pub fn examine(request: &Reduction) -> Result<(), Fault> {
         z = centre + (z - centre) * atlas::stride(request);
     }
     match request.over.len() {
-        1 => Channels::new(request, 1)?.node(z, 0).map(drop),
+        1 => Channels::new(request, 1, &Journal::default())?
+            .node(z, 0)
+            .map(drop),
         _ => Ok(()),
     }
 }
@@ -99,7 +102,7 @@ impl Reduced {
         count: usize,
         progress: &dyn Progress,
     ) -> Result<Arc<Self>, Fault> {
-        let channels = Channels::new(request, count)?;
+        let channels = Channels::new(request, count, &progress.journal())?;
         let atlas = Atlas::new(&channels, features(request)?, progress)?;
         Ok(Arc::new(Self {
             channels,
@@ -115,6 +118,12 @@ impl Reduced {
 
     pub fn count(&self) -> usize {
         self.channels.count
+    }
+
+    /// Tells these channels from any that differ in their signs, or by rounding.
+    pub fn signature(&self) -> Vec<u64> {
+        let panels = self.atlas.panels.iter();
+        panels.map(|panel| panel.last_frame().signature).collect()
     }
 
     /// The relative error allowed in a coefficient.

@@ -9,20 +9,23 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
-use super::channels::{Channels, Node, Source};
+use super::channels::{Channels, Node};
 use super::chebyshev::{Interpolant, Sample, Span};
+use super::source::{Source, StoredFrame};
 use crate::linalg::Matrix;
 use crate::model::Fault;
 use crate::solve::parametric::frame::{Bonds, Frame, polar, rotate_columns};
 
 pub const DEGREES: [usize; 3] = [12, 24, 48];
 
+#[derive(Serialize, Deserialize)]
 pub struct Panel {
     pub interpolant: Interpolant,
     pub samples: Vec<Sample>,
     /// One for each sample, or a single one if the channels are the same everywhere.
-    pub frames: Vec<Frame>,
+    pub frames: Vec<StoredFrame>,
     source: Source,
     /// The error in units of what is allowed.
     pub excess: f64,
@@ -30,7 +33,7 @@ pub struct Panel {
     /// Pairs of functions, and the angle by which they have turned at the end.
     rotations: Vec<([usize; 2], f64)>,
     /// `None` if the groups ride on their positions.
-    reference: Option<Frame>,
+    reference: Option<StoredFrame>,
 }
 
 /// The nodes of a span, of which the ends are moved off a break by a little more than rounding.
@@ -51,9 +54,25 @@ impl Panel {
         channels: &Channels,
         span: Span,
         breaks: &[f64],
+        reference: &StoredFrame,
+        source: &Source,
+    ) -> Result<Self, Fault> {
+        let at_breaks = span.ends.map(|end| breaks.contains(&end));
+        let journal = (channels.journal).at(&("panel", span, at_breaks, source, reference));
+        journal.once(|_| Self::find(channels, span, breaks, &reference.frame(channels)?, source))
+    }
+
+    fn find(
+        channels: &Channels,
+        span: Span,
+        breaks: &[f64],
         reference: &Frame,
         source: &Source,
     ) -> Result<Self, Fault> {
+        // A resumed run has yet to find the sector, and the nodes should not all do so at once.
+        if let Some(sector) = source.sector {
+            let _ = channels.sector(sector, source.level);
+        }
         let attempt = |degree: usize| {
             let solve = |z: f64| channels.node_from(z, source);
             let nodes: Vec<_> = nodes(span, degree, breaks)
@@ -140,6 +159,7 @@ impl Panel {
         let samples = samples.collect::<Result<Vec<_>, _>>()?;
         let interpolant = Interpolant::new(span, &samples);
         let is_lost = frames.iter().any(|frame| frame.likeness[1] < 0.3);
+        let store = |(frame, node): (Frame, &Arc<Node>)| StoredFrame::new(frame, node.z, *source);
         Ok(Self {
             excess: if is_lost {
                 interpolant.excess.max(channels.accuracy.recip())
@@ -147,11 +167,11 @@ impl Panel {
                 interpolant.excess
             },
             groups: groups.to_vec(),
-            reference,
+            reference: reference.zip(nodes.first()).map(store),
             interpolant,
             samples,
-            frames,
-            source: source.clone(),
+            frames: frames.into_iter().zip(nodes).map(store).collect(),
+            source: *source,
             rotations,
         })
     }
@@ -160,7 +180,7 @@ impl Panel {
         self.interpolant.span
     }
 
-    pub fn last_frame(&self) -> &Frame {
+    pub fn last_frame(&self) -> &StoredFrame {
         &self.frames[self.frames.len() - 1]
     }
 
@@ -181,22 +201,19 @@ impl Panel {
         let distance = |k: &usize| (self.samples[*k].z - z).abs();
         let nearest = (0..self.frames.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
         let nearest = nearest.unwrap_or(0);
+        let neighbour = self.frames[nearest].frame(channels)?;
         if distance(&nearest) == 0.0 || channels.fixed_frame().is_some() {
-            return Ok(self.frames[nearest].clone());
+            return Ok(neighbour);
         }
-        let (basis, neighbour, share) = (
-            channels.basis(z, &self.source)?,
-            &self.frames[nearest],
-            self.span().share(z),
-        );
+        let (basis, share) = (channels.basis(z, &self.source)?, self.span().share(z));
         let states = basis.levels().energies.len().min(neighbour.turn.rows());
         if share[0] > 1.0 || self.groups[self.groups.len() - 1].end > states {
             let bonds = Bonds::tight(basis.levels());
             let groups = bonds.groups(bonds.cover(channels.count, states));
-            let reference = self.reference.as_ref().map(|_| neighbour);
-            return Frame::follow(basis, &groups, neighbour, reference);
+            let reference = self.reference.as_ref().map(|_| &neighbour);
+            return Frame::follow(basis, &groups, &neighbour, reference);
         }
-        let mut unturned = neighbour.clone();
+        let mut unturned = neighbour;
         let undo = self
             .rotations
             .iter()
@@ -207,7 +224,9 @@ impl Panel {
             &undo.collect::<Vec<_>>(),
             self.span().share(self.samples[nearest].z),
         );
-        let mut frame = Frame::follow(basis, &self.groups, &unturned, self.reference.as_ref())?;
+        let reference = self.reference.as_ref().map(|own| own.frame(channels));
+        let reference = reference.transpose()?;
+        let mut frame = Frame::follow(basis, &self.groups, &unturned, reference.as_ref())?;
         rotate(&mut frame, &self.rotations, share);
         Ok(frame)
     }

@@ -55,6 +55,7 @@ impl Reduced {
         }
         outcome.meshes = self.atlas.panels[self.atlas.panels.len() / 2]
             .last_frame()
+            .frame(channels)?
             .basis
             .meshes();
         let points = request.space.points[request.remaining].clone();

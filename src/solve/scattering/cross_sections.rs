@@ -13,7 +13,9 @@ use super::scan::{Answer, scan};
 use super::solution::Solution;
 use super::tables::some_energies;
 use crate::fem::legendre;
-use crate::model::{End, Fault, Outcome, PartialWaves, Problem, Progress, Side, Table, Variations};
+use crate::model::{
+    End, Fault, Journal, Outcome, PartialWaves, Problem, Progress, Side, Table, Variations,
+};
 use crate::solve::continued::continue_past_ends;
 use crate::solve::tails::Kinematics;
 use crate::special::coulomb_phase;
@@ -296,7 +298,7 @@ pub fn write(
             break;
         }
         let own_energies: Vec<f64> = active.iter().map(|&index| energies[index]).collect();
-        let solve = |&wave: &usize| {
+        let solve = |wave: usize, journal: &Journal| {
             let problem =
                 continue_past_ends(&variations(&[(&request.parameter, request.value(wave))])?)?;
             let setting = Setting::new(&problem)?;
@@ -304,8 +306,10 @@ pub fn write(
                 .iter()
                 .flat_map(|tail| &tail.channels);
             let thresholds: Vec<f64> = channels.map(|channel| channel.threshold.re).collect();
-            Ok::<_, Fault>((scan(&setting, &own_energies, false, &())?, thresholds))
+            Ok::<_, Fault>((scan(&setting, &own_energies, false, journal)?, thresholds))
         };
+        let journal = progress.journal().at(&("waves", &own_energies));
+        let solve = |&wave: &usize| journal.at(&wave).once(|journal| solve(wave, journal));
         for (&wave, found) in batch
             .iter()
             .zip(batch.par_iter().map(solve).collect::<Vec<_>>())

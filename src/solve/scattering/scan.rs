@@ -15,7 +15,7 @@ const MOST_LEVELS: usize = 5;
 /// From this level on, elements take over from marching.
 const FIRST_ASSEMBLED: usize = 3;
 
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Answer {
     pub solution: Solution,
     /// The same on the mesh that it was compared with.
@@ -28,7 +28,7 @@ pub struct Answer {
     pub radii: [Option<Radius>; 2],
 }
 
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Point {
     pub energy: f64,
     /// Missing below every threshold and exactly on one.
@@ -45,6 +45,7 @@ pub enum Kind {
     Marched,
 }
 
+#[derive(serde::Serialize, serde::Deserialize)]
 pub struct Scan {
     pub points: Vec<Point>,
     pub meshes: Vec<MeshRecord>,

@@ -12,7 +12,7 @@ use crate::linalg::{Matrix, general_eigen, solve_general};
 use crate::model::Side;
 use crate::solve::tails::{Kinematics, Port};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub struct OpenChannel {
     pub side: Side,
     /// Counted from 0.
@@ -20,7 +20,7 @@ pub struct OpenChannel {
     pub kinematics: Kinematics,
 }
 
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Solution {
     /// Left before right.
     pub channels: Vec<OpenChannel>,
@@ -33,6 +33,7 @@ pub struct Solution {
 }
 
 /// What is left of the mesh: the front with the terms of any walls, and where the ends' nodes are in it.
+#[derive(serde::Serialize, serde::Deserialize)]
 pub struct Remains {
     pub matrix: Matrix<C>,
     pub nodes: [usize; 2],

@@ -3,15 +3,18 @@
 
 use std::ops::Range;
 use std::sync::OnceLock;
+use std::time::Instant;
 
 use num_complex::Complex64 as C;
 use rayon::prelude::*;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use super::Setting;
 use super::solution::{Remains, Solution};
 use crate::fem::{Assembler, Boundary, Design, Mesh, design_mesh, given_mesh};
 use crate::linalg::{Closure, Front, Link, Matrix, Scalar, Segment, Start, march};
-use crate::model::{Fault, Progress, Side};
+use crate::model::{Fault, Journal, Progress, Side};
 use crate::solve::tails::{Matching, Port, Radius};
 
 /// A mesh with the tails joined to it.
@@ -28,6 +31,9 @@ pub type KnownPorts = OnceLock<([Option<f64>; 2], Result<[Option<Port>; 2], Faul
 /// The matrix entries held at once: in the elements of a block, and in the fronts of a batch of energies.
 const MOST_ENTRIES: usize = 12_000_000;
 
+/// Fronts are noted on their way once they have taken so many times what makes a result worth noting.
+const SPARSENESS: u32 = 8;
+
 /// Consecutive elements, ready for any energy.
 enum Block<T> {
     Links(Vec<Link<T>>),
@@ -35,7 +41,13 @@ enum Block<T> {
 }
 
 impl<T: Scalar> Block<T> {
-    fn advance(&self, fronts: &mut [Front<T>], energies: &[T], progress: &dyn Progress) {
+    fn advance(
+        &self,
+        fronts: &mut [Front<T>],
+        energies: &[T],
+        progress: &dyn Progress,
+        journal: &Journal,
+    ) {
         match self {
             Self::Links(links) => {
                 (fronts.par_iter_mut().zip(energies)).for_each(|(front, &energy)| {
@@ -45,8 +57,19 @@ impl<T: Scalar> Block<T> {
             }
             Self::Segments(segments) => {
                 let energies: Vec<f64> = energies.iter().map(|energy| energy.real()).collect();
-                let done = |count: usize| progress.advance(segments.len() * count);
-                march(fronts, &energies, segments, &done);
+                march(fronts, &energies, segments, |fronts, energies, work| {
+                    let (journal, start) = (journal.at(&energies), Instant::now());
+                    match journal.recall::<Vec<Front<T>>>() {
+                        Some(mut known) if known.len() == fronts.len() => {
+                            fronts.swap_with_slice(&mut known)
+                        }
+                        _ => {
+                            work(fronts);
+                            journal.note(fronts, start.elapsed());
+                        }
+                    }
+                    progress.advance(segments.len() * energies.len());
+                });
             }
         }
     }
@@ -148,7 +171,7 @@ impl<'a> Layout<'a> {
     }
 
     /// Eliminates the mesh at each energy, and hands its index and what remains to `finish`.
-    pub fn carry<T: Scalar, R: Send>(
+    pub fn carry<T: Scalar, R: Send + Serialize + DeserializeOwned>(
         &self,
         energies: &[T],
         progress: &dyn Progress,
@@ -173,28 +196,54 @@ impl<'a> Layout<'a> {
             energies.len() * elements,
         );
         let mut results = Vec::with_capacity(energies.len());
+        let journal = self.place_in(&progress.journal());
         for batch in energies.chunks(per_batch) {
-            let mut fronts: Vec<Front<T>> = batch
-                .iter()
-                .map(|&energy| self.start(energy))
-                .collect::<Result<_, _>>()?;
-            for (index, elements) in blocks.iter().enumerate() {
-                match kept.get(index) {
-                    Some(block) => block.advance(&mut fronts, batch, progress),
-                    None => assemble(elements)?.advance(&mut fronts, batch, progress),
+            let (first, real): (_, Vec<f64>) =
+                (results.len(), batch.iter().map(|e| e.real()).collect());
+            let mut steps_left = batch.len() * elements;
+            let solve = |journal: &Journal| {
+                // How many blocks the fronts have crossed.
+                let (place, mut noted) = (journal.at(&"fronts"), Instant::now());
+                let start = batch.iter().map(|&energy| self.start(energy));
+                let (crossed, mut fronts): (usize, Vec<Front<T>>) = match place.recall() {
+                    Some(known) => known,
+                    None => (0, start.collect::<Result<_, _>>()?),
+                };
+                for (index, elements) in blocks.iter().enumerate().skip(crossed) {
+                    let parts = journal.at(&index);
+                    match kept.get(index) {
+                        Some(block) => block.advance(&mut fronts, batch, progress, &parts),
+                        None => assemble(elements)?.advance(&mut fronts, batch, progress, &parts),
+                    }
+                    steps_left -= batch.len() * elements.len();
+                    // Each of these notes makes the one before useless, so they are kept sparse.
+                    if place.note(&(index + 1, &fronts), noted.elapsed() / SPARSENESS) {
+                        noted = Instant::now();
+                    }
                 }
-            }
-            let first = results.len();
-            let finished: Vec<Result<R, Fault>> = (fronts.into_par_iter().zip(batch).enumerate())
-                .map(|(index, (front, energy))| {
-                    finish(first + index, self.remains(&front, energy.real())?)
-                })
-                .collect();
-            for result in finished {
-                results.push(result?);
-            }
+                let finished: Vec<Result<R, Fault>> =
+                    (fronts.into_par_iter().zip(&real).enumerate())
+                        .map(|(index, (front, &energy))| {
+                            finish(first + index, self.remains(&front, energy)?)
+                        })
+                        .collect();
+                finished.into_iter().collect::<Result<Vec<R>, Fault>>()
+            };
+            results.append(&mut journal.at(&real).once(solve)?);
+            progress.advance(steps_left);
         }
         Ok(results)
+    }
+
+    /// Where the work on this mesh is noted.
+    fn place_in(&self, journal: &Journal) -> Journal {
+        let (mesh, marched) = (&self.mesh, self.mesh.marched.iter());
+        let marched = marched.map(|(element, march)| (element, march.samples, march.allowance));
+        journal.at(&(
+            (&mesh.nodes, &mesh.degrees, &mesh.node_shapes),
+            marched.collect::<Vec<_>>(),
+            self.setting.profile.floor(),
+        ))
     }
 
     /// The most matrix entries that an element holds.

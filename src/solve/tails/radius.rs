@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use num_complex::Complex64 as C;
+use serde::{Deserialize, Serialize};
 
 use super::amplitudes::Grid;
 use super::remainder::Size;
@@ -13,7 +14,7 @@ use crate::model::Fault;
 /// Grids by the bits of their radius.
 pub(super) type Grids = Mutex<BTreeMap<u64, Arc<Grid>>>;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Radius {
     pub at: f64,
     /// The remainder counts beyond it.

@@ -3,18 +3,23 @@
 use std::f64::consts::{FRAC_PI_2, FRAC_PI_4, TAU};
 
 use num_complex::Complex64 as C;
+use serde::{Deserialize, Serialize};
 
 use super::Tail;
+use crate::linalg::StoredComplex;
 use crate::special::{Scaled, coulomb_fg, coulomb_outgoing, coulomb_phase, ln_gamma};
 
 /// A channel at one energy.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Kinematics {
     pub is_open: bool,
     /// Re k > 0 if the channel is open, and Im k > 0 if it is closed.
+    #[serde(with = "StoredComplex")]
     pub momentum: C,
+    #[serde(with = "StoredComplex")]
     pub eta: C,
     /// l(l + 1)
+    #[serde(with = "StoredComplex")]
     pub barrier: C,
     pub l: f64,
 }

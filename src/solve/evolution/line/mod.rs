@@ -25,7 +25,7 @@ use super::propagator::{
     Attempt, Demand, Gauge, Observation, Propagator, Step, solved_to_rounding,
 };
 use crate::model::{
-    Evolution, Fault, Features, Impulse, Outcome, Problem, Side, State, Table, Waveform,
+    Engine, Evolution, Fault, Features, Impulse, Outcome, Problem, Side, State, Table, Waveform,
 };
 use domain::Domain;
 use mesh::Needs;
@@ -385,6 +385,10 @@ impl<'a> Line<'a> {
 
 impl Propagator for Line<'_> {
     type State = Packet;
+
+    fn engine(&self) -> Engine {
+        Engine::Elements
+    }
 
     fn order(&self) -> usize {
         2 * self.stages[0]

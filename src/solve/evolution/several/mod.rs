@@ -41,7 +41,7 @@ use num_complex::Complex64;
 
 use super::propagator::{Propagator, Step};
 use super::report::Wishes;
-use crate::model::{Evolution, Fault, Outcome, Progress, Space};
+use crate::model::{Engine, Evolution, Fault, Outcome, Progress, Space};
 use frame::Frame;
 pub use grid::{Field, Grid, Ruler};
 pub use setup::{Edge, Extent, Plan, Setup};
@@ -225,9 +225,12 @@ pub fn solve(
         wavefunctions: space.wavefunctions,
         most_snapshots: 11,
     };
-    let saved = progress.spool().map(|spool| spool.saved()).transpose()?;
-    let resumed = saved.flatten().and_then(|bytes| frame::method_of(&bytes));
-    with_frame(&setup, resumed.as_deref(), |frame, request, handover| {
+    let saved = progress.spool().and_then(|spool| spool.saved());
+    let resumed = match saved.as_ref().and_then(|saved| saved.engine()) {
+        Some(Engine::Grid(method)) => Some(method.as_str()),
+        _ => None,
+    };
+    with_frame(&setup, resumed, |frame, request, handover| {
         if let Some(spool) = progress.spool().filter(|_| handover.is_some()) {
             spool.clear()?;
         }

@@ -20,13 +20,12 @@ use super::frozen::freeze;
 use super::propagator::{
     Attempt, Demand, Gauge, Observation, Propagator, Step, solved_to_rounding,
 };
-use super::report::holds;
 use super::schedule::moments;
 use crate::fem::Profile;
 use crate::linalg::Matrix;
 use crate::model::{
-    Drive, Evolution, Fault, Features, Impulse, MeshRecord, Outcome, Problem, Progress, State,
-    Table,
+    Drive, Engine, Evolution, Fault, Features, Impulse, MeshRecord, Outcome, Problem, Progress,
+    State, Table,
 };
 use coupling::Coupling;
 use grid::{COUNTS, Grid};
@@ -127,11 +126,8 @@ impl<'a> Trap<'a> {
         else {
             return Ok(None);
         };
-        let saved = progress.spool().map(|spool| spool.saved()).transpose()?;
-        if saved
-            .flatten()
-            .is_some_and(|bytes| !holds::<Amplitudes>(&bytes))
-        {
+        let saved = progress.spool().and_then(|spool| spool.saved());
+        if saved.is_some_and(|saved| saved.engine() != Some(&Engine::Trap)) {
             return Ok(None);
         }
         let surveyed = freeze(problem, request.start, 1).and_then(|frozen| {
@@ -372,6 +368,10 @@ impl<'a> Trap<'a> {
 
 impl Propagator for Trap<'_> {
     type State = Amplitudes;
+
+    fn engine(&self) -> Engine {
+        Engine::Trap
+    }
 
     fn order(&self) -> usize {
         2 * STAGES[0]

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::growth::Patience;
 use super::{Field, Grid, Method, Plan, Scheme, Setup, ground, measure, snapshots, survey};
 use crate::model::{
-    Fault, Features, Impulse, MeshRecord, Outcome, Picture, Spatial, Table, Waveform,
+    Engine, Fault, Features, Impulse, MeshRecord, Outcome, Picture, Spatial, Spool, Table, Waveform,
 };
 use crate::solve::evolution::propagator::{
     Attempt, Demand, Extras, Gauge, Observation, Propagator, Step,
@@ -40,17 +40,6 @@ pub struct Twins {
     error: Cell<(f64, bool)>,
     /// For each axis, when each of its wants was first left unmet.
     unmet: Vec<[Option<f64>; 3]>,
-}
-
-/// The method that wrote a checkpoint.
-pub fn method_of(checkpoint: &[u8]) -> Option<String> {
-    const KEY: &[u8] = b"\"method\":\"";
-    let start = checkpoint
-        .windows(KEY.len())
-        .position(|bytes| bytes == KEY)?
-        + KEY.len();
-    let name = checkpoint[start..].split(|&byte| byte == b'"').next()?;
-    String::from_utf8(name.to_vec()).ok()
 }
 
 pub struct Frame<'a> {
@@ -143,6 +132,14 @@ impl<'a> Frame<'a> {
 
 impl Propagator for Frame<'_> {
     type State = Twins;
+
+    fn engine(&self) -> Engine {
+        Engine::Grid(self.method.name().to_owned())
+    }
+
+    fn resume(&mut self, spool: &dyn Spool) -> Result<(), Fault> {
+        snapshots::redraw(self.setup, spool, &mut self.pictures)
+    }
 
     fn order(&self) -> usize {
         self.orders[0]

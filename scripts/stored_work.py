@@ -1,0 +1,52 @@
+"""Stores results, shards and stopped runs of a release, which the tests of later versions must open.
+
+    python3 scripts/stored_work.py BINARY tests/stored-work/NAME
+"""
+
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+DECKS = Path(__file__).resolve().parent.parent / "tests" / "stored-work" / "decks"
+EVOLUTIONS = ["trap", "elements", "grid", "reduced"]
+
+
+def main() -> None:
+    binary, target = (Path(argument).resolve() for argument in sys.argv[1:])
+
+    def start(deck: str, folder: str, *options: str, most_bytes: int = resource.RLIM_INFINITY) -> subprocess.Popen:
+        shutil.rmtree(target / folder, ignore_errors=True)
+        return subprocess.Popen(
+            [binary, "run", f"{deck}.toml", "--threads=1", "--quiet", "--out", target / folder, *options],
+            cwd=DECKS,
+            stderr=subprocess.DEVNULL,
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes)),
+        )
+
+    start("sweep", "whole").wait()
+    start("sweep", "shard-1", "--shard=1/2").wait()
+    # A limit on the size of files stops a sweep in its journal.
+    start("sweep", "stopped-sweep", most_bytes=4500).wait()
+    start("sweep", "stopped-shard-2", "--shard=2/2", most_bytes=3000).wait()
+    for deck in EVOLUTIONS:
+        folder, begun = f"stopped-{deck}", time.monotonic()
+        start(deck, folder).wait()
+        whole = time.monotonic() - begun
+        for _ in range(20):
+            process = start(deck, folder)
+            time.sleep(0.7 * whole)
+            process.send_signal(signal.SIGINT)
+            process.wait()
+            if (target / folder / ".kantor-unfinished" / "checkpoint").exists():
+                break
+            whole *= 0.9 if (target / folder / "run.json").exists() else 1.1
+        else:
+            sys.exit(f"{deck} was not stopped on its way")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,151 @@
+//! The finished points of a sweep, on disk in the order in which they finished. The bytes of an
+//! entry are the CSV lines of its tables.
+
+use std::io;
+use std::ops::Range;
+
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+
+use super::join::Outline;
+use super::log::{self, Log};
+use super::workspace::POINTS;
+use super::{Draft, Folder, Record, beside_swept, csv};
+use crate::model::{Fault, Table};
+
+#[derive(Serialize, Deserialize)]
+struct Head<R> {
+    /// Of the program. Format 0 has none.
+    #[serde(default)]
+    version: String,
+    point: usize,
+    record: R,
+    pieces: Vec<Piece>,
+}
+
+/// One point's part of a table.
+#[derive(Serialize, Deserialize)]
+struct Piece {
+    table: String,
+    columns: Vec<String>,
+    rows: usize,
+    bytes: usize,
+}
+
+/// One point, ready to be appended.
+pub struct Entry {
+    point: usize,
+    bytes: Vec<u8>,
+}
+
+impl Entry {
+    /// Every row begins with the `cells` of the swept `names`.
+    pub fn new(
+        point: usize,
+        names: &[String],
+        cells: &[String],
+        record: &Record,
+        tables: &[Table],
+    ) -> io::Result<Self> {
+        let (mut pieces, mut lines) = (Vec::new(), Vec::new());
+        for table in tables {
+            let start = lines.len();
+            csv::write_rows(cells, table, &mut lines)?;
+            let own = table
+                .columns()
+                .iter()
+                .map(|c| beside_swept(c.name(), names));
+            pieces.push(Piece {
+                table: table.name().to_owned(),
+                columns: names.iter().cloned().chain(own).collect(),
+                rows: table.rows(),
+                bytes: lines.len() - start,
+            });
+        }
+        let head = Head {
+            version: Record::VERSION.to_owned(),
+            point,
+            record,
+            pieces,
+        };
+        let bytes = log::entry(head, &lines)?;
+        Ok(Self { point, bytes })
+    }
+}
+
+pub struct Points {
+    log: Log,
+    first: usize,
+    /// Where each point's entry starts, or `ABSENT`: all that a point keeps in memory.
+    starts: Vec<u64>,
+}
+
+const ABSENT: u64 = u64::MAX;
+
+impl Points {
+    /// Opens the journal of these points, with the whole entries that it has already. What there
+    /// is to say of those goes into `record`.
+    pub fn open(folder: &Folder, points: Range<usize>, record: &mut Record) -> Result<Self, Fault> {
+        let (mut starts, mut foreign) = (vec![ABSENT; points.len()], 0);
+        let log = Log::open(&folder.workspace().join(POINTS), |start, head| {
+            let head: Head<Record> = serde_json::from_slice(head)?;
+            if !points.contains(&head.point) {
+                return Err(log::invalid("it has points of another sweep"));
+            }
+            starts[head.point - points.start] = start;
+            foreign += usize::from(head.version != Record::VERSION);
+            Ok(())
+        });
+        let log = log.map_err(|error| folder.unusable(POINTS, &error))?;
+        record.warnings.extend(log.is_damaged.then(|| {
+            "the journal of the stopped run was damaged, and the points lost were solved again"
+                .to_owned()
+        }));
+        record.notes.extend(
+            (foreign > 0)
+                .then(|| format!("another version of kantor solved {foreign} of the points")),
+        );
+        Ok(Self {
+            log,
+            first: points.start,
+            starts,
+        })
+    }
+
+    pub fn has(&self, point: usize) -> bool {
+        self.starts[point - self.first] != ABSENT
+    }
+
+    pub fn finished(&self) -> usize {
+        self.starts.iter().filter(|&&start| start != ABSENT).count()
+    }
+
+    pub fn append(&mut self, entry: &Entry) -> io::Result<()> {
+        self.starts[entry.point - self.first] = self.log.append(&entry.bytes)?;
+        Ok(())
+    }
+
+    /// Writes the tables with their points in order, and sums up the points in `record`.
+    pub fn assemble(mut self, draft: &mut Draft, record: &mut Record) -> io::Result<()> {
+        let mut cursor = self.log.cursor()?;
+        let mut outline = Outline::default();
+        for &start in &self.starts {
+            let head: Head<IgnoredAny> = serde_json::from_slice(cursor.read(start)?[0])?;
+            for piece in &head.pieces {
+                outline.include(&piece.table, &piece.columns);
+            }
+        }
+        let mut joiner = outline.open(draft)?;
+        for &start in &self.starts {
+            let [head, mut lines] = cursor.read(start)?;
+            let head: Head<Record> = serde_json::from_slice(head)?;
+            let is_inert = !head.version.is_empty();
+            for piece in &head.pieces {
+                let own = io::Read::take(&mut lines, piece.bytes as u64);
+                joiner.append(&piece.table, &piece.columns, piece.rows, own, is_inert)?;
+            }
+            record.absorb(head.record);
+        }
+        joiner.finish(draft)
+    }
+}

@@ -1,1 +1,0 @@
-//! Inputs, results and unfinished work outlast every mistake and failure.
