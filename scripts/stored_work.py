@@ -3,7 +3,6 @@
     python3 scripts/stored_work.py BINARY tests/stored-work/NAME
 """
 
-import resource
 import shutil
 import signal
 import subprocess
@@ -18,20 +17,17 @@ EVOLUTIONS = ["trap", "elements", "grid", "reduced"]
 def main() -> None:
     binary, target = (Path(argument).resolve() for argument in sys.argv[1:])
 
-    def start(deck: str, folder: str, *options: str, most_bytes: int = resource.RLIM_INFINITY) -> subprocess.Popen:
+    def start(deck: str, folder: str, *options: str, blocks: str = "unlimited") -> subprocess.Popen:
         shutil.rmtree(target / folder, ignore_errors=True)
-        return subprocess.Popen(
-            [binary, "run", f"{deck}.toml", "--threads=1", "--quiet", "--out", target / folder, *options],
-            cwd=DECKS,
-            stderr=subprocess.DEVNULL,
-            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes)),
-        )
+        limited = ["sh", "-c", f'ulimit -f {blocks}; exec "$@"', "sh", str(binary)]
+        run = ["run", f"{deck}.toml", "--threads=1", "--quiet", "--out", str(target / folder), *options]
+        return subprocess.Popen(limited + run, cwd=DECKS, stderr=subprocess.DEVNULL)
 
     start("sweep", "whole").wait()
     start("sweep", "shard-1", "--shard=1/2").wait()
     # A limit on the size of files stops a sweep in its journal.
-    start("sweep", "stopped-sweep", most_bytes=4500).wait()
-    start("sweep", "stopped-shard-2", "--shard=2/2", most_bytes=3000).wait()
+    start("sweep", "stopped-sweep", blocks="9").wait()
+    start("sweep", "stopped-shard-2", "--shard=2/2", blocks="6").wait()
     for deck in EVOLUTIONS:
         folder, begun = f"stopped-{deck}", time.monotonic()
         start(deck, folder).wait()

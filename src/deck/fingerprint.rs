@@ -19,15 +19,20 @@ fn texts<'a>(node: &'a Node, key: &str) -> Vec<&'a str> {
 
 impl Deck {
     /// A digest of the deck's values in their order, and of its data files. Comments, layout and
-    /// the deck's own path do not count. The files in `matrix = "m.csv"` make a second part.
+    /// the deck's own path do not count. What that digest overlooks makes a second part: the files
+    /// in `matrix = "m.csv"`, and formulas whose name is `file`.
     pub(crate) fn fingerprint(&self) -> String {
         let first = self.digest(Digest::EMPTY.with(SEED), &self.root).0;
-        let add = |digest: Digest, path: &&str| digest.with(&self.files.bytes(path)).with(b"\0");
-        match &self.matrix_files()[..] {
-            [] => format!("{first:016x}"),
-            files => format!(
+        let matrices = self.matrix_files().into_iter();
+        let mut formulas = texts(&self.root, "file");
+        formulas.retain(|text| !self.files.path(text).exists());
+        let overlooked = (matrices.map(|path| self.files.bytes(path)))
+            .chain(formulas.into_iter().map(Vec::from));
+        match overlooked.collect::<Vec<_>>() {
+            parts if parts.is_empty() => format!("{first:016x}"),
+            parts => format!(
                 "{first:016x}-{:016x}",
-                files.iter().fold(Digest::EMPTY, add).0
+                Digest::EMPTY.with(&parts.join(&0)).0
             ),
         }
     }
@@ -48,7 +53,8 @@ impl Deck {
     pub(crate) fn data_paths(&self) -> Vec<PathBuf> {
         let named = texts(&self.root, "file").into_iter();
         let named = named.chain(self.matrix_files());
-        named.map(|path| self.files.path(path)).collect()
+        let paths = named.map(|path| self.files.path(path));
+        paths.filter(|path| path.exists()).collect()
     }
 
     fn digest(&self, digest: Digest, node: &Node) -> Digest {

@@ -194,13 +194,13 @@ impl Folder {
         self.is_cleared.store(true, Relaxed);
         self.workspace.drop_work(&self.inputs)?;
         replacement.carry_out()?;
-        self.discard_work();
+        // What stays behind does no harm, and the next run clears it.
+        let _ = self.workspace.leave();
         Ok(())
     }
 
     pub fn discard_work(&self) {
         self.is_cleared.store(true, Relaxed);
-        // What stays behind does no harm, and the next run clears it.
         let _ = self.workspace.discard(&self.inputs);
     }
 
@@ -223,7 +223,9 @@ impl Folder {
 impl Drop for Folder {
     fn drop(&mut self) {
         if self.is_cleared.load(Relaxed) {
-        } else if self.workspace.has_work() || !self.workspace.tables().is_empty() {
+            return;
+        }
+        if self.workspace.has_work() || !self.workspace.tables().is_empty() {
             let _ = self.workspace.drop_draft();
         } else {
             self.discard_work();
@@ -261,7 +263,7 @@ fn complete(folder: &Path, work: &Workspace, inputs: &[String]) -> io::Result<bo
             work.drop_work(inputs)?;
             let fresh = (&record.files[..], name);
             Replacement::plan([folder, &draft], fresh, earlier.as_ref(), inputs)?.carry_out()?;
-            return work.discard(inputs).map(|()| true);
+            return work.leave().map(|()| true);
         }
     }
     Ok(false)

@@ -190,7 +190,7 @@ impl<'a> Part<'a> {
                 columns,
                 rows,
                 start,
-                is_inert: !self.record.checksums.is_empty(),
+                is_inert: self.record.checksums.contains_key(&name),
             })
         };
         read().map_err(|error| {

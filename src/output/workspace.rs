@@ -176,6 +176,11 @@ impl Workspace {
 
     pub fn discard(&self, inputs: &[String]) -> io::Result<()> {
         self.drop_work(inputs)?;
+        self.leave()
+    }
+
+    /// Removes what `drop_work` has left.
+    pub fn leave(&self) -> io::Result<()> {
         self.drop_draft()?;
         remove(&self.path.join(OWNER))?;
         match self.path.ends_with(HIDDEN) {

@@ -11,6 +11,12 @@ fn as_result(scratch: Scratch, name: &str, text: &str) -> Scratch {
         .with("out/run.json", record)
 }
 
+/// The table of a Gaussian.
+fn bell() -> String {
+    let line = |x: f64| format!("{x} {:e}\n", (-x * x / 2.0).exp());
+    (-60..=60).map(|k| line(f64::from(k) / 8.0)).collect()
+}
+
 #[test]
 fn every_kind_of_input_stays_where_the_deck_finds_it() {
     let mesh = fs::read_to_string(repository().join("decks/data/drum.msh")).unwrap();
@@ -18,10 +24,7 @@ fn every_kind_of_input_stays_where_the_deck_finds_it() {
     let with = |potential: &str| BOX.replace("potential = 'shift'", potential);
     let region = "tolerance = 1e-3\n[region]\nvariables = ['x', 'y']\nfile = 'out/input.csv'\n[bound]\ncount = 1";
     let state = PACKET.replace("'exp(-(x - 1)^2/2)'", "{ file = 'out/input.csv' }");
-    let bell = (-60..=60).map(|k| f64::from(k) / 8.0);
-    let bell: String = bell
-        .map(|x| format!("{x} {:e}\n", (-x * x / 2.0).exp()))
-        .collect();
+    let bell = bell();
     for (deck, text) in [
         (with("potential = { file = 'out/input.csv' }"), line),
         (
@@ -109,6 +112,17 @@ fn another_deck_spares_the_input_of_a_stopped_run() {
 }
 
 #[test]
+fn a_state_may_come_from_the_view_of_a_stopped_run() {
+    let (view, table) = ("out/packet.partial.csv", format!("{WORK}/packet.csv"));
+    let bell = bell();
+    let scratch = with_decks().with(view, &bell).with(&table, &bell);
+    let run = "run packet.toml --out out --restart --set tolerance=1e-4 --set evolution.initial=";
+    call(&scratch, &format!("{run}{{file='{table}'}}")).assert(2, &["copy the file"]);
+    succeed(&scratch, &format!("{run}{{file='{view}'}}"));
+    assert_eq!(read(&scratch, view), bell.as_bytes());
+}
+
+#[test]
 fn saved_work_is_not_used_for_other_data() {
     let deck = BOX.replace(
         "potential = 'shift'",
@@ -125,6 +139,14 @@ fn saved_work_is_not_used_for_other_data() {
         &[3.0, 6.0],
         1e-8,
     );
+
+    let scratch = with_decks();
+    stop_sweep(&scratch, "--set observables.file=x");
+    succeed(
+        &scratch,
+        "run sweep.toml --out out --set observables.file=2*x",
+    );
+    assert_eq!(resumed(&scratch, "out"), 0);
 
     let deck = format!("{BOX}{SWEEP}[functions]\nf.file = '/dev/stdin'");
     let scratch = Scratch::new().with("sweep.toml", deck);
