@@ -15,6 +15,7 @@ mod cli;
 mod deck;
 mod fem;
 mod formula;
+mod interpolation;
 mod linalg;
 mod model;
 mod output;

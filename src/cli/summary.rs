@@ -21,6 +21,16 @@ pub fn lines(results: &Results, folder: &Path) -> Vec<String> {
     let mut lines = vec![record.heading().to_owned()];
     for table in record.main_tables().filter_map(|name| results.table(name)) {
         lines.extend(table_lines(table, record));
+        let sources = record
+            .errors
+            .get(table.name())
+            .into_iter()
+            .flat_map(|budget| &budget.model_error);
+        let largest = sources
+            .filter(|source| *source.1 > 0.0)
+            .max_by(|a, b| a.1.total_cmp(b.1));
+        lines
+            .extend(largest.map(|(source, _)| format!("  model_error comes mostly from {source}")));
     }
     let time = match record.seconds {
         seconds if seconds < 1.0 => format!("{:.1} ms", 1e3 * seconds),

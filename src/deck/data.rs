@@ -5,26 +5,23 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::node::Node;
+use super::table::{Dialect, NumberTable};
 use super::text::read_lossy;
-use crate::formula::{DataError, NumberTable, Spline};
+use crate::formula::DataError;
 use crate::model::Fault;
-
-type Cache<T> = Mutex<HashMap<PathBuf, Arc<T>>>;
 
 #[derive(Debug)]
 pub struct DataFiles {
     /// The deck's folder, to which its paths are relative.
     folder: PathBuf,
-    tables: Cache<NumberTable>,
-    splines: Cache<Spline>,
+    tables: Mutex<HashMap<(PathBuf, Dialect), Arc<NumberTable>>>,
 }
 
 impl DataFiles {
     pub fn new(folder: &Path) -> Self {
         Self {
             folder: folder.into(),
-            tables: Cache::default(),
-            splines: Cache::default(),
+            tables: Mutex::default(),
         }
     }
 
@@ -55,30 +52,16 @@ impl DataFiles {
     }
 
     /// The numbers in the file whose path is the value `file`.
-    pub fn table(&self, file: &Node) -> Result<Arc<NumberTable>, Fault> {
-        cached(&self.tables, &self.folder.join(file.text()?), || {
-            NumberTable::parse(&self.text(file)?).map_err(|error| data_fault(file, error))
-        })
+    pub fn table(&self, file: &Node, dialect: Dialect) -> Result<Arc<NumberTable>, Fault> {
+        let mut known = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
+        let key = (self.folder.join(file.text()?), dialect);
+        if let Some(table) = known.get(&key) {
+            return Ok(table.clone());
+        }
+        let table = NumberTable::parse(&self.text(file)?, dialect);
+        let table = table.map_err(|error| data_fault(file, error))?;
+        Ok(known.entry(key).or_insert(Arc::new(table)).clone())
     }
-
-    /// That file's columns as functions of its first.
-    pub fn spline(&self, file: &Node) -> Result<Arc<Spline>, Fault> {
-        cached(&self.splines, &self.folder.join(file.text()?), || {
-            Spline::new(&*self.table(file)?).map_err(|error| data_fault(file, error))
-        })
-    }
-}
-
-fn cached<T>(
-    cache: &Cache<T>,
-    path: &Path,
-    make: impl FnOnce() -> Result<T, Fault>,
-) -> Result<Arc<T>, Fault> {
-    let mut cache = cache.lock().unwrap_or_else(PoisonError::into_inner);
-    if !cache.contains_key(path) {
-        cache.insert(path.into(), Arc::new(make()?));
-    }
-    Ok(cache[path].clone())
 }
 
 /// A fault inside the file that the value `file` names.

@@ -2,21 +2,24 @@
 
 use std::sync::Arc;
 
-use super::data::data_fault;
+use num_complex::Complex64;
+
 use super::node::{Node, Value};
-use super::reader::{Reader, pair};
-use crate::formula::{Continuation, Definitions, NumberTable, Scope, Spline, interpolate_grid};
+use super::reader::Reader;
+use super::table::{Columns, Data, Interpolant, Reading, TableFile, grid, point_out_jump};
+use crate::formula::{Continuation, Definitions, Input, Scope, split_signature};
 use crate::model::Fault;
 
+fn entries<'a>(reader: &Reader<'a>, key: &str) -> Result<&'a [Node], Fault> {
+    reader
+        .root
+        .get(key)
+        .map_or(Ok(&[][..]), Node::named_entries)
+}
+
 pub fn read(reader: &Reader) -> Result<Scope, Fault> {
-    let entries = |key| {
-        reader
-            .root
-            .get(key)
-            .map_or(Ok(&[][..]), Node::named_entries)
-    };
     let mut definitions = Definitions::default();
-    for node in entries("parameters")? {
+    for node in entries(reader, "parameters")? {
         if let Value::List(_) | Value::Table(_) = node.value {
             let name = &node.key;
             let help = format!(
@@ -28,28 +31,48 @@ pub fn read(reader: &Reader) -> Result<Scope, Fault> {
         let value = reader.formula(node)?;
         reader.locate(definitions.add_parameter(&node.key, node.key_span.start, value))?;
     }
-    for node in entries("functions")? {
+    for node in entries(reader, "functions")? {
         let (signature, source) = (&node.key, node.key_span.start);
-        reader.locate(
-            if let (Some(file), true) = (node.get("file"), signature.contains(',')) {
-                node.check_keys(&["file"])?;
-                let products = interpolate_grid(&*reader.files.table(file)?);
-                definitions.add_grid(
-                    signature,
-                    source,
-                    products.map_err(|error| data_fault(file, error))?,
-                )
-            } else if let Value::Table(_) = node.value {
-                let spline = table(reader, node)?;
-                let below = continuation(reader, node.get("below"))?;
-                let above = continuation(reader, node.get("above"))?;
-                definitions.add_table(signature, source, spline, below, above)
-            } else {
-                definitions.add_function(signature, source, reader.formula(node)?)
+        reader.locate(match node.value {
+            Value::Table(_) => match &table(reader, node)?.interpolant {
+                Interpolant::Grids(parts) => definitions.add_grid(signature, source, parts.clone()),
+                Interpolant::Columns(spline) => {
+                    let parts = (0..spline.columns()).map(|part| Arc::new(spline.column(part)));
+                    let below = continuation(reader, node.get("below"))?;
+                    let above = continuation(reader, node.get("above"))?;
+                    definitions.add_table(signature, source, parts.collect(), below, above)
+                }
             },
-        )?;
+            _ => definitions.add_function(signature, source, reader.formula(node)?),
+        })?;
     }
     reader.locate(Scope::new(definitions))
+}
+
+/// Warns of each formula that does not start where its table ends.
+pub fn point_out_jumps(reader: &Reader) -> Result<(), Fault> {
+    for node in entries(reader, "functions")? {
+        for (end, key) in ["below", "above"].into_iter().enumerate() {
+            let Some(key) = node
+                .get(key)
+                .filter(|key| key.as_text() != Some("constant"))
+            else {
+                continue;
+            };
+            let reading = table(reader, node)?;
+            let grid = &reading.data.axes[0];
+            let point = [grid[end * (grid.len() - 1)]];
+            // A formula that needs the names of the place where it is called has no value here.
+            let program = reader.program(key, &reading.data.variables[0]).ok();
+            if let Some(Ok(outside)) = program.map(|own| own.eval_complex(&[Input::Points(&point)]))
+            {
+                let parts = reading.at(&point);
+                let inside = Complex64::new(parts[0], parts.get(1).copied().unwrap_or(0.0));
+                point_out_jump(reader, &reading, key, &[[inside, outside[0]]]);
+            }
+        }
+    }
+    Ok(())
 }
 
 fn continuation(reader: &Reader, node: Option<&Node>) -> Result<Continuation, Fault> {
@@ -60,53 +83,77 @@ fn continuation(reader: &Reader, node: Option<&Node>) -> Result<Continuation, Fa
     })
 }
 
-fn table(reader: &Reader, node: &Node) -> Result<Arc<Spline>, Fault> {
-    node.check_keys(&["file", "columns", "x", "y", "below", "above"])?;
-    let given = ["file", "columns", "x", "y"].map(|key| node.get(key));
-    match given {
-        [Some(file), columns, None, None] => file_table(reader, file, columns),
-        [None, None, Some(x), Some(y)] => inline_table(reader, x, y),
-        _ => Err(node.fault(
-            format!(
-                "the table `{}` needs either `file`, or both `x` and `y`",
-                node.key
-            ),
-            "write { file = \"curve.dat\" } or { x = [1, 2, 3], y = [0.5, 0.1, 0.0] }",
-        )),
+fn table(reader: &Reader, node: &Node) -> Result<Arc<Reading>, Fault> {
+    reader.deck.tables.reading(node, 0, || {
+        let (name, mut variables) =
+            reader.locate(split_signature(&node.key, node.key_span.start))?;
+        if variables.is_empty() {
+            variables.push("x".to_owned());
+        }
+        let (origin, axes, parts) = if variables.len() > 1 {
+            let mut file = TableFile::read(reader, node, &["interpolation", "order", "x", "y"])?;
+            let grid = grid::read(reader, &mut file, &variables)?;
+            (
+                format!("{}, {}", file.origin(), grid.layout),
+                grid.axes,
+                grid.parts,
+            )
+        } else {
+            let (origin, (grid, values)) = curve(reader, node, &variables[0])?;
+            (origin, vec![grid], values.into_parts())
+        };
+        Ok(Data {
+            name: name.to_owned(),
+            labels: vec![name.to_owned()],
+            layout: Vec::new(),
+            origin,
+            variables,
+            axes,
+            parts,
+        })
+    })
+}
+
+/// Where a function of one variable comes from, its points and its values.
+fn curve(
+    reader: &Reader,
+    node: &Node,
+    variable: &str,
+) -> Result<(String, (Vec<f64>, Columns)), Fault> {
+    const KEYS: &[&str] = &["x", "y", "below", "above", "interpolation"];
+    match ["file", "x", "y"].map(|key| node.get(key)) {
+        [Some(_), None, None] => {
+            let mut file = TableFile::read(reader, node, KEYS)?;
+            if file.columns.len() > 2 {
+                return Err(node.get("columns").unwrap_or(file.file).fault(
+                    format!(
+                        "this file has {} columns, and a function takes two",
+                        file.columns.len()
+                    ),
+                    "say which hold x and y, such as `columns = [1, 2]`",
+                ));
+            }
+            file.lead_with(variable)?;
+            Ok((file.origin(), file.curves()?))
+        }
+        [None, Some(x), Some(y)] => {
+            node.check_keys(KEYS)?;
+            Ok(("`x` and `y` in the deck".to_owned(), listed(reader, x, y)?))
+        }
+        _ => {
+            node.check_keys(&[KEYS, &["file", "columns"]].concat())?;
+            Err(node.fault(
+                format!(
+                    "the table `{}` needs either `file`, or both `x` and `y`",
+                    node.key
+                ),
+                "write { file = \"curve.dat\" } or { x = [1, 2, 3], y = [0.5, 0.1, 0.0] }",
+            ))
+        }
     }
 }
 
-fn file_table(reader: &Reader, file: &Node, columns: Option<&Node>) -> Result<Arc<Spline>, Fault> {
-    let table = reader.files.table(file)?;
-    let Some(columns) = columns else {
-        if table.columns > 2 {
-            let message = format!(
-                "this file has {} columns, and a function takes two",
-                table.columns
-            );
-            return Err(file.fault(
-                message,
-                "say which hold x and y, such as `columns = [1, 2]`",
-            ));
-        }
-        return reader.files.spline(file);
-    };
-    let index = |column: &Node| {
-        let mut names = table.header.iter().flatten();
-        match names.position(|name| Some(name.as_str()) == column.as_text()) {
-            Some(index) => Ok(index),
-            None => reader.integer(column, 1..=table.columns).map(|n| n - 1),
-        }
-    };
-    let [x, y] = pair(columns, "[1, 3]")?;
-    let chosen = table.select(&[index(x)?, index(y)?]);
-    let spline = chosen.and_then(|chosen| Spline::new(&chosen));
-    spline
-        .map(Arc::new)
-        .map_err(|error| data_fault(file, error))
-}
-
-fn inline_table(reader: &Reader, x: &Node, y: &Node) -> Result<Arc<Spline>, Fault> {
+fn listed(reader: &Reader, x: &Node, y: &Node) -> Result<(Vec<f64>, Columns), Fault> {
     let (grid, values) = (reader.values(x)?, reader.values(y)?);
     if grid.len() != values.len() {
         let message = format!(
@@ -116,15 +163,17 @@ fn inline_table(reader: &Reader, x: &Node, y: &Node) -> Result<Arc<Spline>, Faul
         );
         return Err(y.key_fault(message, "give one `y` for each `x`"));
     }
-    let table = NumberTable {
-        header: None,
-        columns: 2,
-        values: grid.iter().zip(values).flat_map(|(&x, y)| [x, y]).collect(),
+    let columns = Columns {
         lines: (1..=grid.len()).collect(),
+        re: vec![grid, values],
+        im: Vec::new(),
     };
-    Spline::new(&table).map(Arc::new).map_err(|error| {
+    columns.into_curves().map_err(|error| {
         let item = error.line.and_then(|line| x.items()?.get(line - 1));
-        item.unwrap_or(x)
-            .fault(error.message, error.help.unwrap_or_default())
+        let [message, help] = [error.message, error.help.unwrap_or_default()];
+        item.unwrap_or(x).fault(
+            message.replace("line", "item"),
+            help.replace("line", "item"),
+        )
     })
 }

@@ -62,6 +62,7 @@ impl Deck {
                     .map(|node| format!("{kind} {} = {}", node.key, brief(node))),
             );
         }
+        lines.extend(self.describe_tables());
         lines.extend(instance.reduction.iter().map(super::reduction::describe));
         if let Some(problem) = instance.problem() {
             lines.push(format!("mesh: {}", mesh(&problem.axis.mesh)));
@@ -75,7 +76,7 @@ impl Deck {
     }
 
     /// Whether a name is in any text but the title. A parameter `mass` does nothing by itself.
-    fn mentions(&self, name: &str) -> bool {
+    pub(super) fn mentions(&self, name: &str) -> bool {
         let has_name = |node: &Node| {
             let text = node.as_text().filter(|_| node.key != "title").unwrap_or("");
             let mut words = text.split(|c: char| !(c.is_ascii_alphanumeric() || c == '_'));

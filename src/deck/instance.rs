@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use num_complex::Complex64;
+
 use super::matrix::{Frame, Matrix, Symmetry};
 use super::node::{Node, Value};
 use super::reader::{Reader, agree, show};
@@ -9,6 +11,7 @@ use super::space::{self, Freedom};
 use super::stage::classical;
 use super::{Deck, FORMAT, Stage, axis, equation, keys, reduction};
 use crate::formula::Scope;
+use crate::interpolation::Variant;
 use crate::model::{
     Axis, Classical, Evolution, Fault, Observable, Output, Problem, Projector, Reduction, Space,
 };
@@ -31,7 +34,9 @@ pub struct Instance {
     pub stages: Vec<Stage>,
     pub warnings: Vec<String>,
     pub(super) scope: Scope,
-    deck: Deck,
+    pub(super) deck: Deck,
+    /// The values that stand in place of the deck's.
+    pub(super) parameters: Vec<(String, Complex64)>,
 }
 
 /// Checks the top-level keys, before any formula is looked at.
@@ -50,6 +55,7 @@ pub fn check_outline(root: &Node) -> Result<(), Fault> {
 pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
     let reader = Reader::new(deck, scope);
     let root = reader.root;
+    super::definitions::point_out_jumps(&reader)?;
     if let Some(table) = classical::table(root) {
         return on_box(deck, reader, table);
     }
@@ -97,6 +103,7 @@ pub fn read(deck: &Deck, scope: Scope) -> Result<Instance, Fault> {
         warnings: reader.warnings.into_inner(),
         scope: reader.scope,
         deck: deck.clone(),
+        parameters: Vec::new(),
     })
 }
 
@@ -110,6 +117,7 @@ fn on_box(deck: &Deck, reader: Reader, table: &Node) -> Result<Instance, Fault> 
         warnings: reader.warnings.into_inner(),
         scope: reader.scope,
         deck: deck.clone(),
+        parameters: Vec::new(),
     })
 }
 
@@ -152,12 +160,17 @@ impl Instance {
 
     /// The whole deck with other values for some parameters.
     pub fn varied(&self, values: &[(&str, f64)]) -> Result<Self, Fault> {
-        let values: Vec<_> = values
+        self.read_anew(&self.deck, values)
+    }
+
+    /// Another deck with the values that this instance has, and then with `values`.
+    pub(super) fn read_anew(&self, deck: &Deck, values: &[(&str, f64)]) -> Result<Self, Fault> {
+        let own = self
+            .parameters
             .iter()
-            .map(|&(name, value)| (name, value.into()))
-            .collect();
-        let scope = Reader::new(&self.deck, Scope::default()).locate(self.scope.with(&values))?;
-        read(&self.deck, scope)
+            .map(|(name, value)| (name.as_str(), *value));
+        let more = values.iter().map(|&(name, value)| (name, value.into()));
+        deck.instantiate(&own.chain(more).collect::<Vec<_>>())
     }
 
     /// The deck's evolution in the channels of its reduction.
@@ -261,12 +274,16 @@ fn observables(reader: &Reader, frame: &Frame) -> Result<Vec<Observable>, Fault>
 
 /// Checks `[output]`, and says whether it asks for wave functions.
 pub fn output_flags(reader: &Reader) -> Result<Option<bool>, Fault> {
+    if reader.deck.tables.variant != Variant::Stated {
+        return Ok(Some(false));
+    }
     let in_sweep = reader.root.get("sweep").map(|_| false);
     let Some(table) = reader.root.get("output") else {
         return Ok(in_sweep);
     };
     table.check_keys(keys::OUTPUT)?;
     table.get("plots").map(Node::flag).transpose()?;
+    table.get("model_error").map(Node::flag).transpose()?;
     let asked = table.get("wavefunctions").map(Node::flag).transpose()?;
     Ok(asked.or(in_sweep))
 }

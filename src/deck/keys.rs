@@ -44,7 +44,7 @@ pub const EQUATION: &[&str] = &[
     "nonlinearity",
 ];
 pub const TERM: &[&str] = &["formula", "matrix", "on", "at"];
-pub const OUTPUT: &[&str] = &["wavefunctions", "points", "plots"];
+pub const OUTPUT: &[&str] = &["wavefunctions", "points", "plots", "model_error"];
 
 /// Where a key belongs, for a user who has put it somewhere else.
 pub fn home_of(key: &str) -> Option<&'static str> {

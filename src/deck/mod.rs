@@ -27,6 +27,7 @@ mod space;
 mod stage;
 mod sweep;
 mod syntax;
+mod table;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -50,6 +51,7 @@ use data::DataFiles;
 use node::Node;
 use reader::Reader;
 use source::{Source, Span};
+use table::Tables;
 use text::unpasted;
 
 /// The version of the deck format and of the result files.
@@ -61,6 +63,7 @@ pub struct Deck {
     source: Source,
     root: Arc<Node>,
     files: Arc<DataFiles>,
+    tables: Arc<Tables>,
     scope: OnceLock<Scope>,
 }
 
@@ -98,6 +101,7 @@ impl Deck {
                 source,
                 root: Arc::new(root),
                 files: Arc::new(DataFiles::new(folder)),
+                tables: Arc::default(),
                 scope: OnceLock::new(),
             }),
             Err(fault) => Err(Error::new(fault, &source)),
@@ -112,6 +116,7 @@ impl Deck {
         let mut root = Node::clone(&self.root);
         overrides::apply(&mut root, key, value, start).map_err(|fault| self.explain(fault))?;
         self.root = Arc::new(root);
+        self.tables = Arc::default();
         self.scope = OnceLock::new();
         Ok(())
     }
@@ -133,7 +138,12 @@ impl Deck {
     pub(crate) fn instantiate(&self, parameters: &[(&str, Complex64)]) -> Result<Instance, Fault> {
         let scope = self.scope()?.with(parameters);
         let scope = Reader::new(self, Scope::default()).locate(scope)?;
-        instance::read(self, scope)
+        let mut instance = instance::read(self, scope)?;
+        instance.parameters = parameters
+            .iter()
+            .map(|&(name, value)| (name.to_owned(), value))
+            .collect();
+        Ok(instance)
     }
 
     /// The parameters and functions with the deck's own values.

@@ -62,7 +62,7 @@ fn every_form_of_a_matrix_is_sampled_by_columns() {
         ),
         ("{ formula = 'x', matrix = 't.csv' }", "1 2\n3 4".into()),
         (
-            "{ file = 't.csv' }",
+            "{ file = 't.csv', order = 'rows' }",
             linear_table(0.0, 4.0, &[1.0, 2.0, 3.0, 4.0]),
         ),
     ] {

@@ -12,7 +12,7 @@ const MAX_DATA_BYTES: u64 = 1 << 30;
 /// So much is read first, to see whether it is text at all.
 const PROBE_BYTES: u64 = 1 << 16;
 
-/// Reads UTF-8 or UTF-16, drops a byte order mark, and turns every line ending into `\n`.
+/// Reads UTF-8, or UTF-16 after its byte order mark, and turns every line ending into `\n`.
 pub fn read_text(path: &Path) -> Result<String, DataError> {
     strict(read_file(path, MAX_SOURCE_BYTES)?)
 }
@@ -84,10 +84,12 @@ fn drain(mut stream: impl Read, most: u64) -> Result<(String, bool), DataError> 
         if bytes.len() as u64 > most {
             return Err(too_large(most));
         }
-        decoded = decode(&bytes);
+        // A byte order mark overrides the encoding.
+        let (text, _, is_damaged) = encoding_rs::UTF_8.decode(&bytes);
+        decoded = (text.into_owned(), !is_damaged);
         if decoded.0.contains('\0') {
             return Err(DataError::new(None, "this is a binary file, not text")
-                .help("save or export it as plain text or CSV"));
+                .help("save or export it as plain text or CSV, in UTF-8; UTF-16 needs its byte order mark"));
         }
         if (bytes.len() as u64) < end {
             break;
@@ -99,25 +101,6 @@ fn drain(mut stream: impl Read, most: u64) -> Result<(String, bool), DataError> 
         .trim_start_matches('\u{feff}')
         .trim_end_matches('\u{1a}');
     Ok((text.replace("\r\n", "\n").replace('\r', "\n"), exact))
-}
-
-fn decode(bytes: &[u8]) -> (String, bool) {
-    let unit = match bytes {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => u16::from_le_bytes,
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => u16::from_be_bytes,
-        _ => {
-            return (
-                String::from_utf8_lossy(bytes).into_owned(),
-                str::from_utf8(bytes).is_ok(),
-            );
-        }
-    };
-    let (pairs, rest) = bytes.as_chunks();
-    let units: Vec<u16> = pairs.iter().map(|&pair| unit(pair)).collect();
-    match String::from_utf16(&units) {
-        Ok(text) => (text, rest.is_empty()),
-        Err(_) => (String::from_utf16_lossy(&units), false),
-    }
 }
 
 #[cfg(test)]
@@ -136,7 +119,6 @@ mod tests {
             marked.into(),
             utf16(marked, u16::to_le_bytes),
             utf16(marked, u16::to_be_bytes),
-            utf16(&marked[3..], u16::to_le_bytes),
         ] {
             std::fs::write(&path, bytes).unwrap();
             assert_eq!(read_text(&path).unwrap(), "r Å\n1 2\n3 4\n");

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::builtins::{self, BUILTINS, Builtin, Form};
-use super::gridded::Products;
 use super::lexer::{canonical, is_name};
 use super::parse::{Expr, Kind};
 use super::wording::{substitute, suggestion};
-use super::{Error, Formula, Location, Spline};
+use super::{Error, Formula, Location};
+use crate::interpolation::{Gridded, Spline};
 
 /// How a table goes on past one of its ends.
 #[derive(Clone, Debug, Default)]
@@ -27,9 +27,9 @@ pub enum Continuation {
 pub(super) enum Body {
     Parameter(Formula),
     Function(Formula),
-    /// With its continuations below and above.
-    Table(Arc<Spline>, [Continuation; 2]),
-    Grid(Products),
+    /// Its real part and any imaginary part, with its continuations below and above.
+    Table(Vec<Arc<Spline>>, [Continuation; 2]),
+    Grid(Vec<Gridded>),
 }
 
 #[derive(Clone, Debug)]
@@ -122,30 +122,28 @@ impl Definitions {
             source,
             span: 0..signature.len(),
         };
-        let (name, arguments) = split_signature(signature, &at)?;
+        let (name, arguments) = split_signature(signature, source)?;
         self.add(name, at, arguments, Body::Function(body))
     }
 
     /// `signature` is `curve(r)`, or `curve`, whose continuations then call the argument `x`.
-    /// The table is the first column of `spline`.
+    /// `parts` are the real one and any imaginary one.
     pub fn add_table(
         &mut self,
         signature: &str,
         source: usize,
-        spline: Arc<Spline>,
+        parts: Vec<Arc<Spline>>,
         below: Continuation,
         above: Continuation,
     ) -> Result<(), Error> {
-        let at = Location {
-            source,
-            span: 0..signature.len(),
-        };
-        let (name, mut arguments) = split_signature(signature, &at)?;
-        if arguments.len() > 1 {
-            return Err(Error::new(at, "a table has one argument"));
-        }
+        let (name, mut arguments) = split_signature(signature, source)?;
         arguments.resize(1, "x".to_owned());
-        self.add(name, at, arguments, Body::Table(spline, [below, above]))
+        self.add(
+            name,
+            whole(signature, source),
+            arguments,
+            Body::Table(parts, [below, above]),
+        )
     }
 
     /// A table in several variables; `signature` is like `surface(x, y)`.
@@ -153,20 +151,10 @@ impl Definitions {
         &mut self,
         signature: &str,
         source: usize,
-        products: Products,
+        parts: Vec<Gridded>,
     ) -> Result<(), Error> {
-        let at = Location {
-            source,
-            span: 0..signature.len(),
-        };
-        let (name, arguments) = split_signature(signature, &at)?;
-        if arguments.len() != products[0].len() {
-            let message = format!("the file of `{name}` has {} columns", products[0].len() + 1);
-            return Err(
-                Error::new(at, message).help("it needs one for each argument, and then the value")
-            );
-        }
-        self.add(name, at, arguments, Body::Grid(products))
+        let (name, arguments) = split_signature(signature, source)?;
+        self.add(name, whole(signature, source), arguments, Body::Grid(parts))
     }
 
     fn add(
@@ -222,7 +210,14 @@ impl Definitions {
     }
 
     pub(super) fn mentions_of(&self, definition: &Definition) -> Result<Mentions, Error> {
-        let mut mentions = Mentions::default();
+        let mut mentions = Mentions {
+            imaginary: match &definition.body {
+                Body::Table(parts, _) => parts.len() > 1,
+                Body::Grid(parts) => parts.len() > 1,
+                _ => false,
+            },
+            ..Mentions::default()
+        };
         let mut locals = definition.arguments.iter().map(String::as_str).collect();
         for formula in definition.formulas() {
             self.walk(
@@ -373,7 +368,16 @@ const NAME_RULE: &str =
     "a name has letters, digits and `_`, starts with a letter, and is not `and`, `or` or `not`";
 const SUM_USAGE: &str = "write `sum(k, first, last, term)`, as in `sum(k, 0, 4, x^k)`";
 
-fn split_signature<'a>(signature: &'a str, at: &Location) -> Result<(&'a str, Vec<String>), Error> {
+fn whole(text: &str, source: usize) -> Location {
+    Location {
+        source,
+        span: 0..text.len(),
+    }
+}
+
+/// The name and the arguments in `f(x, a)`.
+pub fn split_signature(signature: &str, source: usize) -> Result<(&str, Vec<String>), Error> {
+    let at = whole(signature, source);
     let malformed = || {
         Error::new(
             at.clone(),

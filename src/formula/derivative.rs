@@ -82,6 +82,12 @@ impl Writer<'_> {
                 let slope = self.op(Op::Table(slope), [x[0]]);
                 self.product([slope, dx[0]])
             }
+            Op::Surface(surface) => (0..x.len()).fold(Term::ZERO, |sum, axis| {
+                let (slope, site) = (Op::Surface(surface.derivative(axis)), self.site);
+                let slope = self.graph.apply(slope, x, &|| site.clone());
+                let term = self.product([slope, dx[axis]]);
+                self.op(Op::Add, [sum, term])
+            }),
             Op::Call(builtin) => self.of_call(builtin.name, node, f, x, dx),
         }
     }

@@ -248,6 +248,20 @@ impl<'a> Finder<'a> {
             Op::Table(_) => self.found.knots.extend(&points),
             _ => self.found.breaks.extend(&points),
         }
+        if let Op::Table(table) = &node.op
+            && !table.spline.corners().is_empty()
+        {
+            let levels = Levels::Listed(table.spline.corners());
+            let corners = self.crossings(
+                id,
+                Switch {
+                    node: first,
+                    minus,
+                    levels,
+                },
+            );
+            self.found.breaks.extend(corners.unwrap_or_default());
+        }
         self.seed(id, points);
     }
 

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet, HashSetExt};
 use smallvec::{SmallVec, smallvec};
 
+use super::Location;
 use super::builtins::{self, Builtin};
 use super::wide::Wide;
-use super::{Location, Spline};
+use crate::interpolation::{Spline, Surface};
 
 /// A node's index in its graph.
 pub(super) type Id = usize;
@@ -32,6 +33,8 @@ pub(super) enum Op {
     RequireReal,
     Call(&'static Builtin),
     Table(Table),
+    /// A table in several variables. Its operands have passed through a table for each axis.
+    Surface(Surface),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -107,6 +110,10 @@ impl Op {
             }
             (Op::Call(builtin), _) => builtin.of_wide(operands),
             (Op::Table(table), &[a]) => table.spline.first_column(a.value().re).into(),
+            (Op::Surface(surface), _) => {
+                let point: Vec<f64> = operands.iter().map(|x| x.value().re).collect();
+                surface.at(&point).into()
+            }
             _ => Wide::NAN,
         };
         if complex_arithmetic || value.is_real() || operands.is_empty() {

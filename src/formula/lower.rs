@@ -13,7 +13,8 @@ use super::definitions::{Body, Callee, Continuation, Definition};
 use super::graph::{Graph, Op, Relation, Table, Term};
 use super::parse::{Expr, Infix, Kind};
 use super::wording::show;
-use super::{Error, Formula, Location, Spline};
+use super::{Error, Formula, Location};
+use crate::interpolation::{Gridded, Spline};
 
 /// Brackets and calls inside one another, through all the definitions used.
 const MAX_DEPTH: usize = 800;
@@ -368,21 +369,12 @@ impl<'a> Lowering<'a> {
             Body::Parameter(body) | Body::Function(body) => {
                 self.formula(body, Some(definition), &key.1)?
             }
-            Body::Table(spline, ends) => self.table(definition, spline, ends, key.1[0], site)?,
-            Body::Grid(products) => products.iter().fold(number(0.0), |sum, factors| {
-                let product =
-                    factors
-                        .iter()
-                        .zip(&key.1)
-                        .fold(number(1.0), |product, (spline, &x)| {
-                            let (name, spline) = (definition.name.clone(), spline.clone());
-                            let factor =
-                                self.graph
-                                    .apply(Op::Table(Table { name, spline }), &[x], site);
-                            self.graph.apply(Op::Multiply, &[product, factor], site)
-                        });
-                self.graph.apply(Op::Add, &[sum, product], site)
-            }),
+            Body::Table(parts, ends) => self.table(definition, parts, ends, key.1[0], site)?,
+            Body::Grid(parts) => {
+                let part = |grid| self.grid(definition, grid, &key.1, site);
+                let parts: Vec<Term> = parts.iter().map(part).collect();
+                self.joined(&parts, site)
+            }
         };
         match self.bindings_read == read_before && self.unbound_calls.len() < MOST_SHARED_CALLS {
             true => self.unbound_calls.insert(key, term),
@@ -391,27 +383,78 @@ impl<'a> Lowering<'a> {
         Ok(term)
     }
 
+    /// A real part and any imaginary part as one number.
+    fn joined(&mut self, parts: &[Term], site: &dyn Fn() -> Location) -> Term {
+        let &[re, im] = parts else {
+            return parts[0];
+        };
+        let im = self
+            .graph
+            .apply(Op::Multiply, &[number(Complex64::I), im], site);
+        self.graph.apply(Op::Add, &[re, im], site)
+    }
+
+    fn spline(
+        &mut self,
+        definition: &Definition,
+        spline: &Arc<Spline>,
+        x: Term,
+        site: &dyn Fn() -> Location,
+    ) -> Term {
+        let (name, spline) = (definition.name.clone(), spline.clone());
+        self.graph
+            .apply(Op::Table(Table { name, spline }), &[x], site)
+    }
+
+    fn grid(
+        &mut self,
+        definition: &Definition,
+        grid: &Gridded,
+        point: &[Term],
+        site: &dyn Fn() -> Location,
+    ) -> Term {
+        let factors = |own: &mut Self, splines: &[Arc<Spline>]| -> Vec<Term> {
+            let factor = |(spline, &x)| own.spline(definition, spline, x, site);
+            splines.iter().zip(point).map(factor).collect()
+        };
+        match grid {
+            Gridded::Products(products) => products.iter().fold(Term::ZERO, |sum, splines| {
+                let product = factors(self, splines)
+                    .into_iter()
+                    .fold(Term::ONE, |product, factor| {
+                        self.graph.apply(Op::Multiply, &[product, factor], site)
+                    });
+                self.graph.apply(Op::Add, &[sum, product], site)
+            }),
+            Gridded::Surface(surface, axes) => {
+                let point = factors(self, axes);
+                self.graph.apply(Op::Surface(surface.clone()), &point, site)
+            }
+        }
+    }
+
     fn table(
         &mut self,
         definition: &'a Definition,
-        spline: &Arc<Spline>,
+        parts: &[Arc<Spline>],
         ends: &'a [Continuation; 2],
         x: Term,
         site: &dyn Fn() -> Location,
     ) -> Result<Term, Error> {
-        let table = Table {
-            name: definition.name.clone(),
-            spline: spline.clone(),
+        let at = |own: &mut Self, x: Term| {
+            let part = |spline| own.spline(definition, spline, x, site);
+            let parts: Vec<Term> = parts.iter().map(part).collect();
+            own.joined(&parts, site)
         };
-        let mut value = self.graph.apply(Op::Table(table), &[x], site);
+        let mut value = at(self, x);
         for ((continuation, end), side) in ends
             .iter()
-            .zip(spline.range())
+            .zip(parts[0].range())
             .zip([Infix::Less, Infix::Greater])
         {
             let outside = match continuation {
                 Continuation::None => continue,
-                Continuation::Constant => number(spline.first_column(end)),
+                Continuation::Constant => at(self, number(end)),
                 Continuation::Formula(formula) => self.formula(formula, Some(definition), &[x])?,
             };
             let is_outside = self.infix(side, x, number(end), site);

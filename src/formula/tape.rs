@@ -290,6 +290,13 @@ impl Machine<'_> {
                 });
             }
             Op::Table(table) => map(out, operand(0), |a| table.spline.first_column(a)),
+            Op::Surface(surface) => {
+                let mut point = SmallVec::<[f64; 6]>::from_elem(0.0, node.operands.len());
+                fill(out, |k| {
+                    fill(&mut point, |place| operand(place)[k]);
+                    surface.at(&point)
+                });
+            }
             _ => unreachable!("the rest is `arithmetic`"),
         }
     }
@@ -345,7 +352,7 @@ impl Machine<'_> {
                     )
                 });
             }
-            Op::Constant(_) | Op::Variable(_) | Op::Compare(_) | Op::Table(_) => {
+            Op::Constant(_) | Op::Variable(_) | Op::Compare(_) | Op::Table(_) | Op::Surface(_) => {
                 unreachable!("these take no complex operands")
             }
         }

@@ -17,6 +17,7 @@ mod parabola;
 mod problem;
 mod request;
 mod section;
+mod sketch;
 mod slice;
 mod space;
 mod sparse;
@@ -48,6 +49,7 @@ pub use problem::{
     Axis, End, EnergyMatrix, FixedMesh, MeshOptions, Observable, Output, Problem, Side, StatedTail,
 };
 pub use request::{InitialState, PartialWaves, Poles, Scattering, Selection, Variations};
+pub use sketch::TableSketch;
 pub use space::{Contact, Coordinate, Multivariate, Region, Space, SpaceAxis, Wall, nearest_zero};
 pub use sparse::Sparse;
 pub use sweep::{Shard, Sweep};

@@ -88,6 +88,9 @@ pub trait Spool: Sync {
     /// Adds rows to the table of that name.
     fn append(&self, rows: &Table) -> Result<(), Fault>;
 
+    /// Hands a finished table back with its rows, to be written as any other. `None` if it has none here.
+    fn reclaim(&self, table: &str) -> Result<Option<Table>, Fault>;
+
     /// Drops all rows and the checkpoint.
     fn clear(&self) -> Result<(), Fault>;
 

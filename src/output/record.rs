@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::deck::Resolved;
-use crate::model::Shard;
+use crate::model::{Shard, Table, TableSketch};
 
 /// A sweep's record keeps so many messages of each kind. Its tables have all of them.
 const MOST_MESSAGES: usize = 100;
@@ -43,8 +43,23 @@ pub struct Record {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sweep: Option<SweepRecord>,
     pub stages: Vec<StageRecord>,
+    /// By table.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub errors: BTreeMap<String, Budget>,
+    /// The tables that a single run has read, for its report.
+    #[serde(skip)]
+    pub sketches: Vec<TableSketch>,
     pub threads: usize,
     pub seconds: f64,
+}
+
+/// The most that each source adds to a table's errors, in any row.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Budget {
+    pub error: BTreeMap<String, f64>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub model_error: BTreeMap<String, f64>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -115,6 +130,15 @@ impl Record {
             .filter_map(|stage| stage.table.as_deref())
     }
 
+    /// Enters the largest `error` of a table. JSON has no infinity, so the largest number stands for it.
+    pub fn note_errors(&mut self, table: &Table) {
+        if let Some(errors) = table.reals("error") {
+            let largest = errors.iter().copied().fold(0.0, f64::max).min(f64::MAX);
+            let budget = self.errors.entry(table.name().to_owned()).or_default();
+            budget.error.insert("discretisation".to_owned(), largest);
+        }
+    }
+
     /// Takes in how later points of the same sweep went. Meshes and notes stay those of the
     /// first point that was solved.
     pub fn absorb(&mut self, later: Record) {
@@ -124,6 +148,19 @@ impl Record {
         };
         self.missed_tolerance |= later.missed_tolerance;
         extend(&mut self.warnings, later.warnings);
+        for (table, more) in later.errors {
+            let own = self.errors.entry(table).or_default();
+            for (own, more) in [
+                (&mut own.error, more.error),
+                (&mut own.model_error, more.model_error),
+            ] {
+                for (source, size) in more {
+                    own.entry(source)
+                        .and_modify(|own| *own = own.max(size))
+                        .or_insert(size);
+                }
+            }
+        }
         if self.stages.is_empty() {
             self.stages = later.stages;
             self.notes.extend(later.notes);

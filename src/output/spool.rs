@@ -205,6 +205,18 @@ impl Spool for Streams<'_> {
         })
     }
 
+    fn reclaim(&self, table: &str) -> Result<Option<Table>, Fault> {
+        let read = |stream: Stream| {
+            self.change(|| {
+                stream
+                    .file
+                    .close()
+                    .and_then(|_| csv::read(&self.path(table), usize::MAX))
+            })
+        };
+        lock(&self.open).remove(table).map(read).transpose()
+    }
+
     fn clear(&self) -> Result<(), Fault> {
         self.change(|| workspace::remove(&self.folder.workspace().join(CHECKPOINT)))?;
         lock(&self.open).clear();

@@ -167,6 +167,7 @@ impl Job {
         let found = solve(&self.instance, progress).map_err(|fault| self.deck.explain(fault))?;
         let mut record = self.record.clone();
         record.absorb(found.record);
+        record.sketches = self.instance.sketches();
         record.seconds += start.elapsed().as_secs_f64();
         Ok(Results { record, ..found })
     }

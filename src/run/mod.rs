@@ -1,9 +1,11 @@
 //! Runs the stages of a deck: once, or at each point of its sweep.
 
+mod changes;
 mod classical;
 mod coarsest;
 mod converge;
 mod job;
+mod model_error;
 mod proxy;
 mod reduced;
 mod relay;
@@ -32,6 +34,14 @@ impl Deck {
 
 /// Solves the stages for one set of parameter values.
 fn solve(instance: &Instance, progress: &dyn Progress) -> Result<Results, Fault> {
+    let mut results = solve_stages(instance, progress)?;
+    if instance.has_model_error() {
+        model_error::add(instance, &mut results, progress)?;
+    }
+    Ok(results)
+}
+
+fn solve_stages(instance: &Instance, progress: &dyn Progress) -> Result<Results, Fault> {
     let stages = instance.stages.iter();
     let stages = match (&instance.subject, &instance.reduction) {
         (_, Some(request)) => reduced::solve(instance, request, progress)?,

@@ -1,7 +1,6 @@
 //! Runs the stages on a reduced equation: for each number of channels that the deck gives, or for
 //! more and more of them until the results settle.
 
-use std::f64::consts::PI;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -220,62 +219,11 @@ fn sizes(table: &Table) -> Option<Vec<f64>> {
     }
 }
 
-/// For each time, about how far Ψ has moved in L²: by its norm in each channel and by its overlap
-/// with the start. What the channels have once missed stays missed.
-fn distances(table: &Table, earlier: &Table) -> Vec<f64> {
-    let cell = |table: &Table, name: &str, row: usize| table.reals(name).map_or(0.0, |c| c[row]);
-    let mut squares = vec![0.0; table.rows()];
-    for channel in (1..).map(|channel| format!("population_{channel}")) {
-        let (Some(new), old) = (table.reals(&channel), earlier.reals(&channel)) else {
-            break;
-        };
-        for (row, square) in squares.iter_mut().enumerate() {
-            *square += (new[row].sqrt() - old.map_or(0.0, |old| old[row].sqrt())).powi(2);
-        }
-    }
-    let size = sizes(table).map_or(1.0, |sizes| sizes[0].max(f64::MIN_POSITIVE));
-    let distance = |largest: &mut f64, (row, square): (usize, f64)| {
-        let [re, im] = ["autocorrelation_re", "autocorrelation_im"]
-            .map(|name| cell(table, name, row) - cell(earlier, name, row));
-        *largest = largest.max(square.sqrt()).max(re.hypot(im) / size);
-        Some(*largest)
-    };
-    squares
-        .into_iter()
-        .enumerate()
-        .scan(0.0, distance)
-        .collect()
-}
-
+/// `None` unless both have the same rows.
 fn changes(table: &Table, earlier: &Table) -> Option<Vec<f64>> {
-    let record = Record::default();
-    let layout = Layout::of(table, &record);
-    let keys = layout.keys();
-    if table.rows() != earlier.rows()
-        || table.columns()[..keys] != *earlier.columns().get(..keys)?
-    {
-        return None;
-    }
-    if table.name() == "evolution" {
-        return Some(distances(table, earlier));
-    }
-    let mut changes = vec![0.0f64; table.rows()];
-    for name in layout.declared.estimated {
-        let pairs = table
-            .reals(name)
-            .into_iter()
-            .flatten()
-            .zip(earlier.reals(name).into_iter().flatten());
-        for (change, (new, old)) in changes.iter_mut().zip(pairs) {
-            let turns = if layout.scale(name) == Scale::Phase {
-                ((new - old) / PI).round()
-            } else {
-                0.0
-            };
-            *change = change.max((new - old - PI * turns).abs());
-        }
-    }
-    Some(changes)
+    let all = super::changes::changes(table, earlier).into_iter();
+    let all: Option<Vec<f64>> = all.map(|change| Some(change?.max(0.0))).collect();
+    all.filter(|_| table.rows() == earlier.rows())
 }
 
 impl Round {

@@ -197,6 +197,10 @@ impl Spool for Relay<'_> {
         self.disk().read(table, visit)
     }
 
+    fn reclaim(&self, table: &str) -> Result<Option<Table>, Fault> {
+        self.disk().reclaim(table)
+    }
+
     fn clear(&self) -> Result<(), Fault> {
         *lock(&self.rows) = None;
         *lock(&self.ledger.current) = None;

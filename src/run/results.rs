@@ -72,6 +72,9 @@ impl Results {
             let fresh = |note: &String| !record.notes.contains(note);
             let notes: Vec<String> = outcome.notes.into_iter().filter(fresh).collect();
             record.notes.extend(notes);
+            for table in &outcome.tables {
+                record.note_errors(table);
+            }
             tables.extend(outcome.tables);
             pictures.extend(outcome.pictures);
         }

@@ -235,7 +235,7 @@ fn run_finds_the_same_levels_in_every_form_of_a_matrix() {
         "potential = [['5*x^2', '4*x*x'], ['(2*x)^2', '5*x^2']]",
         "channels = 2\npotential = 'if(row == col, 5, 4)*x^2'",
         "potential = { file = 'whole.csv' }",
-        "potential = { file = 'triangle.csv' }",
+        "potential = { file = 'triangle.csv', triangle = 'upper' }",
         "potential = 'x^2'\nterms = [{ formula = '4*x^2', matrix = [[1, 1], [1, 1]] }]",
         "terms = [{ formula = 'parabola(x)', matrix = { file = 'constant.csv' } }]",
         "terms = [{ formula = 'x^2', matrix = [[5, 4], [0, 0]] },

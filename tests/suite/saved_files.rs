@@ -43,7 +43,6 @@ fn a_deck_means_the_same_however_it_was_saved_or_pasted() {
     for deck in [
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
-        utf16(DECK, u16::to_le_bytes),
         marked.into(),
         greek.into(),
         DECK.replace('\n', "\r").into(),
@@ -60,6 +59,8 @@ fn a_deck_means_the_same_however_it_was_saved_or_pasted() {
 fn a_deck_in_a_code_page_is_refused_with_the_line() {
     let latin: Vec<u8> = DECK.chars().map(|letter| letter as u8).collect();
     run_deck(latin).exit.assert(2, &["line 1", "UTF-8"]);
+    let unmarked = run_deck(utf16(DECK, u16::to_le_bytes));
+    unmarked.exit.assert(2, &["byte order mark"]);
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
+use num_complex::Complex64;
+
 use super::elements::{check_size, element_formulas};
 use super::read::{Form, constant_file, form};
 use super::scalar::Scalar;
@@ -246,16 +248,23 @@ impl<'a> Setting<'a> {
             let [from, to] = pair(interval, "[0, 1]")?;
             windows.push((axis, [reader.formula(from)?, reader.formula(to)?]));
         }
-        let elements = match matrix.map(|node| (node, constant_file(reader, node))) {
+        let elements = match matrix {
             None => vec![Formula::number(1.0, 0)],
-            Some((node, None)) => element_formulas(reader, node, n)?,
-            Some((_, Some(file))) => {
-                let table = reader.files.table(file)?;
-                check_size(file, table.rows(), n)?;
-                check_size(file, table.columns, n)?;
-                let number = |k: usize| Formula::number(table.row(k % n)[k / n], file.span.start);
-                (0..n * n).map(number).collect()
-            }
+            Some(node) => match constant_file(reader, node)? {
+                None => element_formulas(reader, node, n)?,
+                Some((elements, size)) => {
+                    let file = node.get("file").unwrap_or(node);
+                    check_size(file, size, n)?;
+                    let number = |element: &Complex64| match element.im {
+                        0.0 => Ok(Formula::number(element.re, file.span.start)),
+                        im => reader.locate(Formula::parse(
+                            &format!("{:e} + {im:e}i", element.re),
+                            file.span.start,
+                        )),
+                    };
+                    elements.iter().map(number).collect::<Result<_, _>>()?
+                }
+            },
         };
         let mut compiler = reader.scope.compiler(&self.compiled_variables());
         for (k, element) in elements.iter().enumerate() {

@@ -8,6 +8,7 @@ use super::{Body, Constant, Frame, Matrix, Support, Symmetry, Tabulated, Term, T
 use crate::deck::keys;
 use crate::deck::node::{Node, Value};
 use crate::deck::reader::{Reader, agree, show};
+use crate::deck::table::{TableFile, point_out_jump};
 use crate::formula::{Program, Variable};
 use crate::model::{Delta, Fault, Features, Values};
 
@@ -39,8 +40,8 @@ pub fn size_of_literal(reader: &Reader, node: &Node) -> Result<Option<usize>, Fa
         return Ok(height(node));
     };
     for matrix in terms.iter().filter_map(|term| term.get("matrix")) {
-        if let Some(file) = constant_file(reader, matrix) {
-            return Ok(Some(reader.files.table(file)?.rows()));
+        if let Some((_, size)) = constant_file(reader, matrix)? {
+            return Ok(Some(size));
         } else if let Some(rows) = height(matrix) {
             return Ok(Some(rows));
         }
@@ -48,14 +49,20 @@ pub fn size_of_literal(reader: &Reader, node: &Node) -> Result<Option<usize>, Fa
     Ok(None)
 }
 
-/// The path in a term's `matrix = { file = "m.csv" }`, or in the shorter `matrix = "m.csv"`.
-pub(super) fn constant_file<'a>(reader: &Reader, matrix: &'a Node) -> Option<&'a Node> {
+/// The elements by columns and the size of a term's `matrix = { file = "m.csv" }`, or of the shorter
+/// `matrix = "m.csv"`.
+pub(super) fn constant_file(
+    reader: &Reader,
+    matrix: &Node,
+) -> Result<Option<(Vec<Complex64>, usize)>, Fault> {
     let has_ending = |text: &str| {
         let ending = text.rsplit_once('.').map_or("", |(_, ending)| ending);
         ending.len() > 1 && ending.chars().all(char::is_alphabetic)
     };
     let is_path = matrix.as_text().is_some_and(has_ending) && reader.formula(matrix).is_err();
-    matrix.get("file").or(is_path.then_some(matrix))
+    let is_file = is_path || matches!(matrix.value, Value::Table(_));
+    let read = || TableFile::read(reader, matrix, &["order"])?.constant_matrix();
+    is_file.then(read).transpose()
 }
 
 impl Matrix {
@@ -136,16 +143,39 @@ impl<'a> Builder<'a> {
             let Some(continuation) = node.get(key) else {
                 continue;
             };
+            let elements = table.sample(&[end], &self.frame.variable)?;
             if continuation.as_text() == Some("constant") {
-                let elements = table.sample(&[end], &self.frame.variable)?;
                 self.push(continuation, Body::Scaled(None, sparse(&elements)), beyond);
             } else {
+                let known = self.matrix.terms.len();
                 self.add(continuation, beyond)?;
+                let is_reached = self.frame.range[0] < end && end < self.frame.range[1];
+                if is_reached && let Ok(outside) = self.last_terms_at(known, end, side) {
+                    let pairs: Vec<_> = elements
+                        .into_iter()
+                        .zip(outside)
+                        .map(<[_; 2]>::from)
+                        .collect();
+                    point_out_jump(self.reader, &table.reading, continuation, &pairs);
+                }
             }
             on[side] = end;
         }
         self.push(node, Body::Tabulated(table), on);
         Ok(())
+    }
+
+    /// The sum of the terms from number `first` on, just below `point` or, for side 1, at it.
+    fn last_terms_at(
+        &mut self,
+        first: usize,
+        point: f64,
+        side: usize,
+    ) -> Result<Vec<Complex64>, Fault> {
+        let earlier: Vec<Term> = self.matrix.terms.drain(..first).collect();
+        let sum = self.matrix.sum(&[[point.next_down(), point][side]]);
+        self.matrix.terms.splice(..0, earlier);
+        sum
     }
 
     /// Adds `formula` × `matrix`, within `on` or times a δ function.
@@ -283,21 +313,9 @@ impl<'a> Builder<'a> {
     /// The elements of a term's `matrix`, by columns.
     fn constant(&self, node: &Node) -> Result<Vec<Complex64>, Fault> {
         let n = self.frame.channels;
-        if let Value::Table(_) = node.value {
-            node.check_keys(&["file"])?;
-        }
-        if let Some(file) = constant_file(self.reader, node) {
-            let table = self.reader.files.table(file)?;
-            if table.rows() != table.columns {
-                let message = format!(
-                    "the matrix in this file is {}×{}",
-                    table.rows(),
-                    table.columns
-                );
-                return Err(file.fault(message, "give a square matrix, with one row on each line"));
-            }
-            check_size(file, table.columns, n)?;
-            return Ok((0..n * n).map(|k| table.row(k % n)[k / n].into()).collect());
+        if let Some((elements, size)) = constant_file(self.reader, node)? {
+            check_size(node.get("file").unwrap_or(node), size, n)?;
+            return Ok(elements);
         }
         if let Some(elements) = indexed_constant(self.reader, node, n, &self.frame.variable) {
             return Ok(elements);
@@ -362,7 +380,9 @@ impl<'a> Builder<'a> {
                 self.matrix.is_complex |= program.is_complex();
             }
             Body::Tabulated(table) => {
-                features.knots = self.frame.inside(table.spline.grid().iter().copied())
+                features.knots = self.frame.inside(table.spline.grid().iter().copied());
+                features.breaks = self.frame.inside(table.spline.corners().iter().copied());
+                self.matrix.is_complex |= table.reading.is_complex;
             }
             Body::Scaled(None, _) => {}
         }

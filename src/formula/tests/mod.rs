@@ -1,4 +1,3 @@
-mod data;
 mod derivatives;
 mod evaluation;
 mod features;
@@ -37,8 +36,11 @@ fn scope(items: &[(&str, &str)]) -> Result<Scope, Error> {
 
 /// Defines `curve(r)` as r² on 1, 2, … 8.
 fn scope_with_table(below: Continuation, above: Continuation) -> Scope {
-    let rows: String = (1..=8).map(|r| format!("{r} {}\n", r * r)).collect();
-    let spline = Arc::new(Spline::new(&NumberTable::parse(&rows).unwrap()).unwrap());
+    let grid: Vec<f64> = (1..=8).map(f64::from).collect();
+    let values = [grid.iter().map(|r| r * r).collect()];
+    let spline =
+        crate::interpolation::Spline::new(&grid, &values, Default::default(), Default::default());
+    let spline = vec![Arc::new(spline.unwrap())];
     let mut definitions = Definitions::default();
     definitions
         .add_table("curve(r)", 1, spline, below, above)

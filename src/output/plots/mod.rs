@@ -1,12 +1,13 @@
 //! Plots of a run's tables as SVG, and report.html, which holds them all.
 //!
-//! Everything is drawn from the CSV files, so a run and a merge of shards give the same bytes.
+//! Results are drawn from the CSV files, so a run and a merge of shards give the same bytes.
 
 mod axis;
 mod chart;
 mod curves;
 mod data;
 mod fields;
+mod inputs;
 mod levels;
 mod map;
 mod report;
@@ -76,6 +77,7 @@ pub fn draw(
             false => curves::figures(data, &setting),
         });
     }
+    figures.extend(inputs::figures(&setting));
     let page = report::page(&setting, &figures, &previews);
     let files = figures.into_iter().map(|f| (f.name + ".svg", f.svg));
     Ok(files.chain([(REPORT.to_owned(), page)]).collect())

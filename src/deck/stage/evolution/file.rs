@@ -2,14 +2,15 @@
 
 use num_complex::Complex64;
 
-use crate::deck::data::data_fault;
 use crate::deck::matrix::Frame;
 use crate::deck::node::Node;
 use crate::deck::reader::{Reader, show};
-use crate::formula::{NumberTable, Spline};
+use crate::deck::table::{Columns, Data, TableFile};
+use crate::interpolation::Spline;
 use crate::model::{Changing, Fault, Features, Waveform};
 
 pub struct Tabulated {
+    /// The real part in each channel, and then any imaginary parts.
     spline: Spline,
     channels: usize,
     features: Features,
@@ -17,42 +18,71 @@ pub struct Tabulated {
 
 impl Tabulated {
     pub fn read(reader: &Reader, frame: &Frame, node: &Node) -> Result<Self, Fault> {
-        node.check_keys(&["file", "state", "t"])?;
-        let (file, n) = (node.require("file", "\"state.csv\"")?, frame.channels);
-        let given = reader.files.table(file)?;
-        let regrouped = regroup(reader, node, &given, n)?;
-        let table = regrouped.as_ref().unwrap_or(&given);
-        if ![1 + n, 1 + 2 * n].contains(&table.columns) {
-            return Err(file.fault(
-                format!("this file has {} columns, but the number of channels is {n}", table.columns),
-                "each line has the variable, then for each channel a value, or its real and imaginary part",
-            ));
-        }
-        let spline = Spline::new(table).map_err(|error| data_fault(file, error))?;
+        let reading = reader
+            .deck
+            .tables
+            .reading(node, frame.channels, || data(reader, frame, node))?;
+        let spline = reading.spline().clone();
         let features = Features {
-            breaks: frame.inside(spline.range()),
+            breaks: frame.inside(spline.corners().iter().copied().chain(spline.range())),
             landmarks: Vec::new(),
             knots: frame.inside(spline.grid().iter().copied()),
         };
         Ok(Self {
             spline,
-            channels: n,
+            channels: frame.channels,
             features,
         })
     }
 }
 
+fn data(reader: &Reader, frame: &Frame, node: &Node) -> Result<Data, Fault> {
+    let mut file = TableFile::read(reader, node, &["state", "t", "interpolation"])?;
+    let n = frame.channels;
+    let (grid, values) = match regroup(reader, &file, n)? {
+        Some(columns) => columns.into_curves().map_err(|error| file.fault(error))?,
+        None => {
+            file.lead_with(&frame.variable)?;
+            file.curves()?
+        }
+    };
+    let parts = match values.re.len() {
+        count if count == n => values.into_parts(),
+        count if count == 2 * n && values.im.is_empty() => {
+            let every_other = |first: usize| values.re[first..].iter().step_by(2).cloned();
+            every_other(0).chain(every_other(1)).collect()
+        }
+        count => {
+            return Err(file.file.fault(
+                format!("this file has {} columns, but the number of channels is {n}", count + 1),
+                "each line has the variable, then for each channel a value, or its real and imaginary part",
+            ));
+        }
+    };
+    let label = |channel| {
+        if n == 1 {
+            "Ψ".to_owned()
+        } else {
+            format!("Ψ({channel})")
+        }
+    };
+    Ok(Data {
+        name: node.key.clone(),
+        origin: file.origin(),
+        variables: vec![frame.variable.clone()],
+        axes: vec![grid],
+        parts,
+        labels: (1..=n).map(label).collect(),
+        layout: Vec::new(),
+    })
+}
+
 /// One function from a file of wave functions that a run has written, with a line for each point:
 /// that of `state` or `t`, or else the last. `None` if the file is of another kind.
-fn regroup(
-    reader: &Reader,
-    node: &Node,
-    table: &NumberTable,
-    channels: usize,
-) -> Result<Option<NumberTable>, Fault> {
-    let header = table.header.as_deref().unwrap_or_default();
+fn regroup(reader: &Reader, file: &TableFile, channels: usize) -> Result<Option<Columns>, Fault> {
+    let (node, header) = (file.node, file.table.header.names().unwrap_or_default());
     let chosen = node.get("state").or(node.get("t"));
-    if header.len() != 5 || header[2..] != ["channel", "re", "im"] || table.rows() == 0 {
+    if header.len() != 5 || header[2..] != ["channel", "re", "im"] || file.columns.len() != 5 {
         return chosen.map_or(Ok(None), |key| {
             let message = format!(
                 "`{}` picks from a file of wave functions, and this is none",
@@ -61,35 +91,37 @@ fn regroup(
             Err(key.key_fault(message, "leave it out"))
         });
     }
-    let label = chosen.map_or(Ok(table.row(table.rows() - 1)[0]), |key| reader.real(key))?;
-    let rows: Vec<usize> = (0..table.rows())
-        .filter(|&k| (table.row(k)[0] - label).abs() <= 1e-12 * label.abs())
+    let all = file.select(&file.columns)?;
+    let labels = &all.re[0];
+    let label = chosen.map_or(Ok(labels[labels.len() - 1]), |key| reader.real(key))?;
+    let rows: Vec<usize> = (0..all.rows())
+        .filter(|&k| (labels[k] - label).abs() <= 1e-12 * label.abs())
         .collect();
     if rows.is_empty() {
         let message = format!("the file has no rows with {} = {}", header[0], show(label));
         return Err(node.fault(message, "pick one that it has"));
     }
-    let in_turn = |(k, &row): (usize, &usize)| table.row(row)[2] == (k % channels + 1) as f64;
+    let in_turn = |(k, &row): (usize, &usize)| all.re[2][row] == (k % channels + 1) as f64;
     if !rows.len().is_multiple_of(channels) || !rows.iter().enumerate().all(in_turn) {
         let message = format!("the file does not have the equation's {channels} channels");
         return Err(node.fault(message, "take it from a run with as many"));
     }
-    let line = |point: &[usize]| {
-        let parts = point.iter().flat_map(|&row| &table.row(row)[3..]);
-        [table.row(point[0])[1]]
-            .into_iter()
-            .chain(parts.copied())
-            .collect::<Vec<_>>()
+    let of_channel = |channel: usize| {
+        all.with_rows(
+            &rows[channel..]
+                .iter()
+                .step_by(channels)
+                .copied()
+                .collect::<Vec<_>>(),
+        )
     };
-    Ok(Some(NumberTable {
-        header: None,
-        columns: 1 + 2 * channels,
-        values: rows.chunks(channels).flat_map(line).collect(),
-        lines: rows
-            .chunks(channels)
-            .map(|point| table.lines[point[0]])
-            .collect(),
-    }))
+    let mut columns = of_channel(0);
+    columns.re = vec![columns.re.swap_remove(1)];
+    columns.im.clear();
+    columns
+        .re
+        .extend((0..channels).flat_map(|channel| of_channel(channel).re.split_off(3)));
+    Ok(Some(columns))
 }
 
 impl Changing for Tabulated {
@@ -101,14 +133,11 @@ impl Changing for Tabulated {
 impl Waveform for Tabulated {
     fn sample(&self, points: &[f64], _: f64) -> Result<Vec<Complex64>, Fault> {
         let mut values = vec![Complex64::ZERO; points.len() * self.channels];
-        let mut line = vec![0.0; self.spline.columns()];
+        let mut parts = vec![0.0; 2 * self.channels];
         for (&z, vector) in points.iter().zip(values.chunks_mut(self.channels)) {
-            if self.spline.eval(z, &mut line) {
-                for (value, parts) in vector
-                    .iter_mut()
-                    .zip(line.chunks(line.len() / self.channels))
-                {
-                    *value = Complex64::new(parts[0], parts.get(1).copied().unwrap_or(0.0));
+            if self.spline.eval(z, &mut parts) {
+                for (channel, value) in vector.iter_mut().enumerate() {
+                    *value = Complex64::new(parts[channel], parts[self.channels + channel]);
                 }
             }
         }

@@ -1,1 +1,0 @@
-//! Tables: their layouts, their interpolants and `model_error`.
