@@ -1,10 +1,12 @@
 //! `[equation]` and the weights of the axis, as the coefficients that solvers sample.
 
+use std::sync::Arc;
+
 use num_complex::Complex64;
 
 use super::error::fault_at;
 use super::keys;
-use super::matrix::{Frame, Matrix, Symmetry, size_of_literal, size_of_table};
+use super::matrix::{Frame, Matrix, Symmetry, size_of_literal, size_of_table, weight_beside};
 use super::node::Node;
 use super::reader::{Locator, Reader, agree, show};
 use super::source::Span;
@@ -231,6 +233,16 @@ impl Coefficients for Equation {
             .into_iter()
             .map(|s| s * self.kinetic);
         Some([continued(&self.weight)?, stiffness.collect()])
+    }
+
+    fn weights_beside(&self, point: f64, direction: f64) -> Option<[Arc<dyn MatrixFunction>; 2]> {
+        let beside = |(weight, factor): (&Weight, f64)| match weight {
+            Weight::Constant(value) => weight_beside(factor * value, None, point, direction),
+            Weight::Varying(own) => {
+                weight_beside(factor, Some((&own.program, &own.locator)), point, direction)
+            }
+        };
+        Some([(&self.weight, 1.0), (&self.stiffness, self.kinetic)].map(beside))
     }
 
     fn has_constant_weights(&self) -> bool {

@@ -29,11 +29,11 @@ pub struct Assembler<'a> {
 }
 
 /// Quadrature points with their weights times w, and times c·s.
-struct Measure {
-    points: Vec<f64>,
+pub(super) struct Measure {
+    pub points: Vec<f64>,
     offsets: Vec<f64>,
-    mass: Vec<f64>,
-    stiffness: Vec<f64>,
+    pub mass: Vec<f64>,
+    pub stiffness: Vec<f64>,
 }
 
 /// The coefficients at the quadrature points, with the matrices as columns.
@@ -182,25 +182,21 @@ impl Assembler<'_> {
                     .ok_or_else(Fault::not_analytic);
             }
         }
-        let Measure {
-            points,
-            offsets,
-            mass,
-            stiffness,
-        } = self.measure(element)?;
+        let mut measure = self.measure(element)?;
+        let points = &measure.points;
         let coupling = coefficients
             .coupling()
-            .map(|q| self.sample("coupling", q.sample(&points)?, &points));
+            .map(|q| self.sample("coupling", q.sample(points)?, points));
+        let potential = coefficients.potential().sample(points)?;
+        let mut potential = self.sample("potential", potential, points)?;
+        self.complete_cap(points, &mut potential);
+        self.complete_singularity(element, &mut measure, &mut potential);
         Ok(Terms {
-            potential: self.sample(
-                "potential",
-                coefficients.potential().sample(&points)?,
-                &points,
-            )?,
+            potential,
             coupling: coupling.transpose()?,
-            mass: mass.into_iter().map(T::from).collect(),
-            stiffness: stiffness.into_iter().map(T::from).collect(),
-            offsets,
+            mass: measure.mass.into_iter().map(T::from).collect(),
+            stiffness: measure.stiffness.into_iter().map(T::from).collect(),
+            offsets: measure.offsets,
         })
     }
 

@@ -3,7 +3,7 @@
 //! With d the distance to a finite end, or from the origin at an infinite one, let s ∼ dᵃ. Solutions
 //! go as d^((1 − a)/2 ± ν) with ν² = d²·U·w/(c·s) + (a − 1)²/4, as long as the energy does not count.
 
-use super::samples::{Sample, effective_potential};
+use super::samples::{Sample, effective_potential, sample};
 use crate::linalg::{Matrix, symmetric_eigen};
 use crate::model::{End, Fault, Problem, Side};
 
@@ -54,6 +54,13 @@ impl Reach {
             Reach::Long { threshold, .. } => threshold,
             _ => f64::INFINITY,
         }
+    }
+}
+
+impl Sample {
+    /// The size of the potential.
+    pub fn size(&self) -> f64 {
+        self.levels[0].abs() + self.highest().abs() + self.damping()
     }
 }
 
@@ -114,6 +121,9 @@ pub fn classify(
             "move the origin closer to the range, and check that the coefficients are finite there",
         ));
     }
+    if is_just_regular(problem, side, &ladder[0]) {
+        return Ok(Reach::Short(regular(problem, side)));
+    }
     let rising = |pair: &[Rung]| pair[0].order_squared() / pair[1].order_squared() > 1.02;
     let runaway =
         rungs[..rungs.len().min(12)].windows(2).all(rising) && rungs[0].order_squared().abs() > 1.0;
@@ -130,16 +140,61 @@ pub fn classify(
     if runaway || energy_power < 0.01 || noise(steady) > 0.1 {
         return Ok(long_end(&rungs, finite));
     }
-    let size = |rung: &Rung| {
-        rung.sample.levels[0].abs() + rung.sample.highest().abs() + rung.sample.damping()
-    };
-    let bounded = size(rung) <= 1.05 * size(&rungs[(steady + 8).min(rungs.len() - 1)]);
+    let farther = &rungs[(steady + 8).min(rungs.len() - 1)];
+    let bounded = rung.sample.size() <= 1.05 * farther.sample.size();
     short_end(
         problem,
         side,
         origin,
         (rung, bounded),
         10.0 * noise(steady) + 1e-11,
+    )
+}
+
+/// Whether the coefficients have limits at an end away from zero, although they still change where
+/// the ladder stops. A singular point then lies just beyond the end.
+fn is_just_regular(problem: &Problem, side: Side, nearest: &Sample) -> bool {
+    let end = problem.axis.range[side as usize];
+    if end == 0.0 || end.is_infinite() {
+        return false;
+    }
+    let points = [2.0, 8.0].map(|steps| end - side.outward() * steps * f64::EPSILON * end.abs());
+    let Ok(at) = sample(problem, &points, &|z| z - end) else {
+        return false;
+    };
+    let change = |a: &Sample, b: &Sample| {
+        let ratios = [a.weight / b.weight, a.stiffness / b.stiffness];
+        let growth = (a.size() / b.size()).ln().max(0.0);
+        (ratios.iter()).fold(growth, |most, ratio| most.max(ratio.ln().abs()))
+    };
+    // A formula that has cancelled to its last digit does not change at all.
+    let own = change(&at[0], &at[1]);
+    at.iter().all(Sample::is_finite) && 0.0 < own && own < 0.03 && change(&at[0], nearest) > 1e-8
+}
+
+fn regular(problem: &Problem, side: Side) -> Powers {
+    let channels = problem.coefficients.channels();
+    let exponent = if is_flux_stated(problem, side) {
+        0.0
+    } else {
+        1.0
+    };
+    Powers {
+        origin: problem.axis.range[side as usize],
+        weight: 0.0,
+        stiffness: 0.0,
+        strengths: vec![0.0; channels],
+        exponents: Matrix::diagonal(&vec![exponent; channels]),
+        least_exponent: exponent,
+        analytic: true,
+        bounded: true,
+    }
+}
+
+fn is_flux_stated(problem: &Problem, side: Side) -> bool {
+    matches!(
+        problem.axis.ends[side as usize],
+        End::Neumann | End::Robin(_)
     )
 }
 
@@ -169,10 +224,7 @@ fn short_end(
         return Ok(Reach::Bottomless);
     }
     let finite = problem.axis.range[side as usize].is_finite();
-    let flux_is_stated = matches!(
-        problem.axis.ends[side as usize],
-        End::Neumann | End::Robin(_)
-    );
+    let flux_is_stated = is_flux_stated(problem, side);
     let exponent = |&strength: &f64| match (strength + centre * centre).max(0.0).sqrt() {
         _ if flux_is_stated && strength == 0.0 => 0.0,
         order if finite => snap(centre + order),

@@ -4,6 +4,9 @@ use super::profile::Profile;
 use super::samples::Sample;
 use crate::model::{End, Fault, Problem};
 
+/// What has tunnelled this far into a barrier from both sides is below the range of floats.
+const OPAQUE: f64 = 400.0;
+
 /// What a mesh must be good for.
 #[derive(Clone, Copy, Debug)]
 pub struct Design {
@@ -118,21 +121,15 @@ fn actions(samples: &[Sample], energy: f64, sources: &[f64], tunnelling: bool) -
         actions[next.min(samples.len() - 1)] = 0.0;
     }
     let peak = |action: &f64| *action == 0.0;
-    match (
-        actions.iter().position(peak),
-        actions.iter().rposition(peak),
-    ) {
-        (Some(first), Some(last)) if tunnelling => actions[first..last].fill(0.0),
-        (Some(_), _) => {}
-        _ => {
-            let by_level = |&a: &usize, &b: &usize| {
-                let level = |k: usize| (samples[k].lowest(), samples[k].z.abs());
-                level(a)
-                    .partial_cmp(&level(b))
-                    .unwrap_or(std::cmp::Ordering::Equal)
-            };
-            actions[(0..samples.len()).min_by(by_level).unwrap_or(0)] = 0.0;
-        }
+    let peaks = (actions.iter().position(peak)).zip(actions.iter().rposition(peak));
+    if peaks.is_none() {
+        let by_level = |&a: &usize, &b: &usize| {
+            let level = |k: usize| (samples[k].lowest(), samples[k].z.abs());
+            level(a)
+                .partial_cmp(&level(b))
+                .unwrap_or(std::cmp::Ordering::Equal)
+        };
+        actions[(0..samples.len()).min_by(by_level).unwrap_or(0)] = 0.0;
     }
     let (mut steps, mut action) = (decays, actions[0]);
     let lesser = |own: f64, reached: f64| if reached < own { reached } else { own };
@@ -144,6 +141,10 @@ fn actions(samples: &[Sample], energy: f64, sources: &[f64], tunnelling: bool) -
     for k in (0..samples.len() - 1).rev() {
         action = lesser(actions[k], action + steps[k]);
         actions[k] = action;
+    }
+    if let Some((first, last)) = peaks.filter(|_| tunnelling) {
+        let between = actions[first..last].iter_mut();
+        between.for_each(|action| *action = (*action - OPAQUE).max(0.0));
     }
     actions
 }

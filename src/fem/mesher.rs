@@ -68,6 +68,7 @@ impl<'a> Mesher<'a> {
         let mut edges: Vec<f64> = deltas
             .chain(ends)
             .chain(&coefficients.features().breaks)
+            .chain(&profile.jumps)
             .copied()
             .collect();
         edges.sort_by(f64::total_cmp);
@@ -205,9 +206,30 @@ impl<'a> Mesher<'a> {
             }
             _ if end.is_finite() && matches!(reach, Reach::Short(_)) => (end, at_end),
             _ => {
-                let points = &self.envelope.points;
-                (outermost(points[index * (points.len() - 1)].z), Limit::Zero)
+                let (z, limit) = self.last_resort(side);
+                (outermost(z), limit)
             }
+        }
+    }
+
+    /// Where the samples end before the solutions have decayed. If floats are the cause, the levels
+    /// take turns with two ends, so that their difference shows what that costs.
+    fn last_resort(&self, side: Side) -> (f64, Limit) {
+        let (index, samples) = (side as usize, &self.profile.samples);
+        let (end, last) = (
+            self.problem.axis.range[index],
+            &samples[index * (samples.len() - 1)],
+        );
+        let is_cut_short = end.is_finite() || (last.z.abs() < 1e20 && !self.profile.has_wall(side));
+        if !is_cut_short || self.design.level.is_multiple_of(2) {
+            return (last.z, Limit::Zero);
+        }
+        let start = self.profile.tail_start(side);
+        match 2.0 * last.steepness * (last.z - end) {
+            _ if end.is_infinite() => (start + 0.7 * (last.z - start), Limit::Zero),
+            // Where s goes as the distance, a wall and a free end bracket the truth.
+            power if (power - 1.0).abs() < 0.1 => (last.z, Limit::Natural),
+            _ => (end + 256.0 * (last.z - end), Limit::Zero),
         }
     }
 
@@ -236,14 +258,17 @@ impl<'a> Mesher<'a> {
             .max(self.design.energies[1].abs());
         // Any nearer, the rounding of the distance costs more than the drift.
         let floor = 1e-8 * self.design.floor_factor().powf(0.25) * powers.origin.abs();
+        // A drift below the rounding of the distance cannot be told from it.
+        let rounding = f64::EPSILON * self.design.floor_factor().sqrt() * powers.origin.abs();
         let finite = self.problem.axis.range[side as usize].is_finite();
         let steady = |&k: &usize| {
             let (at, action) = (&self.profile.samples[k], self.envelope.points[k].action);
             let distance = at.z - powers.origin;
             let unit = distance * distance * at.slowness();
+            let blur = rounding / distance.abs();
             let drifts = at.levels.iter().zip(&powers.strengths).map(|(level, f)| {
                 // The rounding of a much higher channel's strength does not reach the solution.
-                (unit * level - f).abs() - 1e-11 * (f - powers.strengths[0])
+                (unit * level - f).abs() - 1e-11 * (f - powers.strengths[0]) - blur * f.abs()
             });
             let drift = drifts.fold(0.0, f64::max) + unit * (energy + at.damping());
             let negligible = drift * (-2.0 * action).exp() <= self.design.deep_accuracy();
@@ -316,8 +341,7 @@ impl<'a> Mesher<'a> {
         // The elements that marched stretches stand for.
         let mut spared = 0;
         while let Some((a, b)) = pending.pop() {
-            let shortest = self.design.floor_factor()
-                * (2e-12 * a.abs().max(b.abs())).max(1e-36 * self.envelope.length);
+            let shortest = self.shortest(a, b);
             let verdict = match b - a > shortest {
                 true => judge.judge(a, b)?,
                 false => Verdict::Degree(judge.degrees[0]),
@@ -370,6 +394,25 @@ impl<'a> Mesher<'a> {
             }
         }
         Ok(())
+    }
+
+    /// The length below which an element between these nodes is not cut.
+    fn shortest(&self, a: f64, b: f64) -> f64 {
+        // Where Φ need not vanish, the rounding of its nodal values has the energy ε²/length.
+        let is_free = |z: f64| match self.problem.axis.range.iter().position(|&end| end == z) {
+            Some(side) => matches!(self.problem.axis.ends[side], End::Neumann | End::Robin(_)),
+            None => self
+                .edges
+                .binary_search_by(|edge| edge.total_cmp(&z))
+                .is_ok(),
+        };
+        let share = if (a == 0.0 || b == 0.0) && is_free(0.0) {
+            1e-18
+        } else {
+            1e-36
+        };
+        self.design.floor_factor()
+            * (2e-12 * a.abs().max(b.abs())).max(share * self.envelope.length)
     }
 
     /// The geometric middle of an element that spans many scales of distance from a singular end.

@@ -19,6 +19,10 @@ pub struct Profile {
     range: [f64; 2],
     /// The imaginary part of the potential grows without bound, and so confines.
     pub damped: bool,
+    /// The bottom of the band of a tail that oscillates. No solution decays slower there than below it.
+    bands: [Option<f64>; 2],
+    /// Jumps and kinks that `cover` has found, which the features do not list.
+    pub(super) jumps: Vec<f64>,
     /// What `count` sums, until samples are added.
     wkb_terms: OnceLock<Vec<[Eight; 2]>>,
 }
@@ -33,6 +37,7 @@ impl Profile {
             .chain(between(&[0.0], range[0], range[1]))
             .copied()
             .collect();
+        anchors.retain(|z| (range[0]..=range[1]).contains(z));
         anchors.sort_by(f64::total_cmp);
         // A landmark that all but touches an end would leave no room to study the end.
         let crowding = |z: f64, end: f64| z != end && (z - end).abs() < 1e-7 * z.abs();
@@ -82,6 +87,8 @@ impl Profile {
             samples: Vec::new(),
             ends: [Reach::Bottomless, Reach::Bottomless],
             wkb_terms: OnceLock::new(),
+            bands: [None; 2],
+            jumps: Vec::new(),
             anchors,
             range,
             damped: end_ladders.iter().any(|ladder| {
@@ -134,6 +141,58 @@ impl Profile {
         levels.fold(f64::INFINITY, f64::min)
     }
 
+    /// The outermost point on one side where something happens.
+    pub fn tail_start(&self, side: Side) -> f64 {
+        self.anchors[side as usize * (self.anchors.len() - 1)]
+    }
+
+    /// The samples beyond it, ascending.
+    pub fn tail(&self, side: Side) -> &[Sample] {
+        let start = self.tail_start(side);
+        let parts = (self.samples).split_at(self.samples.partition_point(|at| at.z < start));
+        [parts.0, parts.1][side as usize]
+    }
+
+    /// Puts a wall into a tail whose continuum starts at the bottom of a band. Meshes end there at the latest.
+    pub fn end_at(&mut self, side: Side, wall: f64, bottom: f64) {
+        self.bands[side as usize] = Some(bottom);
+        self.ends[side as usize] = Reach::Long {
+            threshold: bottom,
+            endless: false,
+        };
+        let mut samples = std::mem::take(&mut self.samples);
+        samples.retain(|at| side.outward() * (at.z - wall) < 0.0);
+        self.insert(samples);
+    }
+
+    pub(super) fn has_wall(&self, side: Side) -> bool {
+        self.bands[side as usize].is_some()
+    }
+
+    /// Adds even samples, about `spacing` apart, at the ends of a span and within it, and finds the jumps
+    /// between them.
+    pub fn cover(
+        &mut self,
+        problem: &Problem,
+        [a, b]: [f64; 2],
+        spacing: f64,
+    ) -> Result<(), Fault> {
+        let count = ((b - a) / spacing).ceil();
+        let points = (0..=count as usize).map(|k| a + (b - a) * k as f64 / count);
+        let points =
+            points.filter(|z| self.anchors.binary_search_by(|at| at.total_cmp(z)).is_err());
+        self.add(problem, &points.collect::<Vec<_>>())?;
+        let [first, last] = [a, b].map(|z| self.samples.partition_point(|at| at.z < z));
+        let mut found = super::jumps::locate(problem, &self.samples[first..last])?;
+        let slack = |z: f64| 1e-14 * z.abs() + 1e-4 * spacing;
+        let listed = &problem.coefficients.features().breaks;
+        found.retain(|&z| between(listed, z - slack(z), z + slack(z)).is_empty());
+        self.jumps.extend(found);
+        self.jumps.sort_by(f64::total_cmp);
+        self.jumps.dedup_by(|z, before| *z - *before < slack(*z));
+        Ok(())
+    }
+
     /// The nearest finite end, or zero.
     fn origin(&self, z: f64) -> f64 {
         let finite = self.range.into_iter().filter(|end| end.is_finite());
@@ -167,7 +226,13 @@ impl Profile {
         } else {
             0.0
         };
-        wave_number_squared / at.slowness() + confinement
+        let extra = wave_number_squared / at.slowness() + confinement;
+        let band = |side: Side| {
+            self.bands[side as usize]
+                .filter(|_| side.outward() * (at.z - self.tail_start(side)) > 0.0)
+        };
+        (Side::BOTH.into_iter().find_map(band))
+            .map_or(extra, |bottom| extra.min(bottom - at.levels[0]))
     }
 
     fn insert(&mut self, mut samples: Vec<Sample>) {

@@ -5,6 +5,7 @@
 //! it into a `graph` of shared operations. The `tape` runs that in floats; points where floats fall
 //! short are redone by `careful` in `wide` numbers. Nothing here opens a file.
 
+mod beside;
 mod builtins;
 mod careful;
 mod compile;

@@ -2,6 +2,8 @@
 //!
 //! H Φ = −(c/w)(s Φ′)′ + V Φ + (c/w)(s Q Φ′ + (s Q Φ)′)
 
+use std::sync::Arc;
+
 use num_complex::Complex64;
 
 use super::{Drive, Fault, Sparse};
@@ -109,6 +111,12 @@ pub trait MatrixFunction: Send + Sync {
     fn continued(&self, _from: f64, _points: &[Complex64]) -> Option<Vec<Complex64>> {
         None
     }
+
+    /// Itself at `point` + `direction`·eˡ as a function of l, without δ terms. It keeps its digits
+    /// however small the distance is; `None` if there is no such form.
+    fn beside(&self, _point: f64, _direction: f64) -> Option<Arc<dyn MatrixFunction>> {
+        None
+    }
 }
 
 /// An equation on one axis, wherever its coefficients come from.
@@ -133,6 +141,11 @@ pub trait Coefficients: Send + Sync {
 
     /// w and c·s, continued as by `MatrixFunction::continued`.
     fn continued_weights(&self, _from: f64, _points: &[Complex64]) -> Option<[Vec<Complex64>; 2]> {
+        None
+    }
+
+    /// w and c·s, each as by `MatrixFunction::beside`.
+    fn weights_beside(&self, _point: f64, _direction: f64) -> Option<[Arc<dyn MatrixFunction>; 2]> {
         None
     }
 

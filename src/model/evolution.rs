@@ -26,6 +26,11 @@ pub trait Waveform: Changing {
     /// Channel j of point k is at `k·N + j`. Every value is finite.
     fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault>;
 
+    /// As by `MatrixFunction::beside`.
+    fn beside(&self, _point: f64, _direction: f64) -> Option<Arc<dyn Waveform>> {
+        None
+    }
+
     /// Itself as a function of all the variables, for an evolution on several axes.
     fn spatial(&self) -> Option<&Instant> {
         None
@@ -86,6 +91,11 @@ pub trait Drive: Changing {
 pub trait Impulse: Changing {
     /// Multiplies N-vectors, laid out as by `Waveform::sample`, by the kick's factor.
     fn apply(&self, points: &[f64], time: f64, values: &mut [Complex64]) -> Result<(), Fault>;
+
+    /// As by `MatrixFunction::beside`.
+    fn beside(&self, _point: f64, _direction: f64) -> Option<Arc<dyn Impulse>> {
+        None
+    }
 }
 
 #[derive(Clone)]

@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::StageResult;
 use crate::deck::Stage;
 use crate::model::{Fault, Problem, Progress, Variations};
-use crate::solve::{bound, evolution, metastable, parametric, scattering};
+use crate::solve::{bound, parametric, scattering, substitution};
 
 pub fn solve(
     stage: &Stage,
@@ -15,10 +15,12 @@ pub fn solve(
 ) -> Result<StageResult, Fault> {
     let start = Instant::now();
     let outcome = match stage {
-        Stage::Bound(selection) => bound::solve(problem, *selection, progress)?,
-        Stage::Evolution(request) => evolution::solve(problem, request, progress)?,
-        Stage::Scattering(request) => scattering::solve(problem, request, variations, progress)?,
-        Stage::Metastable(request) => metastable::solve(problem, request, progress)?,
+        Stage::Bound(selection) => substitution::bound(problem, *selection, progress)?,
+        Stage::Evolution(request) => substitution::evolution(problem, request, progress)?,
+        Stage::Scattering(request) => {
+            substitution::scattering(problem, request, variations, progress)?
+        }
+        Stage::Metastable(request) => substitution::metastable(problem, request, progress)?,
         Stage::Parametric(request) => parametric::solve(request, progress)?,
     };
     Ok(StageResult {
@@ -30,9 +32,13 @@ pub fn solve(
 
 pub fn examine(stage: &Stage, problem: &Problem) -> Result<Vec<String>, Fault> {
     match stage {
-        Stage::Bound(selection) => bound::examine(problem, *selection),
-        Stage::Evolution(request) => evolution::examine(problem, request),
-        Stage::Scattering(_) | Stage::Metastable(_) => scattering::examine(problem),
+        Stage::Bound(selection) => {
+            substitution::examine(problem, |problem| bound::examine(problem, *selection))
+        }
+        Stage::Evolution(request) => substitution::examine_evolution(problem, request),
+        Stage::Scattering(_) | Stage::Metastable(_) => {
+            substitution::examine(problem, scattering::examine)
+        }
         Stage::Parametric(request) => parametric::examine(request),
     }
 }

@@ -14,6 +14,7 @@ pub mod parametric;
 pub mod reduction;
 pub mod scattering;
 mod solution;
+pub mod substitution;
 mod tails;
 pub mod wave;
 mod wavefunctions;

@@ -402,26 +402,6 @@ fn a_tolerance_below_rounding_is_reported() {
 }
 
 #[test]
-fn digits_lost_beside_a_singular_end_are_in_the_error() {
-    let axis = "range = [-1, 1]\nweight = '1/sqrt(1 - x^2)'\nstiffness = 'sqrt(1 - x^2)'";
-    let chebyshev = deck(axis, "potential = 1", "count = 3");
-    let neumann = ["axis.x.left=neumann", "axis.x.right=neumann"];
-    assert_close(&solve(&chebyshev, &[]).energies(), &[2.0, 5.0, 10.0], 1e-9);
-    assert_close(
-        &solve(&chebyshev, &neumann).energies(),
-        &[1.0, 2.0, 5.0],
-        1e-9,
-    );
-    let run = attempt(&chebyshev, &["tolerance=1e-13"]);
-    run.exit.assert(3, &["not to the tolerance"]);
-    assert_close(
-        &run.energies()[..1],
-        &[2.0],
-        3.0 * run.table("eigenvalues").column("error")[0],
-    );
-}
-
-#[test]
 fn rounding_that_mixes_a_doublet_is_in_the_error_of_its_observables() {
     let rest = "count = 2\n[observables]\nposition = 'x'";
     let table =

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use num_complex::Complex64;
 
+use super::beside::interval_beside;
 use super::{Constant, Frame, Symmetry};
 use crate::deck::error::fault_at;
 use crate::deck::node::Node;
@@ -75,6 +76,17 @@ impl Timed {
             key: node.key.clone(),
             span: node.span.clone(),
             locator: reader.locator.clone(),
+        }
+    }
+
+    /// As by `Program::beside`.
+    pub fn rewritten_beside(&self, point: f64, direction: f64) -> Self {
+        Self {
+            program: self.program.beside(point, direction),
+            frame: self.frame.clone(),
+            key: self.key.clone(),
+            span: self.span.clone(),
+            locator: self.locator.clone(),
         }
     }
 
@@ -175,6 +187,25 @@ impl Varying {
             pattern: Vec::new(),
             slots: vec![None; channels * channels],
             proven: true,
+        }
+    }
+
+    /// As by `MatrixFunction::beside`.
+    pub(super) fn beside(&self, point: f64, direction: f64) -> Self {
+        let term = |term: &Term| match term.support {
+            Support::Point(_) => None,
+            Support::Interval(on) => Some(Term {
+                formulas: term.formulas.rewritten_beside(point, direction),
+                support: Support::Interval(interval_beside(on, point, direction)),
+                shares: term.shares.clone(),
+                products: OnceLock::new(),
+            }),
+        };
+        Self {
+            terms: self.terms.iter().filter_map(term).collect(),
+            pattern: self.pattern.clone(),
+            slots: self.slots.clone(),
+            ..*self
         }
     }
 

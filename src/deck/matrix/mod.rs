@@ -1,5 +1,6 @@
 //! V, Q or an observable: a sum of terms, each a matrix that holds on an interval, and δ terms.
 
+mod beside;
 mod drive;
 mod elements;
 mod frame;
@@ -9,8 +10,11 @@ mod scalar;
 mod symmetry;
 mod tabulated;
 
+use std::sync::Arc;
+
 use num_complex::Complex64;
 
+pub use beside::weight_beside;
 pub use drive::Timed;
 pub use elements::{compile_elements, spread, uses_indices};
 pub use frame::Frame;
@@ -223,6 +227,10 @@ impl MatrixFunction for Matrix {
 
     fn drive(&self) -> Option<&dyn Drive> {
         self.varying.as_ref().map(|terms| terms as &dyn Drive)
+    }
+
+    fn beside(&self, point: f64, direction: f64) -> Option<Arc<dyn MatrixFunction>> {
+        Some(Arc::new(self.rewritten_beside(point, direction)?))
     }
 
     fn continued(&self, from: f64, points: &[Complex64]) -> Option<Vec<Complex64>> {

@@ -164,7 +164,9 @@ impl<T: Scalar, F> Estimate<T, F> {
     /// A constant function has no energy of either kind, so its error is measured by the spacing.
     fn scale(&self, criteria: &Criteria, state: usize) -> f64 {
         match self.measured.spectrum.scale(state) {
-            scale if scale < 1e-12 * criteria.scale && criteria.threshold.is_infinite() => {
+            scale
+                if scale < 1e-12 * criteria.scale && criteria.threshold > 1e-3 * criteria.scale =>
+            {
                 criteria.scale
             }
             scale => scale,

@@ -3,7 +3,7 @@
 use super::real::{Discrete, lost_states};
 use super::search::Search;
 use super::spectrum::Spectrum;
-use crate::fem::{design_mesh, given_mesh};
+use crate::fem::given_mesh;
 use crate::linalg::{Bracket, Chain, Closure, Matrix};
 use crate::model::{Fault, Problem, Selection};
 
@@ -34,7 +34,7 @@ pub fn lowest(
         let design = search.design(level);
         let mesh = match &problem.axis.mesh.fixed {
             Some(fixed) => given_mesh(problem, &mut search.profile, &design, fixed)?,
-            None => design_mesh(problem, &mut search.profile, &design)?,
+            None => search.mesh(level)?,
         };
         let discrete = Discrete::new(&search, &mesh)?;
         let mut top = discrete.bracket(search.energies[1])?;

@@ -4,6 +4,7 @@
 mod complex;
 mod estimate;
 mod function;
+mod lattice;
 mod lowest;
 mod noise;
 mod real;
@@ -36,7 +37,9 @@ pub fn solve(
 ) -> Result<Outcome, Fault> {
     fn outcome<T: Eigensolver>(problem: &Problem, search: &mut Search) -> Result<Outcome, Fault> {
         let estimate = converge::<T>(search)?;
-        Ok(tables::outcome(problem, &search.criteria(), &estimate))
+        let mut outcome = tables::outcome(problem, &search.criteria(), &estimate);
+        search.admit_doubts(&estimate, &mut outcome)?;
+        Ok(outcome)
     }
     let continued = continue_past_ends(problem)?;
     let search = &mut Search::new(&continued, selection, progress)?;

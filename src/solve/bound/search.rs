@@ -7,6 +7,8 @@ use crate::linalg::Scalar;
 use crate::model::{End, Fault, Problem, Progress, Selection, Side};
 
 use super::estimate::Criteria;
+use super::lattice::{Band, Lattice};
+use super::real::Discrete;
 use super::spectrum::Spectrum;
 
 const MOST_STATES: f64 = 1e6;
@@ -17,6 +19,10 @@ pub struct Search<'a> {
     pub selection: Selection,
     pub progress: &'a dyn Progress,
     pub profile: Profile,
+    /// The tails that oscillate for ever.
+    pub lattices: Vec<Lattice>,
+    /// The level whose walls the profile has in them.
+    walls: usize,
     /// Where the continuum starts, or a Robin condition ceases to be real.
     pub threshold: f64,
     /// The highest energy at which a state can be told from the threshold.
@@ -53,15 +59,26 @@ pub trait Eigensolver: Scalar {
     ) -> Result<Spectrum<Self>, Fault>;
 }
 
+fn bands(lattices: &[Lattice]) -> impl Iterator<Item = (Side, &Band)> {
+    (lattices.iter()).filter_map(|lattice| Some((lattice.side, lattice.band.as_ref()?)))
+}
+
 impl<'a> Search<'a> {
     pub fn new(
         problem: &'a Problem,
         selection: Selection,
         progress: &'a dyn Progress,
     ) -> Result<Self, Fault> {
-        let profile = Profile::survey(problem)?;
+        let mut profile = Profile::survey(problem)?;
         profile.require_bottom(problem)?;
-        let scale = profile.energy_scale(problem);
+        let sides = Side::BOTH.into_iter();
+        let lattices: Vec<Lattice> =
+            (sides.filter_map(|side| Lattice::find(problem, &profile, side))).collect();
+        for (side, band) in bands(&lattices) {
+            band.confine(problem, &mut profile, side, 0)?;
+        }
+        let scale = (bands(&lattices).map(|(_, band)| band.scale))
+            .fold(profile.energy_scale(problem), f64::max);
         let mut threshold = profile.threshold();
         let floor = profile.energy_for(0.25, threshold);
         if !problem.is_complex() {
@@ -79,12 +96,20 @@ impl<'a> Search<'a> {
         } else {
             margin
         };
+        let ceiling = if threshold.is_finite() {
+            threshold - margin
+        } else {
+            threshold
+        };
+        // The mesh's own error must not bring the levels of a band under the ceiling.
+        let below = |lattice: &Lattice| match &lattice.band {
+            Some(band) => band.bottom - band.error - 0.01 * problem.tolerance * scale,
+            None => lattice.floor.next_down(),
+        };
         let mut search = Self {
-            ceiling: if threshold.is_finite() {
-                threshold - margin
-            } else {
-                threshold
-            },
+            ceiling: lattices.iter().map(below).fold(ceiling, f64::min),
+            lattices,
+            walls: 0,
             energies: [0.0; 2],
             crossing: Crossing::Elements,
             needs_functions: !problem.observables.is_empty(),
@@ -96,7 +121,20 @@ impl<'a> Search<'a> {
             scale,
         };
         search.energies = search.first_guess(floor)?;
+        search.pass_wells_of_lattices();
         Ok(search)
+    }
+
+    /// The WKB count is no guide among the wells of a lattice, which hold no states below its band.
+    fn pass_wells_of_lattices(&mut self) {
+        let floors = self.lattices.iter().map(|lattice| lattice.floor);
+        let floor = floors.fold(f64::INFINITY, f64::min);
+        if self.energies[1] > floor {
+            self.energies[0] = self.energies[0].min(floor);
+            if !matches!(self.selection, Selection::Below(_)) {
+                self.energies[1] = self.ceiling;
+            }
+        }
     }
 
     fn first_guess(&self, floor: f64) -> Result<[f64; 2], Fault> {
@@ -202,6 +240,28 @@ impl<'a> Search<'a> {
         let count = self.profile.count(self.energies[1]) + states as f64;
         let energy = self.profile.energy_for(1.03 * count, self.ceiling);
         self.energies[1] = energy.max(self.energies[1]);
+        self.pass_wells_of_lattices();
+    }
+
+    /// The automatic mesh of a level.
+    pub fn mesh(&mut self, level: usize) -> Result<Mesh, Fault> {
+        if std::mem::replace(&mut self.walls, level) != level {
+            for (side, band) in bands(&self.lattices) {
+                band.confine(self.problem, &mut self.profile, side, level)?;
+            }
+        }
+        let design = self.design(level);
+        design_mesh(self.problem, &mut self.profile, &design)
+    }
+
+    /// The numbers of states of a real equation below two energies, on a mesh for all up to the ceiling.
+    pub fn counts(&self, level: usize, energies: [f64; 2]) -> Result<[usize; 2], Fault> {
+        let mut search = self.clone();
+        search.energies[1] = search.ceiling;
+        let mesh = search.mesh(level)?;
+        let discrete = Discrete::new(&search, &mesh)?;
+        let [first, second] = energies.map(|energy| discrete.bracket(energy));
+        Ok([first?.count, second?.count])
     }
 
     /// The indices of the selected states, or how many are missing among the `below` that the mesh
@@ -242,8 +302,7 @@ impl<'a> Search<'a> {
         find: &impl Fn(&Self, &Mesh) -> Result<Attempt<T, F>, Fault>,
     ) -> Result<Spectrum<T, F>, Fault> {
         for attempt in 1..60 {
-            let design = self.design(level);
-            let mesh = design_mesh(self.problem, &mut self.profile, &design)?;
+            let mesh = self.mesh(level)?;
             match find(self, &mesh)? {
                 Ok(spectrum) => {
                     let lowest = spectrum
@@ -270,7 +329,7 @@ impl<'a> Search<'a> {
                 "the states asked for were not found below E = {:e}",
                 self.energies[1]
             ),
-            "a potential without a limit at an infinite end, such as a lattice, has bands and no such states: give it a finite or periodic range",
+            "check the units and the signs of the potential, or ask for fewer states",
         ))
     }
 

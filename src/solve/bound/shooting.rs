@@ -20,6 +20,7 @@ fn is_suited(search: &Search) -> bool {
     let is_singular = |reach: &Reach| matches!(reach, Reach::Short(end) if !end.is_regular());
     search.wants_energies_alone()
         && !problem.is_complex()
+        && search.lattices.is_empty()
         && coefficients.channels() == 1
         && coefficients.has_constant_weights()
         && coefficients.potential().deltas().is_empty()

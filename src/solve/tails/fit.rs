@@ -15,9 +15,11 @@ pub fn find_tails<'a>(
     problem: &'a Problem,
     profile: &Profile,
 ) -> Result<[Option<Tail<'a>>; 2], Fault> {
+    let is_finite = |side: Side| problem.axis.range[side as usize].is_finite();
     let tail = |side: Side| match &profile.ends[side as usize] {
-        _ if problem.axis.range[side as usize].is_finite() => Ok(None),
         Reach::Long { threshold, .. } if threshold.is_infinite() => Ok(None),
+        Reach::Long { .. } if is_finite(side) => Err(continuum_at_finite_end(problem, side)),
+        _ if is_finite(side) => Ok(None),
         Reach::Long { .. } => Tail::fit(problem, side).map(Some),
         Reach::Short(_) => Err(no_limit(problem, side, "weight/stiffness")),
         Reach::Bottomless => Err(no_limit(problem, side, "the potential")),
@@ -40,6 +42,18 @@ pub fn find_tails<'a>(
         ));
     }
     Ok(tails)
+}
+
+fn continuum_at_finite_end(problem: &Problem, side: Side) -> Fault {
+    let axis = &problem.axis;
+    Fault::bad_input(
+        "axis.range",
+        format!(
+            "waves go on endlessly toward {} = {}, and cannot be followed there",
+            axis.name, axis.range[side as usize]
+        ),
+        "that takes a single axis with an automatic mesh and weights that go as powers; or write the equation in a variable that runs to infinity there",
+    )
 }
 
 fn no_limit(problem: &Problem, side: Side, what: &str) -> Fault {

@@ -126,6 +126,10 @@ impl Waveform for Timed {
     fn sample(&self, points: &[f64], time: f64) -> Result<Vec<Complex64>, Fault> {
         Timed::sample(self, points, time)
     }
+
+    fn beside(&self, point: f64, direction: f64) -> Option<Arc<dyn Waveform>> {
+        Some(Arc::new(self.rewritten_beside(point, direction)))
+    }
 }
 
 /// Ψ ← F·Ψ, or Ψ ← exp(−iF)·Ψ, where F is a number or a matrix.
@@ -170,6 +174,11 @@ impl Changing for Kick {
 }
 
 impl Impulse for Kick {
+    fn beside(&self, point: f64, direction: f64) -> Option<Arc<dyn Impulse>> {
+        let formulas = self.formulas.beside(point, direction)?;
+        Some(Arc::new(Self { formulas, ..*self }))
+    }
+
     fn apply(&self, points: &[f64], time: f64, values: &mut [Complex64]) -> Result<(), Fault> {
         let samples = self.formulas.sample(points, time)?;
         let count = values.len() / self.channels;
