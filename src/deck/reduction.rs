@@ -133,6 +133,8 @@ pub fn read(reader: &Reader, space: &Space, remaining: usize) -> Result<Reductio
         has_waves: ["scattering", "metastable"]
             .iter()
             .any(|stage| reader.root.get(stage).is_some()),
+        sums_absorption: (reader.root.get("scattering"))
+            .is_some_and(|table| table.get("partial_waves").is_some()),
         space: space.clone(),
         range: line.axis.range,
         line: line.coefficients,

@@ -218,6 +218,12 @@ impl Envelope {
         } else {
             extent
         };
+        // A port under a steep barrier has no sample inside it before the waves have decayed.
+        let rate = |port: &f64| points[points.partition_point(|at| at.z < *port).max(1) - 1].rate;
+        let extent = match design.ports.iter().flatten().map(rate).reduce(f64::max) {
+            Some(rate) if extent == 0.0 && rate > 0.0 => rate.recip(),
+            _ => extent,
+        };
         Ok(Self {
             wells: wells.collect(),
             length: extent / phase,

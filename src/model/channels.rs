@@ -40,6 +40,8 @@ pub struct Reduction {
     pub curves: bool,
     /// Whether a stage matches to the waves of a tail, which is fitted to the curves.
     pub has_waves: bool,
+    /// Whether a stage sums the absorption, to which the faintest imaginary part may contribute most.
+    pub sums_absorption: bool,
     /// The range of the remaining axis, and its weights with their features.
     pub range: [f64; 2],
     pub line: Arc<dyn Coefficients>,

@@ -213,10 +213,30 @@ fn sizes(table: &Table) -> Option<Vec<f64>> {
             let largest = table.reals("norm")?.iter().copied().fold(0.0, f64::max);
             Some(vec![largest.sqrt(); table.rows()])
         }
+        _ if table.name() == "cross-sections" => {
+            let columns = layout.declared.estimated.iter();
+            let columns = columns.filter_map(|name| entrance_sizes(table, name));
+            columns.reduce(|a, b| a.into_iter().zip(b).map(|(a, b)| a.max(b)).collect())
+        }
+        _ if table.name() == "differential-cross-sections" => {
+            table.reals("cross_section").map(<[f64]>::to_vec)
+        }
         Scale::Phase | Scale::Tangent => None,
         Scale::Own | Scale::Energy => Some((0..table.rows()).map(size).collect()),
         _ => Some(vec![1.0; table.rows()]),
     }
+}
+
+/// An error in a coupling passes amplitude from one entrance to another, so a cross-section errs
+/// by the geometric mean of itself and the largest at its energy.
+fn entrance_sizes(table: &Table, column: &str) -> Option<Vec<f64>> {
+    let rows = table.reals("energy")?.iter().zip(table.reals(column)?);
+    let rows: Vec<(&f64, &f64)> = rows.collect();
+    let sizes = rows.chunk_by(|a, b| a.0 == b.0).flat_map(|peers| {
+        let largest = peers.iter().map(|own| own.1.abs()).fold(0.0, f64::max);
+        (peers.iter()).map(move |own| own.1.abs().sqrt() * largest.sqrt())
+    });
+    Some(sizes.collect())
 }
 
 /// `None` unless both have the same rows.
@@ -293,8 +313,14 @@ impl Round {
                 }
                 (whole, error) => whole.max(4.0 * error),
             };
+            // Under a barrier the absorption is far smaller than the other sums of its row.
+            let absorbed = entrance_sizes(table, "absorption");
+            let absorption = |row: usize| {
+                let [new, old] = [table, before(table)?].map(|own| own.reals("absorption"));
+                Some((new?[row] - old?[row]).abs() / (tolerance * absorbed.as_ref()?[row]))
+            };
             (0..table.rows())
-                .map(|row| changes[row] / allowed(row))
+                .map(|row| (changes[row] / allowed(row)).max(absorption(row).unwrap_or(0.0)))
                 .reduce(f64::max)
         };
         round.excess = round

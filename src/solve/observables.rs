@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use num_complex::Complex64;
 
 use crate::fem::{Field, gauss, matrices};
-use crate::linalg::{Matrix, Scalar, multiply_add};
+use crate::linalg::{Matrix, Scalar, largest, multiply_add};
 use crate::model::{Fault, Observable, Problem};
 
 #[derive(Clone)]
@@ -26,6 +26,8 @@ struct Piece<T> {
     values: [Matrix<T>; 2],
     /// One mixture of the functions of each side, which every matrix element enters.
     blends: [Matrix<T>; 2],
+    /// The functions whose supports end before this piece, ascending.
+    faded: Vec<usize>,
 }
 
 /// The pieces of one pair of fields, kept for many observables, by the bits of their ends.
@@ -36,8 +38,14 @@ struct Integrand<'a, T> {
     problem: &'a Problem,
     observable: &'a Observable,
     fields: [&'a Field<T>; 2],
+    /// If the fields are the same: for each function, the span outside which it is negligible.
+    supports: &'a [[f64; 2]],
     kept: Option<&'a Pieces<T>>,
 }
+
+/// A δ term on a node sees only the error of a function. Its size is therefore at least this share
+/// of what it would be nearby. Empirical.
+const NEARBY_SHARE: f64 = 1e-2;
 
 /// A piece with the observable's matrix at each of its points.
 struct Terms<T>(Arc<Piece<T>>, Matrix<T>);
@@ -60,37 +68,76 @@ pub fn integrate_again<T: Scalar>(
     level: usize,
     kept: Option<&Pieces<T>>,
 ) -> Result<Integrals, Fault> {
-    if observable.matrix.is_complex() && !T::IS_COMPLEX {
-        let [left, right] = fields.map(|field| field.change(Matrix::to_complex));
-        return integrate(problem, observable, [&left, &right], level);
-    }
     let integrand = Integrand {
         problem,
         observable,
         fields,
+        supports: &[],
         kept,
     };
+    sum_up(&integrand, level)
+}
+
+/// As `integrate`, with each element taken only over the supports of its two states.
+pub fn between_states<T: Scalar>(
+    problem: &Problem,
+    observable: &Observable,
+    states: &Field<T>,
+    supports: &[[f64; 2]],
+    level: usize,
+) -> Result<Integrals, Fault> {
+    let integrand = Integrand {
+        problem,
+        observable,
+        fields: [states; 2],
+        supports,
+        kept: None,
+    };
+    sum_up(&integrand, level)
+}
+
+fn sum_up<T: Scalar>(integrand: &Integrand<T>, level: usize) -> Result<Integrals, Fault> {
+    let (problem, observable, fields) = (integrand.problem, integrand.observable, integrand.fields);
+    if observable.matrix.is_complex() && !T::IS_COMPLEX {
+        let [left, right] = fields.map(|field| field.change(Matrix::to_complex));
+        let complex = Integrand {
+            problem,
+            observable,
+            fields: [&left, &right],
+            supports: integrand.supports,
+            kept: None,
+        };
+        return sum_up(&complex, level);
+    }
     let mut values = Matrix::zeros(fields[0].functions(), fields[1].functions());
     let mut sizes = vec![0.0; values.cols()];
+    let mut nearby_sizes = sizes.clone();
     let mut add = |terms: &Terms<T>| {
         let [left, right] = &terms.0.values;
         let applied = terms.apply(right);
         let conjugate = T::IS_COMPLEX.then(|| left.adjoint());
         let adjoint = conjugate.as_ref().map_or(left.t(), Matrix::view);
+        let faded = &terms.0.faded;
+        let pairs = || (faded.iter()).flat_map(|&col| faded.iter().map(move |&row| (row, col)));
+        let complete: Vec<T> = pairs().map(|pair| values[pair]).collect();
         multiply_add(values.view_mut(), T::ONE, adjoint, applied.view());
-        let modulus = |term: T| match T::IS_COMPLEX {
-            true => term.square_modulus().sqrt(),
-            false => term.size(),
-        };
-        for (col, size) in sizes.iter_mut().enumerate() {
-            let pairs = (left.col(col.min(left.cols() - 1)).iter()).zip(applied.col(col));
-            *size += pairs.map(|(&a, &b)| modulus(a * b)).sum::<f64>();
-        }
+        (pairs().zip(complete)).for_each(|(pair, value)| values[pair] = value);
+        terms.add_sizes(&applied, problem.tolerance, &mut sizes);
     };
     for delta in observable.matrix.deltas() {
         let strength = matrices(delta.matrix.clone(), fields[0].channels);
-        let piece = Piece::new(fields, vec![delta.at], vec![problem.weight_at(delta.at)?]);
-        add(&Terms(Arc::new(piece), strength));
+        let (weight, mesh) = (problem.weight_at(delta.at)?, &fields[1].mesh);
+        let terms = |z: f64, share: f64| {
+            let piece = integrand.new_piece(vec![z], vec![share * weight]);
+            Terms(Arc::new(piece), strength.clone())
+        };
+        add(&terms(delta.at, 1.0));
+        let element = mesh.locate(delta.at);
+        let middle = mesh.nodes[element].midpoint(mesh.nodes[element + 1]);
+        let step = (mesh.nodes[element + 1] - mesh.nodes[element]) / 8.0;
+        let nearby = terms(delta.at + step.copysign(middle - delta.at), NEARBY_SHARE);
+        let applied = nearby.apply(&nearby.0.values[1]);
+        nearby.add_sizes(&applied, problem.tolerance, &mut nearby_sizes);
     }
 
     let mut pending = Vec::new();
@@ -124,29 +171,41 @@ pub fn integrate_again<T: Scalar>(
     }
     Ok(Integrals {
         values: values.to_complex(),
-        sizes,
+        sizes: Vec::from_iter((sizes.iter().zip(nearby_sizes)).map(|(own, near)| own.max(near))),
     })
 }
 
-impl<T: Scalar> Piece<T> {
-    fn new(fields: [&Field<T>; 2], points: Vec<f64>, shares: Vec<f64>) -> Self {
-        let left = fields[0].at(&points);
-        let right = match std::ptr::eq(fields[0], fields[1]) {
-            true => left.clone(),
-            false => fields[1].at(&points),
+impl<T: Scalar> Terms<T> {
+    /// Adds Σ w|Ψ||OΦ|, with the norms over the channels. Where O takes Φ to zero, as a projector
+    /// on another channel does, |OΦ| is only the error of Φ: it counts as at least `floor`·|O||Φ|.
+    fn add_sizes(&self, applied: &Matrix<T>, floor: f64, sizes: &mut [f64]) {
+        let ([left, right], shares) = (&self.0.values, &self.0.shares);
+        let n = applied.rows() / shares.len();
+        let norm = |values: &[T]| match values {
+            [lone] if !T::IS_COMPLEX => lone.size(),
+            _ => (values
+                .iter()
+                .map(|value| value.square_modulus())
+                .sum::<f64>())
+            .sqrt(),
         };
-        let blend =
-            |terms: &Matrix<T>, seed| terms.times(&Matrix::scrambled(terms.cols(), 1, seed));
-        Self {
-            blends: [blend(&left, 1), blend(&right, 2)],
-            values: [left, right],
-            points,
-            shares,
+        let floors = (shares.iter().enumerate().filter(|_| n > 1))
+            .map(|(k, share)| floor * share * largest(self.1.col(k)));
+        let floors: Vec<f64> = floors.collect();
+        let is_present = |col: &usize| self.0.faded.binary_search(col).is_err();
+        for (col, size) in sizes
+            .iter_mut()
+            .enumerate()
+            .filter(|own| is_present(&own.0))
+        {
+            let own = left.col(col.min(left.cols() - 1)).chunks_exact(n);
+            for (k, (own, applied)) in own.zip(applied.col(col).chunks_exact(n)).enumerate() {
+                let least = |floor: &f64| floor * norm(&right.col(col)[k * n..][..n]);
+                *size += norm(own) * norm(applied).max(floors.get(k).map_or(0.0, least));
+            }
         }
     }
-}
 
-impl<T: Scalar> Terms<T> {
     /// The observable times these values and the weights.
     fn apply(&self, values: &Matrix<T>) -> Matrix<T> {
         let (shares, operator) = (&self.0.shares, &self.1);
@@ -182,13 +241,39 @@ impl<T: Scalar> Terms<T> {
 }
 
 impl<T: Scalar> Integrand<'_, T> {
+    fn new_piece(&self, points: Vec<f64>, shares: Vec<f64>) -> Piece<T> {
+        let left = self.fields[0].at(&points);
+        let right = match std::ptr::eq(self.fields[0], self.fields[1]) {
+            true => left.clone(),
+            false => self.fields[1].at(&points),
+        };
+        // The ends of the supports are cuts, so one point speaks for all.
+        let is_outside = |&col: &usize| {
+            let [low, high] = self.supports[col];
+            !(low..=high).contains(&points[0])
+        };
+        let faded: Vec<usize> = (0..self.supports.len()).filter(is_outside).collect();
+        let blend = |terms: &Matrix<T>, seed| {
+            let mut shares = Matrix::scrambled(terms.cols(), 1, seed);
+            faded.iter().for_each(|&col| shares[(col, 0)] = T::ZERO);
+            terms.times(&shares)
+        };
+        Piece {
+            blends: [blend(&left, 1), blend(&right, 2)],
+            values: [left, right],
+            faded,
+            points,
+            shares,
+        }
+    }
+
     /// The nodes of both meshes where they overlap, and the observable's own features.
     fn cuts(&self) -> Vec<f64> {
         let [left, right] = self.fields.map(|field| &field.mesh);
-        let (low, high) = (
-            left.span()[0].max(right.span()[0]),
-            left.span()[1].min(right.span()[1]),
-        );
+        let union = |[a, b]: [f64; 2], [c, d]: [f64; 2]| [a.min(c), b.max(d)];
+        let supported = self.supports.iter().copied().reduce(union);
+        let spans = [right.span()].into_iter().chain(supported);
+        let [low, high] = spans.fold(left.span(), |[a, b], [c, d]| [a.max(c), b.min(d)]);
         let features = [
             &self.observable.features,
             self.problem.coefficients.features(),
@@ -201,6 +286,7 @@ impl<T: Scalar> Integrand<'_, T> {
                     .chain(&features[0].breaks)
                     .chain(&features[1].breaks),
             )
+            .chain(self.supports.iter().flatten())
             .copied()
             .collect();
         for &centre in &features[0].landmarks {
@@ -260,7 +346,7 @@ impl<T: Scalar> Integrand<'_, T> {
         let (points, mut shares): (Vec<f64>, Vec<f64>) = gauss(count).on(a, b).unzip();
         let weights = self.problem.coefficients.weights(&points)?.weight;
         (shares.iter_mut().zip(weights)).for_each(|(share, weight)| *share *= weight);
-        let piece = Arc::new(Piece::new(self.fields, points, shares));
+        let piece = Arc::new(self.new_piece(points, shares));
         if let Some(mut kept) = kept() {
             // Pieces that end at a moving jump never come again.
             if kept.len() >= MOST_KEPT {

@@ -494,3 +494,57 @@ fn a_magnetic_field_splits_a_shell_of_hydrogen() {
     assert_close(&shifts, &recomputed, 0.002);
     assert_close(&shifts, &published, 0.1);
 }
+
+#[test]
+fn moments_do_not_depend_on_how_far_the_search_reaches() {
+    let moments = |order: f64, selection: &str, tolerance: &str| {
+        let equation = format!("potential = '-{order}*({order} + 1)*sech(x)^2'");
+        let rest = format!("{selection}\n[observables]\nsecond = 'x^2'\nfourth = 'x^4'");
+        let table = solve(&deck(LINE, &equation, &rest), &[tolerance]).table("eigenvalues");
+        ["second", "fourth"].map(|name| table.column(name)[0])
+    };
+    // The density is sech(x)/π.
+    let exact = [PI.powi(2) / 4.0, 5.0 * PI.powi(4) / 16.0];
+    assert_close(&moments(0.5, "below = 0", "tolerance=1e-9"), &exact, 3e-9);
+    // The cumulants of sech(x)^2g are ζ(2, g)/2 and 3ζ(4, g)/4. Beyond g = 1 a state is barely bound.
+    for (order, selection) in [(0.63, "below = 0"), (1.0001, "count = 2")] {
+        let zeta = |power: i32| {
+            let terms = (0..10_000).map(|n| (order + f64::from(n)).powi(-power));
+            terms.sum::<f64>() + (order + 9999.5).powi(1 - power) / f64::from(power - 1)
+        };
+        let exact = [zeta(2) / 2.0, 0.75 * (zeta(4) + zeta(2).powi(2))];
+        assert_close(&moments(order, selection, "tolerance=1e-6"), &exact, 1e-6);
+    }
+}
+
+#[test]
+fn franck_condon_factors_come_without_complaint() {
+    let equation = "potential = [['x^2', 0], [0, '(x - 1)^2 + 0.7']]";
+    let rest = "count = 4\n[observables]\noverlap = [[0, 1], [1, 0]]\nupper = [[0, 0], [0, 1]]";
+    let run = solve(&deck(LINE, equation, rest), &[]);
+    assert_eq!(run.exit.stderr, "");
+    let sizes = run.table("matrix-elements").column("re");
+    let sizes: Vec<f64> = sizes[..4].iter().map(|value| value.abs()).collect();
+    let first = (-0.25f64).exp();
+    assert_close(&sizes, &[0.0, first, 0.0, first / 2f64.sqrt()], 1e-9);
+}
+
+#[test]
+fn a_contact_term_on_a_node_vanishes_without_complaint() {
+    let rest = "count = 2\n[observables]\ncontact = { at = 0.3, formula = 1 }";
+    let run = solve(&deck(LINE, "potential = '(x - 0.3)^2'", rest), &[]);
+    assert_eq!(run.exit.stderr, "");
+    let found = run.table("eigenvalues").column("contact");
+    assert_close(&found, &[PI.sqrt().recip(), 0.0], 1e-9);
+}
+
+#[test]
+fn franck_condon_factors_in_a_plane_come_without_complaint() {
+    let text = "tolerance = 1e-5\n[axis.x]\nrange = [-inf, inf]\n[axis.y]\nrange = [-inf, inf]\n\
+        [equation]\npotential = [['x^2 + y^2', 0], [0, '(x - 1)^2 + y^2 + 0.7']]\n\
+        [observables]\noverlap = [[0, 1], [1, 0]]\nupper = [[0, 0], [0, 1]]\n[bound]\ncount = 2";
+    let run = solve(text, &[]);
+    assert_eq!(run.exit.stderr, "");
+    let overlap = run.table("matrix-elements").column("re")[1];
+    assert_close(&[overlap.abs()], &[(-0.25f64).exp()], 1e-5);
+}

@@ -368,10 +368,16 @@ pub fn integrate(
                 .plus(1.0, &products(n, &values, &applied))
                 .plus(-1.0, &part);
         }
+        // Norms over the channels, since the observable may take each channel to another.
+        let norms = |all: &Matrix<f64>| {
+            let norm = |channels: &[f64]| channels.iter().map(|x| x * x).sum::<f64>().sqrt();
+            let norms = all.entries().chunks_exact(n).map(norm).collect();
+            Matrix::from_columns(count, all.cols(), norms)
+        };
         let ones = vec![1.0; values.cols()];
         Ok((
             [part, change],
-            sums(n, &values.map(f64::abs), &applied.map(f64::abs), &ones),
+            sums(1, &norms(&values), &norms(&applied), &ones),
         ))
     };
     over_cells(&*states.space, visit, |_, (parts, own)| {

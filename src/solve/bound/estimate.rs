@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use num_complex::Complex64;
 
+use super::search::Search;
 use super::spectrum::Spectrum;
+use super::support::supports;
 use crate::fem::Field;
 use crate::linalg::{Matrix, Scalar};
-use crate::model::{Fault, Problem, Selection};
-use crate::solve::observables::{Integrals, integrate};
+use crate::model::{Fault, Selection};
+use crate::solve::observables::{Integrals, between_states};
 use crate::solve::wavefunctions::sign_factors;
 
 /// What states are chosen and judged by.
@@ -36,8 +38,8 @@ pub struct Measured<T, F = Field<T>> {
 }
 
 impl<T: Scalar> Measured<T> {
-    pub fn new(problem: &Problem, mut spectrum: Spectrum<T>, level: usize) -> Result<Self, Fault> {
-        let mut observables = Vec::new();
+    pub fn new(search: &Search, mut spectrum: Spectrum<T>, level: usize) -> Result<Self, Fault> {
+        let (problem, mut observables) = (search.problem, Vec::new());
         if level > 0 && spectrum.len() > 0 {
             let noise = super::noise::in_energies(problem, &spectrum.field)?;
             (spectrum.rounding.iter_mut().zip(noise)).for_each(|(own, more)| *own += more);
@@ -47,8 +49,13 @@ impl<T: Scalar> Measured<T> {
             spectrum
                 .field
                 .scale(&sign_factors(problem, &spectrum.field)?);
+        }
+        if spectrum.len() > 0 && !problem.observables.is_empty() {
+            let (states, supports) = (&spectrum.field, supports(search, &spectrum, level)?);
             for observable in &problem.observables {
-                observables.push(integrate(problem, observable, [&spectrum.field; 2], level)?);
+                observables.push(between_states(
+                    problem, observable, states, &supports, level,
+                )?);
             }
         }
         Ok(Self {

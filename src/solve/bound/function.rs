@@ -4,6 +4,7 @@ use num_complex::Complex64;
 
 use super::MOST_LEVELS;
 use super::search::{Eigensolver, Search};
+use super::support::support;
 use crate::fem::Field;
 use crate::linalg::Matrix;
 use crate::model::{Fault, Problem, Selection};
@@ -24,14 +25,26 @@ pub fn eigenstates(
     first: usize,
     last: usize,
 ) -> Result<Option<Vec<State>>, Fault> {
-    let (accuracy, mut problem) = (0.003 * problem.tolerance, continue_past_ends(problem)?);
-    // The error of an energy is the square of the function's.
-    problem.tolerance = problem.tolerance.powi(2).clamp(1e-14, 1e-9);
-    problem.axis.mesh = Default::default();
+    let (accuracy, problem) = (0.003 * problem.tolerance, for_functions(problem)?);
     match problem.is_complex() {
         true => converge::<Complex64>(&problem, [first, last], accuracy),
         false => converge::<f64>(&problem, [first, last], accuracy),
     }
+}
+
+/// The span outside which the function that `eigenstate` gives at this energy is negligible.
+pub fn extent(problem: &Problem, energy: f64) -> Result<[f64; 2], Fault> {
+    let problem = for_functions(problem)?;
+    let search = Search::new(&problem, Selection::Below(energy), &())?;
+    support(&search, energy, MOST_LEVELS - 1)
+}
+
+fn for_functions(problem: &Problem) -> Result<Problem, Fault> {
+    let mut problem = continue_past_ends(problem)?;
+    // The error of an energy is the square of the function's.
+    problem.tolerance = problem.tolerance.powi(2).clamp(1e-14, 1e-9);
+    problem.axis.mesh = Default::default();
+    Ok(problem)
 }
 
 /// One state on its way to the accuracy.

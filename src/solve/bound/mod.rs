@@ -14,6 +14,7 @@ mod separable;
 mod shooting;
 pub mod spatial;
 mod spectrum;
+mod support;
 mod tables;
 
 use num_complex::Complex64;
@@ -23,7 +24,7 @@ use crate::fem::{Reach, given_mesh};
 use crate::linalg::Scalar;
 use crate::model::{Fault, Outcome, Problem, Progress, Selection, Side};
 use estimate::{Estimate, Measured};
-pub use function::{eigenstate, eigenstates};
+pub use function::{eigenstate, eigenstates, extent};
 pub use lowest::{Lowest, lowest};
 use search::{Eigensolver, Search};
 use spectrum::Spectrum;
@@ -95,14 +96,14 @@ fn converge<T: Eigensolver>(search: &mut Search) -> Result<Estimate<T>, Fault> {
     let problem = search.problem;
     let solve = |search: &mut Search, level: usize, known: Option<&Spectrum<T>>| {
         let spectrum = search.solve(level, &|search, mesh| T::attempt(search, mesh, known))?;
-        Measured::new(problem, spectrum, level)
+        Measured::new(search, spectrum, level)
     };
     let mut best = compare_levels(search, MOST_LEVELS, &solve)?;
     if let Some(fixed) = &problem.axis.mesh.fixed {
         let design = search.design(best.measured.level);
         let mesh = given_mesh(problem, &mut search.profile, &design, fixed)?;
         let spectrum = T::solve_like(search, &mesh, &best.measured.spectrum)?;
-        let measured = Measured::new(problem, spectrum, design.level)?;
+        let measured = Measured::new(search, spectrum, design.level)?;
         best = Estimate::new(&search.criteria(), measured, &best.measured, Some(&best));
     }
     Ok(best)

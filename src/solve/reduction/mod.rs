@@ -7,6 +7,7 @@ mod channels;
 mod continuation;
 mod equation;
 mod evolution;
+mod faint;
 mod panel;
 mod projection;
 mod separated;

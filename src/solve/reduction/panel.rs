@@ -156,8 +156,8 @@ impl Panel {
         }
         let samples = (nodes.iter().zip(frames.iter().cycle()))
             .map(|(node, frame)| channels.sample(node, frame, span.width()));
-        let samples = samples.collect::<Result<Vec<_>, _>>()?;
-        let interpolant = Interpolant::new(span, &samples);
+        let mut samples = samples.collect::<Result<Vec<_>, _>>()?;
+        let interpolant = channels.interpolant(span, &mut samples);
         let is_lost = frames.iter().any(|frame| frame.likeness[1] < 0.3);
         let store = |(frame, node): (Frame, &Arc<Node>)| StoredFrame::new(frame, node.z, *source);
         Ok(Self {

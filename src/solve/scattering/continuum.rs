@@ -7,13 +7,25 @@ use rayon::prelude::*;
 
 use super::Setting;
 use super::scan::{Answer, Scan};
+use super::tables::some_energies;
 use super::wavefunctions::incoming_waves;
 use crate::fem::Field;
 use crate::formula::FINE_STRUCTURE;
-use crate::linalg::Matrix;
 use crate::model::{Fault, InitialState, Outcome, Progress, Table, Variations};
-use crate::solve::bound::eigenstate;
-use crate::solve::observables::integrate;
+use crate::solve::bound::{eigenstate, extent};
+use crate::solve::observables::{Integrals, integrate};
+
+/// The levels by which the mesh of a continuum wave may be richer than that of its S matrix.
+const MOST_FURTHER_LEVELS: usize = 3;
+
+/// The largest change of an element, relative to ∫w|Φ||OΨ|.
+fn relative_change(coarse: &[Integrals], fine: &[Integrals]) -> f64 {
+    let change = |(coarse, fine): (&Integrals, &Integrals)| {
+        let difference = fine.values.clone().plus(-C::ONE, &coarse.values);
+        difference.largest() / fine.sizes[0].max(f64::MIN_POSITIVE)
+    };
+    coarse.iter().zip(fine).map(change).fold(0.0, f64::max)
+}
 
 pub fn write(
     setting: &Setting,
@@ -45,6 +57,7 @@ pub fn write(
             "see which states exist with [bound]",
         )
     })?;
+    let [low, high] = extent(&bound, bound_energy.re)?;
     let answers: Vec<(f64, &Answer)> = scan
         .points
         .iter()
@@ -53,31 +66,56 @@ pub fn write(
     progress.begin("bound–continuum elements", answers.len());
     let elements = |energy: f64, answer: &Answer, level: usize, state: &Field<C>| {
         // ⟨Φ⁻| is Φ⁺ unconjugated, and 1/2√π normalises a wave of unit flux to δ(E − E′).
-        let waves = incoming_waves(setting, energy, answer, level, &state.mesh.span())?;
+        let cover = state.mesh.span().map(|z| z.clamp(low, high));
+        let waves = incoming_waves(setting, energy, answer, level, &cover)?;
         let waves = waves.change(|local| local.map(|value| value.conj() * 0.5 / PI.sqrt()));
         let observables = problem.observables.iter();
         observables
-            .map(|observable| Ok(integrate(problem, observable, [&waves, state], level)?.values))
-            .collect::<Result<Vec<Matrix<C>>, Fault>>()
+            .map(|observable| integrate(problem, observable, [&waves, state], level))
+            .collect::<Result<Vec<Integrals>, Fault>>()
     };
     let found: Vec<Result<_, Fault>> = (answers.par_iter())
         .map(|&(energy, answer)| {
-            let both = [0, 1].map(|k| elements(energy, answer, answer.level + k, &states[k]));
-            progress.advance(1);
-            let [coarse, fine] = both;
-            Ok((coarse?, fine?))
+            let mut level = answer.level;
+            loop {
+                let [coarse, fine] =
+                    [0, 1].map(|k| elements(energy, answer, level + k, &states[k]));
+                let (coarse, fine) = (coarse?, fine?);
+                level += 1;
+                if relative_change(&coarse, &fine) <= problem.tolerance
+                    || level == answer.level + MOST_FURTHER_LEVELS
+                {
+                    progress.advance(1);
+                    return Ok((coarse, fine));
+                }
+            }
         })
         .collect();
-    let mut rows = Vec::new();
+    let (mut rows, mut missed, mut worst) = (Vec::new(), Vec::new(), 0.0f64);
     for (&(energy, answer), found) in answers.iter().zip(found) {
         let (coarse, fine) = found?;
+        let change = relative_change(&coarse, &fine);
+        missed.extend((change > problem.tolerance).then_some(energy));
+        worst = worst.max(change);
         for (index, observable) in problem.observables.iter().enumerate() {
             for (k, channel) in answer.solution.channels.iter().enumerate() {
-                let value = fine[index][(k, 0)];
-                let error = (value - coarse[index][(k, 0)]).norm() + answer.error() * value.norm();
+                let value = fine[index].values[(k, 0)];
+                let error =
+                    (value - coarse[index].values[(k, 0)]).norm() + answer.error() * value.norm();
                 rows.push((energy, observable.name.as_str(), channel, value, error));
             }
         }
+    }
+    if let Some(energies) = some_energies(&missed) {
+        let shortfall = format!(
+            "the bound–continuum elements at {energies} are good to {worst:.1e}, not to the tolerance {:e}",
+            problem.tolerance
+        );
+        setting.fall_short(
+            &shortfall,
+            "finer meshes do not agree better; loosen `tolerance`",
+            outcome,
+        );
     }
     let photon = |energy: f64| energy - bound_energy.re;
     outcome.tables.push(

@@ -1,231 +1,90 @@
 //! Cross-sections: sums over a partial-wave parameter, carried on until they converge.
 //!
-//! σ(to ← from) = (π/k²) Σ weight·|T|², and absorption likewise from the flux that is lost.
+//! σ(to ← from) = (π/k²) Σ weight·|T|², and absorption likewise from the flux that is lost. A sum may
+//! need its waves to more digits than the tolerance, so they are solved again where it does.
 
-use std::collections::BTreeMap;
+mod series;
+mod sum;
+mod tables;
+mod wave;
+mod weights;
+
 use std::f64::consts::PI;
 
-use num_complex::Complex64 as C;
 use rayon::prelude::*;
 
 use super::Setting;
-use super::scan::{Answer, scan};
-use super::solution::Solution;
-use super::tables::some_energies;
-use crate::fem::legendre;
+use super::absorption::losses;
+use super::scan::scan;
+use super::solution::OpenChannel;
+use crate::formula::show;
 use crate::model::{
-    End, Fault, Journal, Outcome, PartialWaves, Problem, Progress, Side, Table, Variations,
+    End, Fault, FaultKind, Outcome, PartialWaves, Problem, Progress, Side, Variations,
 };
 use crate::solve::continued::continue_past_ends;
-use crate::solve::tails::Kinematics;
-use crate::special::coulomb_phase;
+use crate::solve::tails::Tail;
+use sum::{ABSORPTION, Plan, Sum};
+use wave::{Channels, Wave};
+use weights::Listed;
 
 /// Waves solved together. It is fixed, so that where a sum stops does not depend on the threads.
 const BATCH: usize = 4;
+/// No wave is solved to a smaller tolerance than this.
+const FINEST: f64 = 1e-13;
 
-/// One wave at one energy: the terms (to, from), where `to` is `None` for absorption.
-type Terms = BTreeMap<(usize, Option<usize>), f64>;
-
-#[derive(Default)]
-struct Sum {
-    /// For each wave, its terms and their errors.
-    waves: Vec<[Terms; 2]>,
-    /// For each wave, the elastic T of the lowest channel, its error, and the channel.
-    amplitudes: Vec<(C, f64, Kinematics)>,
-    /// Channels, or levels, with a Coulomb tail: their elastic cross-section is infinite.
-    charged: Vec<usize>,
-    converged: bool,
+/// What the sums at one energy need next.
+#[derive(Clone, Copy, PartialEq)]
+enum Need {
+    Nothing,
+    /// More waves.
+    More,
+    /// Errors of the waves that are smaller by this factor.
+    Finer(f64),
+    /// Neither would help.
+    Hopeless,
 }
 
-/// A bound on the rest of a series whose terms fall at least as a power.
-fn rest(terms: &[f64], noise: f64) -> f64 {
-    let count = terms.len();
-    let peak = |back: usize| {
-        terms[count.saturating_sub(back + 2)..count.saturating_sub(back)]
-            .iter()
-            .fold(0.0, |peak: f64, term| peak.max(term.abs()))
-    };
-    let (last, before) = (peak(0), peak(2));
-    let power =
-        |back: usize| (peak(back) / last).ln() / (count as f64 / (count - back) as f64).ln();
-    // Late terms differ by less than their noise, so they are compared with earlier ones.
-    let power = power(if count > 100 {
-        count / 16
-    } else {
-        count.min(2)
-    });
-    match count {
-        0..6 => f64::INFINITY,
-        _ if last.max(before) <= noise => last,
-        _ if power > 1.2 => last * (1.0 + count as f64 / (power - 1.0)),
-        _ => f64::INFINITY,
-    }
+/// The sums at one energy on their way.
+struct Point {
+    energy: f64,
+    sum: Sum,
+    need: Need,
+    /// The number of waves when their errors first exceeded what is allowed, at the finest tolerance.
+    noisy_since: Option<usize>,
 }
 
-impl Sum {
-    /// The total of the terms that `pick` chooses, its error from the waves, and from the rest.
-    fn total(&self, pick: impl Fn(Option<usize>) -> bool, from: usize) -> [f64; 3] {
-        let part = |terms: &Terms| {
-            terms
-                .range((from, None)..(from + 1, None))
-                .filter(|(key, _)| pick(key.1))
-                .map(|(_, term)| term)
-                .sum::<f64>()
-        };
-        let terms: Vec<f64> = self.waves.iter().map(|wave| part(&wave[0])).collect();
-        let errors: Vec<f64> = self.waves.iter().map(|wave| part(&wave[1])).collect();
-        let noise = errors.iter().rev().take(4).fold(0.0, |a: f64, &b| a.max(b));
-        [
-            terms.iter().sum::<f64>() + 0.0,
-            errors.iter().sum(),
-            rest(&terms, noise),
-        ]
-    }
-
-    fn entrances(&self) -> Vec<usize> {
-        let mut all: Vec<usize> = self
-            .waves
-            .iter()
-            .flat_map(|wave| wave[0].keys().map(|key| key.0))
-            .collect();
-        all.sort_unstable();
-        all.dedup();
-        all
-    }
-
-    /// Elastic, inelastic and absorption, as far as they are wanted and finite.
-    fn kinds(&self, from: usize, request: &PartialWaves) -> [Option<[f64; 3]>; 3] {
-        [
-            (request.sums[0] && !self.charged.contains(&from))
-                .then(|| self.total(|to| to == Some(from), from)),
-            request.sums[1].then(|| self.total(|to| to.is_some_and(|to| to != from), from)),
-            request.sums[2].then(|| self.total(|to| to.is_none(), from)),
-        ]
-    }
-
-    /// Σ(2l + 1)|T|, and a bound on the rest of it.
-    fn amplitude_rest(&self) -> [f64; 2] {
-        let weight = |l: usize| (2 * l + 1) as f64;
-        let terms: Vec<f64> = self
-            .amplitudes
-            .iter()
-            .enumerate()
-            .map(|(l, wave)| weight(l) * wave.0.norm())
-            .collect();
-        let noise = self
-            .amplitudes
-            .last()
-            .map_or(0.0, |wave| weight(terms.len()) * wave.1);
-        [terms.iter().sum(), rest(&terms, noise)]
-    }
-
-    fn has_converged(&self, request: &PartialWaves, tolerance: f64) -> bool {
-        let settled =
-            |[total, error, rest]: [f64; 3]| rest <= (0.3 * tolerance * total.abs()).max(error);
-        let [size, rest] = self.amplitude_rest();
-        let noise = self
-            .amplitudes
-            .iter()
-            .enumerate()
-            .map(|(l, wave)| (2 * l + 1) as f64 * wave.1)
-            .sum();
-        self.entrances()
-            .into_iter()
-            .all(|from| self.kinds(from, request).into_iter().flatten().all(settled))
-            && (request.angles.is_empty()
-                || self.amplitudes.is_empty()
-                || settled([size, noise, rest]))
-    }
-
-    fn add(&mut self, answer: &Answer, side: Side, labels: &[usize], weight: f64) {
-        let terms = |solution: &Solution, change: f64| {
-            let mut terms = Terms::new();
-            let outer = || {
-                solution
-                    .channels
-                    .iter()
-                    .enumerate()
-                    .filter(|(_, channel)| channel.side == side)
-            };
-            for (j, from) in outer() {
-                let unit = weight * PI / from.kinematics.momentum.re.powi(2);
-                *terms.entry((labels[from.index], None)).or_default() += unit * solution.lost(j);
-                for (i, to) in outer() {
-                    *terms
-                        .entry((labels[from.index], Some(labels[to.index])))
-                        .or_default() += unit * (solution.t[(i, j)].norm() + change).powi(2);
-                }
+impl Point {
+    fn judge(&mut self, plan: &Plan, is_finest: bool) {
+        let (count, mut need) = (self.sum.waves.len(), Need::Nothing);
+        for (_, total) in self.sum.totals(plan) {
+            let (noise, rest) = (total.noise, total.rest.error);
+            if noise + 3.0 * rest <= total.allowed {
+                continue;
             }
-            terms
-        };
-        let [own, other, raised] = [
-            (&answer.solution, 0.0),
-            (&answer.other, 0.0),
-            (&answer.solution, answer.floor),
-        ]
-        .map(|(solution, change)| terms(solution, change));
-        let error = |(key, term): (&(usize, Option<usize>), &f64)| {
-            (
-                *key,
-                (term - other[key]).abs() + raised[key] - term + answer.floor * term.abs(),
-            )
-        };
-        let errors = own.iter().map(error).collect();
-        self.waves.push([own, errors]);
-        let mut outer = answer
-            .solution
-            .channels
-            .iter()
-            .enumerate()
-            .filter(|(_, channel)| channel.side == side);
-        self.charged = outer
-            .clone()
-            .filter(|(_, channel)| channel.kinematics.eta != C::ZERO)
-            .map(|(_, channel)| labels[channel.index])
-            .collect();
-        if let Some((k, channel)) = outer.next() {
-            self.amplitudes.push((
-                answer.solution.t[(k, k)],
-                answer.errors()[(k, k)],
-                channel.kinematics,
-            ));
+            let is_noisy =
+                noise > 0.9 * total.allowed && (rest < 10.0 * noise || total.rest.is_blind);
+            // An extrapolation magnifies the errors less when it starts later.
+            let is_stuck = || rest < 0.3 * noise && total.rest.noise < 0.5 * noise;
+            need = match need {
+                Need::Finer(factor) if is_noisy => Need::Finer(factor.min(total.allowed / noise)),
+                Need::Finer(_) => need,
+                _ if !is_noisy => Need::More,
+                _ if !is_finest => Need::Finer(total.allowed / noise),
+                _ if is_stuck() || count >= 3 * *self.noisy_since.get_or_insert(count) => {
+                    Need::Hopeless
+                }
+                _ => Need::More,
+            };
+            if need == Need::More {
+                break;
+            }
         }
-    }
-
-    /// dσ/dΩ at an angle in degrees, its error, and Rutherford's.
-    fn differential(&self, angle: f64) -> [f64; 3] {
-        let Kinematics { momentum, eta, .. } = self.amplitudes[0].2;
-        let (k, eta, half) = (
-            momentum.re,
-            eta.re,
-            (0.5 * angle.to_radians()).sin().powi(2),
-        );
-        let coulomb = if eta == 0.0 {
-            C::ZERO
-        } else {
-            -eta / (2.0 * k * half) * C::cis(2.0 * coulomb_phase(0.0, eta) - eta * half.ln())
-        };
-        let (mut amplitude, mut error) = (coulomb, self.amplitude_rest()[1] / (2.0 * k));
-        for ((l, wave), polynomial) in self
-            .amplitudes
-            .iter()
-            .enumerate()
-            .zip(legendre(angle.to_radians().cos()))
-        {
-            let factor = (2 * l + 1) as f64 * polynomial / (2.0 * k);
-            amplitude -= C::I * factor * C::cis(2.0 * coulomb_phase(l as f64, eta)) * wave.0;
-            error += factor.abs() * wave.1;
-        }
-        [
-            amplitude.norm_sqr(),
-            error * (2.0 * amplitude.norm() + error),
-            coulomb.norm_sqr(),
-        ]
+        self.need = need;
     }
 }
 
 /// The side on which the projectile comes in.
-fn outer_side(problem: &Problem) -> Result<Side, Fault> {
+pub fn outer_side(problem: &Problem) -> Result<Side, Fault> {
     let outer = |side: &Side| {
         problem.axis.range[*side as usize].is_infinite()
             || matches!(problem.axis.ends[*side as usize], End::Tail(_))
@@ -278,164 +137,266 @@ fn labels(
         .collect())
 }
 
+struct Summation<'a> {
+    plan: Plan<'a>,
+    side: Side,
+    variations: &'a Variations<'a>,
+    progress: &'a dyn Progress,
+    points: Vec<Point>,
+    /// The threshold of each label.
+    levels: Vec<f64>,
+}
+
+/// One wave at the energies that need it.
+struct Solved {
+    problem: Problem,
+    thresholds: Vec<f64>,
+    waves: Vec<Option<Wave>>,
+}
+
+impl Summation<'_> {
+    /// The waves that count, in order. The first tells the channels, whatever its weight.
+    fn numbers(&self) -> Vec<usize> {
+        let (request, weights) = (self.plan.request, &self.plan.weights);
+        let counts = |&wave: &usize| {
+            wave == 0 || !request.angles.is_empty() || weights.get(wave) != Some(0.0)
+        };
+        (0..request.most).filter(counts).collect()
+    }
+
+    fn channels(
+        &self,
+        tail: &Tail,
+        number: usize,
+        levels: &mut Vec<f64>,
+    ) -> Result<Channels, Fault> {
+        let thresholds = Vec::from_iter(tail.channels.iter().map(|own| own.threshold.re));
+        let labels = labels(&thresholds, levels, self.plan.request)?;
+        Ok(Channels::new(tail, labels, self.plan.request.value(number)))
+    }
+
+    fn solve(&self, number: usize, active: &[usize], tolerance: f64) -> Result<Solved, Fault> {
+        let (plan, request) = (&self.plan, self.plan.request);
+        let weight = (request.weight)(request.value(number))?;
+        if !weight.is_finite() {
+            let (name, value) = (&request.parameter, show(request.value(number)));
+            return Err(Fault::bad_input(
+                "scattering.partial_waves.weight",
+                format!("the weight is infinite at {name} = {value}"),
+                "guard it with `if`, or start the sum elsewhere with `from`",
+            ));
+        }
+        let varied = (self.variations)(&[(&request.parameter, request.value(number))])?;
+        let mut problem = continue_past_ends(&varied)?;
+        problem.tolerance = tolerance;
+        let setting = Setting::new(&problem)?;
+        let tail = outer_tail(&setting, self.side)?;
+        let channels = self.channels(tail, number, &mut self.levels.clone())?;
+        let energies = Vec::from_iter(active.iter().map(|&index| self.points[index].energy));
+        let journal = (self.progress.journal()).at(&("wave", number, tolerance, &energies));
+        let scan = journal.once(|journal| scan(&setting, &energies, false, journal))?;
+        // The probability at which this wave would equal the sum so far.
+        let background = |index: usize, channel: &OpenChannel| {
+            let sum = &self.points[active[index]].sum;
+            let so_far = sum.partial(plan, channels.labels[channel.index], ABSORPTION);
+            match request.sums[ABSORPTION] && weight != 0.0 {
+                true => (so_far / weight).abs() * channel.kinematics.momentum.re.powi(2) / PI,
+                false => f64::INFINITY,
+            }
+        };
+        let losses = losses(&setting, &scan, self.side, plan.tolerance, &background)?;
+        let l = (!request.angles.is_empty()).then_some(number as f64);
+        let waves = scan.points.iter().zip(losses).map(|(point, losses)| {
+            Some(Wave::new(
+                number,
+                point.answer.as_ref()?,
+                &losses,
+                &channels,
+                l,
+            ))
+        });
+        Ok(Solved {
+            thresholds: Vec::from_iter(tail.channels.iter().map(|own| own.threshold.re)),
+            waves: waves.collect(),
+            problem: problem.clone(),
+        })
+    }
+
+    /// Measures the potential of one wave, for what it says of those to come.
+    fn survey(&mut self, problem: &Problem, number: usize) -> Result<(), Fault> {
+        let setting = Setting::new(problem)?;
+        let tail = outer_tail(&setting, self.side)?;
+        let channels = self.channels(tail, number, &mut self.levels.clone())?;
+        let energies = self.points.iter().map(|point| point.energy);
+        let depth = energies.fold(f64::NEG_INFINITY, f64::max) - setting.thresholds()[0];
+        if depth > 0.0 {
+            let momentum = (tail.slowness[0] * depth).sqrt();
+            let strengths = tail.strengths(&channels.labels, &channels.excesses, momentum)?;
+            self.plan.strengths.push(strengths);
+            self.plan.features = tail.feature_radii();
+        }
+        Ok(())
+    }
+
+    /// Solves the waves from the first on, for as long as some of the `active` energies gain by it.
+    fn pass(
+        &mut self,
+        mut active: Vec<usize>,
+        tolerance: f64,
+        is_finest: bool,
+    ) -> Result<(), Fault> {
+        let numbers = self.numbers();
+        let (mut done, mut next_judged) = (0, 0);
+        for batch in numbers.chunks(BATCH) {
+            let solve = |&number: &usize| self.solve(number, &active, tolerance);
+            let found: Vec<Result<Solved, Fault>> = batch.par_iter().map(solve).collect();
+            for (&number, solved) in batch.iter().zip(found) {
+                let solved = solved?;
+                labels(&solved.thresholds, &mut self.levels, self.plan.request)?;
+                for (&index, wave) in active.iter().zip(solved.waves) {
+                    wave.into_iter()
+                        .for_each(|own| self.points[index].sum.set(own));
+                }
+                done += 1;
+                if done == 8usize.pow(self.plan.strengths.len() as u32) {
+                    self.survey(&solved.problem, number)?;
+                }
+            }
+            if done < next_judged.min(numbers.len()) {
+                continue;
+            }
+            next_judged = done + done / 16;
+            for &index in &active {
+                let point = &mut self.points[index];
+                check_angles(&point.sum)?;
+                point.judge(&self.plan, is_finest);
+                // Waves from an earlier pass are still to be replaced.
+                if point.need != Need::Nothing && done < point.sum.waves.len() {
+                    (point.need, point.noisy_since) = (Need::More, None);
+                }
+                self.progress
+                    .advance(usize::from(point.need == Need::Nothing));
+            }
+            active.retain(|&index| self.points[index].need == Need::More);
+            if active.is_empty() {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn outer_tail<'a>(setting: &'a Setting, side: Side) -> Result<&'a Tail<'a>, Fault> {
+    setting.tails[side as usize].as_ref().ok_or_else(|| {
+        Fault::bad_input(
+            "scattering.partial_waves",
+            format!(
+                "the potential confines at the {} end, so no wave comes in there",
+                side.name()
+            ),
+            "cross-sections need a potential with a limit at the infinite end",
+        )
+    })
+}
+
+/// One wave may have another whole l by a 1/r² tail, but not two in a row.
+fn check_angles(sum: &Sum) -> Result<(), Fault> {
+    let other_l = |wave: &Wave| {
+        let own = wave.amplitude.as_ref().filter(|own| own.is_free)?;
+        Some(own.kinematics.l).filter(|l| (l - wave.number as f64).abs() > 0.25)
+    };
+    let mut pairs = sum.waves.windows(2);
+    match pairs.find_map(|pair| Some((pair[0].number, other_l(&pair[1]).and(other_l(&pair[0]))?))) {
+        None => Ok(()),
+        Some((number, l)) => Err(Fault::bad_input(
+            "scattering.angles",
+            format!(
+                "angular distributions need l = 0, 1, 2 … in the first open channel, but wave {} has l = {l}",
+                number + 1
+            ),
+            "start the sum from 0 in steps of 1, with the centrifugal term l(l + 1)",
+        )),
+    }
+}
+
+/// `side` is the `outer_side`.
 pub fn write(
-    problem: &Problem,
+    setting: &Setting,
+    side: Side,
     energies: &[f64],
     request: &PartialWaves,
     variations: &Variations,
     progress: &dyn Progress,
     outcome: &mut Outcome,
 ) -> Result<(), Fault> {
-    let side = outer_side(problem)?;
-    let mut sums: Vec<Sum> = energies.iter().map(|_| Sum::default()).collect();
-    let mut levels = Vec::new();
-    progress.begin("partial waves", energies.len());
-    for batch in (0..request.most).collect::<Vec<_>>().chunks(BATCH) {
-        let active: Vec<usize> = (0..sums.len())
-            .filter(|&index| !sums[index].converged)
-            .collect();
-        if active.is_empty() {
-            break;
-        }
-        let own_energies: Vec<f64> = active.iter().map(|&index| energies[index]).collect();
-        let solve = |wave: usize, journal: &Journal| {
-            let problem =
-                continue_past_ends(&variations(&[(&request.parameter, request.value(wave))])?)?;
-            let setting = Setting::new(&problem)?;
-            let channels = setting.tails[side as usize]
-                .iter()
-                .flat_map(|tail| &tail.channels);
-            let thresholds: Vec<f64> = channels.map(|channel| channel.threshold.re).collect();
-            Ok::<_, Fault>((scan(&setting, &own_energies, false, journal)?, thresholds))
-        };
-        let journal = progress.journal().at(&("waves", &own_energies));
-        let solve = |&wave: &usize| journal.at(&wave).once(|journal| solve(wave, journal));
-        for (&wave, found) in batch
-            .iter()
-            .zip(batch.par_iter().map(solve).collect::<Vec<_>>())
-        {
-            let (scan, thresholds) = found?;
-            let (labels, weight) = (
-                labels(&thresholds, &mut levels, request)?,
-                (request.weight)(request.value(wave))?,
-            );
-            for (&index, answer) in active
-                .iter()
-                .zip(&scan.points)
-                .filter_map(|(index, point)| Some((index, point.answer.as_ref()?)))
-            {
-                sums[index].add(answer, side, &labels, weight);
-                let l = sums[index]
-                    .amplitudes
-                    .last()
-                    .map_or(wave as f64, |last| last.2.l);
-                if !request.angles.is_empty() && l != wave as f64 {
-                    return Err(Fault::bad_input(
-                        "scattering.angles",
-                        format!(
-                            "angular distributions need l = 0, 1, 2 … in the first open channel, but wave {} has l = {l}",
-                            wave + 1
-                        ),
-                        "start the sum from 0 in steps of 1, with the centrifugal term l(l + 1)",
-                    ));
-                }
-            }
-        }
-        for index in active {
-            sums[index].converged = sums[index].has_converged(request, problem.tolerance);
-            progress.advance(usize::from(sums[index].converged));
-        }
-    }
-    tables(energies, &sums, request, outcome);
-    let open: Vec<f64> = energies
-        .iter()
-        .zip(&sums)
-        .filter(|(_, sum)| !sum.converged)
-        .map(|(&energy, _)| energy)
-        .collect();
-    if let Some(energies) = some_energies(&open) {
-        outcome.miss_tolerance(format!(
-            "the sum over `{}` at {energies} has not converged after {} waves: raise `most`, loosen `tolerance`, or ask for fewer `sums`",
-            request.parameter, request.most
-        ));
-    }
-    Ok(())
-}
-
-fn tables(energies: &[f64], sums: &[Sum], request: &PartialWaves, outcome: &mut Outcome) {
-    let entrances = || {
-        energies.iter().zip(sums).flat_map(|(&energy, sum)| {
-            sum.entrances()
-                .into_iter()
-                .map(move |from| (energy, sum, from))
-        })
+    let point = |&energy: &f64| Point {
+        sum: Sum::default(),
+        need: Need::More,
+        noisy_since: None,
+        energy,
     };
-    let kinds: Vec<_> = entrances()
-        .map(|(_, sum, from)| sum.kinds(from, request))
-        .collect();
-    let mut totals = Table::new("cross-sections")
-        .with_reals("energy", entrances().map(|row| row.0))
-        .with_indices("from", entrances().map(|row| row.2 + 1));
-    for (k, name) in PartialWaves::SUMS.into_iter().enumerate() {
-        totals = totals.with_reals(
-            name,
-            kinds
-                .iter()
-                .map(|kinds| kinds[k].map_or(f64::NAN, |total| total[0])),
-        );
-    }
-    let errors = kinds.iter().map(|kinds| {
-        kinds
+    let mut tolerance = setting.problem.tolerance;
+    let mut summation = Summation {
+        plan: Plan {
+            weights: Listed::new(request)?,
+            strengths: Vec::new(),
+            features: Vec::new(),
+            request,
+            tolerance,
+        },
+        points: energies.iter().map(point).collect(),
+        levels: Vec::new(),
+        side,
+        variations,
+        progress,
+    };
+    progress.begin("partial waves", energies.len());
+    let is_finest = |own: f64| own <= FINEST || setting.problem.axis.mesh.fixed.is_some();
+    summation.pass(
+        (0..energies.len()).collect(),
+        tolerance,
+        is_finest(tolerance),
+    )?;
+    loop {
+        let factor = |(index, point): (usize, &Point)| match point.need {
+            Need::Finer(factor) => Some((index, factor)),
+            _ => None,
+        };
+        let (active, factors): (Vec<usize>, Vec<f64>) = summation
+            .points
             .iter()
-            .flatten()
-            .map(|total| total[1] + total[2])
-            .fold(0.0, f64::max)
-    });
-    outcome.tables.insert(
-        0,
-        totals
-            .with_reals("error", errors)
-            .with_indices("waves", entrances().map(|row| row.1.waves.len())),
-    );
-
-    if request.sums[1] {
-        let pairs = entrances().flat_map(|(energy, sum, to)| {
-            sum.entrances()
-                .into_iter()
-                .filter(move |&from| from != to)
-                .map(move |from| (energy, to, from, sum.total(|own| own == Some(to), from)))
-        });
-        let pairs: Vec<_> = pairs.collect();
-        outcome.tables.extend((!pairs.is_empty()).then(|| {
-            Table::new("inelastic-cross-sections")
-                .with_reals("energy", pairs.iter().map(|row| row.0))
-                .with_indices("to", pairs.iter().map(|row| row.1 + 1))
-                .with_indices("from", pairs.iter().map(|row| row.2 + 1))
-                .with_reals("cross_section", pairs.iter().map(|row| row.3[0]))
-                .with_reals("error", pairs.iter().map(|row| row.3[1] + row.3[2]))
-        }));
+            .enumerate()
+            .filter_map(factor)
+            .unzip();
+        let Some(factor) = factors.into_iter().reduce(f64::min) else {
+            break;
+        };
+        tolerance = (tolerance * (0.1 * factor).clamp(1e-5, 0.1)).max(FINEST);
+        match summation.pass(active, tolerance, is_finest(tolerance)) {
+            Err(fault) if fault.kind == FaultKind::Failed => {
+                let note = format!(
+                    "the waves cannot be solved to {tolerance:.0e}: {}",
+                    fault.message
+                );
+                outcome.notes.push(note);
+                break;
+            }
+            result => result?,
+        }
     }
-    if !request.angles.is_empty() {
-        let solved = energies
-            .iter()
-            .zip(sums)
-            .filter(|(_, sum)| !sum.amplitudes.is_empty());
-        let rows: Vec<_> = solved
-            .flat_map(|(&energy, sum)| {
-                request
-                    .angles
-                    .iter()
-                    .map(move |&angle| (energy, angle, sum.differential(angle)))
-            })
-            .collect();
-        let finite = |value: f64| if value.is_finite() { value } else { f64::NAN };
-        outcome.tables.push(
-            Table::new("differential-cross-sections")
-                .with_reals("energy", rows.iter().map(|row| row.0))
-                .with_reals("angle", rows.iter().map(|row| row.1))
-                .with_reals("cross_section", rows.iter().map(|row| finite(row.2[0])))
-                .with_reals("error", rows.iter().map(|row| finite(row.2[1])))
-                .with_reals("rutherford", rows.iter().map(|row| finite(row.2[2]))),
-        );
-    }
+    let Summation {
+        plan,
+        points,
+        levels,
+        ..
+    } = &summation;
+    let number = |(label, level): (usize, &f64)| match request.by_threshold {
+        true => 1 + levels.iter().filter(|other| *other < level).count(),
+        false => 1 + label,
+    };
+    let numbers: Vec<usize> = levels.iter().enumerate().map(number).collect();
+    let sums = Vec::from_iter(points.iter().map(|own| (own.energy, &own.sum)));
+    tables::write(plan, &sums, &numbers, outcome);
+    tables::warn(setting, plan, &sums, outcome);
+    Ok(())
 }

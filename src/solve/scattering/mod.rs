@@ -1,5 +1,6 @@
 //! Scattering: S and K matrices over a list of energies, and what follows from them.
 
+mod absorption;
 mod continuum;
 mod cross_sections;
 mod groups;
@@ -55,6 +56,16 @@ impl<'a> Setting<'a> {
     pub fn describe(&self) -> Vec<String> {
         self.tails().map(Tail::describe).collect()
     }
+
+    /// Reports a result that misses the tolerance, which on the deck's own mesh is only a warning.
+    fn fall_short(&self, shortfall: &str, advice: &str, outcome: &mut Outcome) {
+        match self.problem.axis.mesh.fixed {
+            Some(_) => outcome
+                .warnings
+                .push(format!("on the fixed mesh {shortfall}")),
+            None => outcome.miss_tolerance(format!("{shortfall}: {advice}")),
+        }
+    }
 }
 
 /// One infinite end and no open one: there is a K matrix, and S refers to F and G.
@@ -96,7 +107,8 @@ pub fn solve(
     if let Some(waves) = &request.partial_waves {
         let energies: Vec<f64> = scan.points.iter().map(|point| point.energy).collect();
         cross_sections::write(
-            deck_problem,
+            &setting,
+            cross_sections::outer_side(deck_problem)?,
             &energies,
             waves,
             variations,

@@ -8,12 +8,12 @@ use super::solution::Solution;
 use super::stream::{KnownPorts, Layout};
 use crate::fem::{Crossing, Design};
 use crate::linalg::Matrix;
-use crate::model::{Fault, MeshRecord, Progress};
+use crate::model::{Fault, MeshRecord, Problem, Progress};
 use crate::solve::tails::Radius;
 
 const MOST_LEVELS: usize = 5;
 /// From this level on, elements take over from marching.
-const FIRST_ASSEMBLED: usize = 3;
+pub const FIRST_ASSEMBLED: usize = 3;
 
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Answer {
@@ -24,6 +24,8 @@ pub struct Answer {
     change: f64,
     /// The error that the comparison does not show.
     pub floor: f64,
+    /// The part of that which no tolerance reduces.
+    pub rounding: f64,
     pub level: usize,
     pub radii: [Option<Radius>; 2],
 }
@@ -51,6 +53,11 @@ pub struct Scan {
     pub meshes: Vec<MeshRecord>,
 }
 
+/// What rounding leaves in S after elements of these degrees. Empirical.
+pub fn rounding(degrees: &[usize]) -> f64 {
+    f64::EPSILON * (16.0 + 0.2 * degrees.iter().sum::<usize>() as f64)
+}
+
 fn change(solution: &Solution, other: &Solution) -> f64 {
     solution.t.clone().plus(-C::ONE, &other.t).largest()
 }
@@ -72,9 +79,15 @@ impl Answer {
     }
 
     /// The error in units of what is allowed: the tolerance, and seven digits of a small loss.
-    fn excess(&self, tolerance: f64) -> f64 {
+    /// What a complex potential takes is left to `absorption`.
+    fn excess(&self, problem: &Problem) -> f64 {
+        let tolerance = problem.tolerance;
+        let lost = |solution: &Solution, from: usize| match problem.coefficients.is_complex() {
+            true => solution.transmitted(from),
+            false => solution.transmitted(from) + solution.absorbed[from],
+        };
         let relative = (0..self.solution.channels.len()).map(|from| {
-            let [own, other] = [&self.solution, &self.other].map(|solution| solution.lost(from));
+            let [own, other] = [&self.solution, &self.other].map(|solution| lost(solution, from));
             if own > 1e-280 {
                 (own - other).abs() / own
             } else {
@@ -96,7 +109,7 @@ impl Setting<'_> {
         (0.1 * self.problem.tolerance).clamp(1e-15, 1e-5)
     }
 
-    fn marches(&self, kind: Kind) -> bool {
+    pub fn marches(&self, kind: Kind) -> bool {
         kind == Kind::Marched && self.problem.tolerance >= 3e-11
     }
 
@@ -109,7 +122,8 @@ impl Setting<'_> {
         Ok([left?, right?])
     }
 
-    /// The mesh of one level for these energies, reaching at least over `cover`.
+    /// The mesh of one level for these energies, reaching at least over `cover`. On a side without
+    /// a tail, a radius ends the mesh there.
     pub fn layout(
         &self,
         energies: &[f64],
@@ -119,14 +133,22 @@ impl Setting<'_> {
         kind: Kind,
     ) -> Result<Layout<'_>, Fault> {
         let radii = [0, 1].map(|side| {
-            let (tail, radius) = self.tails[side].as_ref().zip(radii[side])?;
-            let mut radius = tail.farther(radius, energies, self.accuracy(), level);
+            let Some(tail) = &self.tails[side] else {
+                return radii[side];
+            };
+            let mut radius = tail.farther(radii[side]?, energies, self.accuracy(), level);
             radius.at = cover
                 .iter()
                 .map(|&z| tail.position(z))
                 .fold(radius.at, f64::max);
             Some(radius)
         });
+        let design = self.design(energies, level, kind);
+        Layout::new(self, design, radii, kind == Kind::Given)
+    }
+
+    /// Without its ports.
+    pub fn design(&self, energies: &[f64], level: usize, kind: Kind) -> Design {
         // The mesher bounds each error, and their sum stays well below the bounds. With many
         // channels a further level now and then costs less than a margin every time.
         let slack = if self.problem.coefficients.channels() > 8 {
@@ -134,7 +156,7 @@ impl Setting<'_> {
         } else {
             30.0
         };
-        let design = Design {
+        Design {
             energies: [f64::min, f64::max]
                 .map(|pick| energies.iter().copied().reduce(pick).unwrap_or(0.0)),
 
@@ -146,8 +168,7 @@ impl Setting<'_> {
                 true => Crossing::Marching,
                 false => Crossing::Elements,
             },
-        };
-        Layout::new(self, design, radii, kind == Kind::Given)
+        }
     }
 }
 
@@ -197,7 +218,7 @@ pub fn scan(
             let (fine, mesh) = next
                 .take()
                 .map_or_else(|| solve(&active, level, kind, &[]), Ok)?;
-            let rounding = f64::EPSILON * (16.0 + 0.2 * mesh.orders.iter().sum::<usize>() as f64);
+            let rounding = rounding(&mesh.orders);
             // Two meshes may agree by chance, so neither is trusted far beyond what it was made for.
             let floor = rounding
                 + 1e-2 * setting.accuracy()
@@ -207,6 +228,7 @@ pub fn scan(
                 let answer = Answer {
                     floor: floor + solution.tail_error,
                     change: change(&solution, &other),
+                    rounding,
                     solution,
                     other,
                     level,
@@ -214,9 +236,9 @@ pub fn scan(
                 };
                 let best = &mut scan.points[index].answer;
                 let (excess, before) = (
-                    answer.excess(problem.tolerance),
+                    answer.excess(problem),
                     best.as_ref()
-                        .map_or(f64::INFINITY, |best| best.excess(problem.tolerance)),
+                        .map_or(f64::INFINITY, |best| best.excess(problem)),
                 );
                 if excess > 1.0
                     && (level < first_to_stall || excess < 0.5 * before)

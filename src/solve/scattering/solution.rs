@@ -25,7 +25,8 @@ pub struct Solution {
     /// Left before right.
     pub channels: Vec<OpenChannel>,
     pub t: Matrix<C>,
-    /// For each incoming channel, the flux that a complex potential or end takes.
+    /// For each incoming channel, the flux that a complex potential or end takes. Only that of an
+    /// end keeps its relative accuracy when it is small.
     pub absorbed: Vec<f64>,
     /// Half the phase of det S with all its turns, if it was asked for.
     pub winding: Option<f64>,
@@ -151,10 +152,10 @@ impl Solution {
         k
     }
 
-    /// The flux that does not return to the side it came from, for one incoming channel.
-    pub fn lost(&self, from: usize) -> f64 {
+    /// The flux that leaves on the other side, for one incoming channel.
+    pub fn transmitted(&self, from: usize) -> f64 {
         let others = (0..self.channels.len())
             .filter(|&to| self.channels[to].side != self.channels[from].side);
-        self.absorbed[from] + others.map(|to| self.t[(to, from)].norm_sqr()).sum::<f64>()
+        others.map(|to| self.t[(to, from)].norm_sqr()).sum()
     }
 }

@@ -272,13 +272,7 @@ fn warn(setting: &Setting, scan: &Scan, answers: &[(f64, &Answer)], outcome: &mu
             "S at {energies} is good to {:.1e}, not to the tolerance {tolerance:e}",
             missed[0].0
         );
-        match setting.problem.axis.mesh.fixed {
-            Some(_) => outcome
-                .warnings
-                .push(format!("on the fixed mesh {shortfall}")),
-            None => outcome.miss_tolerance(format!(
-                "{shortfall}: rounding, a very narrow resonance or a rough, slow tail limits it"
-            )),
-        }
+        let cause = "rounding, a very narrow resonance or a rough, slow tail limits it";
+        setting.fall_short(&shortfall, cause, outcome);
     }
 }

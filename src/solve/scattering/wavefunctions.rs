@@ -5,9 +5,11 @@ use num_complex::Complex64 as C;
 use super::Setting;
 use super::scan::{Answer, Kind, Scan};
 use super::solution::{Solution, sources};
+use super::stream::Layout;
 use crate::fem::Field;
-use crate::linalg::Matrix;
+use crate::linalg::{Chain, Matrix};
 use crate::model::{Fault, Outcome, Problem, Table};
+use crate::solve::tails::Port;
 use crate::solve::wavefunctions::{output_points, with_values};
 
 /// The waves H⁻ − H⁺(1 + T) of each open channel, on a mesh that covers `cover`.
@@ -19,13 +21,21 @@ pub fn incoming_waves(
     cover: &[f64],
 ) -> Result<Field<C>, Fault> {
     let layout = setting.layout(&[energy], answer.radii, level, cover, Kind::Given)?;
-    let chain = layout.assembler().chain::<C>(false)?;
+    Ok(waves_on(&layout, &layout.assembler().chain(false)?, energy)?.0)
+}
+
+/// The same on a layout whose elements are `chain`, with the ports.
+pub fn waves_on(
+    layout: &Layout,
+    chain: &Chain<C>,
+    energy: f64,
+) -> Result<(Field<C>, [Option<Port>; 2]), Fault> {
     let ports = layout.ports(|matching| matching.scattering(energy))?;
     let mut waves = sources(&ports, chain.unknowns(), chain.end_offsets()).scaled(-2.0 * C::I);
     chain
         .factorise(energy.into(), &layout.closure(&ports, energy.into())?)
         .solve(&mut waves);
-    Ok(Field::new(&layout.mesh, &chain, &waves))
+    Ok((Field::new(&layout.mesh, chain, &waves), ports))
 }
 
 pub fn write(

@@ -13,6 +13,7 @@ mod limits;
 mod port;
 mod radius;
 mod remainder;
+mod strength;
 mod waves;
 
 use num_complex::Complex64 as C;
@@ -24,6 +25,7 @@ pub use fit::find_tails;
 pub use limits::extrapolate;
 pub use port::{Matching, Port};
 pub use radius::{Radius, Sensitivity};
+pub use strength::Strength;
 pub use waves::Kinematics;
 
 /// V → threshold + coulomb/r + centrifugal/r² in one channel.

@@ -1,0 +1,313 @@
+//! The sums at one energy, each with its rest and its error.
+
+use std::collections::BTreeSet;
+use std::f64::consts::PI;
+
+use num_complex::Complex64 as C;
+
+use super::super::absorption::{Uncertain, is_damped};
+use super::series::{Forecast, Rest, Series, Term, Weights};
+use super::wave::{Entrance, Wave};
+use super::weights::{Angular, Listed};
+use crate::model::PartialWaves;
+use crate::solve::tails::Strength;
+
+pub const ELASTIC: usize = 0;
+const INELASTIC: usize = 1;
+pub const ABSORPTION: usize = 2;
+/// A wave with a first-order T above this is still within the potential.
+const WITHIN_RANGE: f64 = 0.01;
+/// In a minimum of dσ/dΩ the waves cancel, and their rounding may leave this relative error.
+const MOST_EXCUSED: f64 = 1e-7;
+
+/// What all the energies share.
+pub struct Plan<'a> {
+    pub request: &'a PartialWaves,
+    pub tolerance: f64,
+    pub weights: Listed,
+    /// By label and kind, from some of the waves in turn.
+    pub strengths: Vec<Vec<[Strength; 3]>>,
+    /// The radii of the potential's features, ascending.
+    pub features: Vec<f64>,
+}
+
+/// A cross-section or an amplitude.
+#[derive(Clone, Copy)]
+pub struct Total {
+    pub value: C,
+    /// The share of the waves that were not solved.
+    pub rest: Rest,
+    /// The error from the errors of the waves.
+    pub noise: f64,
+    /// The error that is aimed at.
+    pub allowed: f64,
+    /// A further error that is put down to rounding, and is no failure.
+    pub excused: f64,
+    /// What the tolerance is relative to.
+    pub size: f64,
+}
+
+impl Total {
+    pub fn error(&self) -> f64 {
+        self.noise + self.rest.error
+    }
+}
+
+/// The waves that have been solved, ascending.
+#[derive(Default)]
+pub struct Sum {
+    pub waves: Vec<Wave>,
+}
+
+impl Sum {
+    /// In place of an earlier solution of the same wave.
+    pub fn set(&mut self, wave: Wave) {
+        match self
+            .waves
+            .binary_search_by_key(&wave.number, |own| own.number)
+        {
+            Ok(index) => self.waves[index] = wave,
+            Err(index) => self.waves.insert(index, wave),
+        }
+    }
+
+    pub fn entrances(&self) -> BTreeSet<usize> {
+        let labels = self.waves.iter().flat_map(|wave| wave.entrances.keys());
+        labels.copied().collect()
+    }
+
+    /// The waves that have this entrance, from the last one back.
+    fn latest(&self, from: usize) -> impl Iterator<Item = (&Wave, &Entrance)> {
+        (self.waves.iter().rev()).filter_map(move |wave| Some((wave, wave.entrances.get(&from)?)))
+    }
+
+    /// The sum so far of one kind.
+    pub fn partial(&self, plan: &Plan, from: usize, kind: usize) -> f64 {
+        let term = |(wave, own): (&Wave, &Entrance)| {
+            plan.weights.get(wave.number).unwrap_or(0.0) * own.kinds[kind].value
+        };
+        self.latest(from).map(term).sum()
+    }
+
+    pub fn is_charged(&self, from: usize) -> bool {
+        (self.latest(from).take(1)).any(|(_, own)| own.kinematics.eta != C::ZERO)
+    }
+
+    /// Its threshold is complex, so no flux can be said to come in.
+    pub fn decays(&self, from: usize) -> bool {
+        (self.latest(from).take(1)).any(|(_, own)| is_damped(&own.kinematics))
+    }
+
+    /// The l of a wave that shows a 1/r² tail.
+    pub fn inverse_square(&self, from: usize) -> Option<f64> {
+        let mut latest = self.latest(from).take(2).map(|own| own.1);
+        (latest.find(|own| own.has_inverse_square)).map(|own| own.kinematics.l)
+    }
+
+    /// The first-order terms, in `unit`s of T to the power `order`.
+    fn forecast<'a>(
+        &self,
+        plan: &'a Plan,
+        from: usize,
+        kind: usize,
+        [unit, order]: [f64; 2],
+    ) -> Option<Forecast<'a>> {
+        let (wave, entrance) = self.latest(from).next()?;
+        let (k, eta) = (entrance.kinematics.momentum.re, entrance.kinematics.eta.re);
+        let (last, step) = (plan.weights.place(wave.number), plan.request.step.abs());
+        let lambda = entrance.kinematics.l + 0.5;
+        let radius =
+            move |place: f64| (eta + eta.hypot((lambda + step * (place - last)).max(0.5))) / k;
+        let place = |r: &f64| last + ((k * r * (k * r - 2.0 * eta)).sqrt() - lambda) / step;
+        // A change of the momentum by q dies out as exp(−q·b), however slowly the coupling falls.
+        let others = wave.entrances.iter().filter(|own| *own.0 != from);
+        let gaps = others.map(|(_, own)| (own.kinematics.momentum.re - k).abs());
+        let gap = match kind {
+            INELASTIC => gaps.reduce(f64::min)?,
+            _ => 0.0,
+        };
+        let strengths =
+            move || (plan.strengths.iter()).filter_map(move |all| Some(&all.get(from)?[kind]));
+        // The centrifugal term of a later wave rounds away more of a faint tail.
+        let strongest = move |r: f64| strengths().map(|own| own.beyond(r)).fold(0.0, f64::max);
+        let (power, turning) = (strengths().filter_map(|own| own.power), radius(last));
+        let size = move |place: f64| {
+            let r = radius(place);
+            let size = strongest(r) / k * (gap * (turning - r)).exp().min(1.0);
+            unit * size.powi(order as i32)
+        };
+        Some(Forecast {
+            size: Box::new(size),
+            power: (power.reduce(f64::min).filter(|_| gap == 0.0)).map(|own| own - 1.0),
+            next_feature: (plan.features.iter().find(|&&r| r > turning))
+                .map_or(f64::INFINITY, place),
+            is_within_range: strongest(turning) > WITHIN_RANGE * k,
+            order,
+        })
+    }
+
+    /// The sum of the terms that `pick` takes from one entrance. `None` if it diverges.
+    fn total(
+        &self,
+        plan: &Plan,
+        from: usize,
+        kind: usize,
+        pick: impl Fn(&Entrance) -> Option<Uncertain>,
+        allowed: Option<f64>,
+    ) -> Option<Total> {
+        let (mut sum, mut size, mut terms) = (Uncertain::default(), 0.0, Vec::new());
+        for wave in &self.waves {
+            let own = wave
+                .entrances
+                .get(&from)
+                .and_then(&pick)
+                .unwrap_or_default();
+            let weight = plan.weights.get(wave.number).unwrap_or(0.0);
+            sum.add(weight, &own);
+            size += (weight * own.value).abs();
+            terms.push(Term {
+                place: plan.weights.place(wave.number),
+                value: own.value.into(),
+                error: own.error,
+            });
+        }
+        let momentum = self.latest(from).next()?.1.kinematics.momentum.re;
+        let order = if kind == ABSORPTION { 1.0 } else { 2.0 };
+        let forecast = self.forecast(plan, from, kind, [PI / momentum.powi(2), order]);
+        let series = Series {
+            terms: &terms,
+            weights: &plan.weights,
+            forecast: forecast.as_ref(),
+        };
+        let allowed = allowed.unwrap_or(plan.tolerance * size + sum.rounding);
+        let rest = series.rest(0.3 * allowed)?;
+        Some(Total {
+            value: rest.value + (sum.value + 0.0),
+            noise: sum.error + rest.noise,
+            rest,
+            excused: 0.0,
+            allowed,
+            size,
+        })
+    }
+
+    /// Elastic, inelastic or absorption, if it is wanted and finite.
+    pub fn kind(&self, plan: &Plan, from: usize, kind: usize) -> Option<Total> {
+        let is_long =
+            kind == ELASTIC && (self.is_charged(from) || self.inverse_square(from).is_some());
+        (plan.request.sums[kind] && !is_long && !(kind == ABSORPTION && self.decays(from)))
+            .then(|| self.total(plan, from, kind, |own| Some(own.kinds[kind]), None))?
+    }
+
+    /// One part of the `inelastic` cross-section, to the error that the whole is allowed.
+    pub fn transition(
+        &self,
+        plan: &Plan,
+        [to, from]: [usize; 2],
+        inelastic: &Total,
+    ) -> Option<Total> {
+        let pick = |own: &Entrance| own.exits.get(&to).copied();
+        // Without an estimate of the rest of the whole, its bound is a bound for every part.
+        let is_bounded = inelastic.rest.value == C::ZERO;
+        let allowed = if is_bounded {
+            f64::INFINITY
+        } else {
+            inelastic.allowed
+        };
+        let mut total = self.total(plan, from, INELASTIC, pick, Some(allowed))?;
+        (total.allowed, total.size) = (inelastic.allowed, inelastic.size);
+        if is_bounded {
+            // A part may pass through a zero, or rise while the whole falls.
+            let share =
+                |own: &Entrance| pick(own).unwrap_or_default().value / own.kinds[INELASTIC].value;
+            let recent = self.latest(from).take((self.waves.len() / 4).max(4));
+            let share = recent.map(|own| share(own.1)).fold(0.0, f64::max);
+            let own = Some(total.rest.error).filter(|error| error.is_finite());
+            let whole = inelastic.rest.error;
+            total.rest.error = whole.min(own.unwrap_or(whole).max(2.0 * share * whole));
+        }
+        Some(total)
+    }
+
+    /// For an angle in degrees.
+    pub fn angular(&self, angle: f64) -> Option<Angular> {
+        let kinematics = self.waves.first()?.amplitude.as_ref()?.kinematics;
+        Some(Angular {
+            angle: angle.to_radians(),
+            momentum: kinematics.momentum.re,
+            eta: kinematics.eta.re,
+        })
+    }
+
+    /// f(θ) of the first open channel. `None` if it is infinite.
+    pub fn amplitude(&self, plan: &Plan, weights: &Angular) -> Option<Total> {
+        let label = self.waves.first()?.amplitude.as_ref()?.label;
+        let mut value = weights.coulomb_amplitude();
+        if !value.is_finite() || weights.diverges(1.0) && self.inverse_square(label).is_some() {
+            return None;
+        }
+        let (mut noise, mut squares, mut rounding, mut terms) = (0.0, 0.0, 0.0, Vec::new());
+        for (wave, weight) in self.waves.iter().zip(weights.values()) {
+            let own = wave.amplitude.as_ref()?;
+            value += weight * own.value;
+            // The rounding of one wave is independent of another's.
+            let independent = own.error.min(own.rounding);
+            noise += weight.norm() * (own.error - independent);
+            squares += weight.norm_sqr() * independent * independent;
+            rounding += weight.norm() * own.rounding;
+            terms.push(Term {
+                place: wave.number as f64 + 0.5,
+                value: own.value,
+                error: own.error,
+            });
+        }
+        let forecast = self.forecast(plan, label, ELASTIC, [1.0; 2]);
+        let series = Series {
+            terms: &terms,
+            forecast: forecast.as_ref(),
+            weights,
+        };
+        // Where nothing scatters, there is nothing for the tolerance to be relative to.
+        let floor = rounding * f64::from(terms.iter().all(Term::is_noise));
+        // The cross-section has twice the relative error of the amplitude.
+        let allowed = |value: C| 0.5 * plan.tolerance * value.norm() + floor;
+        let rest = series.rest(0.3 * allowed(value))?;
+        value += rest.value;
+        Some(Total {
+            noise: noise + f64::sqrt(squares) + rest.noise,
+            allowed: allowed(value),
+            excused: rounding.min(0.5 * MOST_EXCUSED * value.norm()),
+            size: 0.5 * value.norm(),
+            value,
+            rest,
+        })
+    }
+
+    /// Everything that is asked for and finite, as it is needed.
+    pub fn totals<'a>(&'a self, plan: &'a Plan) -> impl Iterator<Item = (Quantity, Total)> + 'a {
+        let kinds = self.entrances().into_iter().flat_map(move |from| {
+            let kinds = (0..3).filter_map(move |kind| Some((kind, self.kind(plan, from, kind)?)));
+            kinds.flat_map(move |(kind, total)| {
+                let has_parts = kind == INELASTIC && total.rest.value != C::ZERO;
+                let exits = has_parts.then(|| self.entrances()).into_iter().flatten();
+                let parts = (exits.filter(move |&to| to != from))
+                    .filter_map(move |to| self.transition(plan, [to, from], &total));
+                ([total].into_iter().chain(parts)).map(move |own| (Quantity::Kind(kind), own))
+            })
+        });
+        let angles = plan.request.angles.iter().filter_map(move |&angle| {
+            Some((
+                Quantity::Angle(angle),
+                self.amplitude(plan, &self.angular(angle)?)?,
+            ))
+        });
+        kinds.chain(angles)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Quantity {
+    /// By its place in `PartialWaves::SUMS`.
+    Kind(usize),
+    Angle(f64),
+}

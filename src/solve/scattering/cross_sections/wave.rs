@@ -1,0 +1,156 @@
+//! What one partial wave gives at one energy, before its weight.
+
+use std::collections::BTreeMap;
+use std::f64::consts::PI;
+
+use num_complex::Complex64 as C;
+
+use super::super::absorption::Uncertain;
+use super::super::scan::Answer;
+use crate::model::Side;
+use crate::solve::tails::{Kinematics, Tail};
+use crate::special::coulomb_phase;
+
+/// The error of T on the finest meshes, over what the scan allows for rounding. Empirical.
+const ROUNDING_MARGIN: f64 = 4.0;
+
+/// The channels of one wave, at any energy.
+pub struct Channels {
+    pub side: Side,
+    /// The number of each in the tables, counted from 0.
+    pub labels: Vec<usize>,
+    /// The parameter of the sum.
+    pub value: f64,
+    /// For each, by how much l(l + 1) exceeds that of a free wave: the strength of a 1/r² tail.
+    pub excesses: Vec<f64>,
+}
+
+impl Channels {
+    pub fn new(tail: &Tail, labels: Vec<usize>, value: f64) -> Self {
+        // A free l is whole or half, or differs from the parameter by such a number.
+        let excess = |l: f64| {
+            let distance = |own: f64| (own - (2.0 * own).round() / 2.0).abs();
+            let distance = distance(l).min(distance(l - value));
+            match distance > 10.0 * tail.phase_error + 3e-14 * (1.0 + l) {
+                true => distance * (2.0 * l + 1.0),
+                false => 0.0,
+            }
+        };
+        Self {
+            excesses: tail.channels.iter().map(|own| excess(own.l())).collect(),
+            side: tail.side,
+            labels,
+            value,
+        }
+    }
+}
+
+/// The open channels with one label.
+pub struct Entrance {
+    /// Of the one with the least l.
+    pub kinematics: Kinematics,
+    pub has_inverse_square: bool,
+    /// (π/k²) Σ|T|² for each label.
+    pub exits: BTreeMap<usize, Uncertain>,
+    /// Elastic, inelastic and absorption.
+    pub kinds: [Uncertain; 3],
+}
+
+/// The elastic T of the first open channel, relative to the Coulomb waves with l = the parameter.
+pub struct Amplitude {
+    pub label: usize,
+    pub kinematics: Kinematics,
+    pub is_free: bool,
+    pub value: C,
+    pub error: f64,
+    pub rounding: f64,
+}
+
+pub struct Wave {
+    /// Counted from 0.
+    pub number: usize,
+    pub entrances: BTreeMap<usize, Entrance>,
+    pub amplitude: Option<Amplitude>,
+}
+
+impl Uncertain {
+    pub fn add(&mut self, factor: f64, other: &Self) {
+        self.value += factor * other.value;
+        self.error += factor.abs() * other.error;
+        self.rounding += factor.abs() * other.rounding;
+    }
+}
+
+/// S refers to waves with the channel's own l. This is T for those with another.
+fn referred(t: C, channel: &Kinematics, l: f64) -> C {
+    if channel.l == l {
+        return t;
+    }
+    let coulomb = |l: f64| coulomb_phase(l, channel.eta.re);
+    let half = 0.5 * PI * (l - channel.l) + coulomb(channel.l) - coulomb(l);
+    C::cis(half) * (2.0 * C::I * half.sin() + C::cis(half) * t)
+}
+
+impl Wave {
+    /// `losses` are by open channel. `l` is that of the wave in an angular distribution, if it is in one.
+    pub fn new(
+        number: usize,
+        answer: &Answer,
+        losses: &[Uncertain],
+        channels: &Channels,
+        l: Option<f64>,
+    ) -> Self {
+        let (solution, rounding) = (&answer.solution, ROUNDING_MARGIN * answer.rounding);
+        let outer =
+            || (solution.channels.iter().enumerate()).filter(|own| own.1.side == channels.side);
+        let mut entrances = BTreeMap::new();
+        for (j, from) in outer() {
+            let (label, kinematics) = (channels.labels[from.index], from.kinematics);
+            let entrance = entrances.entry(label).or_insert(Entrance {
+                has_inverse_square: false,
+                exits: BTreeMap::new(),
+                kinds: Default::default(),
+                kinematics,
+            });
+            if kinematics.l < entrance.kinematics.l {
+                entrance.kinematics = kinematics;
+            }
+            let has_inverse_square = channels.excesses[from.index] > 0.0;
+            entrance.has_inverse_square |= has_inverse_square;
+            let unit = PI / kinematics.momentum.re.powi(2);
+            entrance.kinds[2].add(unit, &losses[j]);
+            for (i, to) in outer() {
+                let [own, other] = [solution, &answer.other].map(|own| match own.t[(i, j)] {
+                    t if i == j && has_inverse_square => referred(t, &kinematics, channels.value),
+                    t => t,
+                });
+                // Channels that nothing couples have no error either.
+                let square = |change: f64| match own == C::ZERO && i != j {
+                    true => 0.0,
+                    false => change * (2.0 * own.norm() + change),
+                };
+                let term = Uncertain {
+                    value: own.norm_sqr(),
+                    error: (own.norm_sqr() - other.norm_sqr()).abs() + square(answer.floor),
+                    rounding: square(rounding),
+                };
+                let exit = channels.labels[to.index];
+                entrance.exits.entry(exit).or_default().add(unit, &term);
+                entrance.kinds[usize::from(exit != label)].add(unit, &term);
+            }
+        }
+        let amplitude = outer().next().zip(l).map(|((k, channel), l)| Amplitude {
+            label: channels.labels[channel.index],
+            kinematics: channel.kinematics,
+            is_free: channels.excesses[channel.index] == 0.0,
+            value: referred(solution.t[(k, k)], &channel.kinematics, l),
+            error: (solution.t[(k, k)] - answer.other.t[(k, k)]).norm() + answer.floor,
+            rounding,
+        });
+        Self {
+            number,
+            entrances,
+            amplitude,
+        }
+    }
+}
