@@ -36,6 +36,8 @@ class Trial:
     read: Callable[[Tables], list[Reading]]
     # The tolerance is 10⁻ⁿ, with n in this range.
     digits: tuple[int, int] = (5, 11)
+    # The same problem put another way, where no answer is known. Its tables are named "twin/…".
+    twin: str = ""
 
 
 def number(row: Row, real: str, imaginary: str = "") -> complex:
@@ -63,6 +65,22 @@ def energies(
     return read
 
 
+def agreement(table: str, is_shared: Callable[[complex], bool], scale: float) -> Callable[[Tables], list[Reading]]:
+    """Compares the levels or poles that a deck and its twin both ask for."""
+
+    def read(tables: Tables) -> list[Reading]:
+        both = ([(number(row, "energy", "energy_im"), float(row["error"])) for row in tables(name)] for name in (table, f"twin/{table}"))
+        own, other = ([(energy, error) for energy, error in rows if is_shared(energy)] for rows in both)
+        if len(own) != len(other):
+            raise Miscount(f"{len(own)} rows, and {len(other)} in the twin")
+        return [
+            Reading(f"E = {energy}", abs(energy - again), error + more, 2 * max(abs(energy), scale))
+            for (energy, error), (again, more) in zip(own, other, strict=True)
+        ]
+
+    return read
+
+
 def verdict(binary: str, trial: Trial, tolerance: float, deck: Path, seconds: int) -> tuple[str, str]:
     """The kind of outcome, in capitals for a failure, and its details."""
 
@@ -73,16 +91,18 @@ def verdict(binary: str, trial: Trial, tolerance: float, deck: Path, seconds: in
     def limit_time() -> None:
         resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))
 
-    deck.write_text(f"tolerance = {tolerance!r}\noutput.plots = false\n{trial.deck}", encoding="utf-8")
-    out = deck.with_suffix(".out")
-    command = [binary, "run", str(deck), "--out", str(out), "--quiet", "--threads", "1"]
-    run = subprocess.run(command, capture_output=True, text=True, check=False, preexec_fn=limit_time)
-    message = " ".join(run.stderr.split())[:240]
-    if run.returncode not in (0, 3):
-        return "UNSOLVED", message or f"signal {-run.returncode}; the limit is {seconds} s"
-    is_warned = run.returncode == 3
-    if is_warned and "warning" not in run.stderr:
-        return "WRONG", "exit status 3 without a warning"
+    out, message, is_warned = deck.with_suffix(".out"), "", False
+    decks = [(trial.deck, deck, out), (trial.twin, deck.with_suffix(".twin.toml"), out / "twin")]
+    for text, path, folder in decks[: 2 if trial.twin else 1]:
+        path.write_text(f"tolerance = {tolerance!r}\noutput.plots = false\n{text}", encoding="utf-8")
+        command = [binary, "run", str(path), "--out", str(folder), "--quiet", "--threads", "1"]
+        run = subprocess.run(command, capture_output=True, text=True, check=False, preexec_fn=limit_time)
+        message = " ".join((message + " " + run.stderr).split())[:240]
+        if run.returncode not in (0, 3):
+            return "UNSOLVED", message or f"signal {-run.returncode}; the limit is {seconds} s"
+        if run.returncode == 3 and "warning" not in run.stderr:
+            return "WRONG", "exit status 3 without a warning"
+        is_warned |= run.returncode == 3
     try:
         readings = trial.read(tables)
     except Miscount as miscount:

@@ -292,8 +292,33 @@ impl Profile {
             && change * a.slowness().max(b.slowness()) * (b.z - a.z).powi(2) > 0.3
     }
 
+    /// Points where a steep fall gives way to a gentle one. A whole well can lie between two
+    /// samples there, as a molecule's does inside a high centrifugal barrier.
+    fn feet_of_walls(&self) -> Vec<f64> {
+        let is_foot = |[a, b, c, d]: [&Sample; 4]| {
+            let falls = [(a, b), (b, c), (c, d)].map(|(from, to)| from.lowest() - to.lowest());
+            falls[1] > 0.0
+                && falls[0] > 16.0 * falls[1]
+                && falls[1] < 16.0 * falls[2]
+                && falls[0] * b.slowness() * (b.z - a.z).powi(2) > 100.0
+        };
+        let feet = self.samples.windows(4).filter_map(|at| match at {
+            [a, b, c, d] if is_foot([a, b, c, d]) => Some(&at[..3]),
+            [a, b, c, d] if is_foot([d, c, b, a]) => Some(&at[1..]),
+            _ => None,
+        });
+        let intervals = feet.take(8).flat_map(|at| at.windows(2));
+        (intervals.filter(|at| between(&self.anchors, at[0].z, at[1].z).is_empty()))
+            .flat_map(|at| (1..8).map(|k| at[0].z + (at[1].z - at[0].z) * f64::from(k) / 8.0))
+            .collect()
+    }
+
     /// Closes in on the deepest minima, which may be narrow and far from any anchor.
     fn find_wells(&mut self, problem: &Problem) -> Result<(), Fault> {
+        let feet = self.feet_of_walls();
+        if !feet.is_empty() {
+            self.add(problem, &feet)?;
+        }
         let mut rounds = 0;
         self.refine(problem, |profile| {
             let level = |k: usize| profile.samples[k].lowest();

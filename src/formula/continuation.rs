@@ -37,17 +37,49 @@ fn continued(node: &Node, own: Wide, values: &[Wide], there: &[Wide]) -> Wide {
     }
 }
 
+/// The logarithm of the factor by which a term must have fallen along the real axis to be dropped.
+const EXTINCT: f64 = -138.0;
+
 impl Program {
+    /// The outputs and the terms of sums that are extinct at the real point `at`, compared with
+    /// their values `there`. Off the axis a Gaussian would revive, though it no longer acts on any wave.
+    fn extinct_terms(&self, at: f64, there: &[Wide]) -> Vec<usize> {
+        let mut values = Vec::new();
+        careful::evaluate(&self.nodes, |_| at.into(), &mut values);
+        let sums = (self.nodes.iter()).filter(|node| matches!(node.op, Op::Add | Op::Subtract));
+        let terms = sums
+            .flat_map(|node| node.operands.iter())
+            .chain(&self.roots);
+        // A zero comes of cancellation, and says nothing of the size.
+        let is_extinct = |&id: &usize| {
+            !values[id].is_zero() && (values[id] / there[id]).ln().value().re < EXTINCT
+        };
+        terms.copied().filter(is_extinct).collect()
+    }
+
     /// The outputs at complex points, continued from the piece that holds the real point `from`.
     /// `None` if that piece is not analytic, as a table is not.
     pub fn continued(&self, from: f64, points: &[Complex64]) -> Option<Vec<Complex64>> {
         let (mut there, mut values) = (Vec::new(), Vec::new());
         careful::evaluate(&self.nodes, |_| from.into(), &mut there);
         let mut outputs = Vec::with_capacity(points.len() * self.roots.len());
+        let extinct_at = |point: Complex64| {
+            let distance = (point - from).norm().copysign(point.re - from);
+            self.extinct_terms(from + distance, &there)
+        };
+        let distance = |z: &&Complex64| (*z - from).norm_sqr();
+        let farthest = (points.iter()).max_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let any_extinct = farthest.is_some_and(|&z| !extinct_at(z).is_empty());
         for &point in points {
+            let extinct = if any_extinct {
+                extinct_at(point)
+            } else {
+                Vec::new()
+            };
             values.clear();
-            for (node, &own) in self.nodes.iter().zip(&there) {
+            for (id, (node, &own)) in self.nodes.iter().zip(&there).enumerate() {
                 values.push(match node.op {
+                    _ if extinct.contains(&id) => Wide::ZERO,
                     Op::Variable(_) => point.into(),
                     _ => continued(node, own, &values, &there),
                 });

@@ -17,6 +17,9 @@ pub struct RootFinder<'a, E> {
     pub ends: &'a Ends<'a, E>,
     /// The distance from an energy to the nearest point where the ends are not analytic.
     pub room: &'a (dyn Fn(C) -> f64 + Sync),
+    /// Each pass has nodes of its own, so that two counts do not overlook the same eigenvalues.
+    /// From the third on, derivatives come from longer differences, which bear more rounding.
+    pub pass: usize,
 }
 
 #[derive(Debug)]
@@ -54,14 +57,34 @@ impl Node {
         rise.im -= TAU * ((rise.im - expected.im) / TAU).round();
         (rise, (rise - expected).norm())
     }
+
+    /// The size of the second derivative of ln det up to `next`.
+    fn curvature(&self, next: &Node) -> f64 {
+        (next.slope - self.slope).norm() / (next.at - self.at).norm()
+    }
 }
 
 /// A rectangle: bottom, right, top and left edge, each resolved and running anticlockwise.
 pub struct Contour {
     edges: [Vec<Node>; 4],
+    count: usize,
 }
 
 impl Contour {
+    /// The determinant has no poles, so a winding that is negative or not whole has lost turns.
+    fn new<E>(edges: [Vec<Node>; 4]) -> Result<Self, Trouble<E>> {
+        let contour = Self { edges, count: 0 };
+        let rises = contour.segments().map(|pair| pair[0].rise(&pair[1]).0.im);
+        let turns = rises.sum::<f64>() / TAU;
+        if turns > -0.1 && (turns - turns.round()).abs() < 0.1 {
+            let count = turns.round() as usize;
+            Ok(Self { count, ..contour })
+        } else {
+            let [low, high] = contour.corners();
+            Err(Trouble::OnEdge(0.5 * (low + high)))
+        }
+    }
+
     fn segments(&self) -> impl Iterator<Item = &[Node]> {
         self.edges.iter().flat_map(|edge| edge.windows(2))
     }
@@ -72,11 +95,7 @@ impl Contour {
 
     /// The number of eigenvalues inside.
     pub fn count(&self) -> usize {
-        let turn: f64 = self
-            .segments()
-            .map(|pair| pair[0].rise(&pair[1]).0.im)
-            .sum();
-        (turn / TAU).round().max(0.0) as usize
+        self.count
     }
 
     /// Their mean: ∮E d(ln det)/2πi, with ln det a cubic on each segment.
@@ -99,7 +118,7 @@ impl Contour {
 }
 
 impl<E: Send> RootFinder<'_, E> {
-    fn log_determinant(&self, energy: C) -> Result<C, Trouble<E>> {
+    pub fn log_determinant(&self, energy: C) -> Result<C, Trouble<E>> {
         let (closure, factor) = (self.ends)(energy).map_err(Trouble::Ends)?;
         let log = self.chain.tally(energy, &closure).log_determinant() + factor;
         if log.is_finite() {
@@ -112,7 +131,11 @@ impl<E: Send> RootFinder<'_, E> {
     /// A node on a segment; the difference is taken along it, and so stays on the contour.
     fn node(&self, at: C, segment: C) -> Result<Node, Trouble<E>> {
         let length = segment.norm();
-        let step = (1e-4 * length.min((self.room)(at))).max(8.0 * f64::EPSILON * at.norm());
+        let (reach, digit) = (length.min((self.room)(at)), f64::EPSILON * at.norm());
+        let share = if self.pass < 2 { 1e-4 } else { 1e-2 };
+        let step = (share * reach)
+            .max((0.02 * reach).min(1e3 * digit))
+            .max(8.0 * digit);
         let beside = at + segment * (step / length);
         let (log, mut rise) = (self.log_determinant(at)?, self.log_determinant(beside)?);
         rise -= log;
@@ -127,10 +150,11 @@ impl<E: Send> RootFinder<'_, E> {
 
     /// Adds nodes until the phase of the determinant is beyond doubt on every segment.
     fn resolve(&self, coarse: &[Node]) -> Result<Vec<Node>, Trouble<E>> {
-        const MOST_NODES: usize = 20_000;
+        // The determinant has no more zeros than the chain has unknowns.
+        let most_nodes = 600 + 2 * self.chain.unknowns();
         let mut pending: Vec<Node> = coarse.iter().rev().copied().collect();
         let mut done: Vec<Node> = pending.pop().into_iter().collect();
-        while let (Some(from), Some(to)) = (done.last_mut(), pending.last_mut()) {
+        while let (Some((from, earlier)), Some(to)) = (done.split_last_mut(), pending.last_mut()) {
             let span = to.at - from.at;
             let length = span.norm();
             if length <= 256.0 * f64::EPSILON * from.at.norm() || length < 1e-200 {
@@ -142,41 +166,48 @@ impl<E: Send> RootFinder<'_, E> {
                 }
             }
             // An eigenvalue beside a segment turns the slopes at its two ends against each other.
-            let bend = ((to.slope - from.slope) * span).norm();
-            if bend < 1.5 && from.rise(to).1 < 0.25 {
-                done.extend(pending.pop());
-            } else {
-                let middle = self.node(from.at + 0.5 * span, span)?;
-                pending.push(middle);
+            let curvature = from.curvature(to);
+            let is_smooth = curvature * length * length < 1.5 && from.rise(to).1 < 0.25;
+            // Along a row of eigenvalues the slopes repeat, and whole turns may hide between two
+            // nodes. The curvature of the next segment gives them away.
+            let hides = |curvature: f64, span: C| curvature * span.norm_sqr() > 8.0;
+            let before = (earlier.last()).map(|node| (node.curvature(from), from.at - node.at));
+            let start = from.at;
+            match before {
+                _ if !is_smooth => pending.push(self.node(start + 0.5 * span, span)?),
+                Some((other, _)) if hides(other, span) => {
+                    pending.push(self.node(start + 0.5 * span, span)?);
+                }
+                Some((_, span)) if hides(curvature, span) => {
+                    pending.extend(done.pop());
+                    pending.push(self.node(start - 0.5 * span, span)?);
+                }
+                _ => done.extend(pending.pop()),
             }
-            if done.len() > MOST_NODES {
-                return Err(Trouble::OnEdge(done[MOST_NODES].at));
+            if done.len() + pending.len() > most_nodes {
+                return Err(Trouble::OnEdge(start));
             }
         }
         Ok(done)
     }
 
-    fn edge(&self, from: C, to: C) -> Result<Vec<Node>, Trouble<E>> {
-        let span = to - from;
-        let middle = self.node(from + 0.47 * span, span)?;
-        self.resolve(&[self.node(from, span)?, middle, self.node(to, -span)?])
+    fn edge(&self, from: Node, to: Node) -> Result<Vec<Node>, Trouble<E>> {
+        let span = to.at - from.at;
+        let share = [0.47, 0.556, 0.419, 0.603][self.pass % 4];
+        let middle = self.node(from.at + share * span, span)?;
+        self.resolve(&[from, middle, to])
     }
 
     /// The rectangle with these lower left and upper right corners.
     pub fn contour(&self, low: C, high: C) -> Result<Contour, Trouble<E>> {
-        let corners = [
-            low,
-            C::new(high.re, low.im),
-            high,
-            C::new(low.re, high.im),
-            low,
-        ];
-        let edge = |k: usize| self.edge(corners[k], corners[k + 1]);
+        let corners = [low, C::new(high.re, low.im), high, C::new(low.re, high.im)];
+        let corner = |k: usize| self.node(corners[k], corners[(k + 1) % 4] - corners[k]);
+        let ((a, b), (c, d)) = rayon::join(|| (corner(0), corner(1)), || (corner(2), corner(3)));
+        let corners = [a?, b?, c?, d?];
+        let edge = |k: usize| self.edge(corners[k], corners[(k + 1) % 4]);
         let ((bottom, right), (top, left)) =
             rayon::join(|| (edge(0), edge(1)), || (edge(2), edge(3)));
-        Ok(Contour {
-            edges: [bottom?, right?, top?, left?],
-        })
+        Contour::new([bottom?, right?, top?, left?])
     }
 
     /// Cuts a rectangle across its longer side.
@@ -187,7 +218,7 @@ impl<E: Send> RootFinder<'_, E> {
             true => (0, C::new(cut.re, low.im), C::new(cut.re, high.im)),
             false => (1, C::new(high.re, cut.im), C::new(low.re, cut.im)),
         };
-        let across = self.edge(from, to)?;
+        let across = self.edge(self.node(from, to - from)?, self.node(to, from - to)?)?;
         let part = |edge: &[Node], node: Node| -> Result<[Vec<Node>; 2], Trouble<E>> {
             let distance = |at: C| (at - edge[0].at).norm();
             let before = edge
@@ -211,14 +242,15 @@ impl<E: Send> RootFinder<'_, E> {
         let [near_first, near_second] = part(edge(0), across[0])?;
         let [far_second, far_first] = part(edge(2), across[across.len() - 1])?;
         let back = across.iter().rev().copied().collect();
-        Ok([
+        let [near, far] = [
             [near_first, across, far_first, edge(3).clone()],
             [near_second, edge(1).clone(), far_second, back],
         ]
         .map(|mut edges| {
             edges.rotate_right(turn);
-            Contour { edges }
-        }))
+            Contour::new(edges)
+        });
+        Ok([near?, far?])
     }
 
     /// All eigenvalues inside. `guesses` spare the search if they lead to as many as were counted.

@@ -1,6 +1,11 @@
 //! The states of a complex equation on one mesh: all eigenvalues left of the highest energy.
 
+mod continuum;
+mod states;
+
 use num_complex::Complex64 as C;
+
+pub use states::solve;
 
 use super::real::Discrete;
 use super::search::{Attempt, Eigensolver, Search};
@@ -9,7 +14,7 @@ use crate::fem::{Assembler, Boundary, Mesh};
 use crate::linalg::{Chain, Matrix, Root, RootFinder, Trouble};
 use crate::model::{Fault, Selection};
 
-pub fn explain(trouble: Trouble<Fault>) -> Fault {
+fn explain(trouble: Trouble<Fault>) -> Fault {
     let (what, energy) = match trouble {
         Trouble::Ends(fault) => return fault,
         Trouble::OnEdge(energy) => ("counted", energy),
@@ -22,7 +27,7 @@ pub fn explain(trouble: Trouble<Fault>) -> Fault {
 }
 
 /// Ascending real parts; where those agree, as in a conjugate pair, ascending imaginary parts.
-pub fn sort_roots(roots: &mut [Root], tolerance: f64) {
+fn sort_roots(roots: &mut [Root], tolerance: f64) {
     roots.sort_by(|a, b| a.energy.re.total_cmp(&b.energy.re));
     let level = |a: &Root, b: &Root| {
         b.energy.re - a.energy.re
@@ -78,33 +83,36 @@ fn states_below(
     let [below, above] = search.profile.imaginary_range(mesh.span(), pad);
     let chain = Assembler { problem, mesh }.chain::<C>(false)?;
     let boundary = Boundary::new(problem, mesh)?;
-    let finder = RootFinder {
-        chain: &chain,
-        ends: &|energy| Ok((boundary.closure(energy)?, C::ZERO)),
-        room: &|_| f64::INFINITY,
-    };
-    let contour = |top: f64| {
-        finder.contour(
+    let elements = mesh.elements();
+    let find = |pass: usize, top: f64| {
+        let finder = RootFinder {
+            chain: &chain,
+            ends: &|energy| Ok((boundary.closure(energy)?, C::ZERO)),
+            room: &|_| f64::INFINITY,
+            pass,
+        };
+        let task = format!("counting complex states on {elements} elements");
+        search.progress.begin(&task, 0);
+        let contour = finder.contour(
             C::new(floor - pad, below - 2.0 * pad),
             C::new(top, above + 2.07 * pad),
-        )
+        )?;
+        let count = contour.count();
+        if count < needed {
+            return Ok(Err(needed - count));
+        }
+        (search.check_size(count, 2 * chain.unknowns())).map_err(Trouble::Ends)?;
+        let task = format!("{count} complex states on {elements} elements");
+        search.progress.begin(&task, 0);
+        finder.roots(&contour, hints).map(Ok)
     };
-    let contour = contour(top)
-        .or_else(|_| contour(top - 1e-9 * pad))
-        .map_err(explain)?;
-    if contour.count() < needed {
-        return Ok(Err(needed - contour.count()));
-    }
-    search.check_size(contour.count(), 2 * chain.unknowns())?;
-    search.progress.begin(
-        &format!(
-            "{} complex states on {} elements",
-            contour.count(),
-            mesh.elements()
-        ),
-        1,
-    );
-    let mut roots = finder.roots(&contour, hints).map_err(explain)?;
+    // A second try is in case a state is on the edge, or rounding blurs the determinant.
+    let pass = usize::from(!hints.is_empty());
+    let found = find(pass, top).or_else(|_| find(pass + 2, top - 1e-9 * pad));
+    let mut roots = match found.map_err(explain)? {
+        Ok(roots) => roots,
+        Err(missing) => return Ok(Err(missing)),
+    };
     roots.retain(|root| !(search.profile.damped && clings(search, mesh, &chain, root)));
     sort_roots(&mut roots, problem.tolerance);
     Ok(match needed.checked_sub(roots.len()) {

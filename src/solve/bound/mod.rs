@@ -17,8 +17,6 @@ mod spectrum;
 mod support;
 mod tables;
 
-use num_complex::Complex64;
-
 use super::continued::continue_past_ends;
 use crate::fem::{Reach, given_mesh};
 use crate::linalg::Scalar;
@@ -53,7 +51,7 @@ pub fn solve(
         return Ok(tables::energies(&search.criteria(), &estimate, mesh));
     }
     match problem.is_complex() {
-        true => outcome::<Complex64>(problem, search),
+        true => complex::solve(problem, search),
         false => outcome::<f64>(problem, search),
     }
 }

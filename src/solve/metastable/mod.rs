@@ -3,24 +3,31 @@
 //! A window is cut into tiles at the thresholds. The determinant's winding counts each tile's poles
 //! on two meshes, and each pole is then converged on meshes of its own.
 
+mod count;
 mod exits;
+mod gaps;
+mod nearest;
 mod pole;
 mod ray;
 mod search;
 mod system;
 mod tables;
 mod tiles;
+mod wkb;
 
-use num_complex::Complex64 as C;
 use rayon::prelude::*;
 
 use super::continued::continue_past_ends;
 use super::scattering::Setting;
-use crate::formula::show_complex;
+use crate::formula::show;
 use crate::model::{Fault, Outcome, Poles, Problem, Progress};
+use count::Cluster;
+use gaps::charges;
+use nearest::nearest;
 use pole::{Pole, polish};
-use search::{Cluster, search};
-use tiles::Window;
+use search::{Findings, search};
+pub use tiles::Window;
+use tiles::{decaying_tiles, outgoing_tiles};
 
 pub fn solve(
     deck_problem: &Problem,
@@ -34,7 +41,7 @@ pub fn solve(
         ..Outcome::default()
     };
     let clusters = match request {
-        &Poles::Window(corners) => search(&setting, Window(corners), progress, &mut outcome)?,
+        &Poles::Window(corners) => in_window(&setting, Window(corners), progress, &mut outcome)?,
         Poles::Near(guesses) => nearest(&setting, guesses, progress, &mut outcome)?,
     };
     progress.begin("converging the poles", clusters.len());
@@ -43,6 +50,10 @@ pub fn solve(
         progress.advance(1);
         poles
     };
+    let is_wanted = |energy, error: f64| match request {
+        &Poles::Window(corners) => Window(corners).distance(energy) <= 2.0 * error,
+        Poles::Near(_) => true,
+    };
     let mut poles: Vec<Pole> = Vec::new();
     for (cluster, found) in clusters
         .iter()
@@ -50,15 +61,14 @@ pub fn solve(
     {
         match found? {
             Some(found) => poles.extend(found),
+            None if !is_wanted(cluster.energy, 0.05 * cluster.reach) => {}
             None => outcome.miss_tolerance(format!(
-                "a pole near E = {:.3e} is out of reach and left out: it does not settle as the mesh and the range grow. A broad pole needs a tail that is one analytic formula, or ends",
+                "a pole near E = {:.3e} is out of reach and left out: it does not settle as the mesh and the range grow",
                 cluster.energy
             )),
         }
     }
-    if let &Poles::Window(corners) = request {
-        poles.retain(|pole| Window(corners).distance(pole.energy) <= 2.0 * pole.error);
-    }
+    poles.retain(|pole| is_wanted(pole.energy, pole.error) && pole.is_on_its_sheet(&setting));
     let count = poles.len();
     poles.retain(|pole| !pole.is_bound());
     if poles.len() < count {
@@ -74,75 +84,59 @@ pub fn solve(
     Ok(outcome)
 }
 
-/// The pole nearest to each guess, from windows that grow about it.
-fn nearest(
+/// The threshold below which endlessly many poles of the window gather, if there is one.
+fn rydberg_threshold(setting: &Setting, Window([low, high]): Window) -> Option<f64> {
+    let reaches_axis = high.im > -1e-3 * (high - low).norm();
+    (setting.thresholds().into_iter().skip(1)).find(|&threshold| {
+        let attracts = charges(setting, threshold).any(|charge| charge < 0.0);
+        reaches_axis && low.re < threshold && threshold <= high.re && attracts
+    })
+}
+
+/// The spacing of the levels. A potential without a well has none, so the window bounds it.
+fn window_scale(setting: &Setting, Window([low, high]): Window) -> f64 {
+    let width = high.re - low.re;
+    (setting.profile.energy_scale(setting.problem)).clamp(1e-6 * width, 100.0 * width)
+}
+
+fn in_window(
     setting: &Setting,
-    guesses: &[C],
+    window: Window,
     progress: &dyn Progress,
     outcome: &mut Outcome,
 ) -> Result<Vec<Cluster>, Fault> {
-    let mut clusters: Vec<(C, Cluster)> = Vec::new();
-    let mut failures = Vec::new();
-    for &guess in guesses {
-        let scale = setting
-            .thresholds()
-            .iter()
-            .map(|threshold| (guess - threshold).norm())
-            .fold(0.0, f64::max);
-        let (mut radius, mut found) = (0.01 * scale, None);
-        while radius <= 3.0 * scale && found.is_none() {
-            let corner = C::new(radius, radius);
-            let window = Window([
-                guess - corner,
-                C::new(guess.re + radius, (guess.im + radius).min(0.0)),
-            ]);
-            let mut trial = Outcome::default();
-            let Ok(all) = search(setting, window, progress, &mut trial) else {
-                break;
-            };
-            let distance = |cluster: &Cluster| (cluster.energy - guess).norm();
-            match all
-                .into_iter()
-                .min_by(|a, b| distance(a).total_cmp(&distance(b)))
-            {
-                Some(cluster) if distance(&cluster) <= radius || trial.missed_tolerance => {
-                    found = Some(cluster)
-                }
-                Some(cluster) => radius = 1.01 * distance(&cluster),
-                None if trial.missed_tolerance => break,
-                None => radius *= 3.0,
-            }
-        }
-        let Some(cluster) = found else {
-            let searched = if radius > 0.011 * scale {
-                radius / 3.0
-            } else {
-                0.0
-            };
-            failures.push(format!(
-                "the guess {} does not converge: no pole is found within {searched:.2e} of it",
-                show_complex(guess)
-            ));
-            continue;
-        };
-        match clusters.iter().find(|(_, other)| {
-            (other.energy - cluster.energy).norm()
-                < 0.1 * other.reach.min(cluster.reach).min(1e-5 * scale)
-        }) {
-            Some((first, _)) => outcome.warnings.push(format!(
-                "the guesses {} and {} reach the same pole, which is listed once",
-                show_complex(*first),
-                show_complex(guess)
-            )),
-            None => clusters.push((guess, cluster)),
-        }
-    }
-    if clusters.is_empty() {
-        return Err(Fault::failed(
-            failures.join("; "),
-            "look for poles with `window = { re = [a, b], im = [c, 0] }`",
+    if let Some(threshold) = rydberg_threshold(setting, window) {
+        return Err(Fault::bad_input(
+            "metastable.window",
+            format!(
+                "endlessly many poles gather below the threshold {}, whose Coulomb tail attracts",
+                show(threshold)
+            ),
+            "end the window below that threshold, or start it there",
         ));
     }
-    outcome.warnings.extend(failures);
-    Ok(clusters.into_iter().map(|(_, cluster)| cluster).collect())
+    let tiles = outgoing_tiles(setting, window);
+    let findings = search(setting, tiles, window_scale(setting, window), progress)?;
+    for own in findings.unsearched_in(window) {
+        outcome.miss_tolerance(own.describe("poles"));
+    }
+    outcome.notes.extend(findings.marginal_notes());
+    outcome.notes.dedup();
+    Ok(findings.clusters)
+}
+
+/// The energies in a window at which every channel decays, but for `margin` beside the continuum.
+/// `scale` is the spacing of the levels.
+pub fn decaying_states(
+    setting: &Setting,
+    window: Window,
+    [margin, scale]: [f64; 2],
+    progress: &dyn Progress,
+) -> Result<Findings, Fault> {
+    search(
+        setting,
+        decaying_tiles(setting, window, margin),
+        scale,
+        progress,
+    )
 }

@@ -2,8 +2,8 @@
 
 use num_complex::Complex64 as C;
 
-use super::search::Cluster;
-use super::system::{System, exits};
+use super::count::Cluster;
+use super::system::{Plan, System};
 use super::tiles::Tile;
 use crate::linalg::Root;
 use crate::model::{Fault, MeshRecord};
@@ -35,6 +35,15 @@ impl Pole {
     pub fn is_bound(&self) -> bool {
         let width = -2.0 * self.energy.im;
         self.from_flux && width < 1e-20 * self.scale && self.width_error >= 0.01 * width
+    }
+
+    /// Whether the channels that were taken to be open are those whose thresholds lie below it. A
+    /// broad pole straight beneath a threshold has that channel neither open nor closed.
+    pub fn is_on_its_sheet(&self, setting: &Setting) -> bool {
+        let blur = (2.0 * self.error).min(1e-3 * self.energy.im.abs());
+        setting.thresholds().into_iter().all(|threshold| {
+            (self.energy.re - threshold) * (self.cluster.sheet - threshold).signum() > blur
+        })
     }
 
     fn new(
@@ -136,13 +145,8 @@ pub fn roots<'a>(
     fixed: bool,
 ) -> Result<(System<'a>, Option<Vec<Root>>), Fault> {
     let tile = Tile::point(cluster.energy, cluster.sheet);
-    let system = System::new(
-        setting,
-        &tile,
-        &exits(setting, &tile, level, cover)?,
-        level,
-        fixed,
-    )?;
+    let plan = Plan::new(setting, tile, setting.accuracy(), level, cover)?;
+    let system = System::new(setting, &plan, fixed)?;
     let roots =
         system.with_finder(|finder| finder.converge(cluster.energy, cluster.count, cluster.reach));
     Ok((system, roots))

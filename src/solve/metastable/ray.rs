@@ -5,6 +5,7 @@
 
 use num_complex::Complex64 as C;
 
+use super::wkb::Waves;
 use crate::fem::{gauss, legendre};
 use crate::solve::tails::{Kinematics, Sensitivity, Tail};
 use crate::special::Scaled;
@@ -20,24 +21,44 @@ pub struct Ray {
 
 const PROBES: usize = 16;
 const MOST_ELEMENTS: usize = 300;
+/// The logarithm of the factor by which |H|² may grow along a ray.
+pub const LARGEST_GAIN: f64 = 9.2;
 
 impl Ray {
     pub fn end(&self) -> C {
-        self.from + self.turn * self.nodes[self.nodes.len() - 1]
+        self.from + self.turn * self.length()
     }
 
-    /// Marches out until the remainder no longer matters to any of `channels`. `None` if it never
-    /// ceases to, or the coefficients are not analytic on the way.
+    pub fn length(&self) -> f64 {
+        self.nodes[self.nodes.len() - 1]
+    }
+
+    /// The logarithm of the factor by which a wave's growth inward along the ray multiplies the
+    /// determinant. An element of degree p has the square of the numerator of the (p, p) Padé
+    /// approximant in place of exp(−ikh), which differs greatly where the wave is too weak to need
+    /// resolving. Its zeros lie where the wave would grow, and the element not resolve it.
+    pub fn log_transfer(&self, momentum: C, degree: usize) -> C {
+        let numerator = |x: C| {
+            let ratio = |m: usize| (degree + 1 - m) as f64 / (m * (2 * degree + 1 - m)) as f64;
+            (1..=degree).rfold(C::ONE, |sum, m| 1.0 + sum * x * ratio(m))
+        };
+        let rate = -C::I * momentum * self.turn;
+        let element = |ends: &[f64]| 2.0 * numerator(rate * (ends[1] - ends[0])).ln();
+        self.nodes.windows(2).map(element).sum()
+    }
+
+    /// Marches out until the remainder no longer matters to any of `channels`, or of the `local`
+    /// waves. `None` if it never ceases to, or the coefficients are not analytic on the way.
     pub fn march(
         tail: &Tail,
         channels: &[Kinematics],
-        from: f64,
-        angle: f64,
+        local: &Waves,
         accuracy: f64,
     ) -> Option<Self> {
+        let from = local.from;
         let mut ray = Self {
             from,
-            turn: C::cis(angle),
+            turn: local.turn,
             nodes: vec![0.0],
         };
         let sensitivity = Sensitivity::new(tail, channels);
@@ -60,31 +81,28 @@ impl Ray {
         let mut gains = vec![0.0; channels.len()];
         let (mut length, mut quiet) = (f64::INFINITY, 0);
         while quiet < 2 {
-            let (start, r) = (ray.nodes[ray.nodes.len() - 1], ray.end());
+            let (start, r) = (ray.length(), ray.end());
             let alive = channels
                 .iter()
                 .zip(&gains)
                 .filter(|(_, gain)| **gain > accuracy.ln() - 5.0);
+            let (local_gain, local_rate) = local.beyond(start, accuracy.ln());
             let rate = alive
                 .map(|(channel, _)| {
                     channel.momentum.norm() + channel.curvature(r.norm()).norm().sqrt()
                 })
-                .fold(0.0, f64::max);
+                .fold(local_rate, f64::max);
             let scale = if tail.is_plain() {
                 start + 10.0 / sensitivity.fastest
             } else {
                 r.norm()
             };
             length = (2.0 * length).min(10.0 / rate).min(scale);
-            let largest_gain = |gains: &[f64]| {
-                gains
-                    .iter()
-                    .copied()
-                    .fold(f64::NEG_INFINITY, f64::max)
-                    .exp()
-            };
+            let largest_gain =
+                |gains: &[f64]| gains.iter().copied().fold(local_gain, f64::max).exp();
             let growth = largest_gain(&gains);
-            let mut tries = 0..30;
+            // Elements that shrink abruptly are closing in on a singular point.
+            let mut tries = 0..if start == 0.0 { 30 } else { 8 };
             let effect = loop {
                 tries.next()?;
                 let (points, shares): (Vec<f64>, Vec<f64>) = gauss(PROBES).on(-1.0, 1.0).unzip();
@@ -128,7 +146,7 @@ impl Ray {
                 .map(|(size, first)| size - first)
                 .collect();
             let growth = growth.max(largest_gain(&gains));
-            if growth > 1e4 || ray.nodes.len() > MOST_ELEMENTS {
+            if growth.ln() > LARGEST_GAIN || ray.nodes.len() > MOST_ELEMENTS {
                 return None;
             }
             quiet = if effect * growth <= accuracy {

@@ -1,150 +1,218 @@
-//! Counts and locates the poles of a window.
+//! Counts and locates the poles of some tiles. A tile that cannot be counted is divided, and what
+//! is left in the end is reported with its reason.
 
 use num_complex::Complex64 as C;
 
-use super::system::{System, exits};
-use super::tiles::{Tile, Window, tiles};
-use crate::linalg::Root;
-use crate::model::{Fault, Outcome, Progress};
+use super::count::{ACCURACIES, Cluster, Obstacle, examine, obstacle};
+use super::gaps::{Gap, is_empty};
+use super::system::{Plan, System};
+use super::tiles::{Tile, Window};
+use crate::formula::show_complex;
+use crate::model::{Fault, Progress};
 use crate::solve::scattering::Setting;
 
-const MOST_HALVINGS: usize = 8;
-/// The logarithm of the factor by which errors may be magnified before nothing is left of a pole.
-const LARGEST_MAGNIFICATION: f64 = 28.0;
+/// The tiles that are divided before the rest are given up: off the real axis, and at all.
+const MOST_DIVISIONS: [usize; 2] = [24, 80];
 
-/// Poles at one energy.
-#[derive(Clone, Copy, Debug)]
-pub struct Cluster {
-    pub energy: C,
-    pub count: usize,
-    pub sheet: f64,
-    /// Within this distance there is no other.
-    pub reach: f64,
+impl Obstacle {
+    fn reason(self) -> &'static str {
+        match self {
+            Self::Growth => {
+                "their waves grow too fast. A broad pole needs a tail that is one analytic formula, or ends"
+            }
+            Self::SlowTail => {
+                "the tail reaches too many wavelengths out, and no path off the real axis shortens it. Keep away from the threshold, or end `range` with an open end"
+            }
+            Self::Unsettled => {
+                "their number does not settle as the mesh is refined. Ask for a region nearer the real axis, or farther from the thresholds"
+            }
+            Self::Rydberg => {
+                "endlessly many gather there, below a threshold whose Coulomb tail attracts"
+            }
+        }
+    }
 }
 
+#[derive(Clone, Copy)]
+pub struct Unsearched {
+    pub region: Window,
+    pub obstacle: Obstacle,
+}
+
+impl Unsearched {
+    /// `things` are what was sought.
+    pub fn describe(&self, things: &str) -> String {
+        let [low, high] = self.region.0;
+        // Enough digits to tell the two ends apart.
+        let share = (high.re - low.re) / low.re.abs().max(high.re.abs());
+        let digits = (2.0 - share.log10()).clamp(4.0, 15.0) as usize;
+        format!(
+            "{things} with {:.digits$e} < Re E < {:.digits$e} and {:.2e} < Im E < {:.2e} are out of reach: {}",
+            low.re,
+            high.re,
+            low.im,
+            high.im,
+            self.obstacle.reason()
+        )
+    }
+}
+
+#[derive(Default)]
+pub struct Findings {
+    pub clusters: Vec<Cluster>,
+    pub unsearched: Vec<Unsearched>,
+    /// Thresholds at which a state lies, and how near.
+    marginal: Vec<(C, f64)>,
+}
+
+impl Findings {
+    /// What could not be searched of a window, with regions that touch taken together.
+    pub fn unsearched_in(&self, window: Window) -> Vec<Unsearched> {
+        let mut merged: Vec<Unsearched> = Vec::new();
+        for own in &self.unsearched {
+            let Some(mut region) = own.region.within(window) else {
+                continue;
+            };
+            while let Some(place) = merged.iter().position(|other| {
+                let [a, b] = [other.region.0, region.0];
+                let slack = 1e-6 * (a[1] - a[0]).re.max((b[1] - b[0]).re);
+                other.obstacle == own.obstacle
+                    && a[0].re <= b[1].re + slack
+                    && b[0].re <= a[1].re + slack
+            }) {
+                region = region.around(merged.swap_remove(place).region);
+            }
+            merged.push(Unsearched { region, ..*own });
+        }
+        merged.sort_by(|a, b| a.region.0[0].re.total_cmp(&b.region.0[0].re));
+        merged
+    }
+
+    pub fn marginal_notes(&self) -> impl Iterator<Item = String> {
+        self.marginal.iter().map(|(threshold, radius)| {
+            format!(
+                "a state within {radius:.1e} of the threshold {} is not told from it, and is left out",
+                show_complex(*threshold)
+            )
+        })
+    }
+
+    fn give_up(&mut self, tile: &Tile, obstacle: Obstacle) {
+        let region = tile.window();
+        self.unsearched.push(Unsearched { region, obstacle });
+    }
+}
+
+/// The gaps at the thresholds are in proportion to `scale`, the spacing of the levels.
 pub fn search(
     setting: &Setting,
-    window: Window,
+    mut tiles: Vec<Tile>,
+    scale: f64,
     progress: &dyn Progress,
-    outcome: &mut Outcome,
-) -> Result<Vec<Cluster>, Fault> {
-    let mut pending: Vec<(Tile, usize)> = tiles(setting, window, outcome)?
-        .into_iter()
-        .map(|tile| (tile, 0))
-        .collect();
-    let (mut clusters, thresholds) = (Vec::new(), setting.thresholds());
-    while let Some((mut tile, depth)) = pending.pop() {
-        progress.begin(
-            &format!("poles from E = {:.3e} to {:.3e}", tile.low.re, tile.high.re),
-            1,
-        );
-        let flaws = |tile: &Tile| {
-            let exits = exits(setting, tile, 0, &[])?;
-            let exits = || exits.iter().flatten();
-            let makeshift = exits().any(|exit| exit.is_makeshift);
-            let magnification = if makeshift {
-                exits().map(|exit| exit.magnification).sum()
-            } else {
-                0.0
-            };
-            Ok::<_, Fault>((
-                makeshift,
-                exits().any(|exit| exit.is_makeshift && exit.is_slow),
-                magnification,
-            ))
-        };
-        let (makeshift, far, _) = flaws(&tile)?;
-        // Beside its left and its right threshold a tile may need different rays. On the real
-        // axis a slow tail needs a radius that grows without bound toward a threshold.
-        let distances = [tile.low.re, tile.high.re].map(|edge| {
-            thresholds
-                .iter()
-                .map(|threshold| (edge - threshold).abs())
-                .fold(f64::INFINITY, f64::min)
-        });
-        let uneven = far && distances[0].min(distances[1]) < 0.1 * (tile.high.re - tile.low.re);
-        if uneven && depth == MOST_HALVINGS {
-            outcome.warnings.push(format!("poles with {:.4e} < Re E < {:.4e} are not sought: the tail is slow and not analytic, and a threshold is near", tile.low.re, tile.high.re));
-            continue;
+) -> Result<Findings, Fault> {
+    let mut findings = Findings::default();
+    let gaps = Gap::all(setting, scale);
+    for &gap in &gaps {
+        let mut outside = Vec::new();
+        for tile in tiles {
+            outside.extend(outside_gap(setting, tile, gap, &mut findings)?);
         }
-        if uneven || (makeshift && depth < 2) {
-            pending.extend(tile.halves().map(|half| (half, depth + 1)));
-            continue;
-        }
-        let (deepest, mut roots) = (tile.low.im, None);
-        for attempt in 0..12 {
-            if flaws(&tile)?.2 < LARGEST_MAGNIFICATION {
-                roots = agreed_roots(setting, &tile)?;
+        tiles = outside;
+    }
+    // With the number of halvings that led to each.
+    let mut pending: Vec<(Tile, usize)> = tiles.into_iter().map(|tile| (tile, 0)).collect();
+    let mut divisions = 0;
+    while !pending.is_empty() {
+        // Narrow poles matter most, so their tiles come before the effort is spent.
+        let next = pending.iter().rposition(|(tile, _)| tile.is_topmost);
+        let (tile, halvings) = pending.remove(next.unwrap_or(0));
+        let (low, high) = (tile.low, tile.high);
+        progress.begin(&format!("counting from E = {low:.3e} to {high:.3e}"), 0);
+        let matters = tile.is_topmost || tile.threshold_near(setting, 0.05).is_some();
+        // Once a part is lost, the list cannot be made complete.
+        let may_divide = divisions < MOST_DIVISIONS[usize::from(matters)]
+            && (matters || findings.unsearched.is_empty());
+        let is_early = may_divide && halvings < 1;
+        match examine(setting, &tile.overhanging(setting), is_early)? {
+            Ok(clusters) => findings.clusters.extend(clusters),
+            Err(obstacle) => {
+                match divide(setting, &tile, halvings, obstacle).filter(|_| may_divide) {
+                    Some(parts) => {
+                        divisions += 1;
+                        pending.extend(parts);
+                    }
+                    None => findings.give_up(&tile, obstacle.unwrap_or(Obstacle::Unsettled)),
+                }
             }
-            if roots.is_some() {
-                break;
-            }
-            // First in case a pole is on the edge, then to where rounding does not swamp the waves.
-            tile.low.im *= if attempt == 0 { 1.013 } else { 0.5 };
-            if tile.low.im >= tile.high.im {
-                break;
-            }
-        }
-        if roots.is_none() || tile.low.im > deepest.max(window.0[0].im) {
-            outcome.miss_tolerance(format!(
-                "for {:.4e} < Re E < {:.4e}, poles below Im E = {:.2e} are out of reach: their waves grow too fast. A broad pole needs a tail that is one analytic formula, or ends",
-                tile.low.re,
-                tile.high.re,
-                if roots.is_some() { tile.low.im } else { 0.0 }
-            ));
-        }
-        let roots = roots.unwrap_or_default();
-        let size = (tile.high - tile.low).norm();
-        let mut left: Vec<C> = roots.iter().map(|root| root.energy).collect();
-        while let Some(&energy) = left.first() {
-            let same = |other: &C| (other - energy).norm() <= 1e-8 * energy.norm();
-            let others = roots
-                .iter()
-                .map(|root| root.energy)
-                .filter(|other| !same(other));
-            clusters.push(Cluster {
-                count: left.iter().filter(|other| same(other)).count(),
-                reach: others
-                    .map(|other| 0.4 * (other - energy).norm())
-                    .fold(0.1 * size, f64::min),
-                sheet: tile.sheet,
-                energy,
-            });
-            left.retain(|other| !same(other));
         }
     }
-    Ok(clusters)
+    Ok(findings)
 }
 
-/// The roots in a tile, if two levels in a row count as many.
-fn agreed_roots(setting: &Setting, tile: &Tile) -> Result<Option<Vec<Root>>, Fault> {
-    let count = |level: usize| {
-        let system = System::new(
-            setting,
-            tile,
-            &exits(setting, tile, level, &[])?,
-            level,
-            false,
-        )?;
-        let contour = system
-            .with_finder(|finder| finder.contour(tile.low, tile.high))
-            .ok();
-        Ok::<_, Fault>(contour.map(|contour| (system, contour)))
-    };
-    let (mut coarse, mut fine) = rayon::join(|| count(0), || count(1));
-    for level in 2..4 {
-        let (Some((system, contour)), Some(richer)) = (coarse?, fine?) else {
-            return Ok(None);
+/// The parts of a tile outside a gap, which is narrowed until it holds no pole.
+fn outside_gap(
+    setting: &Setting,
+    mut tile: Tile,
+    mut gap: Gap,
+    findings: &mut Findings,
+) -> Result<Vec<Tile>, Fault> {
+    let mut outside = Vec::new();
+    loop {
+        let (inner, outer) = gap.carve(&tile);
+        outside.extend(outer);
+        let Some(inner) = inner else { break };
+        let probes = gap.probes(&inner);
+        let around = Window([probes[0]; 2]).around(Window([probes[1]; 2])).0;
+        let beside = Tile {
+            high: around[1],
+            ..Tile::point(around[0], tile.sheet)
         };
-        if contour.count() == richer.1.count() {
-            return Ok(system
-                .with_finder(|finder| finder.roots(&contour, &[]))
-                .ok());
+        let plan = Plan::new(setting, beside, ACCURACIES[0], 1, &[])?;
+        let verdict = match obstacle(setting, &plan) {
+            Some(obstacle) => Err(obstacle),
+            None => {
+                is_empty(&System::new(setting, &plan, false)?, probes).ok_or(Obstacle::Unsettled)
+            }
+        };
+        match (verdict, gap.narrowed()) {
+            (Ok(false), Some(narrower)) => {
+                (tile, gap) = (inner, narrower);
+                continue;
+            }
+            (Ok(false), None) => findings.marginal.push((gap.threshold, gap.radius)),
+            (Ok(true), _) => {}
+            (Err(obstacle), _) => findings.give_up(&inner, obstacle),
         }
-        (coarse, fine) = (
-            Ok(Some(richer)),
-            if level < 3 { count(level) } else { Ok(None) },
-        );
+        break;
     }
-    Ok(None)
+    Ok(outside)
+}
+
+/// The parts to try in place of a tile. Without an obstacle, each half may find a ray of its own.
+fn divide(
+    setting: &Setting,
+    tile: &Tile,
+    halvings: usize,
+    obstacle: Option<Obstacle>,
+) -> Option<Vec<(Tile, usize)>> {
+    // Waves change with the logarithm of the distance from a threshold.
+    if let Some(threshold) = tile.threshold_near(setting, 0.05) {
+        let (inner, outer) = tile.carved(threshold, 0.1171 * tile.size());
+        return Some((outer.into_iter().chain(inner).map(|part| (part, halvings))).collect());
+    }
+    let (extent, most) = (tile.high - tile.low, if tile.is_topmost { 16 } else { 3 });
+    let abreast = match obstacle {
+        None | Some(Obstacle::SlowTail) => true,
+        // Less depth is what helps, unless there is hardly any.
+        _ if tile.is_topmost => extent.re > 1e3 * extent.im && halvings % 2 == 1,
+        _ => extent.re > 4.0 * extent.im,
+    };
+    let is_worthwhile = halvings
+        < if obstacle == Some(Obstacle::SlowTail) {
+            3
+        } else {
+            most
+        };
+    let halves = tile.halves(abreast).into_iter();
+    is_worthwhile.then(|| halves.map(|half| (half, halvings + 1)).collect())
 }

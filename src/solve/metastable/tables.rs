@@ -54,6 +54,9 @@ pub fn write(
             Some(_) => outcome
                 .warnings
                 .push(format!("on the fixed mesh {shortfall}")),
+            None if -pole.energy.im < 0.1 * pole.scale => {
+                outcome.miss_tolerance(format!("{shortfall}: finer meshes do not improve it"));
+            }
             None => outcome.miss_tolerance(format!(
                 "{shortfall}: the growth of its wave magnifies rounding and the errors of the tail"
             )),

@@ -1,0 +1,116 @@
+//! The selected states of a complex equation, wherever in the plane they lie.
+
+use num_complex::Complex64 as C;
+
+use super::continuum::Continuum;
+use crate::model::{Fault, FaultKind, Outcome, Problem, Selection};
+use crate::solve::bound::estimate::{Criteria, Estimate};
+use crate::solve::bound::search::Search;
+use crate::solve::bound::{converge, tables};
+
+/// `search` is for `problem` continued past its open ends.
+pub fn solve(problem: &Problem, search: &mut Search) -> Result<Outcome, Fault> {
+    let continuum = Continuum::new(search);
+    let none = match &continuum {
+        Ok(Some(continuum)) => continuum.none_below(search)?,
+        _ => None,
+    };
+    let (mut estimate, failure) = match none {
+        Some(none) => (none, None),
+        None => as_many_as_possible(search)?,
+    };
+    let mut report = Outcome::default();
+    match (failure, continuum) {
+        (Some(failure), _) => report.miss_tolerance(format!(
+            "no state after number {} is given: {}",
+            estimate.numbers().last().unwrap_or(&0),
+            failure.message
+        )),
+        (None, Ok(Some(continuum))) if search.is_exhausted() => {
+            estimate = continuum.complete(search, estimate, &mut report)?;
+            warn_of_shortage(search.selection, &estimate, &mut report);
+        }
+        (None, Err(fault)) if search.is_exhausted() => {
+            let mut outcome = tables::outcome(problem, &search.criteria(), &estimate);
+            if reach(search.selection, &estimate.measured.spectrum.energies) > search.threshold {
+                outcome.miss_tolerance(format!(
+                    "states with Re E above the threshold {} are out of reach: {}",
+                    search.threshold, fault.message
+                ));
+            }
+            return Ok(outcome);
+        }
+        _ => return Ok(tables::outcome(problem, &search.criteria(), &estimate)),
+    }
+    // What is missing has been said, and no threshold bounds the states.
+    let criteria = Criteria {
+        selection: Selection::Near {
+            energy: C::ZERO,
+            count: 0,
+        },
+        ..search.criteria()
+    };
+    let mut outcome = tables::outcome(problem, &criteria, &estimate);
+    outcome.warnings.extend(report.warnings);
+    outcome.notes.extend(report.notes);
+    outcome.missed_tolerance |= report.missed_tolerance;
+    Ok(outcome)
+}
+
+/// Rounding blurs the states of a complex equation ever more as they ascend, until they cannot be
+/// counted. Then these are the first of them, with what stopped the rest.
+fn as_many_as_possible(search: &mut Search) -> Result<(Estimate<C>, Option<Fault>), Fault> {
+    let (fault, first, mut last) = match (converge::<C>(search), search.selection) {
+        (Err(fault), Selection::Indices { first, last }) if fault.kind == FaultKind::Failed => {
+            (fault, first, last)
+        }
+        (result, _) => return Ok((result?, None)),
+    };
+    while last > first {
+        last = first + (last - first) * 2 / 3;
+        let selection = Selection::Indices { first, last };
+        let mut fewer = Search::new(search.problem, selection, search.progress)?;
+        stop_at(&mut fewer, search.ceiling);
+        if let Ok(estimate) = converge::<C>(&mut fewer) {
+            return Ok((estimate, Some(fault)));
+        }
+    }
+    Err(fault)
+}
+
+/// Moves the ceiling of a search, and the energies that had reached it.
+pub fn stop_at(search: &mut Search, ceiling: f64) {
+    let lower = ceiling.min(search.ceiling);
+    search.energies = (search.energies).map(|energy| if energy < lower { energy } else { ceiling });
+    search.ceiling = ceiling;
+}
+
+/// The real part up to which all states must be known, given those that are.
+pub fn reach(selection: Selection, known: &[C]) -> f64 {
+    match selection {
+        Selection::Indices { last, .. } => known.get(last - 1).map_or(f64::INFINITY, |own| own.re),
+        Selection::Below(top) => top,
+        Selection::Near { energy, count } => {
+            let mut distances: Vec<f64> = known.iter().map(|own| (own - energy).norm()).collect();
+            distances.sort_by(f64::total_cmp);
+            energy.re + distances.get(count - 1).unwrap_or(&f64::INFINITY)
+        }
+    }
+}
+
+fn warn_of_shortage(selection: Selection, estimate: &Estimate<C>, report: &mut Outcome) {
+    let (first, asked, place) = match selection {
+        Selection::Indices { first, last } => (first, last + 1 - first, String::new()),
+        Selection::Near { count, .. } => (1, count, String::new()),
+        Selection::Below(top) => (1, 1, format!(" with Re E below {top}")),
+    };
+    let (found, is_sure) = (estimate.chosen.len(), !report.missed_tolerance);
+    let verb = if is_sure { "exist" } else { "are found" };
+    report.warnings.push(match found {
+        _ if found >= asked => return,
+        0 if first > 1 => format!("fewer than {first} bound states {verb}"),
+        0 if is_sure => format!("there is no bound state{place}"),
+        0 => format!("no bound state is found{place}"),
+        _ => format!("only {found} of the {asked} states asked for {verb}"),
+    });
+}
