@@ -15,6 +15,8 @@ pub enum Checkpoint {
         rounds: Encoded,
         current: Option<Box<Checkpoint>>,
     },
+    /// In the variable that an end needs, and not the deck's.
+    Substituted(Box<Checkpoint>),
 }
 
 /// The propagator whose state a checkpoint holds.
@@ -85,7 +87,7 @@ impl Checkpoint {
     pub fn engine(&self) -> Option<&Engine> {
         match self {
             Self::Evolution { engine, .. } => Some(engine),
-            Self::Reduced { .. } => None,
+            Self::Reduced { .. } | Self::Substituted(_) => None,
         }
     }
 }

@@ -8,6 +8,7 @@ mod choice;
 mod coefficients;
 mod evolution;
 mod map;
+mod spool;
 mod stages;
 
 use std::sync::Arc;
@@ -187,8 +188,7 @@ impl Substitution {
 
     /// Puts the wave functions and the meshes back into the variable of the deck's `problem`.
     fn restore(&self, problem: &Problem, outcome: &mut Outcome) {
-        let tables = outcome.tables.iter_mut();
-        for table in tables.filter(|table| table.name().ends_with("wavefunctions")) {
+        for table in &mut outcome.tables {
             self.restore_points(problem, table);
         }
         for mesh in &mut outcome.meshes {
@@ -199,6 +199,9 @@ impl Substitution {
     }
 
     fn restore_points(&self, problem: &Problem, table: &mut Table) {
+        if !table.name().ends_with("wavefunctions") {
+            return;
+        }
         let name = &problem.axis.name;
         let asked = problem.output.points.iter().flatten();
         let mut asked: Vec<(f64, f64)> = asked.map(|&z| (self.substituted(z), z)).collect();

@@ -2,6 +2,7 @@
 
 use super::Substitution;
 use super::map::{EndMap, Law};
+use super::spool::Restoring;
 use crate::fem::sample;
 use crate::model::{
     End, Evolution, Fault, Outcome, Place, Poles, Problem, Progress, Scattering, Selection,
@@ -176,19 +177,6 @@ fn require_radius(
     ))
 }
 
-/// Hears of progress, but takes no rows: those of a run in another variable must be put back first.
-struct Unspooled<'a>(&'a dyn Progress);
-
-impl Progress for Unspooled<'_> {
-    fn begin(&self, task: &str, steps: usize) {
-        self.0.begin(task, steps);
-    }
-
-    fn advance(&self, steps: usize) {
-        self.0.advance(steps);
-    }
-}
-
 /// Elements that follow a packet need only the ends at infinity moved, unless a layer hides them.
 fn for_evolution(problem: &Problem, request: &Evolution) -> Substitution {
     if problem.coefficients.has_constant_weights() || request.dipole.is_some() {
@@ -204,16 +192,12 @@ pub fn evolution(
     request: &Evolution,
     progress: &dyn Progress,
 ) -> Result<Outcome, Fault> {
-    for_evolution(problem, request).run(problem, |substitution, problem| {
+    for_evolution(problem, request).run(problem, |substitution, own| {
         if substitution.maps().next().is_none() {
-            return solve::evolution::solve(problem, request, progress);
+            return solve::evolution::solve(own, request, progress);
         }
-        progress.spool().map_or(Ok(()), |spool| spool.clear())?;
-        solve::evolution::solve(
-            problem,
-            &substitution.evolution(request),
-            &Unspooled(progress),
-        )
+        let restoring = Restoring::new(substitution, problem, progress)?;
+        solve::evolution::solve(own, &substitution.evolution(request), &restoring)
     })
 }
 

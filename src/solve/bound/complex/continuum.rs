@@ -342,7 +342,7 @@ impl<'a> Continuum<'a> {
             sort_roots(&mut roots, problem.tolerance);
             let mut found = spectrum(mesh, &chain, &roots);
             found.indices = indices.to_vec();
-            Measured::new(problem, found, level)
+            Measured::new(search, found, level)
         };
         let solve = |own: &mut Search, level: usize, _: Option<&Spectrum<C>>| {
             let (design, _) = self.design(search, guesses, level);

@@ -20,6 +20,7 @@ pub fn solve(problem: &Problem, search: &mut Search) -> Result<Outcome, Fault> {
         None => as_many_as_possible(search)?,
     };
     let mut report = Outcome::default();
+    search.admit_doubts(&estimate, &mut report)?;
     match (failure, continuum) {
         (Some(failure), _) => report.miss_tolerance(format!(
             "no state after number {} is given: {}",
@@ -31,16 +32,15 @@ pub fn solve(problem: &Problem, search: &mut Search) -> Result<Outcome, Fault> {
             warn_of_shortage(search.selection, &estimate, &mut report);
         }
         (None, Err(fault)) if search.is_exhausted() => {
-            let mut outcome = tables::outcome(problem, &search.criteria(), &estimate);
             if reach(search.selection, &estimate.measured.spectrum.energies) > search.threshold {
-                outcome.miss_tolerance(format!(
+                report.miss_tolerance(format!(
                     "states with Re E above the threshold {} are out of reach: {}",
                     search.threshold, fault.message
                 ));
             }
-            return Ok(outcome);
+            return Ok(with_report(problem, &search.criteria(), &estimate, report));
         }
-        _ => return Ok(tables::outcome(problem, &search.criteria(), &estimate)),
+        _ => return Ok(with_report(problem, &search.criteria(), &estimate, report)),
     }
     // What is missing has been said, and no threshold bounds the states.
     let criteria = Criteria {
@@ -50,11 +50,20 @@ pub fn solve(problem: &Problem, search: &mut Search) -> Result<Outcome, Fault> {
         },
         ..search.criteria()
     };
-    let mut outcome = tables::outcome(problem, &criteria, &estimate);
+    Ok(with_report(problem, &criteria, &estimate, report))
+}
+
+fn with_report(
+    problem: &Problem,
+    criteria: &Criteria,
+    estimate: &Estimate<C>,
+    report: Outcome,
+) -> Outcome {
+    let mut outcome = tables::outcome(problem, criteria, estimate);
     outcome.warnings.extend(report.warnings);
     outcome.notes.extend(report.notes);
     outcome.missed_tolerance |= report.missed_tolerance;
-    Ok(outcome)
+    outcome
 }
 
 /// Rounding blurs the states of a complex equation ever more as they ascend, until they cannot be
