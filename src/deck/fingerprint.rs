@@ -17,6 +17,15 @@ fn texts<'a>(node: &'a Node, key: &str) -> Vec<&'a str> {
     inner.flat_map(|node| texts(node, key)).chain(own).collect()
 }
 
+/// Whether a key beside `file` states how the first stored runs read their tables without it. A deck
+/// that gains such a key is the same deck, and goes on from their work.
+fn is_former_default(table: &Node, entry: &Node) -> bool {
+    let stated = (entry.key.as_str(), entry.as_text());
+    table.get("file").is_some()
+        && (matches!(stated, ("order", Some("rows")) | ("decimal", Some(",")))
+            || entry.key == "header" && matches!(entry.value, Value::Flag(false)))
+}
+
 impl Deck {
     /// A digest of the deck's values in their order, and of its data files. Comments, layout and
     /// the deck's own path do not count. What that digest overlooks makes a second part: the files
@@ -65,7 +74,8 @@ impl Deck {
             Value::Text { text, .. } if node.key == "file" => digest.with(&self.files.bytes(text)),
             Value::Text { text, .. } => digest.with(text.as_bytes()),
             Value::List(nodes) | Value::Table(nodes) => {
-                (nodes.iter()).fold(digest, |digest, node| self.digest(digest, node))
+                let counts = |entry: &&Node| !is_former_default(node, entry);
+                (nodes.iter().filter(counts)).fold(digest, |digest, node| self.digest(digest, node))
             }
         };
         digest.with(b"\0")

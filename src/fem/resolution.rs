@@ -112,6 +112,10 @@ impl Judge<'_> {
         if action > self.design.cutoff() {
             return Ok(Verdict::Degree(least));
         }
+        self.require_listed(a, b)?;
+        if self.hides_flank(a, b) {
+            return Ok(Verdict::Rough);
+        }
         let amplitude = (-action).exp();
         if self.design.crossing == Crossing::Shooting {
             return self.judge_for_shooting(&points, amplitude);
@@ -203,6 +207,37 @@ impl Judge<'_> {
         self.suspects
             .set(self.suspects.get() + u32::from(fitting.is_none() && variation.faint));
         Ok(fitting.map_or(Verdict::Rough, Verdict::Degree))
+    }
+
+    /// Whether a narrow peak beside the element may reach into it, and die before the first probe.
+    fn hides_flank(&self, a: f64, b: f64) -> bool {
+        // In widths of the peak: how far a Gaussian counts, and the longest element that sees it.
+        const REACH: f64 = 5.0;
+        const LONGEST: f64 = 24.0;
+        const NEIGHBOURS: usize = 4;
+        let peaks = &self.problem.coefficients.features().peaks;
+        let before = &peaks[..peaks.partition_point(|peak| peak.centre < a)];
+        let after = &peaks[peaks.partition_point(|peak| peak.centre <= b)..];
+        let mut beside =
+            (before.iter().rev().take(NEIGHBOURS)).chain(after.iter().take(NEIGHBOURS));
+        beside.any(|peak| {
+            gap(&[peak.centre], a, b) < REACH * peak.width && b - a > LONGEST * peak.width
+        })
+    }
+
+    /// An element in which solutions live may not lie where narrow peaks go unlisted.
+    fn require_listed(&self, a: f64, b: f64) -> Result<(), Fault> {
+        let horizon = self.problem.coefficients.features().horizon;
+        let Some([low, high]) = horizon.filter(|&[low, high]| b < low || high < a) else {
+            return Ok(());
+        };
+        let (name, z) = (&self.problem.axis.name, if b < low { low } else { high });
+        Err(Fault::failed(
+            format!(
+                "the solution reaches past {name} = {z:.4e}, where the equation has more narrow peaks than can be listed"
+            ),
+            "give `range` finite ends, or take one period with periodic ends",
+        ))
     }
 
     /// The distance over which Φ changes, at most.

@@ -4,7 +4,9 @@ use rayon::prelude::*;
 use smallvec::SmallVec;
 
 use super::assembly::matrices;
-use crate::linalg::{Matrix, spectra, symmetric_eigenvalues};
+use super::ends::Reach;
+use super::profile::Profile;
+use crate::linalg::{Matrix, largest, spectra, symmetric_eigenvalues};
 use crate::model::{Fault, Problem, Values};
 
 type Levels = SmallVec<[f64; 2]>;
@@ -18,6 +20,8 @@ pub struct Sample {
     pub levels: Levels,
     /// The lowest level is lost in the rounding of the highest, with which it is mixed.
     pub blurred: bool,
+    /// The size of the terms whose difference the lowest level is, if they nearly cancel; else 0.
+    pub cancelled: f64,
     /// Bounds on the eigenvalues of Im V.
     pub imaginary: [f64; 2],
     /// How fast Q turns the channels.
@@ -246,6 +250,10 @@ fn sample_batch(
     for (k, (at, levels)) in samples.iter_mut().zip(levels(&local, n)).enumerate() {
         let is_exact = || (0..n).any(|j| local[(j * n + j, k)] == levels[0]);
         at.blurred = levels[0].abs() < 1e-10 * levels[n - 1].abs() && !is_exact();
+        let diagonal = (0..n).map(|j| local[(j * n + j, k)]);
+        if n > 1 && diagonal.fold(f64::INFINITY, f64::min) > 1e3 * levels[0].abs() {
+            at.cancelled = levels[n - 1];
+        }
         at.levels = levels;
     }
     Ok(samples)
@@ -259,7 +267,7 @@ const NEAREST: f64 = 1e-42;
 /// Samples at distances from `anchor` that halve, nearest first, across `room` (signed).
 ///
 /// Formulas cancel to 0/0 very near a point and overflow far from it, so the ladder ends where
-/// they do. `octaves` limits it where there is a scale.
+/// they do. `octaves` limits it where there is a scale, unless a peak at `anchor` is narrower.
 pub fn ladder(
     problem: &Problem,
     anchor: f64,
@@ -268,7 +276,8 @@ pub fn ladder(
 ) -> Result<Vec<Sample>, Fault> {
     let top = (0.47 * room.abs()).min(FARTHEST);
     let scale = if room.is_finite() { top } else { 0.0 };
-    let floor = (1e-10 * anchor.abs()).max(scale * 0.5f64.powi(octaves));
+    let width = (problem.coefficients.features()).width_at(anchor, 2e-9 * anchor.abs());
+    let floor = (1e-10 * anchor.abs()).max((scale * 0.5f64.powi(octaves)).min(0.125 * width));
     let floor = floor.max(NEAREST.min(1e-20 * top)).min(top);
     let distances = std::iter::successors(Some(top), |d| Some(0.5 * d));
     let points: Vec<f64> = (distances.take_while(|&d| d >= floor))
@@ -292,6 +301,84 @@ pub fn ladder(
             Ok(samples)
         }
     })?;
+    if anchor == 0.0 || problem.axis.range.contains(&anchor) {
+        drop_noise(problem, anchor, &mut samples);
+    }
+    if room.is_infinite() {
+        level_off(&mut samples);
+    }
     samples.reverse();
     Ok(samples)
+}
+
+/// The rounding that formulas leave in V at each point, as its largest element.
+pub fn noise(problem: &Problem, points: &[f64]) -> Vec<f64> {
+    let coefficients = &problem.coefficients;
+    let errors = coefficients.potential().noise(points);
+    let mut sizes: Vec<f64> =
+        (errors.chunks(coefficients.channels().pow(2)).map(largest)).collect();
+    sizes.resize(points.len(), 0.0);
+    // A draw may be small by chance, but hardly three in a row.
+    let around = |k: usize| largest(&sizes[k.saturating_sub(1)..(k + 2).min(sizes.len())]);
+    (0..sizes.len()).map(around).collect()
+}
+
+/// Takes from a ladder, which descends to `anchor`, the rungs at which V is mostly the rounding of
+/// terms that cancel, and that rounding would count beside the kinetic term.
+fn drop_noise(problem: &Problem, anchor: f64, rungs: &mut Vec<Sample>) {
+    const MOST_NOISE: f64 = 1e-4;
+    let is_lost = |(at, noise): (&Sample, f64)| {
+        let kinetic = 1.0 / (at.slowness() * (at.z - anchor).powi(2));
+        noise > MOST_NOISE * (kinetic + at.levels[0].abs())
+    };
+    let Some(last) = rungs.last() else { return };
+    if is_lost((last, noise(problem, &[last.z])[0])) {
+        let points: Vec<f64> = rungs.iter().map(|at| at.z).collect();
+        let lost: Vec<bool> = rungs
+            .iter()
+            .zip(noise(problem, &points))
+            .map(is_lost)
+            .collect();
+        let sound = lost.windows(4).rposition(|four| four == [false; 4]);
+        rungs.truncate(sound.map_or(rungs.len(), |first| first + 4));
+    }
+}
+
+/// Far out, a lowest level that is a difference of larger terms flickers with their rounding, and
+/// would pass for a tail. This sets it to its limit there. `rungs` begin with the farthest.
+fn level_off(rungs: &mut [Sample]) {
+    const FLICKER: f64 = 1e-13;
+    let Some(far) = rungs
+        .first()
+        .filter(|far| far.is_finite() && far.cancelled > 0.0)
+    else {
+        return;
+    };
+    let (size, level) = (far.cancelled, far.levels[0]);
+    let rounding = 4.0 * f64::EPSILON * far.levels.len() as f64 * size;
+    let limit = if level.abs() > rounding { level } else { 0.0 };
+    let is_level = |at: &&mut Sample| {
+        (at.levels[0] - level).abs() < FLICKER * size && at.cancelled > 0.9 * size
+    };
+    // Beside a channel that confines, the rounding has no limit either.
+    if rungs.get(1).is_some_and(|next| next.cancelled > 0.9 * size) {
+        (rungs.iter_mut().take_while(is_level)).for_each(|at| at.levels[0] = limit);
+    }
+}
+
+impl Profile {
+    /// The size of the terms that a threshold is made of, which decides its rounding.
+    pub fn threshold_size(&self, threshold: f64) -> f64 {
+        let last = self.samples.len() - 1;
+        let size = |(reach, [far, next]): (&Reach, [usize; 2])| {
+            let [far, next] = [far, next.min(last)].map(|k| self.samples[k].cancelled);
+            let counts = reach.threshold() == threshold && next > 0.9 * far;
+            if counts { far } else { 0.0 }
+        };
+        let ends = self
+            .ends
+            .iter()
+            .zip([[0, 1], [last, last.saturating_sub(1)]]);
+        ends.map(size).fold(threshold.abs(), f64::max)
+    }
 }

@@ -3,12 +3,17 @@
 use super::ends::Powers;
 use super::quadrature::{expansion, gauss, legendre_sums};
 use super::resolution::{Judge, gap};
-use super::samples::{real_entries, signature};
+use super::samples::{noise, real_entries, signature};
 use crate::linalg::{Matrix, largest};
 use crate::model::Fault;
 
 /// The coefficients are expanded in this many Legendre polynomials.
 pub(super) const PROBES: usize = 24;
+
+/// What is larger than this beside the kinetic term is not asked whether it is rounding.
+const MOST_NOISE: f64 = 1e-3;
+/// Rounding stays within so many times a draw of it.
+const DEVIATIONS: f64 = 8.0;
 
 pub(super) struct Variation<'a> {
     /// The largest Legendre coefficient of each degree or higher.
@@ -155,11 +160,17 @@ impl Judge<'_> {
             for (column, terms) in entries.entries_mut().chunks_exact_mut(rows).zip(&probed) {
                 column.iter_mut().for_each(|entry| *entry *= terms[term]);
             }
-            let noise = rounding * entries.largest().max(if term == 3 { slope } else { 0.0 });
+            let mut noise = rounding * entries.largest().max(if term == 3 { slope } else { 0.0 });
             let expanded = match entries.rows() {
                 1 => expansion(PROBES).dot(&entries.reshaped(PROBES, 1)),
                 _ => entries.times(expansion(PROBES)),
             };
+            // Rounding shows as small coefficients that do not fall with the degree.
+            let from = |degree: usize| largest(&expanded.entries()[degree * rows..]);
+            let last = if term == 0 { from(PROBES - 3) } else { 0.0 };
+            if noise < last && last < MOST_NOISE && last > 0.05 * from(10) {
+                noise = noise.max(self.lost(&probes, &probed));
+            }
             let degrees = expanded.entries().chunks_exact(rows);
             for (n, (most, coefficients)) in variation.tail.iter_mut().zip(degrees).enumerate() {
                 let size = match coefficients {
@@ -178,6 +189,13 @@ impl Judge<'_> {
             variation.tail[n] = variation.tail[n].max(variation.tail[n + 1]);
         }
         Ok(variation)
+    }
+
+    /// The most that the rounding of formulas that cancel does to the term of V at the probes.
+    fn lost(&self, probes: &[f64], factors: &[[f64; 4]]) -> f64 {
+        const CHOSEN: [usize; 4] = [0, PROBES / 3, 2 * PROBES / 3, PROBES - 1];
+        let loss = |k: usize| noise(self.problem, &[probes[k]])[0] * factors[k][0];
+        DEVIATIONS * CHOSEN.map(loss).into_iter().fold(0.0, f64::max)
     }
 
     /// The area of what the profile saw and the probes did not.
@@ -222,13 +240,28 @@ impl Judge<'_> {
         let channels = self.problem.coefficients.channels() as f64;
         let expected = 10.0 * channels * variation.tail[PROBES - 3];
         let rounding = variation.rounding(self.edges);
-        let mut unseen = 0.0;
-        for (miss, (z, share, _)) in misses.into_iter().zip(seen) {
+        let exceeds = |&(miss, (z, ..)): &(f64, (f64, f64, [f64; 4]))| {
             let exceeds = |blur: f64| miss > expected + 100.0 * scale * blur;
-            if exceeds(rounding) && exceeds(variation.blur(gap(self.edges, z, z))) {
-                unseen += miss * share;
-            }
+            exceeds(rounding) && exceeds(variation.blur(gap(self.edges, z, z)))
+        };
+        let missed = misses.into_iter().zip(seen).filter(exceeds);
+        let missed: Vec<[f64; 3]> = missed
+            .map(|(miss, (z, share, _))| [z, miss, share])
+            .collect();
+        let area = |[_, miss, share]: &[f64; 3]| miss * share;
+        let unseen: f64 = missed.iter().map(area).sum();
+        if !(unseen > self.design.deep_accuracy() && missed.iter().all(|at| at[1] < MOST_NOISE)) {
+            return unseen;
         }
-        unseen
+        let points: Vec<f64> = missed.iter().map(|at| at[0]).collect();
+        let is_real = |&(&[z, miss, _], noise): &(&[f64; 3], f64)| {
+            let at = self.profile.nearest(z);
+            miss > DEVIATIONS * channels * noise * units.terms(z, at.weight, at.stiffness)[0]
+        };
+        let real = missed
+            .iter()
+            .zip(noise(self.problem, &points))
+            .filter(is_real);
+        real.map(|(at, _)| area(at)).sum()
     }
 }

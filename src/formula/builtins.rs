@@ -32,7 +32,7 @@ pub(super) enum Form {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Shape {
     Smooth,
-    /// Smooth, and nothing special happens at 0.
+    /// Smooth, and no narrower at one argument than at another.
     Periodic,
     BreakAtZero,
     BreakWhereEqual,

@@ -318,6 +318,7 @@ impl<'a> Compiler<'a> {
             self.locations,
             self.names.variables,
         )
+        .with_series()
     }
 
     /// The value of a formula, for a compiler without variables.

@@ -2,16 +2,23 @@
 
 use foldhash::{HashMap, HashMapExt};
 
+use super::bisection::{Curve, Sum, Summand, resolution};
 use super::builtins::Shape;
 use super::course::{Course, courses};
-use super::graph::{self, Id, Node, Op, bit};
+use super::enclosure::Enclosure;
+use super::graph::{self, Id, Op, bit};
+use super::interval::Interval;
+use super::peaks::{self, Peak, Search};
+use super::response::{Response, steep_product};
 use super::roots::{self, Levels, MAX_CROSSINGS, Sample};
 use super::{Input, Program};
 
-/// Numerical searches for one program. Landmarks are only hints, so they get few.
+/// Searches for the breaks of one program.
 const MAX_BREAK_SEARCHES: usize = 5000;
-const MAX_LANDMARK_SEARCHES: usize = 64;
-const MAX_LANDMARKS_PER_SEARCH: usize = 64;
+/// The real part of a complex argument may cross 0 endlessly with no break at all.
+const MAX_COMPLEX_CROSSINGS: usize = 500;
+/// A peak of a train is left out if it is this much lower than another.
+const NEGLIGIBLE: f64 = 1e-18;
 /// The innermost `if`s that are asked whether a node counts.
 const MAX_GUARDS: usize = 16;
 
@@ -22,6 +29,10 @@ pub struct Features {
     pub breaks: Vec<f64>,
     /// A narrow peak or step may be centred here.
     pub landmarks: Vec<f64>,
+    /// The landmarks whose widths are known.
+    pub peaks: Vec<Peak>,
+    /// Outside this span there are more peaks than are listed.
+    pub horizon: Option<[f64; 2]>,
     /// A high derivative of a table jumps here.
     pub knots: Vec<f64>,
     /// There are too many breaks to list, as for `floor(x)` on an infinite range.
@@ -59,7 +70,8 @@ struct Finder<'a> {
     /// The points found for each node, which guide the search in the nodes that use it.
     seeds: HashMap<Id, Vec<f64>>,
     break_searches: usize,
-    landmark_searches: usize,
+    /// The operands that have been searched as parts of others.
+    searched: Vec<Id>,
     found: Features,
 }
 
@@ -90,18 +102,19 @@ pub(super) fn find(
         guard_of,
         seeds: HashMap::new(),
         break_searches: 0,
-        landmark_searches: 0,
+        searched: Vec::new(),
         found: Features::default(),
     };
-    let inner = inner_nodes(nodes);
     for id in (0..nodes.len()).filter(|&id| nodes[id].variables & bit(variable) != 0) {
-        finder.note_landmarks(id, inner[id]);
+        finder.note_centres(id);
+        finder.note_peaks(id);
         finder.note_breaks(id);
     }
     let mut found = finder.found;
     for points in [&mut found.breaks, &mut found.landmarks, &mut found.knots] {
         tidy(points, range);
     }
+    found.peaks.sort_by(|a, b| a.centre.total_cmp(&b.centre));
     found
 }
 
@@ -156,63 +169,159 @@ fn guards(program: &Program) -> (Vec<Guard>, Vec<usize>) {
     )
 }
 
-/// Marks the nodes inside a function's argument or a denominator, where a root can make a peak.
-fn inner_nodes(nodes: &[Node]) -> Vec<bool> {
-    let mut inner = vec![false; nodes.len()];
-    for (id, node) in nodes.iter().enumerate().rev() {
-        for (place, &operand) in node.operands.iter().enumerate() {
-            inner[operand] |= match node.op {
-                Op::Compare(_) => false,
-                Op::Call(builtin) if builtin.shape == Shape::Smooth => true,
-                Op::Divide if place == 1 => true,
-                Op::WholePower(..0) | Op::Power => true,
-                _ => inner[id],
-            };
-        }
-    }
-    inner
-}
-
 impl<'a> Finder<'a> {
-    fn note_landmarks(&mut self, id: Id, inner: bool) {
+    /// The roots of the operands that are linear, which are exact.
+    fn note_centres(&mut self, id: Id) {
         let node = &self.program.nodes[id];
-        if !matches!(self.courses[id], Course::Curved) {
+        let is_centred = match node.op {
+            Op::Call(builtin) => matches!(builtin.shape, Shape::Smooth | Shape::BreakAtZero),
+            Op::Multiply | Op::Divide | Op::Power | Op::WholePower(_) => true,
+            _ => false,
+        };
+        if !(is_centred && matches!(self.courses[id], Course::Curved)) {
             return;
         }
-        let mut points = Vec::new();
-        let periodic = matches!(node.op, Op::Call(builtin) if builtin.shape == Shape::Periodic);
-        let centred: &[Id] = match node.op {
-            Op::Call(builtin) if matches!(builtin.shape, Shape::Smooth | Shape::BreakAtZero) => {
-                &node.operands
-            }
-            Op::Multiply | Op::Divide | Op::Power | Op::WholePower(_) => &node.operands,
-            _ => &[],
+        let root = |&operand: &Id| match self.courses[operand] {
+            Course::Line { root, .. } => Some(root.re),
+            _ => None,
         };
-        for &operand in centred {
-            if let Course::Line { root, .. } = self.courses[operand] {
-                points.push(root.re);
-            }
-        }
-        let may_vanish =
-            periodic || (matches!(node.op, Op::Add | Op::Subtract) && !node.nonnegative);
-        if inner
-            && may_vanish
-            && node.variables & self.unknown == 0
-            && self.landmark_searches < MAX_LANDMARK_SEARCHES
-        {
-            self.landmark_searches += 1;
-            let switch = Switch {
-                node: id,
-                minus: None,
-                levels: Levels::Zero,
-            };
-            let found = self
-                .search(id, switch, MAX_LANDMARKS_PER_SEARCH)
-                .unwrap_or_default();
-            points.extend(found.crossings.iter().chain(&found.dips));
-        }
+        let points: Vec<f64> = node.operands.iter().filter_map(root).collect();
         self.found.landmarks.extend(&points);
         self.seed(id, points);
+    }
+
+    /// The peaks and steps that a node makes of its operands.
+    fn note_peaks(&mut self, id: Id) {
+        for (operand, response) in Response::all_of(&self.program.nodes, id) {
+            match self.courses[operand] {
+                Course::Flat(_) => {}
+                Course::Line { slope, root } if !matches!(response, Response::Steep { .. }) => {
+                    let peak =
+                        peaks::of_line(response, root.re, slope.norm(), root.im * slope.norm());
+                    self.found
+                        .peaks
+                        .extend((peak.width > 0.0 && root.is_finite()).then_some(peak));
+                }
+                _ => {
+                    for part in self.known_parts(operand) {
+                        let sum = Sum::from_elem(Summand::plain(part, 1.0), 1);
+                        self.search_peaks(id, sum, response, part != operand);
+                    }
+                }
+            }
+        }
+        let nodes = &self.program.nodes;
+        if let Some(mut logarithm) = steep_product(nodes, id) {
+            logarithm.retain(|term| nodes[term.id].variables & bit(self.variable) != 0);
+            let is_known = |term: &Summand| nodes[term.id].variables & self.unknown == 0;
+            if logarithm.len() > 1 && logarithm.iter().all(is_known) {
+                self.search_peaks(id, logarithm, Response::Logarithmic, false);
+            }
+        }
+    }
+
+    /// Node `id`, or else those largest parts of it that need no variable without a value.
+    fn known_parts(&mut self, id: Id) -> Vec<Id> {
+        let nodes = &self.program.nodes;
+        let is_known = |id: Id| nodes[id].variables & self.unknown == 0;
+        if is_known(id) {
+            return vec![id];
+        }
+        let mut parts = Vec::new();
+        for holder in graph::needed(nodes, &[id])
+            .into_iter()
+            .filter(|&id| !is_known(id))
+        {
+            for &part in &nodes[holder].operands {
+                let is_curved = matches!(self.courses[part], Course::Curved);
+                if is_known(part) && is_curved && !self.searched.contains(&part) {
+                    self.searched.push(part);
+                    parts.push(part);
+                }
+            }
+        }
+        parts
+    }
+
+    fn search_peaks(&mut self, owner: Id, operand: Sum, response: Response, is_partial: bool) {
+        let tests = self.tests(owner);
+        let terms = operand.iter().map(|term| term.id);
+        let used: Vec<Id> = tests.iter().map(|guard| guard.test).chain(terms).collect();
+        let mut search = Search {
+            operand: self.curve(operand, &tests),
+            response,
+            is_partial,
+        };
+        if search.is_needless(self.range) {
+            return;
+        }
+        let (mut whole, mut highest) = (None, 0.0f64);
+        let matters = |peak: Peak| {
+            let (nodes, roots) = (&self.program.nodes, &self.program.roots);
+            let whole = whole.get_or_insert_with(|| Enclosure::new(nodes, roots, []));
+            let height = self.height(whole, owner, peak);
+            highest = highest.max(if height.is_finite() { height } else { 0.0 });
+            height > NEGLIGIBLE * highest
+        };
+        let found = search.run(&self.cuts_among_centres(&used), matters);
+        for [cut, reached] in found.unfinished {
+            let [low, high] = self.found.horizon.unwrap_or(self.range);
+            self.found.horizon = Some(match reached < cut {
+                true => [low.max(reached), high],
+                false => [low, high.min(reached)],
+            });
+        }
+        let centres: Vec<f64> = found.listed.iter().map(|peak| peak.centre).collect();
+        self.found.landmarks.extend(&centres);
+        self.seed(owner, centres);
+        (self.found.peaks).extend(found.listed.iter().filter(|peak| peak.width > 0.0));
+    }
+
+    /// How far the outputs, which `whole` encloses, move as one node goes through a peak of its own.
+    fn height(&self, whole: &mut Enclosure<0>, owner: Id, peak: Peak) -> f64 {
+        let mut sides: Vec<Interval> = self.fixed.iter().map(|&x| Interval::point(x)).collect();
+        let reach = peak.width.max(1e3 * resolution(peak.centre));
+        sides[self.variable] = Interval::point(peak.centre).widened(reach);
+        whole.cover(&sides);
+        let range = whole.of(owner);
+        // Off the centre, where another factor may vanish.
+        sides[self.variable] = Interval::point(peak.centre + 0.3 * reach);
+        whole.cover_with(&sides, |id, parts| {
+            *parts = if id == owner { range } else { *parts }
+        });
+        whole.values(&self.program.roots).map(Interval::width).sum()
+    }
+
+    /// `cuts`, and toward an infinite end the last centre of the whole formula: a train of peaks
+    /// that is negligible before it need not be so after.
+    fn cuts_among_centres(&self, roots: &[Id]) -> Vec<f64> {
+        let nodes = &self.program.nodes;
+        let is_periodic =
+            |&id: &Id| matches!(nodes[id].op, Op::Call(f) if f.shape == Shape::Periodic);
+        let mut cuts = self.cuts(roots);
+        if self.range.iter().any(|end| end.is_infinite())
+            && graph::needed(nodes, roots).iter().any(is_periodic)
+        {
+            let roots = self.courses.iter().filter_map(|course| match course {
+                Course::Line { root, .. } if root.is_finite() => Some(root.re),
+                _ => None,
+            });
+            cuts.extend([roots.clone().fold(0.0, f64::min), roots.fold(0.0, f64::max)]);
+            tidy(&mut cuts, self.range);
+            cuts.insert(0, self.range[0]);
+            cuts.push(self.range[1]);
+        }
+        cuts
+    }
+
+    fn curve(&self, terms: Sum, tests: &[Guard]) -> Curve<'a> {
+        let guards = tests.iter().map(|guard| (guard.test, guard.taken_if));
+        Curve::new(
+            &self.program.nodes,
+            terms,
+            guards.collect(),
+            (self.variable, &self.fixed),
+        )
     }
 
     fn note_breaks(&mut self, id: Id) {
@@ -223,7 +332,14 @@ impl<'a> Finder<'a> {
         };
         let (minus, levels) = match &node.op {
             Op::Compare(_) => (Some(node.operands[1]), Levels::Zero),
-            Op::Power => (None, Levels::Zero),
+            Op::Power => match self.courses[node.operands[1]] {
+                Course::Flat(order)
+                    if order.im == 0.0 && order.re > 0.0 && order.re.fract() == 0.0 =>
+                {
+                    return;
+                }
+                _ => (None, Levels::Zero),
+            },
             Op::Table(table) => (None, Levels::Listed(table.spline.grid())),
             Op::Call(builtin) => match builtin.shape {
                 Shape::BreakAtZero => (None, Levels::Zero),
@@ -241,7 +357,6 @@ impl<'a> Finder<'a> {
                 levels,
             },
         );
-        // The real part of a complex argument may cross 0 endlessly with no break at all.
         self.found.truncated |= points.is_none() && !program.nodes[first].complex;
         let points = points.unwrap_or_default();
         match node.op {
@@ -294,12 +409,12 @@ impl<'a> Finder<'a> {
             Course::Curved if self.break_searches == MAX_BREAK_SEARCHES => None,
             Course::Curved => {
                 self.break_searches += 1;
-                let most = if matches!(switch.levels, Levels::Listed(_)) {
-                    usize::MAX
-                } else {
-                    MAX_CROSSINGS
+                let most = match switch.levels {
+                    Levels::Listed(_) => usize::MAX,
+                    _ if self.program.nodes[switch.node].complex => MAX_COMPLEX_CROSSINGS,
+                    _ => MAX_CROSSINGS,
                 };
-                Some(self.search(owner, switch, most)?.crossings)
+                self.search(owner, switch, most)
             }
         }
     }
@@ -337,7 +452,7 @@ impl<'a> Finder<'a> {
         Some(points)
     }
 
-    fn search(&self, owner: Id, switch: Switch, most: usize) -> Option<roots::Found> {
+    fn search(&self, owner: Id, switch: Switch, most: usize) -> Option<Vec<f64>> {
         let node = &self.program.nodes[switch.node];
         // The value is the first term plus `factor` times the second: their sizes tell its rounding.
         let (terms, factor) = match (switch.minus, &node.op) {
@@ -374,7 +489,15 @@ impl<'a> Finder<'a> {
                 .map(sample)
                 .collect()
         };
-        roots::search(&function, switch.levels, &self.cuts(&outputs), most)
+        let minus = switch.minus.map(|id| Summand::plain(id, -1.0));
+        let sum = [Summand::plain(switch.node, 1.0)].into_iter().chain(minus);
+        let curve = self.curve(sum.collect(), &tests);
+        roots::search(
+            (&function, curve),
+            switch.levels,
+            &self.cuts(&outputs),
+            most,
+        )
     }
 
     /// The branches that must be taken for node `id` to count, as far as they can be evaluated.

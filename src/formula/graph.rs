@@ -7,7 +7,8 @@ use foldhash::{HashMap, HashSet, HashSetExt};
 use smallvec::{SmallVec, smallvec};
 
 use super::Location;
-use super::builtins::{self, Builtin};
+use super::builtins::Builtin;
+use super::derivative::Writer;
 use super::wide::Wide;
 use crate::interpolation::{Spline, Surface};
 
@@ -226,6 +227,11 @@ impl Graph {
         if let Some(simpler) = self.simplify(&op, operands, site) {
             return simpler;
         }
+        self.as_written(op, operands, site)
+    }
+
+    /// `op` of `operands`, without looking for a simpler form.
+    pub fn as_written(&mut self, op: Op, operands: &[Term], site: &dyn Fn() -> Location) -> Term {
         let mut ids = Operands::with_capacity(operands.len());
         for (place, &operand) in operands.iter().enumerate() {
             let id = self.node(operand);
@@ -294,11 +300,9 @@ impl Graph {
                 }
                 self.apply(Op::WholePower(exponent as i32), &[a], site)
             }
-            // exp(u) − 1 keeps its digits for small u, as Hulthén's potential needs at the origin.
-            (Op::Subtract, &[a, b]) if b == one => self.expm1(a, site)?,
-            (Op::Subtract, &[a, b]) if a == one => {
-                let opposite = self.expm1(b, site)?;
-                self.apply(Op::Negate, &[opposite], site)
+            (Op::Add | Op::Subtract, &[a, b]) if a.constant().or(b.constant()).is_some() => {
+                let (graph, site) = (self, &site());
+                Writer { graph, site }.cancelled(op, [a, b])?
             }
             (Op::Select, &[Term::Constant(test), yes, no]) if test.is_real() => {
                 if test.is_zero() {
@@ -310,19 +314,6 @@ impl Graph {
             (Op::Select, &[_, yes, no]) if yes == no => yes,
             _ => return None,
         })
-    }
-
-    /// `term` − 1, if `term` is a real exponential.
-    fn expm1(&mut self, term: Term, site: &dyn Fn() -> Location) -> Option<Term> {
-        let Term::Node(id) = term else {
-            return None;
-        };
-        let node = &self.nodes[id];
-        if node.complex || !matches!(node.op, Op::Call(builtin) if builtin.name == "exp") {
-            return None;
-        }
-        let exponent = Term::Node(node.operands[0]);
-        Some(self.apply(Op::Call(builtins::named("expm1")), &[exponent], site))
     }
 
     fn insert(

@@ -3,10 +3,13 @@
 //!
 //! Text goes through `lexer` and `parse` to a tree. `compile` checks its names, and `lower` expands
 //! it into a `graph` of shared operations. The `tape` runs that in floats; points where floats fall
-//! short are redone by `careful` in `wide` numbers. Nothing here opens a file.
+//! short are redone by `careful` in `wide` numbers. An `enclosure` bounds the graph over a range, which
+//! is how `features` finds jumps and narrow peaks. Nothing here opens a file.
 
 mod beside;
+mod bisection;
 mod builtins;
+mod cancellation;
 mod careful;
 mod compile;
 mod constants;
@@ -15,21 +18,28 @@ mod course;
 mod definitions;
 mod derivative;
 mod elementary;
+mod enclosure;
 mod error;
+mod expansion;
 mod features;
 mod graph;
+mod interval;
 mod lexer;
 mod lower;
 mod noise;
 mod parse;
+mod peaks;
 mod products;
 mod program;
+mod response;
 mod roots;
 mod scope;
+mod series;
 mod special;
 mod tape;
 #[cfg(test)]
 mod tests;
+mod unresolved;
 mod wide;
 mod wording;
 
@@ -40,6 +50,8 @@ pub use error::{DataError, Error, Location};
 pub use features::Features;
 pub use lexer::is_name;
 pub use parse::Formula;
+pub use peaks::Peak;
 pub use program::{Input, Program};
 pub use scope::Scope;
+pub use unresolved::Unresolved;
 pub use wording::{nearest, show, show_complex};

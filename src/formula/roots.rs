@@ -1,14 +1,11 @@
-//! Finds numerically where a function of one variable crosses given levels.
+//! Finds where a function of one variable crosses given levels.
+
+use super::bisection::{Curve, Finding, NEAREST, Walk, halfway};
+use super::enclosure::Bounds;
+use super::interval::Interval;
 
 /// The most crossings listed for one function.
 pub(super) const MAX_CROSSINGS: usize = 20_000;
-/// The nearest to 0 and the farthest that are looked at.
-const NEAREST: f64 = 1e-30;
-const FARTHEST: f64 = 1e30;
-/// How often the samples are doubled before the crossings count as endless.
-const REFINEMENTS: usize = 6;
-const MAX_SAMPLES: usize = 2_000_000;
-const MAX_DIPS: usize = 200;
 
 #[derive(Clone, Copy)]
 pub(super) enum Levels<'a> {
@@ -20,6 +17,16 @@ pub(super) enum Levels<'a> {
 }
 
 impl Levels<'_> {
+    fn any_within(self, Interval { low, high }: Interval) -> bool {
+        match self {
+            Self::Zero => low <= 0.0 && 0.0 <= high,
+            Self::Steps(offset) => (low - offset).ceil() <= high - offset,
+            Self::Listed(all) => all
+                .get(all.partition_point(|&l| l < low))
+                .is_some_and(|&l| l <= high),
+        }
+    }
+
     /// The levels from `a` to `b`, ends included; `None` if there are too many.
     pub fn between(self, a: f64, b: f64) -> Option<Vec<f64>> {
         let (low, high) = (a.min(b), a.max(b));
@@ -56,115 +63,43 @@ pub(super) struct Sample {
 
 pub(super) type Function<'a> = dyn Fn(&[f64]) -> Vec<Sample> + 'a;
 
-#[derive(Default)]
-pub(super) struct Found {
-    pub crossings: Vec<f64>,
-    /// Sharp minima of the modulus that stay clear of 0.
-    pub dips: Vec<f64>,
-}
-
-/// `cuts` ascend from one end of the range to the other, through the points near which the
-/// function may change quickly. `None` if there are more than `most` crossings, or no end to them.
+/// `curve` encloses `function`. `cuts` ascend from one end of the range to the other, through the
+/// points near which it may change quickly. `None` if there are more than `most` crossings.
 pub(super) fn search(
-    function: &Function,
+    (function, mut curve): (&Function, Curve),
     levels: Levels,
     cuts: &[f64],
     most: usize,
-) -> Option<Found> {
-    let mut samples = function(&first_points(cuts));
-    let mut found = Found::default();
-    if matches!(levels, Levels::Zero) {
-        explore_dips(function, &mut samples, &mut found.dips);
-    }
-    let mut count = brackets(&samples, levels, most)?.len();
-    for _ in 0..REFINEMENTS {
-        if samples.len() > MAX_SAMPLES {
-            break;
-        }
-        // Not midway, so that the samples do not fall in step with a periodic function.
-        let between: Vec<f64> = samples
-            .windows(2)
-            .map(|p| p[0].x + 0.437 * (p[1].x - p[0].x))
-            .collect();
-        merge(&mut samples, function(&between));
-        let brackets = brackets(&samples, levels, most)?;
-        if brackets.len() == count {
-            let located = brackets
-                .iter()
-                .filter_map(|&(a, b, level)| bisect(function, a, b, level, cuts));
-            found.crossings = located.collect();
-            return Some(found);
-        }
-        count = brackets.len();
-    }
-    None
-}
-
-fn merge(samples: &mut Vec<Sample>, more: Vec<Sample>) {
-    samples.extend(more);
-    samples.sort_by(|a, b| a.x.total_cmp(&b.x));
-    samples.dedup_by_key(|sample| sample.x);
-}
-
-/// Even points in each piece, and points that close in on its ends geometrically.
-fn first_points(cuts: &[f64]) -> Vec<f64> {
-    let (even, ratio) = if cuts.len() > 50 {
-        (8, 64.0)
-    } else {
-        (100, 2.0)
+) -> Option<Vec<f64>> {
+    let judge = |[re, _]: [Bounds<1>; 2]| match () {
+        () if !levels.any_within(re.value) => Finding::Clear,
+        () if re.slopes[0].straddles(0.0) => Finding::Open,
+        () => Finding::Simple,
     };
+    // Between two of these points the function is monotonic, or keeps clear of the levels.
     let mut points: Vec<f64> = cuts.iter().copied().filter(|cut| cut.is_finite()).collect();
-    for piece in cuts.windows(2) {
-        let width = piece[1] - piece[0];
-        if width.is_finite() {
-            points.extend(
-                (0..even).map(|k| piece[0] + width * (f64::from(k) + 0.382) / f64::from(even)),
-            );
-        }
-        for (end, inward) in [(piece[0], 1.0), (piece[1], -1.0)] {
-            let mut distance = (1e-13 * end.abs()).max(NEAREST);
-            while distance < (0.5 * width).min(FARTHEST) {
-                points.push(end + inward * distance);
-                distance *= ratio;
+    for mut walk in Walk::between(cuts) {
+        let share = if walk.is_endless { 10 } else { 1 };
+        let (most_pieces, mut simple) = (most.min(MAX_CROSSINGS / share), 0);
+        while let Some(pieces) = walk.advance(&mut curve, &judge, 2 * most_pieces) {
+            for piece in pieces.ok()? {
+                points.extend([piece.span.low, piece.span.high]);
+                match piece.finding {
+                    Finding::Open => points.extend(curve.turning_point(piece.span)),
+                    Finding::Simple => simple += usize::from(piece.is_narrow),
+                    Finding::Clear => {}
+                }
+            }
+            if simple > 4 * most_pieces {
+                return None;
             }
         }
     }
     points.sort_by(f64::total_cmp);
     points.dedup();
-    points
-}
-
-/// Follows each local minimum of the modulus down, since two close roots may hide in it.
-fn explore_dips(function: &Function, samples: &mut Vec<Sample>, dips: &mut Vec<f64>) {
-    let is_dip = |s: &&[Sample]| {
-        let ratios = [s[0].value / s[1].value, s[2].value / s[1].value];
-        s[1].counts
-            && !s[1].is_noise
-            && ratios.iter().all(|&r| r > 1.0)
-            && ratios.iter().any(|&r| r > 1.001)
-    };
-    let mut bottoms = Vec::new();
-    for around in samples.windows(3).filter(is_dip).take(MAX_DIPS) {
-        let depth = |sample: &Sample| sample.value / around[1].value;
-        let (mut best, mut low, mut high) = (around[1], around[0].x, around[2].x);
-        for _ in 0..25 {
-            let step = (high - low) / 8.0;
-            let trials = function(&[1., 2., 3., 4., 5., 6., 7.].map(|k| low + k * step));
-            best = trials.into_iter().fold(best, |best, trial| {
-                if depth(&trial) < depth(&best) {
-                    trial
-                } else {
-                    best
-                }
-            });
-            (low, high) = (low.max(best.x - step), high.min(best.x + step));
-        }
-        if (0.0..0.5).contains(&depth(&best)) {
-            dips.push(best.x);
-        }
-        bottoms.push(best);
-    }
-    merge(samples, bottoms);
+    let brackets = brackets(&function(&points), levels, most)?.into_iter();
+    let located = brackets.filter_map(|(a, b, level)| bisect(function, a, b, level, cuts));
+    Some(located.collect())
 }
 
 /// Pairs of samples with a level between them.
@@ -214,8 +149,9 @@ fn bisect(
     level: f64,
     cuts: &[f64],
 ) -> Option<f64> {
+    let bracket = low.x..=high.x;
     for _ in 0..200 {
-        let x = 0.5 * (low.x + high.x);
+        let x = halfway(low.x, high.x);
         if x <= low.x || x >= high.x {
             break;
         }
@@ -239,7 +175,7 @@ fn bisect(
             && ((cut - best.x).abs() <= (1e-14 * cut.abs()).max(NEAREST) || {
                 // Within the stretch where rounding hides the function's sign.
                 let there = function(&[*cut, 0.5 * (cut + best.x)]);
-                level == 0.0 && there.iter().all(|sample| sample.is_noise)
+                level == 0.0 && bracket.contains(cut) && there.iter().all(|sample| sample.is_noise)
             })
     };
     (low.counts || high.counts).then(|| {

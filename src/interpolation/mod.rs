@@ -6,6 +6,7 @@
 
 mod bridge;
 mod collocation;
+mod corners;
 mod curve;
 mod hermite;
 mod noise;

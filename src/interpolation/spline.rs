@@ -5,14 +5,13 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::bridge::Piece;
+use super::corners::corners;
 use super::curve::{Curve, Fitter};
 use super::hermite::{Jet, Weights, locate};
-use super::shape::Points;
 use super::{Failure, Method, Noise, Variant};
 
 /// Columns are shared among threads in batches of about so many values.
 const BATCH: usize = 1 << 14;
-const MOST_STEPS: usize = 2000;
 
 /// Piecewise quintics, with other pieces where the method asks for them; or a derivative of those.
 #[derive(Clone, Debug)]
@@ -94,7 +93,7 @@ impl Spline {
         })
     }
 
-    /// The ends of the steps that are no mere rounding, where the slope jumps. Of very many, the highest.
+    /// The ends of steps and the tops of narrow peaks, at which a mesh must have nodes.
     pub fn corners(&self) -> &[f64] {
         &self.parts.corners
     }
@@ -200,27 +199,6 @@ impl Spline {
             f64::NAN
         }
     }
-}
-
-/// A step counts if its points are closer than those beside it, or if it is a fair share of the whole range.
-fn corners(grid: &[f64], columns: &[Vec<f64>]) -> Vec<f64> {
-    let mut shares = vec![0f64; grid.len() - 1];
-    for y in columns {
-        let points = Points { x: grid, y };
-        let range = y
-            .iter()
-            .fold(0.0, |range, value| (value - y[0]).abs().max(range));
-        for k in (0..points.intervals()).filter(|&k| points.is_step(k)) {
-            let is_close = 5.0 * points.width(k) < points.width(k - 1).max(points.width(k + 1));
-            let share = points.rise(k).abs() / range;
-            shares[k] = shares[k].max(if is_close || share > 0.01 { share } else { 0.0 });
-        }
-    }
-    let mut steps: Vec<usize> = (0..shares.len()).filter(|&k| shares[k] > 0.0).collect();
-    steps.sort_by(|&a, &b| shares[b].total_cmp(&shares[a]));
-    steps.truncate(MOST_STEPS);
-    steps.sort_unstable();
-    steps.iter().flat_map(|&k| [grid[k], grid[k + 1]]).collect()
 }
 
 impl Parts {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{Combination, Coordinate, Fault, Features, Multivariate, Observable, Values, Waveform};
+use crate::formula::Unresolved;
 
 /// A function whose last variable is the time, as it is at one time.
 #[derive(Clone)]
@@ -56,6 +57,10 @@ impl Multivariate for Instant {
         self.function.features(variable, range, &fixed)
     }
 
+    fn unresolved(&self, sides: &[[f64; 2]]) -> Option<Unresolved> {
+        (self.function).unresolved(&[sides, &[[self.time; 2]]].concat())
+    }
+
     fn break_motion(&self, along: usize, with: usize, point: &[f64]) -> Option<[f64; 2]> {
         (self.function).break_motion(along, with, &[point, &[self.time]].concat())
     }
@@ -107,6 +112,10 @@ impl Multivariate for Steady {
             true => (self.function).features(variable, range, &Vec::from_iter(own.copied())),
             false => Features::default(),
         }
+    }
+
+    fn unresolved(&self, sides: &[[f64; 2]]) -> Option<Unresolved> {
+        self.function.unresolved(&sides[..self.variables])
     }
 
     fn break_motion(&self, along: usize, with: usize, point: &[f64]) -> Option<[f64; 2]> {

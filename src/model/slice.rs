@@ -11,6 +11,7 @@ use super::spatial::{
 use super::{
     Coordinate, End, Fault, Features, Multivariate, Region, Space, SpaceAxis, Values, Wall,
 };
+use crate::formula::Unresolved;
 
 /// Which variables are free, and the values of the others.
 struct Held {
@@ -151,6 +152,17 @@ impl SpatialMatrix for Polynomial {
             all.merge(&self.held.features(&*factor.function, variable));
         }
         all
+    }
+
+    fn unresolved(&self, cell: &[[f64; 2]]) -> Option<Unresolved> {
+        let (axes, held) = (&self.held.axes, self.held.point.iter());
+        let mut sides: Vec<[f64; 2]> = held.map(|&x| [x; 2]).collect();
+        (axes.iter().zip(cell)).for_each(|(&axis, &side)| sides[axis] = side);
+        let factors = self.terms.iter().flat_map(|term| &term.1);
+        let found = (factors.filter(|factor| factor.positive.is_none()))
+            .find_map(|factor| factor.function.unresolved(&sides))?;
+        let variable = axes.iter().position(|&axis| axis == found.variable)?;
+        Some(Unresolved { variable, ..found })
     }
 
     fn derivative(&self, variable: usize) -> Result<Arc<dyn SpatialMatrix>, Fault> {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::spatial::Complex;
 use super::{End, Fault, Features, Instant, MeshOptions, Values};
+use crate::formula::Unresolved;
 
 /// The values of one variable in a batch of points. All lists of a batch have one length.
 #[derive(Clone, Copy, Debug)]
@@ -35,6 +36,11 @@ pub trait Multivariate: Send + Sync {
     /// The features along one variable. `fixed` gives values of others, by index; a feature whose
     /// place depends on a variable that is not given is left out.
     fn features(&self, variable: usize, range: [f64; 2], fixed: &[(usize, f64)]) -> Features;
+
+    /// What it may hold within a cell that samples would miss. `sides` has one for each variable.
+    fn unresolved(&self, _sides: &[[f64; 2]]) -> Option<Unresolved> {
+        None
+    }
 
     /// For the break along the variable `along` that is nearest to a point: about how far away it
     /// is, and how fast it moves with the variable `with`.

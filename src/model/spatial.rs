@@ -5,6 +5,7 @@
 use std::sync::Arc;
 
 use super::{Fault, Features, MeshOptions};
+use crate::formula::Unresolved;
 
 /// The most variables that are solved on at once.
 pub const MOST_VARIABLES: usize = 6;
@@ -19,6 +20,9 @@ pub trait SpatialMatrix: Send + Sync {
 
     /// The features along one variable that do not move with the others.
     fn features(&self, variable: usize) -> Features;
+
+    /// What it may hold within a box that samples would miss, without its weights.
+    fn unresolved(&self, cell: &[[f64; 2]]) -> Option<Unresolved>;
 
     /// The derivative by a variable of the space that is held.
     fn derivative(&self, variable: usize) -> Result<Arc<dyn SpatialMatrix>, Fault>;

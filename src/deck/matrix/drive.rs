@@ -11,7 +11,7 @@ use crate::deck::error::fault_at;
 use crate::deck::node::Node;
 use crate::deck::reader::{Locator, Reader, show};
 use crate::deck::source::Span;
-use crate::formula::{self, Input, Program, Variable};
+use crate::formula::{Input, Program, Variable};
 use crate::model::{Changing, Drive, Fault, Features};
 
 /// Formulas compiled for the variables of `Timed::variables`.
@@ -43,14 +43,6 @@ impl When<'_> {
             Self::Once(_) => self,
             Self::Each(times) => Self::Each(&times[points]),
         }
-    }
-}
-
-fn convert(found: formula::Features) -> Features {
-    Features {
-        breaks: found.breaks,
-        landmarks: found.landmarks,
-        knots: found.knots,
     }
 }
 
@@ -131,13 +123,13 @@ impl Timed {
 
 impl Changing for Timed {
     fn features(&self, time: f64) -> Features {
-        let mut features = convert(self.program.features(0, self.frame.range, &[(1, time)]));
+        let mut features = Features::from(self.program.features(0, self.frame.range, &[(1, time)]));
         features.breaks = self.frame.inside(features.breaks);
         features
     }
 
     fn moments(&self, span: [f64; 2], point: Option<f64>) -> Features {
-        convert(
+        Features::from(
             self.program
                 .features(1, span, point.map(|z| (0, z)).as_slice()),
         )

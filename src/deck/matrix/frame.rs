@@ -1,7 +1,7 @@
 //! What a matrix is a function of, and where.
 
 use crate::deck::node::Node;
-use crate::deck::reader::{Reader, agree};
+use crate::deck::reader::{Reader, agree, show};
 use crate::formula::Program;
 use crate::model::{Axis, Features};
 
@@ -12,6 +12,21 @@ pub struct Frame {
     pub range: [f64; 2],
     /// The range, cut short where a fixed mesh ends.
     pub extent: [f64; 2],
+}
+
+/// Of endlessly many breaks, some hundreds around the origin or the finite end of `span`.
+fn nearest_breaks(program: &Program, span: [f64; 2]) -> Vec<f64> {
+    const ENOUGH: usize = 200;
+    let (origin, mut breaks) = (0f64.clamp(span[0], span[1]), Vec::new());
+    for reach in (-40..50).map(|k| 4f64.powi(k)) {
+        let window = [span[0].max(origin - reach), span[1].min(origin + reach)];
+        let found = program.features(0, window, &[]);
+        if found.truncated || breaks.len() >= ENOUGH {
+            break;
+        }
+        breaks = found.breaks;
+    }
+    breaks
 }
 
 impl Frame {
@@ -44,17 +59,23 @@ impl Frame {
         program: &Program,
         on: [f64; 2],
     ) -> Features {
-        let found = program.features(0, [on[0].max(self.range[0]), on[1].min(self.range[1])], &[]);
+        let span = [on[0].max(self.range[0]), on[1].min(self.range[1])];
+        let mut found = program.features(0, span, &[]);
         if found.truncated {
+            let nearest = nearest_breaks(program, span);
+            let listed = match nearest[..] {
+                [first, .., last] => format!(" outside {} to {}", show(first), show(last)),
+                _ => String::new(),
+            };
             reader.warn(format!(
-                "`{}` jumps or bends at too many points to list; name those that matter in `breaks`",
+                "`{}` jumps or bends at too many points to list{listed}; name those that matter in `breaks`",
                 node.key
             ));
+            found.breaks.extend(nearest);
+            found.breaks.sort_by(f64::total_cmp);
         }
-        Features {
-            breaks: self.inside(found.breaks),
-            landmarks: found.landmarks,
-            knots: found.knots,
-        }
+        let mut features = Features::from(found);
+        features.breaks = self.inside(features.breaks);
+        features
     }
 }

@@ -138,7 +138,10 @@ impl Matrix {
     fn sum<T: Scalar>(&self, points: &[f64]) -> Result<Vec<T>, Fault> {
         let mut sum = vec![T::default(); points.len() * self.frame.channels.pow(2)];
         let (mut indices, mut inside) = (Vec::new(), Vec::new());
-        for term in &self.terms {
+        // Constants come first, so that those which cancel leave no rounding in the rest.
+        let is_constant = |term: &&Term| matches!(term.body, Body::Scaled(None, _));
+        let others = self.terms.iter().filter(|term| !is_constant(term));
+        for term in self.terms.iter().filter(is_constant).chain(others) {
             indices.clear();
             indices.extend((0..points.len()).filter(|&k| term.holds_at(points[k])));
             inside.clear();

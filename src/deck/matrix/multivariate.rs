@@ -13,7 +13,7 @@ use crate::deck::keys;
 use crate::deck::node::{Node, Value};
 use crate::deck::reader::{Locator, Reader, pair, show};
 use crate::deck::source::Span;
-use crate::formula::{Error, Formula, Input, Program, Variable};
+use crate::formula::{Error, Formula, Input, Program, Unresolved, Variable};
 use crate::model::{
     Contact, Coordinate, Fault, Features, Instant, MatrixFunction, Multivariate, Space, Values,
 };
@@ -424,14 +424,14 @@ impl Multivariate for Formulas {
         let table = self.table.as_ref().filter(|_| variable == 0);
         let mut all = table.map(|t| t.features().clone()).unwrap_or_default();
         for program in self.programs.iter().filter(|p| p.depends_on(variable)) {
-            let found = program.features(variable, range, fixed);
-            all.merge(&Features {
-                breaks: found.breaks,
-                landmarks: found.landmarks,
-                knots: found.knots,
-            });
+            all.merge(&program.features(variable, range, fixed).into());
         }
         all
+    }
+
+    fn unresolved(&self, sides: &[[f64; 2]]) -> Option<Unresolved> {
+        let found = self.programs.iter().filter_map(|p| p.unresolved(sides));
+        found.max_by(|a, b| a.height.total_cmp(&b.height))
     }
 
     fn break_motion(&self, along: usize, with: usize, point: &[f64]) -> Option<[f64; 2]> {

@@ -5,6 +5,7 @@
 
 mod assembly;
 mod boxes;
+mod hidden;
 mod measure;
 mod memory;
 mod need;

@@ -98,15 +98,18 @@ fn endless_breaks_are_reported() {
 
 #[test]
 fn landmarks_mark_narrow_peaks() {
-    let cases: [(&str, &[f64]); 8] = [
+    let cases: [(&str, &[f64]); 12] = [
         ("exp(-(x - 1000)^2)", &[1000.0]),
         ("1/(1 + exp((x - 6.3)/0.01))", &[6.3]),
         ("sech(50*x - 100) + 1/(x - 7)", &[2.0, 7.0]),
         ("1/(x - 5 - 0.01i)", &[5.0]),
         ("exp(-(x^2 - 400)^2)", &[20.0]),
         ("exp(-1e4*(log(x) - 3)^2)", &[3f64.exp()]),
-        // The root of the inner x² − 600x is a needless hint, but a harmless one.
-        ("1/(x^2 - 600*x + 90000.01)", &[300.0, 600.0]),
+        ("1/(x^2 - 600*x + 90000.01)", &[300.0]),
+        ("sech(300*log(x/300))", &[300.0]),
+        ("exp(-(x/3)^1000)", &[3.0]),
+        ("x^900*exp(-3*x)", &[300.0]),
+        ("exp(cos(x))", &[]),
         ("3*x - 2 + cos(x - 1)", &[]),
     ];
     for (text, wanted) in cases {
@@ -117,6 +120,17 @@ fn landmarks_mark_narrow_peaks() {
             text,
         );
     }
+}
+
+#[test]
+fn every_tooth_of_a_comb_is_found() {
+    let found = features("cos(2*pi*x) > 1 - 1e-10", [0.5, 256.5]);
+    assert_eq!(found.breaks.len(), 512);
+    let found = features("sin(x)^2e7", [0.0, 1000.0 * PI]);
+    let crests: Vec<f64> = (0..1000).map(|n| (f64::from(n) + 0.5) * PI).collect();
+    assert_points(&found.landmarks, &crests, 1e-12, "crests");
+    let widths = 1e-4..2e-3;
+    assert!(found.peaks.iter().all(|peak| widths.contains(&peak.width)));
 }
 
 #[test]

@@ -1,4 +1,5 @@
 mod derivatives;
+mod enclosure;
 mod evaluation;
 mod features;
 mod language;

@@ -88,11 +88,12 @@ impl<'a> Search<'a> {
             true => num_complex::Complex64::MARGINS,
             false => f64::MARGINS,
         };
-        let margin = (margins[0] * scale).max(margins[1] * threshold.abs());
+        let rounding = margins[1] * profile.threshold_size(threshold);
+        let margin = (margins[0] * scale).max(rounding);
         // Where endlessly many states gather, there is always one more.
         let gather = |reach: &Reach| matches!(*reach, Reach::Long { threshold: own, endless: true } if own == threshold);
         let margin = if profile.ends.iter().any(gather) {
-            margins[1] * threshold.abs()
+            rounding
         } else {
             margin
         };

@@ -42,10 +42,18 @@ pub struct Schedule<'a> {
 
 impl<'a> Schedule<'a> {
     pub fn new(request: &'a Evolution, mut moments: Features) -> Self {
+        // A pulse that an end of the span cuts through has its landmark just inside.
+        let ([start, end], mut landmarks) = (request.span(), request.breaks.clone());
+        for peak in (moments.peaks.iter()).filter(|peak| peak.width < 0.01 * (end - start)) {
+            let inside = (peak.centre).clamp(start + 0.25 * peak.width, end - 0.25 * peak.width);
+            if inside != peak.centre && (inside - peak.centre).abs() < 4.0 * peak.width {
+                landmarks.push(inside);
+            }
+        }
         moments.merge(&Features {
             breaks: request.breaks.clone(),
-            landmarks: request.breaks.clone(),
-            knots: Vec::new(),
+            landmarks,
+            ..Features::default()
         });
         Self { request, moments }
     }

@@ -94,7 +94,7 @@ impl Atlas {
         features.merge(&Features {
             breaks: panels.iter().filter(is_kinked).flat_map(ends).collect(),
             knots: panels.iter().flat_map(ends).collect(),
-            landmarks: Vec::new(),
+            ..Features::default()
         });
         Ok(Self {
             panels,

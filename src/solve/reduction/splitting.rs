@@ -5,6 +5,7 @@ use std::sync::Arc;
 use num_complex::Complex64;
 
 use super::separated::{Elements, Separated, pattern, significant};
+use crate::formula::Unresolved;
 use crate::linalg::Matrix;
 use crate::model::{
     Coordinate, End, Fault, Features, Method, Multivariate, Reduction, Side, Space, Values, Wall,
@@ -61,6 +62,10 @@ impl Multivariate for RealPart {
 
     fn features(&self, variable: usize, range: [f64; 2], fixed: &[(usize, f64)]) -> Features {
         self.0.features(variable, range, fixed)
+    }
+
+    fn unresolved(&self, sides: &[[f64; 2]]) -> Option<Unresolved> {
+        self.0.unresolved(sides)
     }
 
     fn break_motion(&self, along: usize, with: usize, point: &[f64]) -> Option<[f64; 2]> {

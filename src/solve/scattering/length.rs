@@ -12,6 +12,9 @@ use crate::linalg::{Factor, Matrix};
 use crate::model::{Fault, Outcome, Side, Table};
 use crate::solve::tails::{Radius, Tail, extrapolate};
 
+/// A radius at which V has its limit, in any units.
+const FAR: f64 = 1e24;
+
 /// The one s wave without a Coulomb term at the lowest threshold.
 fn entrance(tail: &Tail) -> Option<usize> {
     let lowest = tail
@@ -40,7 +43,18 @@ fn estimate(
     level: usize,
 ) -> Result<[(C, f64); 2], Fault> {
     let (problem, side) = (setting.problem, tail.side as usize);
-    let (threshold, n) = (tail.channels[channel].threshold.re, tail.channels.len());
+    let (mut threshold, n) = (tail.channels[channel].threshold.re, tail.channels.len());
+    let basis = tail.basis.clone().unwrap_or_else(|| Matrix::identity(n));
+    let direction = basis.select_cols([channel]);
+    // A threshold that is reported as zero may be a small difference of large terms.
+    if threshold == 0.0 && tail.basis.is_some() {
+        let far = problem
+            .coefficients
+            .potential()
+            .sample(&[tail.position(FAR)])?;
+        let limit = Matrix::from_columns(n, n, far.complex());
+        threshold = direction.dot(&limit.times(&direction))[(0, 0)].re;
+    }
     let inner = problem.axis.range[1 - side] * tail.side.outward();
     let first = match 1.5 * tail.bulk_radius().max(inner.abs()).max(tail.start.abs()) {
         0.0 => 1.0,
@@ -86,11 +100,6 @@ fn estimate(
         n,
     );
 
-    let direction = tail
-        .basis
-        .clone()
-        .unwrap_or_else(|| Matrix::identity(n))
-        .select_cols([channel]);
     let (mut lengths, mut ranges, mut noises) = (Vec::new(), Vec::new(), [Vec::new(), Vec::new()]);
     for radius in (0..24).map(|k| first * 2f64.powi(k)) {
         let stiffness = problem.weights_at(tail.position(radius), 1.0)?[1];
@@ -105,8 +114,9 @@ fn estimate(
         } else {
             C::from(-inverse.re)
         };
-        let phases = 1.0 + threshold.abs() * tail.slowness[0] * radius * radius;
-        let blur = 16.0 * f64::EPSILON * phases * (radius + length.norm()).powi(2) / radius;
+        let rounding = rounding_at(setting, tail.position(radius), &direction, threshold)?;
+        let phases = 16.0 * f64::EPSILON + rounding * tail.slowness[0] * radius * radius;
+        let blur = phases * (radius + length.norm()).powi(2) / radius;
         lengths.push(length);
         ranges.push(C::from(-2.0 * inverse.im / step) / (length * length));
         noises[0].push(blur);
@@ -116,6 +126,27 @@ fn estimate(
     Ok([(lengths, 0), (ranges, 1)]
         .map(|(values, k)| extrapolate(&values, &noises[k]))
         .map(|limit| (limit.value, limit.error)))
+}
+
+/// The rounding of V less the threshold in one direction. It is that of the terms, even if they
+/// cancel to a threshold of zero.
+fn rounding_at(
+    setting: &Setting,
+    z: f64,
+    direction: &Matrix<C>,
+    threshold: f64,
+) -> Result<f64, Fault> {
+    let (potential, n) = (setting.problem.coefficients.potential(), direction.rows());
+    let (values, noise) = (potential.sample(&[z])?.complex(), potential.noise(&[z]));
+    let error = |k: usize| {
+        let own = f64::EPSILON * values[k].norm() + noise.get(k).map_or(0.0, |noise| noise.abs());
+        own * (direction[(k % n, 0)] * direction[(k / n, 0)]).norm()
+    };
+    Ok(16.0
+        * (0..n * n)
+            .map(error)
+            .sum::<f64>()
+            .max(f64::EPSILON * threshold.abs()))
 }
 
 /// The Schur complement on the last `n` unknowns.

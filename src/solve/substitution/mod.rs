@@ -143,6 +143,14 @@ impl Substitution {
             list.retain(|&z| !is_end(z));
             list.iter_mut().for_each(|z| *z = self.substituted(*z));
         }
+        features.peaks.retain(|peak| !is_end(peak.centre));
+        for peak in &mut features.peaks {
+            peak.width /= self.slope(peak.centre);
+            peak.centre = self.substituted(peak.centre);
+        }
+        let ends = features.horizon.iter_mut().flatten();
+        ends.filter(|z| z.is_finite())
+            .for_each(|z| *z = self.substituted(*z));
         features
     }
 

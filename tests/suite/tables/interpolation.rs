@@ -80,6 +80,23 @@ fn corners_give_a_square_well_and_a_thin_barrier_is_not_missed() {
 }
 
 #[test]
+fn a_narrow_well_between_wide_steps_is_not_missed() {
+    let deck = "axis.x.range = [-8, 8]\nbound.count = 2\nequation.potential";
+    let exact = solve(
+        &format!("{deck} = 'x^2/100 - 1e4*exp(-((x - 1.2345)/1e-4)^2)'"),
+        &[],
+    )
+    .energies();
+    let grid = [even(-8.0, 0.1, 161), even(1.2335, 1e-5, 201)].concat();
+    let well = |x: f64| x * x / 100.0 - 1e4 * (-((x - 1.2345) / 1e-4).powi(2)).exp();
+    let table = lines(&grid, |x| format!("{x} {}", well(x)));
+    for form in [".file = 't.dat'", " = 'v(x)'\nfunctions.v.file = 't.dat'"] {
+        let run = with_table(&format!("{deck}{form}"), &table, &["tolerance=1e-7"]).succeeded();
+        assert_close(&run.energies(), &exact, 1e-6);
+    }
+}
+
+#[test]
 fn smooth_points_get_the_quintic_and_each_method_is_its_own() {
     let table = lines(&even(0.2, 0.05, 300), |r| format!("{r} {}", morse(r)));
     let level = |method: &str| {

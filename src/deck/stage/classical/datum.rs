@@ -115,12 +115,7 @@ impl Data for Compiled {
     }
 
     fn features(&self, variable: usize, range: [f64; 2], fixed: &[(usize, f64)]) -> Features {
-        let found = self.program.features(variable, range, fixed);
-        Features {
-            breaks: found.breaks,
-            landmarks: found.landmarks,
-            knots: found.knots,
-        }
+        self.program.features(variable, range, fixed).into()
     }
 
     fn is_zero(&self) -> bool {

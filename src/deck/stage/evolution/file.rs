@@ -25,8 +25,8 @@ impl Tabulated {
         let spline = reading.spline().clone();
         let features = Features {
             breaks: frame.inside(spline.corners().iter().copied().chain(spline.range())),
-            landmarks: Vec::new(),
             knots: frame.inside(spline.grid().iter().copied()),
+            ..Features::default()
         };
         Ok(Self {
             spline,

@@ -56,9 +56,14 @@ impl BoxLayout {
     ) -> Result<Self, Fault> {
         let ruler = |(axis, interval)| Ruler::new(problem, survey, axis, interval);
         let rulers = intervals.iter().enumerate().map(ruler);
-        Ok(Self {
-            rulers: rulers.collect::<Result<_, _>>()?,
-        })
+        let mut rulers: Vec<Ruler> = rulers.collect::<Result<_, _>>()?;
+        let mut nodes: Vec<_> = rulers.iter().map(|ruler| ruler.nodes.clone()).collect();
+        survey.reveal(problem, &mut nodes);
+        for (ruler, nodes) in rulers.iter_mut().zip(nodes) {
+            ruler.degrees.resize(nodes.len() - 1, ruler.degrees[0]);
+            ruler.nodes = nodes;
+        }
+        Ok(Self { rulers })
     }
 
     /// Changes each ruler, given the needs of its elements and the index of its first rim.

@@ -18,6 +18,8 @@ use crate::model::spatial::{Complex, Condition, Domain, SpatialProblem, bounds};
 const GRADING: f64 = 0.25;
 /// Smoother points than this power are graded only if the degree proves not to help.
 const MILD: f64 = 2.0;
+/// The first mesh gains at most so many cells for the narrow features of the potential.
+const MOST_FOR_FEATURES: usize = 3000;
 
 #[derive(Clone)]
 pub struct SimplexLayout {
@@ -138,7 +140,11 @@ impl SimplexLayout {
                 .fold(0.0, f64::max);
             let is_wide =
                 |span: &[f64; 2]| span[1] - span[0] > if d == 2 { 0.8 } else { 1.6 } * size;
-            match spans.iter().any(is_wide) {
+            let may_hide = || {
+                let has_room = mesh.cells.len() < complex.cells.len() + MOST_FOR_FEATURES;
+                has_room && survey.hidden_along(problem, &spans).is_some()
+            };
+            match spans.iter().any(is_wide) || may_hide() {
                 true => mesh.bisect(edge),
                 false => cell += 1,
             }

@@ -345,6 +345,7 @@ fn support(
         breaks,
         landmarks,
         knots,
+        ..
     } = wave.features(time);
     let mut anchors = vec![0f64.clamp(domain.range[0], domain.range[1])];
     for list in [breaks, landmarks] {
