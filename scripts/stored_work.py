@@ -28,6 +28,7 @@ def main() -> None:
     # A limit on the size of files stops a sweep in its journal.
     start("sweep", "stopped-sweep", blocks="9").wait()
     start("sweep", "stopped-shard-2", "--shard=2/2", blocks="6").wait()
+    start("triangle", "stopped-triangle", blocks="5").wait()
     for deck in EVOLUTIONS:
         folder, begun = f"stopped-{deck}", time.monotonic()
         start(deck, folder).wait()

@@ -22,34 +22,47 @@ fn texts<'a>(node: &'a Node, key: &str) -> Vec<&'a str> {
 fn is_former_default(table: &Node, entry: &Node) -> bool {
     let stated = (entry.key.as_str(), entry.as_text());
     table.get("file").is_some()
-        && (matches!(stated, ("order", Some("rows")) | ("decimal", Some(",")))
-            || entry.key == "header" && matches!(entry.value, Value::Flag(false)))
+        && (matches!(
+            stated,
+            ("order", Some("rows")) | ("triangle", Some("upper")) | ("decimal", Some(","))
+        ) || entry.key == "header" && matches!(entry.value, Value::Flag(false)))
 }
 
 impl Deck {
     /// A digest of the deck's values in their order, and of its data files. Comments, layout and
     /// the deck's own path do not count. What that digest overlooks makes a second part: the files
     /// in `matrix = "m.csv"`, and formulas whose name is `file`.
+    /// After a `|` follows that of the deck without its former defaults, if it states any.
     pub(crate) fn fingerprint(&self) -> String {
-        let first = self.digest(Digest::EMPTY.with(SEED), &self.root).0;
+        let mut firsts = [true, false]
+            .map(|is_whole| {
+                self.digest(Digest::EMPTY.with(SEED), &self.root, is_whole)
+                    .0
+            })
+            .to_vec();
+        firsts.dedup();
         let matrices = self.matrix_files().into_iter();
         let mut formulas = texts(&self.root, "file");
         formulas.retain(|text| !self.files.path(text).exists());
         let overlooked = (matrices.map(|path| self.files.bytes(path)))
             .chain(formulas.into_iter().map(Vec::from));
-        match overlooked.collect::<Vec<_>>() {
-            parts if parts.is_empty() => format!("{first:016x}"),
-            parts => format!(
-                "{first:016x}-{:016x}",
-                Digest::EMPTY.with(&parts.join(&0)).0
-            ),
-        }
+        let second = match overlooked.collect::<Vec<_>>() {
+            parts if parts.is_empty() => String::new(),
+            parts => format!("-{:016x}", Digest::EMPTY.with(&parts.join(&0)).0),
+        };
+        let all: Vec<String> = firsts
+            .iter()
+            .map(|first| format!("{first:016x}{second}"))
+            .collect();
+        all.join("|")
     }
 
     /// Whether two fingerprints are of one deck. Those stored in format 0 lack the second part.
     pub(crate) fn fingerprints_agree(one: &str, other: &str) -> bool {
         let extends = |long: &str, short| long.split_once('-').is_some_and(|two| two.0 == short);
-        one == other || extends(one, other) || extends(other, one)
+        let agree = |a, b| a == b || extends(a, b) || extends(b, a);
+        one.split('|')
+            .any(|a| other.split('|').any(|b| agree(a, b)))
     }
 
     fn matrix_files(&self) -> Vec<&str> {
@@ -66,7 +79,7 @@ impl Deck {
         paths.filter(|path| path.exists()).collect()
     }
 
-    fn digest(&self, digest: Digest, node: &Node) -> Digest {
+    fn digest(&self, digest: Digest, node: &Node, is_whole: bool) -> Digest {
         let digest = digest.with(node.key.as_bytes()).with(b"=");
         let digest = match &node.value {
             Value::Number(number) => digest.with(&number.to_le_bytes()),
@@ -74,8 +87,9 @@ impl Deck {
             Value::Text { text, .. } if node.key == "file" => digest.with(&self.files.bytes(text)),
             Value::Text { text, .. } => digest.with(text.as_bytes()),
             Value::List(nodes) | Value::Table(nodes) => {
-                let counts = |entry: &&Node| !is_former_default(node, entry);
-                (nodes.iter().filter(counts)).fold(digest, |digest, node| self.digest(digest, node))
+                let counts = |entry: &&Node| is_whole || !is_former_default(node, entry);
+                (nodes.iter().filter(counts))
+                    .fold(digest, |digest, node| self.digest(digest, node, is_whole))
             }
         };
         digest.with(b"\0")

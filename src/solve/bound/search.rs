@@ -22,7 +22,7 @@ pub struct Search<'a> {
     /// The tails that oscillate for ever.
     pub lattices: Vec<Lattice>,
     /// The level whose walls the profile has in them.
-    walls: usize,
+    pub(super) walls: usize,
     /// Where the continuum starts, or a Robin condition ceases to be real.
     pub threshold: f64,
     /// The highest energy at which a state can be told from the threshold.

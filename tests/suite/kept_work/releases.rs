@@ -48,6 +48,23 @@ fn a_stopped_sweep_goes_on() {
 }
 
 #[test]
+fn a_stopped_sweep_goes_on_with_the_key_that_its_table_now_needs() {
+    let scratch = stored();
+    let run = "run triangle.toml --out stopped-triangle --resume";
+    call(&scratch, run).assert(2, &["triangle = \"upper\""]);
+    succeed(
+        &scratch,
+        &format!("{run} --set equation.potential.triangle=upper"),
+    );
+    assert!(resumed(&scratch, "stopped-triangle") > 0);
+    let table = "stopped-triangle/eigenvalues.csv";
+    let levels: Vec<f64> = (1..=8).map(|c| f64::from(c).sqrt() - 1.0).collect();
+    assert_close(&column(&scratch, table, "energy"), &levels, 1e-8);
+    let model_errors = column(&scratch, table, "model_error");
+    assert!(model_errors[0].is_nan() && model_errors[7] == 0.0);
+}
+
+#[test]
 fn shards_merge_with_those_of_any_version() {
     let scratch = stored();
     call(&scratch, "merge shard-1 stopped-shard-2 --out all").assert(2, &["has not finished"]);
