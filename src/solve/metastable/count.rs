@@ -66,10 +66,18 @@ pub fn examine(
     is_early: bool,
 ) -> Result<Result<Vec<Cluster>, Option<Obstacle>>, Fault> {
     let at_threshold = tile.threshold_near(setting, 1e-3).is_some();
-    let accuracy = setting
+    let mut accuracy = setting
         .accuracy()
         .min(ACCURACIES[usize::from(!at_threshold)]);
-    let first = Plan::new(setting, *tile, accuracy, 0, &[])?;
+    let mut first = Plan::new(setting, *tile, accuracy, 0, &[])?;
+    // The deck's own accuracy needs less of the tail, in which the waves may not yet swamp it.
+    if !at_threshold
+        && setting.accuracy() > accuracy
+        && obstacle(setting, &first) == Some(Obstacle::Growth)
+    {
+        accuracy = setting.accuracy();
+        first = Plan::new(setting, *tile, accuracy, 0, &[])?;
+    }
     let is_makeshift = (first.exits.iter().flatten()).any(|exit| exit.makeshift.is_some());
     let [inside, outside] = first.magnifications(setting);
     match obstacle(setting, &first) {
