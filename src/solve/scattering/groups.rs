@@ -3,8 +3,11 @@
 use rayon::prelude::*;
 
 use super::Setting;
-use crate::model::Fault;
+use crate::model::{Fault, Progress};
 use crate::solve::tails::Radius;
+
+/// The radii of so many energies are one unit of work in the journal.
+const BATCH: usize = 512;
 
 /// Energies that share a mesh, by their indices.
 pub struct Group {
@@ -60,19 +63,30 @@ impl Spread {
 }
 
 /// A slow tail needs a long mesh at low energies only, so energies are grouped by their radii.
-pub fn groups(setting: &Setting, energies: &[f64]) -> Result<Vec<Group>, Fault> {
+pub fn groups(
+    setting: &Setting,
+    energies: &[f64],
+    progress: &dyn Progress,
+) -> Result<Vec<Group>, Fault> {
     let lowest = setting.thresholds()[0];
     let solvable =
         |&index: &usize| energies[index] > lowest && !setting.is_on_threshold(energies[index]);
     let indices: Vec<usize> = (0..energies.len()).filter(solvable).collect();
-    let radii: Vec<Result<_, Fault>> = indices
-        .par_iter()
-        .map(|&index| setting.radii(energies[index].into()))
-        .collect();
-    let mut needs: Vec<(usize, [Option<Radius>; 2])> = indices
-        .into_iter()
-        .zip(radii.into_iter().collect::<Result<Vec<_>, _>>()?)
-        .collect();
+    let journal = progress.journal().at(&("radii", setting.accuracy()));
+    let mut needs: Vec<(usize, [Option<Radius>; 2])> = Vec::with_capacity(indices.len());
+    progress.begin("matching the tails", indices.len());
+    for batch in indices.chunks(BATCH) {
+        let own: Vec<f64> = batch.iter().map(|&index| energies[index]).collect();
+        let radii = journal.at(&own).once(|_| {
+            let found: Vec<Result<_, Fault>> = own
+                .par_iter()
+                .map(|&energy| setting.radii(energy.into()))
+                .collect();
+            found.into_iter().collect::<Result<Vec<_>, _>>()
+        })?;
+        needs.extend(batch.iter().copied().zip(radii));
+        progress.advance(batch.len());
+    }
     let length =
         |radii: &[Option<Radius>; 2]| radii.iter().flatten().map(|radius| radius.at).sum::<f64>();
     needs.sort_by(|a, b| length(&b.1).total_cmp(&length(&a.1)));

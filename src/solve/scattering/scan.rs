@@ -194,7 +194,7 @@ pub fn scan(
     };
     // The first level of elements is compared with a march, and shows the rounding of that.
     let first_to_stall = FIRST_ASSEMBLED + usize::from(setting.marches(kind));
-    for Group { members, radii, .. } in groups(setting, energies)? {
+    for Group { members, radii, .. } in groups(setting, energies, progress)? {
         let solve = |members: &[usize], level: usize, kind: Kind, known: &[KnownPorts]| {
             let energies: Vec<f64> = members.iter().map(|&index| energies[index]).collect();
             let layout = setting.layout(&energies, radii, level, &[], kind)?;
