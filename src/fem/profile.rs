@@ -3,6 +3,8 @@
 use std::f64::consts::PI;
 use std::sync::OnceLock;
 
+use num_complex::Complex64;
+
 use super::ends::{Reach, classify};
 use super::mesh::between;
 use super::samples::{Sample, ladder, sample};
@@ -412,6 +414,38 @@ impl Profile {
     pub(super) fn nearest(&self, z: f64) -> &Sample {
         let next = self.samples.partition_point(|at| at.z < z);
         &self.samples[next.min(self.samples.len() - 1)]
+    }
+
+    /// The range, less the depths of walls in which Im V grows without limit. A wave can sit on a
+    /// shoulder of Im V, so a wall reaches only as far inward as it falls steeply.
+    pub fn inside_walls(&self, energy: f64) -> [f64; 2] {
+        const DECAYS: f64 = 4.0;
+        let excess = |at: &Sample| Complex64::new(at.lowest() - energy, at.damping());
+        let rate = |at: &Sample| (at.slowness() * excess(at)).sqrt().re;
+        let foot = |end: f64, mut from_end: Vec<&Sample>| {
+            from_end.retain(|at| at.z != end);
+            let falls = |pair: &&[&Sample]| {
+                let least = match end.is_finite() {
+                    true => ((pair[1].z - end) / (pair[0].z - end)).sqrt(),
+                    false => 1.0,
+                };
+                pair[0].damping() >= least * pair[1].damping()
+                    && excess(pair[0]).norm() >= excess(pair[1]).norm()
+            };
+            let wall: Vec<_> = from_end.windows(2).take_while(falls).collect();
+            wall.first()
+                .filter(|last| last[0].damping() > 1.01 * last[1].damping())?;
+            let mut decays = 0.0;
+            wall.iter().rev().find_map(|pair| {
+                decays += (rate(pair[0]) * rate(pair[1])).sqrt() * (pair[0].z - pair[1].z).abs();
+                (decays > DECAYS).then_some(pair[1].z)
+            })
+        };
+        let [left, right] = self.range;
+        [
+            foot(left, self.samples.iter().collect()).unwrap_or(left),
+            foot(right, self.samples.iter().rev().collect()).unwrap_or(right),
+        ]
     }
 
     /// Bounds on Im V over a span. Peaks above `modest` count only if a wave can sit on them.

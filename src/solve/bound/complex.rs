@@ -80,7 +80,12 @@ fn states_below(
     // The real part of the equation bounds the real parts of the energies, and Im V their imaginary parts.
     let floor = Discrete::new(search, mesh)?.bottom(top, 0)?.energy;
     let pad = 0.5 * (top - floor) + search.scale;
-    let [below, above] = search.profile.imaginary_range(mesh.span(), pad);
+    // Toward a finite end the mesh goes on to the singular point, however high the wall.
+    let (mut span, inside) = (mesh.span(), search.profile.inside_walls(top));
+    for side in (0..2).filter(|&side| problem.axis.range[side].is_finite()) {
+        span[side] = inside[side].clamp(span[0], span[1]);
+    }
+    let [below, above] = search.profile.imaginary_range(span, pad);
     let chain = Assembler { problem, mesh }.chain::<C>(false)?;
     let boundary = Boundary::new(problem, mesh)?;
     let elements = mesh.elements();

@@ -51,9 +51,8 @@ impl<'a> Continuum<'a> {
         }
         let setting = Setting::new(search.problem)?;
         // The search has its scale from the wells of the real part, of which there may be none.
-        let [below, above] = search
-            .profile
-            .imaginary_range(search.problem.axis.range, 0.0);
+        let span = search.profile.inside_walls(threshold);
+        let [below, above] = search.profile.imaginary_range(span, 0.0);
         search.scale = match above - below {
             spread if spread > 0.0 && !may_bind(search, threshold) => spread,
             spread => search.scale.max(1e-3 * spread),
@@ -135,7 +134,8 @@ impl<'a> Continuum<'a> {
         let (setting, threshold) = (&self.setting, search.threshold);
         let (range, tolerance) = (search.problem.axis.range, search.problem.tolerance);
         let highest = self.highest_state(search)?;
-        let [below, above] = search.profile.imaginary_range(range, highest - threshold);
+        let span = search.profile.inside_walls(threshold);
+        let [below, above] = search.profile.imaginary_range(span, highest - threshold);
         let pad = 2.0 * search.scale + 0.05 * (above - below);
         let extent: f64 = setting.tails().map(Tail::bulk_radius).sum::<f64>()
             + match range {
@@ -203,6 +203,7 @@ impl<'a> Continuum<'a> {
         let coefficients = &search.problem.coefficients;
         let n = coefficients.channels();
         let rule = gauss(12);
+        let [left, right] = search.profile.inside_walls(search.threshold);
         let (points, shares): (Vec<f64>, Vec<f64>) = (mesh.nodes.windows(2))
             .flat_map(|ends| rule.on(ends[0], ends[1]))
             .unzip();
@@ -228,6 +229,7 @@ impl<'a> Continuum<'a> {
         };
         let root_slowness = |k: usize| (weights.weight[k] / weights.stiffness[k]).sqrt();
         let mut strength: f64 = (0..points.len())
+            .filter(|&k| (left..=right).contains(&points[k]))
             .map(|k| shares[k] * root_slowness(k) * largest(k, &damping))
             .sum();
         for delta in coefficients.potential().deltas() {
