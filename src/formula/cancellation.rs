@@ -119,6 +119,18 @@ impl Writer<'_> {
                 }
                 "exp" if offset.is(1.0) => self.function("expm1", Term::Node(a)),
                 "expm1" if offset.is(-1.0) => self.function("exp", Term::Node(a)),
+                // For s = ±1, erf a − s = −s·erfc(sa) and tanh a − s = −2s/(1 + exp(2sa)).
+                "erf" if offset.is(c.signum()) => {
+                    let argument = self.op(Op::Multiply, [number(c.signum()), Term::Node(a)]);
+                    let tail = self.function("erfc", argument);
+                    self.op(Op::Multiply, [number(-c.signum()), tail])
+                }
+                "tanh" if offset.is(c.signum()) => {
+                    let twice = self.op(Op::Multiply, [number(2.0 * c.signum()), Term::Node(a)]);
+                    let growth = self.function("exp", twice);
+                    let sum = self.plain_sum(growth, Term::ONE);
+                    self.op(Op::Divide, [number(-2.0 * c.signum()), sum])
+                }
                 name @ ("cos" | "cosh") if offset.is(1.0) => {
                     let half = self.op(Op::Multiply, [number(0.5), Term::Node(a)]);
                     match name {

@@ -275,6 +275,22 @@ fn absorption_is_found_deep_inside_a_wall_without_a_pocket() {
 }
 
 #[test]
+fn absorption_behind_a_barrier_is_the_same_however_its_edge_is_written() {
+    let absorption = |edge: &str| {
+        let deck = format!(
+            "parameters.l = 0\n[axis.r]\nrange = [0, inf]\n[equation]\n\
+             potential = 'l*(l + 1)/r^2 + 250*exp(-(r - 5)^2) - 1i*({edge})'\n\
+             [scattering]\nenergies = 1\npartial_waves = 'l'"
+        );
+        sums(&solve(&deck, &[]), "absorption")
+    };
+    // From integrating the equation outward.
+    assert_relative(&absorption("1 - tanh(5*(r - 1))"), &[7.540833e-25], 1e-6);
+    let plain = absorption("erfc(r - 1)");
+    assert_relative(&absorption("1 + erf(1 - r)"), &plain, 1e-7);
+}
+
+#[test]
 fn absorption_keeps_its_digits_through_a_reduction() {
     let absorption = |method: &str, channels: usize, well: &str| {
         let text = format!(
