@@ -130,7 +130,10 @@ fn curve(
                         "this file has {} columns, and a function takes two",
                         file.columns.len()
                     ),
-                    "say which hold x and y, such as `columns = [1, 2]`",
+                    match file.table.starts_with_row_numbers() {
+ true => "say which hold x and y, such as `columns = [2, 3]` if the first numbers the rows",
+ false => "say which hold x and y, such as `columns = [1, 2]`",
+ },
                 ));
             }
             file.lead_with(variable)?;

@@ -163,7 +163,13 @@ impl<'a> Fitter<'a> {
             let mut runs = self.passing(points, &part, vec![whole], floor, curve);
             fill(points, &part, &runs, opinion, curve);
             if self.septic.is_some() {
-                runs.retain(|run| run.span.len() >= CUBIC);
+                let is_parabola = |span: &Range<usize>| {
+                    let own = points.part(span);
+                    let bend =
+                        |k: usize| (own.secant(k + 1) - own.secant(k)) / (own.x[k + 2] - own.x[k]);
+                    span.len() == 3 && (bend(1) / bend(0) - 1.0).abs() < 1e-10
+                };
+                runs.retain(|run| run.span.len() >= CUBIC || is_parabola(&run.span));
                 for run in &mut runs {
                     run.order = if has_room(run.span.len()) {
                         SEPTIC
@@ -173,6 +179,15 @@ impl<'a> Fitter<'a> {
                 }
                 let runs = self.passing(points, &part, runs, floor, curve);
                 fill(points, &part, &runs, opinion, curve);
+                // Smooth curves all miss the area under a kink alike, by up to jump·width²/12.
+                for k in runs.iter().flat_map(|run| run.own.clone()) {
+                    let Some(jump) = points.part(&part).kink(k - part.start) else {
+                        continue;
+                    };
+                    let [start, end] = [k, k + 1].map(|point| curve.jets[point][1]);
+                    let slopes = [start - 0.5 * jump, end + 0.5 * jump];
+                    curve.pieces[k] = Some(Piece::Cubic(slopes.map(|own| own * points.width(k))));
+                }
             }
         }
     }

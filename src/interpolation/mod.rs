@@ -11,6 +11,7 @@ mod curve;
 mod hermite;
 mod noise;
 mod products;
+mod progression;
 mod shape;
 mod spline;
 mod surface;

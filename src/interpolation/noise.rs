@@ -4,6 +4,7 @@
 //! noise have its size at every order and alternate in sign, while those of a smooth curve fall with
 //! the order (Moré and Wild 2011, "Estimating computational noise").
 
+use super::progression::offsets;
 use super::shape::Points;
 
 /// So many digits are all that floating point has left after a short calculation.
@@ -27,6 +28,8 @@ pub struct Noise<'a> {
     stencils: Vec<Vec<Vec<f64>>>,
     /// The standard deviation of the rounding of each point.
     rounding: Vec<f64>,
+    /// How far rounding has moved each point from an even progression, if there is one.
+    offsets: Option<Vec<f64>>,
 }
 
 /// The powers of ten of the first and the last digit that is not 0.
@@ -85,6 +88,7 @@ impl<'a> Noise<'a> {
         let is_long = |&x: &&f64| places(*x).is_some_and(|[a, b]| a - b + 1 >= ROUNDED_DIGITS);
         let is_rounded = 2 * grid.iter().filter(is_long).count() > grid.len();
         let rounding = |unit: f64| f64::from(is_rounded) * unit / 12f64.sqrt();
+        let units = units(grid);
         let orders = ORDERS
             .iter()
             .filter(|_| grid.len() > ORDERS[1] + WINDOW / 2);
@@ -93,7 +97,8 @@ impl<'a> Noise<'a> {
             stencils: orders
                 .map(|order| grid.windows(order + 1).map(weights).collect())
                 .collect(),
-            rounding: units(grid).into_iter().map(rounding).collect(),
+            offsets: offsets(grid, &units),
+            rounding: units.into_iter().map(rounding).collect(),
         }
     }
 
@@ -146,6 +151,33 @@ impl<'a> Noise<'a> {
             }
         };
         (0..values.len()).map(deviation).collect()
+    }
+
+    /// What the values would be at the points as printed, if they are smoother as those of the even
+    /// progression. That error is the same from point to point, so no random draw would show it.
+    pub fn at_printed_points(&self, values: &[f64]) -> Option<Vec<f64>> {
+        let (offsets, x, last) = (self.offsets.as_ref()?, self.grid, values.len() - 1);
+        let moved = |k: usize| {
+            let [a, b] = [k.saturating_sub(1), last.min(k + 1)];
+            values[k]
+                + offsets[k] * (values[b] - values[a]) / (x[b] - offsets[b] - x[a] + offsets[a])
+        };
+        let moved: Vec<f64> = (0..=last).map(moved).collect();
+        let length = (ORDERS[0] + 1).min(x.len());
+        let vote = |k: usize| {
+            let weights = weights(&x[k..k + length]);
+            let size = |y: &[f64]| {
+                weights
+                    .iter()
+                    .zip(&y[k..])
+                    .map(|(w, own)| w * (own - y[k]))
+                    .sum::<f64>()
+                    .abs()
+            };
+            let [before, after] = [size(values), size(&moved)];
+            i64::from(2.0 * after < before) - i64::from(2.0 * before < after)
+        };
+        ((0..=x.len() - length).map(vote).sum::<i64>() > 0).then_some(moved)
     }
 
     /// The values, each moved at random with its standard deviation. Values of equal size were

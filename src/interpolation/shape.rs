@@ -9,6 +9,8 @@ const RESOLVED: f64 = 0.03;
 const ACCURATE: f64 = 1e-3;
 /// The slope may leave the range of the secants by this share of the interval's own.
 const SLOPE_SLACK: f64 = 0.02;
+/// A kink stands out from its surroundings by this factor.
+const KINK: f64 = 5.0;
 /// A piece is tested at the ends of so many equal steps.
 const STEPS: usize = 16;
 const MOST_STENCIL: usize = 8;
@@ -207,6 +209,28 @@ impl<'a> Points<'a> {
         let mut near = interval.saturating_sub(1)..self.intervals().min(interval + 2);
         let is_sure = |k| opinions(k).is_some_and(|[a, b]| ACCURATE + 6.0 * (a - b).abs() < miss);
         f64::from(near.all(is_sure)) * miss * self.rise(interval).abs()
+    }
+
+    /// The jump of the slope in an interval, if the curvature at its ends stands far out from the
+    /// smooth course that it takes on both sides.
+    pub fn kink(&self, interval: usize) -> Option<f64> {
+        if interval < 5 || interval + 6 >= self.x.len() {
+            return None;
+        }
+        let span = |point: usize| self.x[point + 1] - self.x[point - 1];
+        let curvature = |point| (self.secant(point) - self.secant(point - 1)) / span(point);
+        // What the turn at a point exceeds the line through the curvatures at two others by.
+        let excess = |[point, near, far]: [usize; 3]| {
+            let share = (self.x[point] - self.x[near]) / (self.x[near] - self.x[far]);
+            let smooth = curvature(near) + share * (curvature(near) - curvature(far));
+            (curvature(point) - smooth) * span(point)
+        };
+        let k = interval;
+        let jump = excess([k, k - 1, k - 2]) + excess([k + 1, k + 2, k + 3]);
+        let doubt = excess([k - 1, k - 2, k - 3]).abs() + excess([k + 2, k + 3, k + 4]).abs();
+        let turn = (curvature(k - 1).abs() + curvature(k + 2).abs()) * span(k);
+        let further = excess([k - 2, k - 3, k - 4]).abs() + excess([k + 3, k + 4, k + 5]).abs();
+        (jump.abs() > turn.max(KINK * (doubt + further))).then_some(jump)
     }
 
     /// The size of the terms that a quintic leaves out in an interval.

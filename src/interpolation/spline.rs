@@ -46,7 +46,14 @@ impl Spline {
             _ => None,
         };
         let fit = |values: &Vec<f64>| match &draw {
-            Some((noise, draw)) => fitter.fit(&Noise::shifted(values, &noise.of(values), *draw)),
+            Some((noise, draw)) => {
+                let moved = noise.at_printed_points(values);
+                fitter.fit(&Noise::shifted(
+                    moved.as_ref().unwrap_or(values),
+                    &noise.of(values),
+                    *draw,
+                ))
+            }
             None => fitter.fit(values),
         };
         let mut parts = Parts {

@@ -87,7 +87,7 @@ fn starts_list(line: &str) -> bool {
         .split(['}', ']'])
         .next()
         .is_some_and(|list| list.trim().contains([',', ' ']));
-    (before.trim().is_empty() || before.trim_end().ends_with('='))
+    (before.trim().is_empty() || before.trim_end().ends_with(['=', '(']))
         && is_long
         && !is_word(&first[..first.find([',', ' ']).unwrap_or(0)])
 }

@@ -38,6 +38,16 @@ pub fn read(reader: &Reader, file: &mut TableFile, arguments: &[String]) -> Resu
     }
     let as_listed = file.columns.clone();
     let believed = named_order(file, arguments);
+    let header = &file.table.header;
+    let is_named = arguments
+        .iter()
+        .all(|name| header.find(name, &as_listed).is_some());
+    if !is_named && !file.has_stated_columns() && header.mentions_in_other_order(arguments) {
+        return Err(file.complaint(
+            format!("it is unclear which column is which: a title has {} in another order", arguments.join(" and ")),
+            "give the column of each argument and then that of the value, such as `columns = [2, 1, 3]`",
+        ));
+    }
     let mut attempt = |columns: Vec<usize>| {
         file.columns = columns;
         let mut rows = file.select(&file.columns)?;

@@ -12,6 +12,8 @@ pub struct Header {
     lines: Vec<Vec<String>>,
     /// One of them is no comment.
     is_named: bool,
+    /// The words of each line above the table, whether or not they are as many as the columns.
+    words: Vec<Vec<String>>,
 }
 
 /// A name without its unit or arguments: `r` for `r (Å)`, `r[bohr]` or `r/angstrom`.
@@ -26,6 +28,9 @@ fn names(title: &str, separator: Separator, width: usize) -> Option<Vec<String>>
     if own.len() > width && own[0].ends_with(':') {
         own.remove(0);
     }
+    // Without a label such as `columns:`, or a number such as `2:`.
+    own.iter_mut()
+        .for_each(|name| *name = name.rsplit(':').next().unwrap_or(name).trim());
     // A unit after a space, and the 2 of `v1,2` after a comma, belong to the name before.
     let mut joined: Vec<String> = Vec::new();
     for cell in &own {
@@ -52,6 +57,13 @@ impl Header {
     pub fn new(titles: &[Record], separator: Separator, [width, length]: [usize; 2]) -> Self {
         let mut header = Self::default();
         for title in titles.iter().rev().take(MOST_LINES) {
+            let words = cells(title.text, None)
+                .into_iter()
+                .flat_map(|word| match indices(word) {
+                    Some(_) => vec![word],
+                    None => word.split([',', ';', ':']).collect(),
+                });
+            header.words.push(words.map(str::to_owned).collect());
             let separators = || [separator].into_iter().chain(SEPARATORS);
             let with = |count| separators().find_map(|own| names(title.text, own, count));
             // R gives its row names no heading. Only its quotes tell that from a title.
@@ -105,10 +117,11 @@ impl Header {
 
     /// The one of `columns` that has this name: exactly, or else without its unit, or else in any case.
     pub fn find(&self, wanted: &str, columns: &[usize]) -> Option<usize> {
-        let tests: [&dyn Fn(&str) -> bool; 3] = [
+        let tests: [&dyn Fn(&str) -> bool; 4] = [
             &|name| name == wanted,
             &|name| bare(name) == wanted,
             &|name| bare(name).to_lowercase() == wanted.to_lowercase(),
+            &|name| name.split(['_', ' ']).next() == Some(wanted),
         ];
         tests.into_iter().find_map(|is_it| {
             let within = |names: &Vec<String>| columns.iter().copied().find(|&k| is_it(&names[k]));
@@ -116,10 +129,40 @@ impl Header {
         })
     }
 
+    /// Whether some line has all these names, but in another order.
+    pub fn mentions_in_other_order(&self, wanted: &[String]) -> bool {
+        self.words.iter().any(|words| {
+            let place = |name: &String| {
+                words
+                    .iter()
+                    .position(|word| bare(word).split('_').next() == Some(name))
+            };
+            wanted
+                .iter()
+                .map(place)
+                .collect::<Option<Vec<_>>>()
+                .is_some_and(|places| !places.is_sorted())
+        })
+    }
+
     /// If a line names all of `columns` but one as elements of a matrix: that one, and the others with
     /// their symbol, row and column, counted from 0.
     pub fn elements(&self, columns: &[usize]) -> Option<(usize, Vec<Element>)> {
-        self.lines.iter().find_map(|names| {
+        // Among other words, as many elements as there are columns after the first are their names.
+        let picked = self.words.iter().filter_map(|words| {
+            let elements = words
+                .iter()
+                .filter(|word| indices(word).is_some_and(|found| found.2.is_some()));
+            let mut names = vec![String::new(); columns.iter().max()? + 1];
+            (elements.clone().count() + 1 == columns.len()).then(|| {
+                columns[1..]
+                    .iter()
+                    .zip(elements)
+                    .for_each(|(&k, word)| names[k].clone_from(word));
+                names
+            })
+        });
+        self.lines.iter().cloned().chain(picked).find_map(|names| {
             let parsed: Vec<_> = columns.iter().map(|&k| (k, indices(&names[k]))).collect();
             let others: Vec<usize> = parsed
                 .iter()
@@ -166,6 +209,38 @@ impl Header {
             Some((variable, named().map(element).collect()))
         })
     }
+}
+
+/// Of the columns of a state with these names, which is the real part in each channel and then any
+/// imaginary part. `None` if the names do not say.
+pub fn order_of_state(names: &[&str]) -> Option<Vec<usize>> {
+    let key = |name: &&str| {
+        let name = name.to_lowercase();
+        let has = |tags: [&str; 2]| {
+            let mut words = name.split(|c: char| !c.is_alphabetic());
+            words.any(|word| {
+                tags.contains(&word)
+                    || word
+                        .strip_prefix(tags[0])
+                        .is_some_and(|rest| ["psi", "phi", "ψ"].contains(&rest))
+            })
+        };
+        let figures = name
+            .split(|c: char| !c.is_ascii_digit())
+            .find(|part| !part.is_empty());
+        let part = [["re", "real"], ["im", "imag"]].into_iter().position(has);
+        (
+            part,
+            figures.and_then(|figures| figures.parse::<usize>().ok()),
+        )
+    };
+    let keys: Vec<(Option<usize>, Option<usize>)> = names.iter().map(key).collect();
+    let count = |part| keys.iter().filter(|key| key.0 == part).count();
+    let has_parts = count(None) == 0 && count(Some(0)) == count(Some(1));
+    let has_numbers = count(None) == keys.len() && keys.iter().all(|key| key.1.is_some());
+    let mut order: Vec<usize> = (0..keys.len()).collect();
+    order.sort_by_key(|&k| keys[k]);
+    (has_parts || has_numbers).then_some(order)
 }
 
 /// A column that holds an element of a matrix.

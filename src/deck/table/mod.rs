@@ -17,7 +17,7 @@ mod tests;
 mod variants;
 
 pub use columns::Columns;
-pub use header::Element;
+pub use header::{Element, order_of_state};
 pub use numbers::{Dialect, NumberTable};
 pub use reading::{Data, Interpolant, Reading};
 pub use source::{TableFile, by_columns, choice};

@@ -74,6 +74,22 @@ impl NumberTable {
             return Err(DataError::new(None, message).help("take a coarser grid"));
         }
         let first = cells(found.rows[0].text, found.separator);
+        // Above its row numbers, pandas numbers the columns after an empty cell.
+        let is_numbered = first.len() > 2
+            && first[0].is_empty()
+            && (0..)
+                .zip(&first[1..])
+                .all(|(k, cell)| *cell == format!("{k}"));
+        let is_first_row = |row: &Record| cells(row.text, found.separator)[0] == "0";
+        if is_numbered && dialect.header.is_none() && found.rows.get(1).is_some_and(is_first_row) {
+            return Self::parse(
+                text,
+                Dialect {
+                    header: Some(true),
+                    ..dialect
+                },
+            );
+        }
         let counts: Vec<usize> = first.iter().map_while(|cell| cell.parse().ok()).collect();
         let header = Header::new(
             &found.titles,
@@ -144,13 +160,15 @@ impl NumberTable {
         let mut found: Vec<usize> = (0..self.width())
             .filter(|&k| has_data(&self.columns[k]))
             .collect();
-        let first = &self.columns[0].re;
-        let counts =
-            [0.0, 1.0].contains(&first[0]) && first.windows(2).all(|pair| pair[1] == pair[0] + 1.0);
-        if counts && found.len() > 2 && self.header.has_unnamed_index() {
+        if self.starts_with_row_numbers() && found.len() > 2 && self.header.has_unnamed_index() {
             found.remove(0);
         }
         found
+    }
+
+    pub fn starts_with_row_numbers(&self) -> bool {
+        let first = &self.columns[0].re;
+        [0.0, 1.0].contains(&first[0]) && first.windows(2).all(|pair| pair[1] == pair[0] + 1.0)
     }
 
     /// These columns, without the rows in which all of them are empty.

@@ -48,6 +48,11 @@ fn what_is_ordinary_and_clear_is_read() {
             "\"x\" \"V\"\n{}",
             rows(|x, v| format!("\"{}\" {x} {v}", numbered(x)))
         ),
+        format!(
+            ",0,1\n{}",
+            rows(|x, v| format!("{},{x},{v}", numbered(x) - 1.0))
+        ),
+        format!("data = np.array([{}])", rows(|x, v| format!("[{x}, {v}],"))),
         format!("V x\n{}", rows(|x, v| format!("{v} {x}"))),
         format!("# versus x\n{plain}END\n"),
         format!(
@@ -155,6 +160,9 @@ fn a_header_says_which_element_each_column_is() {
         "x V(1,1) V(2,2) V(2,1)",
         "x,v1,1,v2,2,v1,2",
         "x V1 V2 W12",
+        "# x V11 V22 V12 in eV",
+        "# 1:x 2:V11 3:V22 4:V12",
+        "V11 V22 V12",
         "% x/Å V00/eV V11/eV V01/eV",
     ] {
         let table = format!("{header}\n{body}");
@@ -288,6 +296,13 @@ fn a_grid_is_read_from_a_list_or_a_matrix() {
             listed(&|x, y| format!("{} {} {}", x + jitter(x, y), y + jitter(y, x), value(x, y))),
             "",
         ),
+        (
+            format!(
+                "# columns: y_bohr, x_bohr, V_eV\n{}",
+                listed(&|x, y| format!("{y} {x} {}", value(x, y)))
+            ),
+            "",
+        ),
         (matrix("x\\y"), ""),
         (matrix(""), ", order = 'rows'"),
         (
@@ -297,7 +312,43 @@ fn a_grid_is_read_from_a_list_or_a_matrix() {
     ] {
         assert_close(&run(&table, keys).succeeded().energies(), &[5.0], 1e-6);
     }
+    let titled = format!(
+        "# y x potential energy\n{}",
+        listed(&|x, y| format!("{y} {x} {}", value(x, y)))
+    );
+    run(&titled, "")
+        .exit
+        .assert(2, &["unclear", "`columns = [2, 1, 3]`"]);
     run(&matrix(""), "")
         .exit
         .assert(2, &["`order = \"rows\"` if each line has one x"]);
+}
+
+#[test]
+fn a_header_says_which_part_of_a_state_each_column_is() {
+    // A packet of unit norm with the momentum 1, in the second of two channels.
+    let deck =
+        "tolerance = 1e-6\naxis.x.range = [-8, 8]\nequation.channels = 2\nobservables.place = 'x'
+                evolution = { initial.file = 't.dat', times = [0, 0.25] }";
+    for header in [
+        "re1 im1 re2 im2",
+        "re1 re2 im1 im2",
+        "Im(psi2) Re(psi2) Im(psi1) Re(psi1)",
+    ] {
+        let table = rows(|x, _| {
+            let size = (-x * x / 4.0).exp() / (2.0 * std::f64::consts::PI).powf(0.25);
+            let value = |name: &str| match (name.contains('2'), name.contains('m')) {
+                (false, _) => 0.0,
+                (true, is_imaginary) => size * if is_imaginary { x.sin() } else { x.cos() },
+            };
+            header.split(' ').fold(x.to_string(), |line, name| {
+                format!("{line} {}", value(name))
+            })
+        });
+        let found = with_table(deck, &format!("# x {header}\n{table}"), &[])
+            .succeeded()
+            .table("evolution");
+        assert_close(&found.column("population_2"), &[1.0; 2], 1e-3);
+        assert_close(&found.column("place"), &[0.0, 0.5], 1e-3);
+    }
 }

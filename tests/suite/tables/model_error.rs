@@ -191,3 +191,37 @@ fn it_is_there_only_for_a_table_in_use_and_gives_way_to_a_name() {
         alone.table("eigenvalues").column("model_error")
     );
 }
+
+#[test]
+fn a_rounded_argument_and_a_kink_between_points() {
+    let deck = "axis.r.range = [-6, 6]\nbound.count = 3\noutput.plots = false\nequation.potential";
+    let mut all = Vec::new();
+    for (formula, function, digits) in [
+        (
+            "r^2 + 3*exp(-r^2)",
+            (|r| r * r + 3.0 * (-r * r).exp()) as fn(f64) -> f64,
+            3,
+        ),
+        (
+            "r^2/4 - 5*exp(-abs(r))",
+            |r| r * r / 4.0 - 5.0 * (-r.abs()).exp(),
+            15,
+        ),
+    ] {
+        let exact = solve(&format!("{deck} = '{formula}'"), &[]);
+        for count in [120, 200, 1000] {
+            let grid: Vec<f64> = (0..count)
+                .map(|k| 12.0 * f64::from(k) / f64::from(count - 1) - 6.0)
+                .collect();
+            let table = lines(&grid, |r| format!("{r:.digits$} {:.10}", function(r)));
+            let run = with_table(&format!("{deck}.file = 't.dat'"), &table, &[]).succeeded();
+            // An odd state does not feel the kink.
+            all.extend(
+                ratios(&run, &exact, "eigenvalues", &["energy"])
+                    .into_iter()
+                    .step_by(2),
+            );
+        }
+    }
+    assert_calibrated(&all);
+}

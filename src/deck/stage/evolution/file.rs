@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use crate::deck::matrix::Frame;
 use crate::deck::node::Node;
 use crate::deck::reader::{Reader, show};
-use crate::deck::table::{Columns, Data, TableFile};
+use crate::deck::table::{Columns, Data, TableFile, order_of_state};
 use crate::interpolation::Spline;
 use crate::model::{Changing, Fault, Features, Waveform};
 
@@ -39,15 +39,34 @@ impl Tabulated {
 fn data(reader: &Reader, frame: &Frame, node: &Node) -> Result<Data, Fault> {
     let mut file = TableFile::read(reader, node, &["state", "t", "interpolation"])?;
     let n = frame.channels;
+    // Whether all real parts come before the imaginary ones.
+    let mut are_parted = false;
     let (grid, values) = match regroup(reader, &file, n)? {
         Some(columns) => columns.into_curves().map_err(|error| file.fault(error))?,
         None => {
             file.lead_with(&frame.variable)?;
+            let names: Option<Vec<&str>> = file.columns[1..]
+                .iter()
+                .map(|&k| file.table.header.name(k))
+                .collect();
+            let names = names
+                .filter(|_| !file.has_stated_columns())
+                .unwrap_or_default();
+            // Numbers alone do not say which of twice as many columns are real parts.
+            let has_parts = names.iter().any(|name| name.to_lowercase().contains("im"));
+            if let Some(order) =
+                order_of_state(&names).filter(|order| order.len() == n || has_parts)
+            {
+                let listed = file.columns.split_off(1);
+                file.columns.extend(order.into_iter().map(|k| listed[k]));
+                are_parted = true;
+            }
             file.curves()?
         }
     };
     let parts = match values.re.len() {
         count if count == n => values.into_parts(),
+        count if count == 2 * n && values.im.is_empty() && are_parted => values.re,
         count if count == 2 * n && values.im.is_empty() => {
             let every_other = |first: usize| values.re[first..].iter().step_by(2).cloned();
             every_other(0).chain(every_other(1)).collect()
