@@ -254,10 +254,12 @@ fn a_state_above_the_threshold_has_its_observables() {
 /// The Morse levels are −(√D − n − ½)².
 #[test]
 fn an_imaginary_part_may_grow_inside_a_wall() {
-    let morse = "'(10 + 0.1i)*(exp(-2*r) - 2*exp(-r))'";
-    let run = levels(LINE, morse, "count = 6").succeeded();
-    let exact = [0.5, 1.5, 2.5].map(|n| -(c64(10.0, 0.1).sqrt() - n).powi(2));
-    assert_energies(&energies(&run, "eigenvalues"), &exact, 1e-8);
+    for root in [c64(3.2, 0.02), c64(3.2, 1.0)] {
+        let morse = format!("'({root})^2*(exp(-2*r) - 2*exp(-r))'");
+        let run = levels(LINE, &morse, "count = 6").succeeded();
+        let exact = [0.5, 1.5, 2.5].map(|n| -(root - n).powi(2));
+        assert_energies(&energies(&run, "eigenvalues"), &exact, 1e-8);
+    }
     // Kratzer's are −1/(n + ½ + √(¼ + g))².
     let run = levels(HALF, "'(2 + 0.2i)/r^2 - 2/r'", "count = 3").succeeded();
     let exact = [0.5, 1.5, 2.5].map(|n| -(c64(2.25, 0.2).sqrt() + n).powi(-2));

@@ -228,8 +228,8 @@ impl<'a> Continuum<'a> {
             false => value.im.abs(),
         };
         let root_slowness = |k: usize| (weights.weight[k] / weights.stiffness[k]).sqrt();
-        let mut strength: f64 = (0..points.len())
-            .filter(|&k| (left..=right).contains(&points[k]))
+        let inside = || (0..points.len()).filter(|&k| (left..=right).contains(&points[k]));
+        let mut strength: f64 = inside()
             .map(|k| shares[k] * root_slowness(k) * largest(k, &damping))
             .sum();
         for delta in coefficients.potential().deltas() {
@@ -238,6 +238,24 @@ impl<'a> Continuum<'a> {
                 .min(points.len() - 1);
             strength +=
                 n as f64 * root_slowness(beside) * matrices::<C>(delta.matrix.clone(), n).largest();
+        }
+        // Steps in V and in w·s reflect at most |ΔV|/4E and |Δ ln(w·s)|/4 of a wave's amplitude.
+        // The gain and the reflection are both taken twice, for safety.
+        let (mut steps, mut mismatch) = (0.0, 0.0);
+        for k in inside().skip(1) {
+            let pairs = values.col(k).iter().zip(values.col(k - 1));
+            steps += pairs.map(|(a, b)| (a - b).norm()).sum::<f64>();
+            let [a, b] = [k, k - 1].map(|k| weights.weight[k] * weights.stiffness[k]);
+            mismatch += (a / b).ln().abs();
+        }
+        let is_plain =
+            coefficients.coupling().is_none() && coefficients.potential().deltas().is_empty();
+        let loses = |energy: f64| {
+            0.5 * (steps / energy + mismatch) * (2.0 * strength / energy.sqrt()).exp() < 1.0
+        };
+        let mut gainless = 4.0 * strength * strength;
+        while is_plain && gainless > search.scale && loses(0.8 * gainless) {
+            gainless *= 0.8;
         }
         let height = |value: C, is_diagonal: bool| {
             if is_diagonal {
@@ -253,12 +271,7 @@ impl<'a> Continuum<'a> {
             .filter(|own| own[0] < own[1] && own[1] >= own[2]);
         let barrier = peaks.fold(0.0, |most: f64, own| most.max(own[1] - last));
         let depth = last - search.profile.energy_for(0.25, search.threshold);
-        let bounds = [
-            4.0 * strength * strength,
-            2.0 * barrier,
-            depth,
-            2.0 * search.scale,
-        ];
+        let bounds = [gainless, 2.0 * barrier, depth, 2.0 * search.scale];
         Ok(last + bounds.into_iter().fold(0.0, f64::max))
     }
 
