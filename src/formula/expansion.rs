@@ -102,8 +102,12 @@ fn reach(program: &Program, id: Id, approach: Approach, series: &Series<TERMS>) 
         };
         let (size, own) = (sum(&series.sizes), sum(&series.terms.map(f64::abs)));
         let miss = (value * t.powi(-series.order) - sum(&series.terms)).abs();
+        // Beyond the radius of convergence the last terms make up the size, and anything agrees.
+        let last_size = |k: usize| series.sizes[k] * t.powi(k as i32);
+        let mut last = series.known.saturating_sub(2).max(TERMS / 4)..series.known;
         // Very near the limit, the sum as written may overflow.
         own < 0.1 * size
+            && last.all(|k| last_size(k) <= 1e-3 * size)
             && (miss <= AGREEMENT * size || !miss.is_finite() && own < AGREEMENT * size)
     };
     let held = steps

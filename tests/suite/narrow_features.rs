@@ -227,6 +227,15 @@ fn rounding_of_a_tail_that_cancels_is_not_meshed() {
     }
 }
 
+/// Each is hydrogen with l = 2. The series of 1/(x + 1) far out holds only for x > 1.
+#[test]
+fn series_stays_within_its_radius_of_convergence() {
+    for a in [6.843, 2.494, 10.61] {
+        let potential = format!("{a}*(1 + 1/x)*(1 - 2/({a}*(x + 1))) - {a}/x - {a} + 6/x^2");
+        assert_close(&lowest(&potential, "[0, inf]"), &[-1.0 / 9.0], 1e-9);
+    }
+}
+
 /// −C/(r² + 1)² has the scattering length s·cot(πs/2), with s² = 1 + C. Here s is 3/2.
 const TAIL: &str = "-1.25/(x^2 + 1)^2";
 const LENGTH: &str = "[scattering]\nenergies = 1e-6\nscattering_length = true";
