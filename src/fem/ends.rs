@@ -137,6 +137,13 @@ pub fn classify(
     let (steady, _) = (candidates.min_by(|a, b| a.1.total_cmp(&b.1))).unwrap_or_default();
     let rung = &rungs[steady];
     let energy_power = (2.0 + rung.weight - rung.stiffness) * if finite { 1.0 } else { -1.0 };
+    // No continuum lies at a finite distance, even if a wall levels off at some vast height.
+    if finite && energy_power >= 0.01 && rungs[0].order_squared() > 1e12 {
+        return Ok(Reach::Long {
+            threshold: f64::INFINITY,
+            endless: false,
+        });
+    }
     if runaway || energy_power < 0.01 || noise(steady) > 0.1 {
         return Ok(long_end(&rungs, finite));
     }

@@ -399,3 +399,19 @@ fn what_a_lattice_hides_is_not_said_to_be_absent() {
         );
     }
 }
+
+/// The wall 1/x⁴ has the scattering length 1, and no wave reaches the steeper term.
+#[test]
+fn a_wall_that_levels_off_at_its_end_is_no_continuum() {
+    let stage = "[scattering]\nenergies = 1e-3\nscattering_length = true";
+    let run = solve(
+        &deck(
+            "range = [0, inf]",
+            "1/(x + 1e-21)^4 + 1e-60/(x + 1e-21)^10",
+            stage,
+        ),
+        &[],
+    );
+    let lengths = run.table("scattering-length").column("scattering_length");
+    assert_close(&lengths, &[1.0], 1e-7);
+}
