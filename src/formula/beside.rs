@@ -8,7 +8,7 @@
 use std::f64::consts::{FRAC_PI_2, LN_10, PI};
 
 use super::builtins;
-use super::derivative::Writer;
+use super::derivative::{Writer, number};
 use super::graph::{Graph, Id, Op, Term};
 use super::wide::{Wide, size};
 use super::{Location, Program};
@@ -55,19 +55,11 @@ impl Split {
     }
 }
 
-fn number(value: f64) -> Term {
-    Split::constant(value).value
-}
-
 fn function(name: &str) -> Op {
     Op::Call(builtins::named(name))
 }
 
 impl Writer<'_> {
-    fn unary(&mut self, name: &str, a: Term) -> Term {
-        self.op(function(name), [a])
-    }
-
     /// a·b + c·d
     fn dot(&mut self, [a, b]: [Term; 2], [c, d]: [Term; 2]) -> Term {
         let products = [self.op(Op::Multiply, [a, b]), self.op(Op::Multiply, [c, d])];
@@ -77,7 +69,7 @@ impl Writer<'_> {
     /// eᵃ − 1 = 2·e^(a/2)·sinh(a/2), which holds for complex a too.
     fn growth(&mut self, a: Term) -> Term {
         let half = self.op(Op::Multiply, [number(0.5), a]);
-        let factors = [self.unary("exp", half), self.unary("sinh", half)];
+        let factors = [self.call("exp", half), self.call("sinh", half)];
         let product = self.op(Op::Multiply, factors);
         self.op(Op::Multiply, [number(2.0), product])
     }
@@ -86,7 +78,7 @@ impl Writer<'_> {
     fn log_ratio(&mut self, a: Split) -> Term {
         let sum = self.op(Op::Add, [a.value, a.start()]);
         let ratio = self.op(Op::Divide, [a.change, sum]);
-        let half = self.unary("atanh", ratio);
+        let half = self.call("atanh", ratio);
         self.op(Op::Multiply, [number(2.0), half])
     }
 
@@ -172,7 +164,7 @@ impl Writer<'_> {
             let is_flat = size(slope.value()) <= ROUNDINGS * a.slack;
             let slope = Term::Constant(if is_flat { Wide::ZERO } else { slope });
             let half = self.op(Op::Multiply, [number(0.5), a.change]);
-            let [whole, half] = [a.change, half].map(|angle| self.unary(odd, angle));
+            let [whole, half] = [a.change, half].map(|angle| self.call(odd, angle));
             let square = self.op(Op::Multiply, [half, half]);
             let curvature = Term::Constant(result.base * (2.0 * signs[1]).into());
             self.dot([slope, whole], [curvature, square])
@@ -288,7 +280,7 @@ impl Program {
             graph: &mut graph,
             site: &site,
         };
-        let distance = writer.unary("exp", logarithm);
+        let distance = writer.call("exp", logarithm);
         let change = writer.op(Op::Multiply, [number(direction), distance]);
         let first = Split {
             value: writer.op(Op::Add, [number(point), change]),
@@ -297,7 +289,7 @@ impl Program {
         };
         // Zero, but undefined in floats where they would underflow unnoticed, so wide numbers take over.
         let power = writer.op(Op::Multiply, [number(HIGHEST_POWER), logarithm]);
-        let power = writer.unary("cosh", power);
+        let power = writer.call("cosh", power);
         let zero = writer.op(Op::Subtract, [power, power]);
 
         let mut splits: Vec<Split> = Vec::with_capacity(self.nodes.len());

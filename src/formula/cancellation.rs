@@ -2,7 +2,7 @@
 //! exp(u) − 1 is expm1(u), and D(1 − u)² − D is −Du(2 − u).
 
 use super::builtins;
-use super::derivative::Writer;
+use super::derivative::{Writer, number};
 use super::graph::{Id, Op, Term};
 
 /// So many nodes are looked at for one constant.
@@ -46,10 +46,6 @@ impl Offset {
     fn is(self, value: f64) -> bool {
         (self.value - value).abs() <= self.rounding
     }
-}
-
-fn number(value: f64) -> Term {
-    Term::Constant(value.into())
 }
 
 impl Writer<'_> {
@@ -117,25 +113,25 @@ impl Writer<'_> {
                     let sum = self.plain_sum(own, number(c));
                     self.op(Op::Divide, [rest, sum])
                 }
-                "exp" if offset.is(1.0) => self.function("expm1", Term::Node(a)),
-                "expm1" if offset.is(-1.0) => self.function("exp", Term::Node(a)),
+                "exp" if offset.is(1.0) => self.call("expm1", Term::Node(a)),
+                "expm1" if offset.is(-1.0) => self.call("exp", Term::Node(a)),
                 // For s = ±1, erf a − s = −s·erfc(sa) and tanh a − s = −2s/(1 + exp(2sa)).
                 "erf" if offset.is(c.signum()) => {
                     let argument = self.op(Op::Multiply, [number(c.signum()), Term::Node(a)]);
-                    let tail = self.function("erfc", argument);
+                    let tail = self.call("erfc", argument);
                     self.op(Op::Multiply, [number(-c.signum()), tail])
                 }
                 "tanh" if offset.is(c.signum()) => {
                     let twice = self.op(Op::Multiply, [number(2.0 * c.signum()), Term::Node(a)]);
-                    let growth = self.function("exp", twice);
+                    let growth = self.call("exp", twice);
                     let sum = self.plain_sum(growth, Term::ONE);
                     self.op(Op::Divide, [number(-2.0 * c.signum()), sum])
                 }
                 name @ ("cos" | "cosh") if offset.is(1.0) => {
                     let half = self.op(Op::Multiply, [number(0.5), Term::Node(a)]);
                     match name {
-                        "cos" => self.square_of(-2.0, "sin", half),
-                        _ => self.square_of(2.0, "sinh", half),
+                        "cos" => self.power_of(-2.0, "sin", half, 2),
+                        _ => self.power_of(2.0, "sinh", half, 2),
                     }
                 }
                 _ => return None,
@@ -183,7 +179,7 @@ impl Writer<'_> {
         let node = &self.graph.nodes[a];
         for (name, sign, other) in IDENTITIES {
             if offset.is(1.0) && node.op == Op::Call(builtins::named(name)) {
-                return Some(self.square_of(sign, other, Term::Node(node.operands[0])));
+                return Some(self.power_of(sign, other, Term::Node(node.operands[0]), 2));
             }
         }
         let size = offset.value.sqrt();
@@ -192,17 +188,6 @@ impl Writer<'_> {
             let sum = self.plain_sum(Term::Node(a), number(root));
             Some(self.op(Op::Multiply, [rest, sum]))
         })
-    }
-
-    fn function(&mut self, name: &str, argument: Term) -> Term {
-        self.op(Op::Call(builtins::named(name)), [argument])
-    }
-
-    /// `factor`·`name`(`argument`)²
-    fn square_of(&mut self, factor: f64, name: &str, argument: Term) -> Term {
-        let value = self.function(name, argument);
-        let square = self.op(Op::WholePower(2), [value]);
-        self.op(Op::Multiply, [number(factor), square])
     }
 
     /// A sum that is not looked into again.

@@ -13,7 +13,7 @@ pub(super) struct Writer<'a> {
     pub site: &'a Location,
 }
 
-fn number(value: f64) -> Term {
+pub(super) fn number(value: f64) -> Term {
     Term::Constant(value.into())
 }
 
@@ -22,7 +22,7 @@ impl Writer<'_> {
         self.graph.apply(op, &operands, &|| self.site.clone())
     }
 
-    fn call(&mut self, name: &str, argument: Term) -> Term {
+    pub fn call(&mut self, name: &str, argument: Term) -> Term {
         self.op(Op::Call(builtins::named(name)), [argument])
     }
 
@@ -31,7 +31,7 @@ impl Writer<'_> {
     }
 
     /// `factor`·`name`(a)^`power`
-    fn power_of(&mut self, factor: f64, name: &str, a: Term, power: i32) -> Term {
+    pub fn power_of(&mut self, factor: f64, name: &str, a: Term, power: i32) -> Term {
         let value = self.call(name, a);
         let value = self.op(Op::WholePower(power), [value]);
         self.product([number(factor), value])

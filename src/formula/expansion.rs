@@ -1,7 +1,7 @@
 //! Replaces a sum by its series near the origin or far out, where its leading terms cancel and their
 //! rounding would outgrow the result, as in (1 − e⁻ˣ·Σ xᵏ/k!)/x⁶.
 
-use super::derivative::Writer;
+use super::derivative::{Writer, number};
 use super::graph::{Graph, Id, Node, Op, Relation, Term};
 use super::series::{Approach, Series, expand};
 use super::{Input, Program};
@@ -122,7 +122,6 @@ fn reach(program: &Program, id: Id, approach: Approach, series: &Series<TERMS>) 
 impl Replacement {
     /// The series where it holds, and elsewhere `sum`.
     fn write(&self, writer: &mut Writer, x: Term, sum: Term) -> Term {
-        let number = |value: f64| Term::Constant(value.into());
         let (Approach { sign, power }, series) = (self.approach, &self.series);
         // In units of the reach, so that no power overflows.
         let border = sign * self.reach.powi(power);
